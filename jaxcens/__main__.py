@@ -1,0 +1,5 @@
+"""``python -m jaxcens``."""
+
+from jaxcens._cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Errors, limits and input checks. Nothing here imports JAX."""

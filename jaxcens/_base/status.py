@@ -1,0 +1,37 @@
+"""How an analysis of one sample ended."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Kernels return these codes; results and run folders hold the lower-case names."""
+
+    CONVERGED = 0
+    UNFINISHED = 1
+    NO_FAILURES = 2
+    NO_SPREAD = 3
+    BOUNDARY = 4
+    NOT_IDENTIFIED = 5
+    NOT_CONVERGED = 6
+    INVALID_SAMPLE = 7
+    IMPROPER_POSTERIOR = 8
+    NOT_FINITE = 9
+
+
+STATUS_NAMES = tuple(status.name.lower() for status in Status)
+
+ADVICE = {
+    "no_failures": "No unit failed, so the likelihood rises without end as lives get longer. "
+    "Test for longer, or use Bayes with proper priors.",
+    "no_spread": "Every failure is at the largest time, so the data say nothing of the spread of lives. "
+    "Fix the shape (--fix), or use a family with one parameter.",
+    "boundary": "The likelihood keeps rising as a parameter runs to the edge of its range. "
+    "Fix a parameter (--fix), or try a simpler family.",
+    "not_identified": "Different parameter values fit equally well. Fix one of the parameters (--fix).",
+    "not_converged": "Neither Newton's method nor L-BFGS found a maximum. Fix a parameter, or try another family.",
+    "invalid_sample": "A time is not inside the family's support at this precision, "
+    "or a removal rule gave an impossible number.",
+    "improper_posterior": "The posterior does not integrate to one with these priors and data. "
+    "Give proper priors (--prior), or fix a parameter.",
+    "not_finite": "The method returned no finite number.",
+}

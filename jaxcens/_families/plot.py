@@ -1,0 +1,58 @@
+"""The probability plot of a sample, from which every fit starts."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxcens._base.deferred import Array
+from jaxcens._families.law import Time
+from jaxcens._numerics.elementary import running_total, total
+
+
+class Line(NamedTuple):
+    """The line through (``centre``, ``height``) that rises by 1 over ``scale``."""
+
+    centre: Array
+    height: Array
+    scale: Array
+
+    @property
+    def location(self) -> Array:
+        return self.centre - self.scale * self.height
+
+
+class ProbabilityPlot(NamedTuple):
+    time: Time
+    axis: Array
+    """The times on the family's axis."""
+    hazard: Array
+    """The Nelson-Aalen estimate, at the middle of each jump."""
+    weight: Array
+    """Each row's share of the failures."""
+    failures: Array
+    leaving: Array
+
+    @classmethod
+    def of(cls, time: Time, axis: Array, failed: Array, leaving: Array) -> "ProbabilityPlot":
+        """The rows are in order of time. With no failure, half of one is spread over the units."""
+        units = total(leaving)
+        failed = jnp.where(total(failed) > 0, failed, leaving / (2 * units))
+        jump = failed / jnp.maximum(units - running_total(leaving) + leaving, 1)
+        hazard = jnp.maximum(running_total(jump) - jump / 2, 0.1 / units)
+        failures = total(failed)
+        return cls(time, axis, hazard, failed / failures, failures, leaving)
+
+    def line(self, standardise: Callable[[Array], Array]) -> Line:
+        """The line that matches the failures' mean and spread, with ``standardise(hazard)`` upward."""
+        y = standardise(self.hazard)
+        centre, height = total(self.weight * self.axis), total(self.weight * y)
+        rise = total(self.weight * (y - height) ** 2)
+        scale = jnp.sqrt(total(self.weight * (self.axis - centre) ** 2) / jnp.maximum(rise, 1e-2))
+        # Survivors far beyond a tight cluster of failures must stay possible.
+        scale = jnp.maximum(scale, (self.axis[-1] - centre) / (jnp.abs(y[-1] - height) + 2))
+        return Line(centre, height, jnp.where(scale > 1e-12, scale, 1))
+
+    def multiplier(self, baseline: Array) -> Array:
+        """The best factor for a cumulative hazard that is otherwise known."""
+        return self.failures / total(self.leaving * baseline)

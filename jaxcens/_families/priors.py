@@ -1,0 +1,104 @@
+"""Priors: the named ones, and any NumPyro distribution."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from jaxcens._base import checks
+from jaxcens._base.deferred import Array, elementary, jax, jnp, normal, streams
+from jaxcens._base.errors import InputError, quoted
+from jaxcens._families.law import POSITIVE, REAL, Range
+
+_FORMS = {
+    "flat": (),
+    "reciprocal": (),
+    "gamma": ("shape", "rate"),
+    "normal": ("mean", "sd"),
+    "lognormal": ("mu", "sigma"),
+    "logistic": ("location", "scale"),
+    "uniform": ("low", "high"),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Equality ignores ``arguments``: kernels take them as data, so new values do not recompile."""
+
+    kind: str
+    arguments: tuple[float, ...] = field(default=(), compare=False)
+    distribution: Any = None
+
+    @classmethod
+    def parse(cls, given: Any) -> "Prior":
+        if isinstance(given, Prior):
+            return given
+        if hasattr(given, "log_prob") and hasattr(given, "support"):
+            if given.batch_shape or given.event_shape or given.support.is_discrete:
+                raise InputError("a NumPyro prior must be a continuous distribution of one number.")
+            return cls("numpyro", (), given)
+        kind, arguments = checks.call("prior", given, _FORMS)
+        if kind == "gamma":
+            for name, value in zip(_FORMS[kind], arguments, strict=True):
+                checks.number(f"the {name} of {quoted(given)}", value, 0, closed=True)
+        elif arguments:
+            checks.number(f"the {_FORMS[kind][1]} of {quoted(given)}", arguments[1], arguments[0] * (kind == "uniform"))
+        return cls(kind, arguments)
+
+    @classmethod
+    def default(cls, span: Range) -> "Prior":
+        return cls("reciprocal" if span == POSITIVE else "flat")
+
+    def __str__(self) -> str:
+        if self.distribution is not None:
+            return f"numpyro {type(self.distribution).__name__}"
+        return checks.call_text(self.kind, self.arguments)
+
+    @property
+    def support(self) -> Range:
+        if self.distribution is not None:
+            given = self.distribution.support
+            return float(getattr(given, "lower_bound", -math.inf)), float(getattr(given, "upper_bound", math.inf))
+        if self.kind == "uniform":
+            return self.arguments[0], self.arguments[1]
+        return POSITIVE if self.kind in ("reciprocal", "gamma", "lognormal") else REAL
+
+    @property
+    def is_proper(self) -> bool:
+        if self.distribution is not None:
+            return type(self.distribution).__name__ != "ImproperUniform"
+        return self.kind not in ("flat", "reciprocal") and not (self.kind == "gamma" and 0 in self.arguments)
+
+    def within(self, name: str, span: Range) -> Range:
+        """The part of a parameter's range that this prior allows."""
+        low, high = max(span[0], self.support[0]), min(span[1], self.support[1])
+        if low >= high:
+            raise InputError(f"the prior {self} gives no weight to {name}, which lies in {span}. Choose another.")
+        return low, high
+
+    def log_density(self, x: Array, arguments: tuple[Array, ...]) -> Array:
+        """Up to a constant."""
+        if self.distribution is not None:
+            return self.distribution.log_prob(x).astype(jnp.result_type(x))
+        if self.kind in ("flat", "uniform"):
+            return jnp.zeros_like(x)
+        if self.kind == "reciprocal":
+            return -elementary.log(x)
+        a, b = arguments
+        if self.kind == "gamma":
+            return (a - 1) * elementary.log(x) - b * x
+        if self.kind == "lognormal":
+            return normal.log_density((elementary.log(x) - a) / b) - elementary.log(x)
+        z = (x - a) / b
+        return normal.log_density(z) if self.kind == "normal" else z - 2 * elementary.softplus(z)
+
+    def draw(self, key: Array, arguments: tuple[Array, ...]) -> Array:
+        if self.distribution is not None:
+            return self.distribution.sample(streams.typed(key)).astype(float)
+        a, b = arguments
+        if self.kind == "gamma":
+            return jax.random.gamma(streams.typed(key), a) / b
+        u = streams.uniform_at(key, 0)
+        if self.kind == "uniform":
+            return a + (b - a) * u
+        x = a + b * (elementary.logit(u) if self.kind == "logistic" else normal.quantile(u))
+        return jnp.exp(x) if self.kind == "lognormal" else x

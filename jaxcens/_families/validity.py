@@ -1,0 +1,64 @@
+"""The check that a user's formula or function is a lifetime law."""
+
+import itertools
+import math
+
+import numpy as np
+
+from jaxcens._base.errors import InputError
+from jaxcens._families.custom import CustomLaw
+from jaxcens._families.law import POSITIVE, REAL, UNIT, Law, Params
+from jaxcens._families.proportional import ProportionalHazards
+
+_TRIALS = {POSITIVE: (1.3, 0.6, 2.4), REAL: (0.3, -0.7, 1.6), UNIT: (0.4, 0.8, 0.1)}
+_AXIS = np.sinh(np.linspace(-7.2, 7.2, 2001))
+_SPENT = 20.0  # Past this cumulative hazard, rounding may do anything to a formula.
+_ROUNDING = 1e-9
+
+
+def check_family(law: CustomLaw) -> None:
+    """Refuse a definition that is no lifetime law at any of some ordinary parameter values."""
+    trials = itertools.islice(itertools.product(*(_TRIALS[span] for span in law.ranges.values())), 81)
+    points = [dict(zip(law.ranges, values, strict=True)) for values in trials]
+    if all(fault(law, point) for point in points):
+        check_model(law, points[0])
+
+
+def check_model(law: Law, p: Params) -> None:
+    if reason := fault(law, p):
+        values = ", ".join(f"{name} = {p[name]:.6g}" for name in law.ranges)
+        raise InputError(f"'{law.name}' is no lifetime law at {values}: {reason}")
+
+
+def fault(law: Law, p: Params) -> str | None:
+    """Why the law is not valid at these values, if it is not."""
+    if isinstance(law, ProportionalHazards):
+        return fault(law.baseline, {**p, **law.known})
+    if not isinstance(law, CustomLaw):
+        return None
+    low, high = law.support
+    times = low + (np.exp(_AXIS) if math.isinf(high) else (high - low) / (1 + np.exp(-_AXIS)))
+    times = np.unique(times[(times > low) & (times < high)])
+    hazard = law.probe(times, {name: p[name] for name in law.ranges})
+    remedy = f"Check that it is the {law.form.replace('_', ' ')}, and that the support is ({low:g}, {high:g})."
+
+    if np.isnan(hazard).all():
+        return f"it is NaN, or no probability, at every time. {remedy}"
+    # Overflow can give NaN before the law has begun, or after it has ended; neither counts.
+    first = int(np.argmax(~np.isnan(hazard)))
+    if not abs(hazard[first]) < 1e-3:
+        if first and times[first] - low > 1e-30:
+            return f"it is NaN below t = {times[first]:.4g}. {remedy}"
+        return f"survival starts at {np.exp(-max(hazard[first], -700)):.4g}, not at 1. {remedy}"
+    times, hazard = times[first:], hazard[first:]
+    end = int(np.argmax(hazard > _SPENT)) + 1 if (hazard > _SPENT).any() else len(hazard)
+    times, hazard = times[:end], hazard[:end]
+    with np.errstate(invalid="ignore"):
+        falls = np.diff(hazard) < -_ROUNDING * (1 + np.abs(hazard[:-1]))
+    if falls.any():
+        return f"survival rises near t = {times[np.argmax(falls)]:.4g}, so it is not monotone. {remedy}"
+    if np.isnan(hazard).any():
+        return f"it is NaN at t = {times[np.argmax(np.isnan(hazard))]:.4g}. {remedy}"
+    if hazard[-1] < _SPENT and hazard[-1] - hazard[-30] < 1e-3:
+        return f"survival falls only to {math.exp(-hazard[-1]):.4g}, so some units would never fail. {remedy}"
+    return None

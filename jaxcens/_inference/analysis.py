@@ -1,0 +1,69 @@
+"""The interface between a method and whatever runs it."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from jaxcens._base.deferred import Array, jnp
+from jaxcens._inference.problem import Given
+from jaxcens._sample import Sample
+
+if TYPE_CHECKING:
+    from jaxcens._numerics.climb import Effort
+
+
+class Analysis(NamedTuple):
+    """What a method makes of one sample. NaN marks a number that does not exist."""
+
+    status: Array
+    estimates: Mapping[str, tuple[Array, Array]]
+    """For each estimator, the estimates and standard errors of its targets."""
+    intervals: Mapping[str, tuple[Array, Array]]
+    """For each interval, the lower and upper limits, by level and target."""
+    diagnostics: Mapping[str, Array]
+    details: Any = None
+    """What a single fit keeps, and a study drops."""
+
+
+class Layout(NamedTuple):
+    """The names of the numbers in an analysis, in the order in which ``flatten`` lays them out."""
+
+    estimators: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    intervals: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    diagnostics: tuple[str, ...] = ()
+
+    def estimate_slots(self) -> list[tuple[str, str]]:
+        return [(procedure, target) for procedure, targets in self.estimators for target in targets]
+
+    def interval_slots(self, levels: Sequence[Any]) -> list[tuple[str, str, Any]]:
+        return [(name, target, level) for name, targets in self.intervals for level in levels for target in targets]
+
+    def flatten(self, analysis: Analysis) -> dict[str, Array]:
+        def join(parts: list[Array]) -> Array:
+            return jnp.concatenate([jnp.zeros(0), *(jnp.ravel(part).astype(float) for part in parts)])
+
+        estimates = [analysis.estimates[name] for name, _ in self.estimators]
+        intervals = [analysis.intervals[name] for name, _ in self.intervals]
+        return {
+            "estimate": join([pair[0] for pair in estimates]),
+            "se": join([pair[1] for pair in estimates]),
+            "lower": join([pair[0] for pair in intervals]),
+            "upper": join([pair[1] for pair in intervals]),
+            "diagnostics": join([analysis.diagnostics[name] for name in self.diagnostics]),
+        }
+
+
+class Analyser(Protocol):
+    """A method made ready for one problem. It is hashable, and equal analysers share compiled kernels."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def weight(self) -> int:
+        """Roughly how many numbers one analysis holds at a time, besides its sample."""
+
+    @property
+    def cost(self) -> int:
+        """Roughly how many plain fits one analysis is worth."""
+
+    def __call__(self, data: Any, given: Given, key: Array, sample: Sample, effort: "Effort") -> Analysis: ...

@@ -1,0 +1,85 @@
+"""Running a pure function of one replication over many, in passes of rising effort."""
+
+from collections.abc import Hashable
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxcens._base.deferred import Array
+from jaxcens._base.status import Status
+from jaxcens._numerics.climb import PASSES, Effort
+
+_CPU_NUMBERS = 4096  # Rows in a block that keep its working arrays in a core's cache.
+_CPU_BYTES = 2**25
+_BYTES_PER_ROW = 8 * 64
+
+
+class Kernel(Hashable, Protocol):
+    def __call__(self, data: Any, index: Array, effort: Effort) -> Array:
+        """The record of one replication: a vector that starts with its status."""
+
+
+class Shape(NamedTuple):
+    block: int
+    """Replications under one ``vmap``."""
+    blocks: int
+    """Blocks in one call."""
+
+    @property
+    def capacity(self) -> int:
+        return self.block * self.blocks
+
+
+def choose_shape(device: Any, rows: int, weight: int, cost: int) -> Shape:
+    """Small blocks for a CPU's cache; for an accelerator, as many replications as an eighth of its memory holds."""
+    size = rows * _BYTES_PER_ROW + 8 * weight
+    if device.platform == "cpu":
+        block = max(1, min(128, max(_CPU_NUMBERS // rows, 32), _CPU_BYTES // size))
+        block = 1 << (block.bit_length() - 1)
+        return Shape(block, max(1, min(4096, 2**17 // cost) // block))
+    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
+    return Shape(1 << (max(1, min(2**17, memory // 8 // size)).bit_length() - 1), 1)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2), donate_argnums=4)
+def advance(
+    kernel: Kernel, block: int, rescue: bool, data: Any, records: Array, first: Array, count: Array, patience: Array
+) -> tuple[Array, Array]:
+    """Compute the unfinished ones among the first ``count`` records. Also returns how many are still unfinished."""
+    positions = jnp.arange(len(records), dtype=jnp.int32)
+
+    def waiting(records: Array) -> Array:
+        return (records[:, 0] == Status.UNFINISHED) & (positions < count)
+
+    queue = jnp.nonzero(waiting(records), size=len(records))[0].astype(jnp.int32)
+    length = waiting(records).sum(dtype=jnp.int32)
+
+    def run_block(number: Array, records: Array) -> Array:
+        # The last block repeats its last member, so that spare lanes never hold the batch up.
+        chosen = queue[jnp.minimum(number * block + positions[:block], length - 1)]
+        new = jax.vmap(lambda position: kernel(data, first + position, Effort(patience, rescue)))(chosen)
+        return records.at[chosen].set(new)
+
+    records = lax.fori_loop(0, (length + block - 1) // block, run_block, records)
+    return records, waiting(records).sum()
+
+
+@lru_cache(maxsize=32)
+def _blank(capacity: int, width: int, dtype: Any) -> np.ndarray:
+    return np.full((capacity, width), int(Status.UNFINISHED), dtype)
+
+
+def run_records(kernel: Kernel, shape: Shape, width: int, data: Any, first: int, count: int, device: Any) -> Array:
+    """The records of replications ``first`` onward, left on the device. Only a count crosses between passes."""
+    records = jax.device_put(_blank(shape.capacity, width, jnp.result_type(float)), device, may_alias=False)
+    for effort in PASSES:
+        block = max(1, shape.block // 16) if effort.rescue else shape.block
+        numbers = map(np.int32, (first, count, effort.patience))
+        records, unfinished = advance(kernel, block, effort.rescue, data, records, *numbers)
+        if not int(unfinished):
+            break
+    return records

@@ -1,0 +1,100 @@
+"""The parametric bootstrap: run the test again at the estimate, and refit."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxcens._base.deferred import Array
+from jaxcens._families.law import Params
+from jaxcens._inference.mle import Solution, objective_of, solve
+from jaxcens._inference.problem import Problem
+from jaxcens._numerics import normal, streams
+from jaxcens._numerics.climb import Effort
+from jaxcens._numerics.elementary import total
+from jaxcens._numerics.linalg import dot, jacobian
+from jaxcens._sample import Sample
+
+_ROWS_AT_ONCE = 4096
+_EFFORT = Effort(100, False)
+
+
+class Refits(NamedTuple):
+    """By target, then resample; NaN where a refit failed."""
+
+    linked: Array
+    se: Array
+    score: Array
+    """Each resample's score at the original estimate, along the target's least favourable direction."""
+    failed: Array
+
+
+def over_resamples(
+    function: Callable[[Sample, Solution], Any],
+    problem: Problem,
+    known: Params,
+    key: Array,
+    p: Params,
+    draw: Callable[..., Sample],
+    data: Any,
+    count: int,
+) -> Any:
+    """``function`` of each resample and its fit, a block at a time so that memory stays bounded."""
+
+    def resample(index: Array) -> Sample:
+        return draw(streams.fold(key, index), problem.law, p, data)
+
+    def one(index: Array) -> Any:
+        sample = resample(index)
+        return function(sample, solve(problem, known, sample, _EFFORT))
+
+    rows = jax.eval_shape(resample, 0).time.size
+    blocks = -(-count // max(1, _ROWS_AT_ONCE // rows))
+    indices = jnp.arange(blocks * -(-count // blocks)).reshape(blocks, -1)
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], lax.map(jax.vmap(one), indices))
+
+
+def refit(
+    problem: Problem, known: Params, key: Array, fit: Solution, draw: Callable[..., Sample], data: Any, count: int
+) -> Refits:
+    point = jnp.where(fit.converged, fit.maximum.point, jnp.nan)
+    directions = jax.vmap(fit.maximum.factor.solve)(fit.gradient)
+
+    def keep(sample: Sample, new: Solution) -> tuple[Array, ...]:
+        score = jacobian(objective_of(problem, known, sample), point)[1]
+        return new.linked, new.se, dot(directions, score), ~new.converged
+
+    p = problem.params(tuple(point), known)
+    linked, se, score, failed = over_resamples(keep, problem, known, key, p, draw, data, count)
+    return Refits(linked.T, se.T, score.T, total(failed))
+
+
+def _quantiles(values: Array, probabilities: Array) -> Array:
+    """For each target, the (B + 1) p-th of its B usable values. NaN if fewer than half are usable."""
+    usable = total(~jnp.isnan(values))
+    position = jnp.clip(probabilities * (usable + 1) - 1, 0, usable - 1)
+    ordered, below = jnp.sort(values, axis=-1), jnp.floor(position)
+    targets = jnp.arange(len(values))
+    low, high = ordered[targets, below.astype(int)], ordered[targets, jnp.ceil(position).astype(int)]
+    between = jnp.where(low == high, low, low + (position - below) * (high - low))
+    return jnp.where((2 * usable >= values.shape[-1]) & ~jnp.isnan(position), between, jnp.nan)
+
+
+def limits(name: str, fit: Solution, refits: Refits, z: Array) -> tuple[Array, Array]:
+    """On the link scale, which is also where ``bootstrap_t`` studentises."""
+    z = jnp.stack([-z, z])[..., None] + jnp.zeros_like(fit.linked)
+    if name == "bootstrap_t":
+        studentised = (refits.linked - fit.linked[:, None]) / refits.se
+        lower, upper = fit.linked - fit.se * _quantiles(studentised, normal.cdf(-z))
+        return lower, upper
+    if name == "bootstrap_bca":
+        usable = total(~jnp.isnan(refits.linked))
+        bias = normal.quantile((total(refits.linked < fit.linked[:, None]) + 0.5) / (usable + 1))
+        # Efron's constant: a sixth of the skewness of the score.
+        score = refits.score - total(refits.score)[:, None] / refits.score.shape[-1]
+        skew = total(score**3) / total(score**2) ** 1.5 * score.shape[-1] ** 0.5 / 6
+        z = bias + (bias + z) / jnp.maximum(1 - skew * (bias + z), 1e-3)
+    lower, upper = _quantiles(refits.linked, normal.cdf(z))
+    return lower, upper

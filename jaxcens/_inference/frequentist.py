@@ -1,0 +1,75 @@
+"""Maximum likelihood and its intervals, behind the method interface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+
+from jaxcens._base.deferred import Array
+from jaxcens._inference import bootstrap, pivotal
+from jaxcens._inference.analysis import Analysis, Layout
+from jaxcens._inference.methods import BOOTSTRAP_INTERVALS, MLE, Context
+from jaxcens._inference.mle import objective_of, solve
+from jaxcens._inference.problem import Given, Problem
+from jaxcens._inference.profile import profile_limits
+from jaxcens._numerics import normal
+from jaxcens._numerics.climb import Effort
+from jaxcens._sample import Sample
+
+
+class _Data(NamedTuple):
+    rerun: Any
+    pivots: Any
+
+
+@dataclass(frozen=True)
+class _Frequentist:
+    problem: Problem
+    intervals: tuple[str, ...]
+    resamples: int
+    draw: Callable[..., Sample] | None
+    pivot: pivotal.Pivot | None
+
+    @property
+    def layout(self) -> Layout:
+        names = self.problem.names
+        diagnostics = ("log_likelihood", "failed_refits") if self.resamples else ("log_likelihood",)
+        return Layout((("mle", names),), tuple((interval, names) for interval in self.intervals), diagnostics)
+
+    @property
+    def cost(self) -> int:
+        return 1 + self.resamples + 20 * len(self.problem.targets) * ("profile" in self.intervals)
+
+    @property
+    def weight(self) -> int:
+        return 1000 * self.resamples + 50 * len(self.problem.targets) * ("profile" in self.intervals)
+
+    def __call__(self, data: _Data, given: Given, key: Array, sample: Sample, effort: Effort) -> Analysis:
+        problem = self.problem
+        fit = solve(problem, given.known, sample, effort)
+        estimate = problem.unlink(fit.linked)
+        se = fit.se * jnp.stack([target.unlink_slope(x) for target, x in zip(problem.targets, fit.linked, strict=True)])
+        z = normal.quantile((1 + given.levels) / 2)
+        linked = {"log_wald": (fit.linked - z[:, None] * fit.se, fit.linked + z[:, None] * fit.se)}
+        diagnostics = {"log_likelihood": jnp.where(fit.converged, fit.maximum.value, jnp.nan)}
+        if "profile" in self.intervals:
+            linked["profile"] = profile_limits(problem, given.known, objective_of(problem, given.known, sample), fit, z)
+        if self.draw is not None:
+            refits = bootstrap.refit(problem, given.known, key, fit, self.draw, data.rerun, self.resamples)
+            diagnostics["failed_refits"] = refits.failed
+            for name in set(self.intervals) & set(BOOTSTRAP_INTERVALS):
+                linked[name] = bootstrap.limits(name, fit, refits, z)
+        if self.pivot is not None:
+            linked["pivotal"] = self.pivot(data.pivots, given.known, fit)
+        intervals = {name: (problem.unlink(lower), problem.unlink(upper)) for name, (lower, upper) in linked.items()}
+        intervals["wald"] = estimate - z[:, None] * se, estimate + z[:, None] * se
+        return Analysis(fit.maximum.status, {"mle": (estimate, se)}, intervals, diagnostics, fit.maximum)
+
+
+def prepare(method: MLE, context: Context) -> tuple[_Frequentist, _Data]:
+    rerun = context.rerun() if set(method.intervals) & set(BOOTSTRAP_INTERVALS) else None
+    pivot, pivots = pivotal.prepare(context) if "pivotal" in method.intervals else (None, None)
+    if rerun is None:
+        return _Frequentist(context.problem, method.intervals, 0, None, pivot), _Data(None, pivots)
+    return _Frequentist(context.problem, method.intervals, method.resamples, rerun.draw, pivot), _Data(rerun.data, pivots)

@@ -1,0 +1,83 @@
+"""A user's estimator behind the method interface."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcens._base import checks
+from jaxcens._base.deferred import Array
+from jaxcens._base.errors import InputError
+from jaxcens._base.status import Status
+from jaxcens._inference.analysis import Analysis, Layout
+from jaxcens._inference.methods import Context, Estimate, UserMethod
+from jaxcens._inference.problem import Given
+from jaxcens._numerics import streams
+from jaxcens._numerics.climb import Effort
+from jaxcens._sample import Sample
+
+
+@dataclass(frozen=True)
+class _UserAnalyser:
+    method: UserMethod
+    options: tuple[str, ...]
+    layout: Layout
+    weight = 0
+    cost = 1
+
+    def estimate(self, given: Given, key: Array, sample: Sample, level: Array) -> dict[str, Estimate]:
+        offered = {"key": streams.typed(key), "level": level, "fixed": given.known}
+        found = self.method(sample, **{name: offered[name] for name in self.options})
+        if not isinstance(found, Mapping) or any(type(value) in (tuple, list) for value in found.values()):
+            raise InputError('an estimator must return numbers or Estimates by target, such as {"rate": value}.')
+        return {name: value if isinstance(value, Estimate) else Estimate(value) for name, value in found.items()}
+
+    def __call__(self, data: Any, given: Given, key: Array, sample: Sample, effort: Effort) -> Analysis:
+        by_level = [self.estimate(given, key, sample, level) for level in given.levels]
+        estimates, intervals, status = {}, {}, jnp.asarray(Status.CONVERGED)
+        for procedure, names in self.layout.estimators:
+            found = [by_level[0][name] for name in names]
+            values = jnp.array([one.value for one in found], float)
+            estimates[procedure] = values, jnp.array([jnp.nan if one.se is None else one.se for one in found], float)
+            status = jnp.where(jnp.isfinite(values).any(), status, Status.NOT_FINITE)
+        for procedure, names in self.layout.intervals:
+            limits = jnp.array([[found[name][2:] for name in names] for found in by_level], float)
+            intervals[procedure] = limits[..., 0], limits[..., 1]
+        return Analysis(status, estimates, intervals, {})
+
+
+def prepare(method: UserMethod, context: Context) -> tuple[_UserAnalyser, None]:
+    """Trace the function once, to learn which targets it estimates."""
+    if method.function is None:
+        return _UserAnalyser(method, (), Layout()), None
+    takes = inspect.signature(method.function).parameters
+    analyser = _UserAnalyser(method, tuple(name for name in ("key", "level", "fixed") if name in takes), Layout())
+    rerun, problem = context.rerun(), context.problem
+
+    def trial(key: Array, p: Mapping[str, Array], data: Any) -> dict[str, Estimate]:
+        given = Given({name: p[name] for name in context.known}, jnp.array(context.levels))
+        return analyser.estimate(given, key, rerun.draw(key, problem.law, p, data), given.levels[0])
+
+    try:
+        params = dict.fromkeys((*problem.free, *context.known), np.float64(1))
+        found = jax.eval_shape(trial, streams.root_key(0), params, rerun.data)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise InputError(
+            f"JAX cannot trace the estimator: {str(error).splitlines()[0]} Use jax.numpy, and jnp.where in place of "
+            "if and of boolean indexing."
+        ) from None
+    for name, estimate in found.items():
+        checks.choice("target from the estimator", name, problem.names)
+        if any(part.shape for part in estimate if part is not None) or (estimate.lower is None) != (
+            estimate.upper is None
+        ):
+            raise InputError(f"the estimator must give single numbers for {name}, and both limits or neither.")
+    if not found:
+        raise InputError("the estimator returned no target.")
+    names = tuple(name for name in problem.names if name in found)
+    bounded = tuple(name for name in names if found[name].lower is not None)
+    return replace(analyser, layout=Layout((("estimate", names),), (("interval", bounded),) if bounded else ())), None

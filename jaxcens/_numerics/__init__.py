@@ -1,0 +1,1 @@
+"""Special functions, random streams, root finding and optimisation, all fit for ``vmap``."""

@@ -1,0 +1,58 @@
+"""Maximisation in passes: Newton's method first, and L-BFGS for what it leaves."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxcens._base.deferred import Array
+from jaxcens._base.status import Status
+from jaxcens._numerics.linalg import Function
+from jaxcens._numerics.newton import Maximum, maximise
+
+
+class Effort(NamedTuple):
+    """How hard to try. A batch waits for its slowest member, so the stragglers get passes of their own."""
+
+    patience: Array
+    """Newton evaluations. This is data, so the passes share one compiled kernel."""
+    rescue: bool
+    """Whether this is the last pass, which adds L-BFGS and leaves nothing unfinished."""
+
+
+PASSES = (Effort(10, False), Effort(40, False), Effort(300, False), Effort(300, True))
+_LBFGS_STEPS = 60
+_RUNAWAY = 15.0
+
+
+def climb(objective: Function, start: Array, logarithmic: Sequence[bool], effort: Effort) -> Maximum:
+    if not effort.rescue:
+        return maximise(objective, start, logarithmic, effort.patience)
+    found = maximise(objective, _lbfgs(objective, start), logarithmic, effort.patience)
+    ran_away = jnp.any(jnp.array(logarithmic) & (jnp.abs(found.point - start) > _RUNAWAY))
+    unsettled = (found.status == Status.UNFINISHED) | (found.status == Status.NOT_IDENTIFIED)
+    status = jnp.where(found.status == Status.UNFINISHED, Status.NOT_CONVERGED, found.status)
+    return found._replace(status=jnp.where(unsettled & ran_away, Status.BOUNDARY, status))
+
+
+def _lbfgs(objective: Function, start: Array) -> Array:
+    """The best finite point that Optax's L-BFGS reaches. Newton's method then judges it."""
+    import optax
+
+    def loss(point: Array) -> Array:
+        value = -objective(tuple(point))
+        return jnp.where(jnp.isnan(value), jnp.inf, value)
+
+    solver = optax.lbfgs(memory_size=2 * len(start) + 1, linesearch=optax.scale_by_backtracking_linesearch(25))
+    value_and_gradient = jax.value_and_grad(loss)
+
+    def step(_: Array, carry: tuple[Array, Any, Array, Array]) -> tuple[Array, Any, Array, Array]:
+        point, state, best, least = carry
+        value, gradient = value_and_gradient(point)
+        updates, state = solver.update(gradient, state, point, value=value, grad=gradient, value_fn=loss)
+        better = (value < least) & jnp.all(jnp.isfinite(gradient))
+        return point + updates, state, jnp.where(better, point, best), jnp.where(better, value, least)
+
+    return lax.fori_loop(0, _LBFGS_STEPS, step, (start, solver.init(start), start, jnp.array(jnp.inf, start.dtype)))[2]

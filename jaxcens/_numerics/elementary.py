@@ -1,0 +1,131 @@
+"""Elementary functions in log space, and sums, in forms that XLA vectorises.
+
+On a CPU, XLA's float64 ``log`` is a scalar library call, and its reductions are several times slower than a
+matrix product. The versions here are as accurate. Each has its own derivative rule, so a branch that is not
+taken never puts a NaN into a gradient.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxcens._base.deferred import Array
+
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ATANH_SERIES = [2 / (2 * k + 3) for k in range(9)]
+_EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(13)]
+_LONGEST_TRIANGLE = 128
+
+
+def floating(x: Array) -> Array:
+    x = jnp.asarray(x)
+    return x if jnp.issubdtype(x.dtype, jnp.floating) else x.astype(float)
+
+
+def is_double(x: Array) -> bool:
+    return bool(jnp.result_type(x) == np.float64)
+
+
+def with_derivative(derivative: Callable[[Array, Array], Array]) -> Callable[[Callable[..., Array]], Callable]:
+    """Give an elementwise function the derivative ``derivative(x, value)``."""
+
+    def decorate(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        rule = jax.custom_jvp(jax.jit(function))
+
+        @rule.defjvp
+        def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+            value = rule(*primals)
+            return value, derivative(primals[0], value) * tangents[0]
+
+        return lambda x: rule(floating(x))
+
+    return decorate
+
+
+def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
+    """Horner's rule, constant term first."""
+    value = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
+
+
+def _log(x: Array, x_minus_one: Array | None = None) -> Array:
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    f = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
+    if x_minus_one is not None:
+        f = jnp.where(exponent == 0, x_minus_one, f)
+    s = f / (f + 2)
+    value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + (
+        f - s * (f - s * s * polynomial(s * s, _ATANH_SERIES))
+    )
+    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), value, edge)
+
+
+@with_derivative(lambda x, _: 1 / x)
+def log(x: Array) -> Array:
+    return _log(x) if is_double(x) else jnp.log(x)
+
+
+@with_derivative(lambda x, _: 1 / (1 + x))
+def log1p(x: Array) -> Array:
+    return _log(1 + x, x) if is_double(x) else jnp.log1p(x)
+
+
+@with_derivative(lambda x, _: jnp.exp(x))
+def expm1(x: Array) -> Array:
+    return jnp.where(jnp.abs(x) < 0.35, x * polynomial(x, _EXPM1_SERIES), jnp.exp(x) - 1)
+
+
+@with_derivative(lambda x, value: value * sigmoid(-x))
+def sigmoid(x: Array) -> Array:
+    small = jnp.exp(-jnp.abs(x))
+    return jnp.where(x > 0, 1, small) * (1 / (1 + small))
+
+
+@with_derivative(lambda x, _: sigmoid(x))
+def softplus(x: Array) -> Array:
+    """ln(1 + exp(x))."""
+    return jnp.maximum(x, 0) + log1p(jnp.exp(-jnp.abs(x)))
+
+
+@with_derivative(lambda x, _: jnp.exp(x) / expm1(x))
+def log1mexp(x: Array) -> Array:
+    """ln(1 - exp(x)) for x < 0."""
+    far, rest = -jnp.exp(x), -expm1(x)
+    return _log(rest, far) if is_double(x) else jnp.where(x < -0.7, jnp.log1p(far), jnp.log(rest))
+
+
+def log_expm1(x: Array) -> Array:
+    """ln(exp(x) - 1) for x > 0."""
+    return x + log1mexp(-x)
+
+
+def logit(p: Array) -> Array:
+    return log(p) - log1p(-p)
+
+
+def log_cdf(log_hazard: Array) -> Array:
+    """ln F from ln H, where H itself may underflow or overflow."""
+    tiny = log_hazard < -36
+    return jnp.where(tiny, log_hazard, log1mexp(-jnp.exp(jnp.where(tiny, 0, jnp.minimum(log_hazard, 7)))))
+
+
+def total(x: Array) -> Array:
+    """The sum over the last axis."""
+    x = floating(x)
+    return jnp.dot(x, jnp.ones(x.shape[-1], x.dtype), precision="highest")
+
+
+def running_total(x: Array) -> Array:
+    """The cumulative sum over the last axis, of finite numbers."""
+    size = x.shape[-1]
+    if size > _LONGEST_TRIANGLE:
+        return jnp.cumsum(x, axis=-1)
+    return jnp.dot(x, np.triu(np.ones((size, size), x.dtype)), precision="highest")

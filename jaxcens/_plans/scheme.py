@@ -1,0 +1,58 @@
+"""Schemes, and their text form."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from jaxcens._base import checks, limits
+from jaxcens._base.errors import InputError, quoted
+
+Scheme = tuple[int, ...]
+_EXAMPLE = "Write whole numbers, with * for repeats, such as '0*4 25'."
+
+
+def parse_scheme(given: str | Iterable[int]) -> Scheme:
+    if isinstance(given, str):
+        runs = _runs(given)
+    else:
+        entries = enumerate(checks.several(given), 1)
+        runs = [(checks.whole(f"removal {i} of the scheme", value, 0, limits.UNITS), 1) for i, value in entries]
+    length = sum(repeats for _, repeats in runs)
+    if not length:
+        raise InputError(f"the scheme is empty. {_EXAMPLE}")
+    if length > limits.SCHEME_LENGTH:
+        raise InputError(f"the scheme has {length:,} stages, past the limit of {limits.SCHEME_LENGTH:,}. Shorten it.")
+    if sum((value + 1) * repeats for value, repeats in runs) > limits.UNITS:
+        raise InputError(f"the scheme needs more units than the limit of {limits.UNITS:,}. Lower its removals.")
+    return tuple(value for value, repeats in runs for _ in range(repeats))
+
+
+def _runs(text: str) -> list[tuple[int, int]]:
+    body = " ".join(text.split())
+    if body[:1] + body[-1:] in ("()", "[]", "{}"):
+        body = body[1:-1]
+    runs = []
+    for word in re.sub(r" ?[*^] ?", "*", body).replace(",", " ").split():
+        match = re.fullmatch(r"(-?[0-9]{1,30})(?:\*([0-9]{1,30}))?", word)
+        if match is None:
+            raise InputError(f"cannot read {quoted(word)} in the scheme {quoted(text)}. {_EXAMPLE}")
+        if int(match[1]) < 0:
+            raise InputError(f"the scheme {quoted(text)} has the negative removal {match[1]}. Use 0 or more.")
+        runs.append((int(match[1]), int(match[2] or 1)))
+    return runs
+
+
+def scheme_text(scheme: Iterable[int]) -> str:
+    runs = [(int(value), len(list(run))) for value, run in itertools.groupby(scheme)]
+    return " ".join(f"{value}*{count}" if count > 2 else " ".join([str(value)] * count) for value, count in runs)
+
+
+def type2(n: int, m: int) -> Scheme:
+    return (0,) * (m - 1) + (n - m,)
+
+
+def at_risk(scheme: Sequence[int] | np.ndarray) -> np.ndarray:
+    """The number at risk just before each failure."""
+    return np.cumsum(np.asarray(scheme)[..., ::-1] + 1, axis=-1)[..., ::-1]

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: their cells, the kernel, the runner and the run folder."""

@@ -1,0 +1,50 @@
+"""A cell: one method in one setting. It is the unit that a run folder keeps and a worker is sent."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from jaxcens._families.family import Model
+from jaxcens._inference.methods import Method
+from jaxcens._inference.problem import Problem
+from jaxcens._plans.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    model: Model
+    plan: Plan
+    method: Method
+    problem: Problem
+    levels: tuple[float, ...]
+    labels: dict[str, Any]
+    """The plan's and the method's label, and the settings that the grid varies."""
+    seed: int = 0
+    precision: str = "float64"
+
+    @property
+    def holds_function(self) -> bool:
+        numpyro = any(prior.distribution is not None for prior in self.model._priors().values())
+        return numpyro or self.problem.law.holds_function or self.plan._holds_function or self.method._holds_function
+
+    @cached_property
+    def definition(self) -> dict[str, Any]:
+        """All that the cell's numbers depend on, short of the insides of users' functions."""
+        return {
+            "family": self.problem.law.description(),
+            "params": self.model._settings(),
+            "fixed": list(self.model.fixed),
+            "plan": self.plan._description(),
+            "method": self.method._settings(),
+            "targets": list(self.problem.names),
+            "levels": list(self.levels),
+            "seed": self.seed,
+            "precision": self.precision,
+        }
+
+    @cached_property
+    def name(self) -> str:
+        text = json.dumps([self.labels["plan"], self.labels["method"], self.definition], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]

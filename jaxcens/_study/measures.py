@@ -1,0 +1,61 @@
+"""Performance measures and their Monte Carlo errors, from a cell's tally."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from jaxcens._study.tally import Tally, Term
+
+COLUMNS = ("plan", "method", "procedure", "target", "level", "measure", "value", "mcse", "used", "failed")
+_SHARES = ("coverage", "miss_below", "miss_above")
+
+
+class _Moments(NamedTuple):
+    count: int
+    mean: float
+    sd: float
+
+    @property
+    def error(self) -> float:
+        return _ratio(self.sd, math.sqrt(self.count))
+
+    def root(self) -> tuple[float, float]:
+        """The square root of the mean, and its error."""
+        value = math.sqrt(self.mean)
+        return value, 0.0 if self.sd == 0 else _ratio(self.error, 2 * value)
+
+    def share(self, p: float) -> tuple[float, float]:
+        return p, math.sqrt(_ratio(max(p * (1 - p), 0), self.count))
+
+
+def _ratio(a: float, b: float) -> float:
+    return a / b if b > 0 else math.nan
+
+
+def measure_rows(terms: Sequence[Term], tally: Tally) -> Iterator[dict[str, Any]]:
+    slots: dict[tuple[Any, ...], dict[str, _Moments]] = {}
+    for term, count, mean, squares in zip(terms, *(sums.tolist() for sums in tally[:3]), strict=True):
+        moments = _Moments(int(count), mean if count else math.nan, math.sqrt(_ratio(squares, count - 1)))
+        slots.setdefault(term[:3], {})[term.name] = moments
+    for (procedure, target, level), found in slots.items():
+        for measure, used, value, mcse in _measures(procedure, found):
+            numbers = {"value": value, "mcse": mcse, "used": used, "failed": tally.replications - used}
+            yield {"procedure": procedure, "target": target, "level": level, "measure": measure, **numbers}
+
+
+def _measures(procedure: str, found: dict[str, _Moments]) -> Iterator[tuple[str, int, float, float]]:
+    for term, measure in (("value", "mean"), ("error", "bias"), ("squared_error", "mse"), ("length", "length")):
+        if term in found:
+            yield measure, found[term].count, found[term].mean, found[term].error
+    if "error" in found:
+        value = found["value"]
+        yield "rmse", found["squared_error"].count, *found["squared_error"].root()
+        yield "empirical_se", value.count, value.sd, _ratio(value.sd, math.sqrt(max(2 * (value.count - 1), 0)))
+        if found["variance"].count or procedure == "mle":
+            yield "model_se", found["variance"].count, *found["variance"].root()
+    if "coverage" in found:
+        for name in _SHARES:
+            yield name, found[name].count, *found[name].share(found[name].mean)
+        intervals = found["coverage"]
+        if procedure == "profile":
+            yield "open", intervals.count, *intervals.share(1 - _ratio(found["length"].count, intervals.count))

@@ -1,0 +1,237 @@
+"""A study, as users state it."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jaxcens._base import checks, limits
+from jaxcens._base.errors import InputError, place, quoted, warn
+from jaxcens._base.grid import check_size
+from jaxcens._base.precision import PRECISIONS
+from jaxcens._base.progress import note
+from jaxcens._base.writing import write_atomically
+from jaxcens._families.family import Model
+from jaxcens._inference.methods import MLE, NO_METHOD, Bayes, as_method
+from jaxcens._inference.problem import Problem
+from jaxcens._plans.plan import Plan, as_plan, check_arms
+from jaxcens._study.cell import Cell
+from jaxcens._study.manifest import check_same_study, library_versions
+from jaxcens._study.measures import COLUMNS
+from jaxcens._study.result import StudyResult
+from jaxcens._study.store import RunFolder
+from jaxcens._study.tally import Tally
+
+_TAKEN = (*COLUMNS, "partial", "cause", "count", "replication", "status", "truth", "estimate", "se", "lower", "upper")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. ``result`` holds what was finished."""
+
+    def __init__(self, result: StudyResult) -> None:
+        super().__init__("the study was interrupted")
+        self.result = result
+
+
+class Study:
+    """Methods tried on samples from models under plans.
+
+    ``model`` is a model, or a list of them. ``plans`` and ``methods`` are each one, a list, or a dictionary from labels
+    to one or a list. Lists span a grid. ``targets`` come besides the free parameters. All methods see the same samples.
+    """
+
+    def __init__(
+        self,
+        model: Model | Sequence[Model],
+        plans: Any,
+        methods: Any = None,
+        *,
+        targets: Sequence[str] = (),
+        level: float | Sequence[float] = 0.95,
+    ) -> None:
+        models, levels = checks.several(model), checks.levels(level)
+        if not models or not all(isinstance(one, Model) for one in models):
+            raise InputError("a study needs a model: a family with values, such as Weibull(shape=2, scale=6).")
+        if len({(one.family._law, one.fixed) for one in models}) > 1:
+            raise InputError("the models of a study share one family and the same fixed parameters. Split the study.")
+        plan_groups = _groups("plan", plans, as_plan)
+        method_groups = _groups("method", methods, as_method) if methods else {"": [NO_METHOD]}
+        check_size(len(models) * sum(map(len, plan_groups.values())) * sum(map(len, method_groups.values())))
+        plan_keys, method_keys = _varied(plan_groups.values()), _varied(method_groups.values())
+        model_keys = {key: f"model.{key}" if key in (*_TAKEN, *plan_keys, *method_keys) else key for key in _varied([models])}
+
+        self._cells: list[Cell] = []
+        self._method_keys, self._defaults = method_keys, {"replications": 1000, "seed": 0}
+        self._source: str | None = None
+        targets = checks.several(targets)
+        for (plan_label, plan), one in itertools.product(_each(plan_groups), models):
+            with place(f"plan {quoted(plan_label)}"):
+                check_arms(plan, one.params)
+                _check_time_limits(plan, one)
+            with place("targets"):
+                problem = Problem.of(one.family._law, "acceleration" in one.params, one.fixed, targets, len(levels))
+            for method_label, method in _each(method_groups):
+                with place(f"method {quoted(method_label)}"):
+                    method._check(problem)
+                labels = {"plan": plan_label, "method": method_label}
+                labels |= {column: one._settings()[key] for key, column in model_keys.items()}
+                labels |= _shown(plan._settings(), plan_keys) | _shown(method._settings(), method_keys)
+                self._cells.append(Cell(one, plan, method, problem, levels, labels))
+        if len({cell.name for cell in self._cells}) < len(self._cells):
+            raise InputError("the grid holds the same setting twice. Remove the repeat, or give each its own label.")
+
+    @classmethod
+    def from_file(cls, path: str | Path) -> "Study":
+        """Read a study file. Its ``replications`` and ``seed`` become the defaults of ``run``."""
+        from jaxcens._files.study_file import read_study
+
+        return read_study(Path(path))
+
+    def run(
+        self,
+        replications: int | None = None,
+        *,
+        seed: int | None = None,
+        out: str | Path | None = None,
+        mcse: float | None = None,
+        keep: bool = False,
+        precision: str = "float64",
+        chunk_size: int | None = None,
+        device: str = "auto",
+        cores: int | None = None,
+        scheduler: Any = None,
+        progress: bool = True,
+    ) -> StudyResult:
+        """Run the study, or go on with the one in the folder ``out``.
+
+        With ``mcse``, each setting stops once its Monte Carlo errors are below that size, or at ``replications``.
+        ``keep`` keeps each replication's results. ``scheduler`` is a Dask address or client.
+        """
+        replications = self._defaults["replications"] if replications is None else replications
+        replications = checks.whole("replications", replications, 1, limits.REPLICATIONS)
+        seed = checks.seed(self._defaults["seed"] if seed is None else seed)
+        checks.choice("precision", precision, PRECISIONS)
+        checks.choice("device", device, ("auto", "cpu", "gpu"))
+        mcse = None if mcse is None else checks.number("mcse", mcse, 0)
+        chunk_size = None if chunk_size is None else checks.whole("chunk_size", chunk_size, 1, limits.REPLICATIONS)
+        cells = [replace(cell, seed=seed, precision=precision) for cell in self._cells]
+        folder = None if out is None else RunFolder(out)
+
+        with ExitStack() as stack:
+            stored = None
+            if folder is not None:
+                stack.enter_context(folder.locked())
+                if stored := folder.read_manifest():
+                    check_same_study(stored, cells, folder.path)
+                else:
+                    folder.check_is_free({cell.name for cell in cells})
+
+            from jaxcens._study.chunk import Engine
+            from jaxcens._study.runner import Runner
+            from jaxcens._study.workers import ClusterWorkers, LocalWorkers
+
+            workers = LocalWorkers(device, cores) if scheduler is None else ClusterWorkers(scheduler, device)
+            stack.enter_context(closing(workers))
+            engines = {}
+            for cell in cells:
+                with place(f"plan {quoted(cell.labels['plan'])}, method {quoted(cell.labels['method'])}"):
+                    engines[cell.name] = Engine(cell)
+            manifest = {"versions": library_versions(), "device": workers.description, "precision": precision}
+            manifest |= {"seed": seed, "keep": keep, "cells": self._entries(engines, replications)}  # type: ignore[dict-item]
+            result = StudyResult(manifest, {name: Tally.empty(len(e.terms)) for name, e in engines.items()}, folder)
+            runner = Runner(engines, result, workers, chunk_size)
+            if folder is not None:
+                runner.compare_functions({cell["name"]: cell for cell in stored["cells"]} if stored else {})
+                self._claim(folder, stored is not None)
+            if progress:
+                note(f"Running {len(cells)} x {replications:,} replications in {precision} on {workers.description}.")
+            try:
+                runner.complete(progress) if mcse is None else runner.complete_to(mcse, replications, progress)
+            except KeyboardInterrupt:
+                if folder is not None:
+                    result._save()
+                raise Interrupted(result) from None
+            if folder is not None:
+                result._save()
+        if invalid := sum(row["count"] for row in result._failure_rows() if row["cause"] == "invalid_sample"):
+            warn(
+                f"{invalid:,} samples were left out, which may bias the results: a time fell outside the support in "
+                f"{precision}, or a removal rule gave an impossible number."
+            )
+        return result
+
+    def _entries(self, engines: Mapping[str, Any], replications: int) -> list[dict[str, Any]]:
+        first: dict[tuple[int, int], int] = {}
+        return [
+            {
+                "name": name,
+                "position": position,
+                "setting_position": first.setdefault((id(engine.cell.plan), id(engine.cell.model)), position),
+                "labels": engine.cell.labels,
+                "method_settings": self._method_keys,
+                "definition": engine.cell.definition,
+                "replications": replications,
+                "terms": engine.terms,
+            }
+            for position, (name, engine) in enumerate(engines.items())
+        ]
+
+    def _claim(self, folder: RunFolder, resumed: bool) -> None:
+        """Keep a copy of the study file, and drop the tables that this run outdates."""
+        copy = folder.path / "study.toml"
+        if self._source is not None and (not copy.exists() or copy.read_text("utf-8", "replace") != self._source):
+            if copy.exists() and not resumed:
+                raise InputError(f"{folder.path} holds another study.toml. Choose another folder.")
+            write_atomically(copy, self._source)
+        for name in ("summary.csv", "failures.csv"):
+            (folder.path / name).unlink(missing_ok=True)
+
+
+def _groups(kind: str, given: Any, convert: Callable[[Any], Any]) -> dict[str, list[Any]]:
+    """Labels, each with the plans or methods that it spans."""
+    if not isinstance(given, Mapping):
+        labelled: dict[str, list[Any]] = {}
+        for one in [given] if _is_one(given) else given:
+            usual = "mle" if isinstance(one, MLE) else "bayes" if isinstance(one, Bayes) else kind
+            labelled.setdefault(getattr(one, "__name__", usual).strip("<>"), []).append(one)
+        given = labelled
+    groups = {}
+    for label, group in given.items():
+        if not isinstance(label, str) or not label.strip():
+            raise InputError(f"the label of a {kind} must be some text, not {quoted(label)}.")
+        with place(f"{kind} {quoted(label)}"):
+            groups[label] = [convert(one) for one in ([group] if _is_one(group) else group)]
+    if not groups or not all(groups.values()):
+        raise InputError(f"a study needs at least one {kind} under each label.")
+    return groups
+
+
+def _is_one(given: Any) -> bool:
+    return not isinstance(given, list | tuple) or (len(given) > 0 and isinstance(given[0], int))
+
+
+def _each(groups: Mapping[str, list[Any]]) -> list[tuple[str, Any]]:
+    return [(label, one) for label, group in groups.items() for one in group]
+
+
+def _varied(groups: Iterable[Sequence[Any]]) -> list[str]:
+    keys: dict[str, None] = {}
+    for group in groups:
+        settings = [one._settings() for one in group]
+        for key in dict.fromkeys(key for one in settings for key in one):
+            if any(one.get(key) != settings[0].get(key) for one in settings):
+                keys[key] = None
+    return list(keys)
+
+
+def _shown(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    return {k: str(settings[k]) if isinstance(settings[k], list | dict) else settings[k] for k in keys if k in settings}
+
+
+def _check_time_limits(plan: Plan, model: Model) -> None:
+    low = model.family._law.support[0]
+    for arm in plan._arms:
+        if arm.stop_at <= low:
+            raise InputError(f"stop_at = {arm.stop_at:g} is before any life can end. Make it greater than {low:g}.")
