@@ -1,8 +1,11 @@
 """The built-in families, by name."""
 
+from typing import Any
+
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._families import location_scale, shaped
+from jaxcens._families.custom import FORMS
 from jaxcens._families.family import Family, Model
 from jaxcens._families.proportional import ProportionalHazards
 
@@ -34,3 +37,14 @@ def proportional_hazards(baseline: Family | Model | str) -> Family:
     if "theta" in law.ranges or "acceleration" in known:
         raise InputError("the baseline must have no parameter called theta or acceleration. Rename or remove it.")
     return Family._of(ProportionalHazards(law, known))
+
+
+def stated_family(family: str | None, proportional: bool, **options: Any) -> Family:
+    """The family that a study file or a command names, or states by a formula."""
+    given = {key: value for key, value in options.items() if value not in (None, (), [])}
+    if (family is not None) + sum(form in given for form in FORMS) != 1:
+        raise InputError("give exactly one of family, survival, cdf and cumulative_hazard.")
+    if family is not None and given:
+        raise InputError(f"{next(iter(given))} goes with a formula, not with a named family. Remove it.")
+    stated = Family(**given) if family is None else as_family(family)
+    return proportional_hazards(stated) if proportional else stated

@@ -47,7 +47,7 @@ class Target:
 
     def unlink_slope(self, x: Array) -> Array:
         if self.span == UNIT:
-            return elementary.sigmoid(x) * elementary.sigmoid(-x)
+            return elementary.sigmoid_slope(x)
         return jnp.exp(x) if self.span == POSITIVE else jnp.ones_like(x)
 
     def log_value(self, x: Array) -> Array:

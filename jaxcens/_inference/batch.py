@@ -12,9 +12,10 @@ from jax import lax
 from jaxcens._base.deferred import Array
 from jaxcens._base.status import Status
 from jaxcens._numerics.climb import PASSES, Effort
+from jaxcens._numerics.compiling import compiled
 
 _CPU_NUMBERS = 4096  # Rows in a block that keep its working arrays in a core's cache.
-_CPU_BYTES = 2**25
+_CPU_BYTES = 2**27
 _BYTES_PER_ROW = 8 * 64
 
 
@@ -45,7 +46,7 @@ def choose_shape(device: Any, rows: int, weight: int, cost: int) -> Shape:
     return Shape(1 << (max(1, min(2**17, memory // 8 // size)).bit_length() - 1), 1)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2), donate_argnums=4)
+@compiled(static=3, donate=(4,))
 def advance(
     kernel: Kernel, block: int, rescue: bool, data: Any, records: Array, first: Array, count: Array, patience: Array
 ) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from jaxcens._inference.mle import objective_of, solve
 from jaxcens._inference.problem import Given, Problem
 from jaxcens._inference.profile import profile_limits
 from jaxcens._numerics import normal
-from jaxcens._numerics.climb import Effort
+from jaxcens._numerics.climb import Effort, unhurried
 from jaxcens._sample import Sample
 
 
@@ -47,7 +47,7 @@ class _Frequentist:
 
     def __call__(self, data: _Data, given: Given, key: Array, sample: Sample, effort: Effort) -> Analysis:
         problem = self.problem
-        fit = solve(problem, given.known, sample, effort)
+        fit = solve(problem, given.known, sample, effort if self.cost == 1 else unhurried(effort))
         estimate = problem.unlink(fit.linked)
         se = fit.se * jnp.stack([target.unlink_slope(x) for target, x in zip(problem.targets, fit.linked, strict=True)])
         z = normal.quantile((1 + given.levels) / 2)

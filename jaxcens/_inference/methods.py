@@ -30,6 +30,8 @@ class Context(NamedTuple):
     levels: tuple[float, ...]
     seed: int
     rerun: Callable[[], "Rerun"]
+    rows: int
+    """Of a padded sample."""
     single: bool = False
     """Whether this is one data set, which deserves more care than a replication can afford."""
 

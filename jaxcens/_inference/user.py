@@ -56,15 +56,11 @@ def prepare(method: UserMethod, context: Context) -> tuple[_UserAnalyser, None]:
         return _UserAnalyser(method, (), Layout()), None
     takes = inspect.signature(method.function).parameters
     analyser = _UserAnalyser(method, tuple(name for name in ("key", "level", "fixed") if name in takes), Layout())
-    rerun, problem = context.rerun(), context.problem
-
-    def trial(key: Array, p: Mapping[str, Array], data: Any) -> dict[str, Estimate]:
-        given = Given({name: p[name] for name in context.known}, jnp.array(context.levels))
-        return analyser.estimate(given, key, rerun.draw(key, problem.law, p, data), given.levels[0])
-
+    problem, rows = context.problem, np.ones(context.rows)
+    sample = Sample(rows, rows, rows, rows if problem.accelerated else None)
+    given = Given(context.known, np.array(context.levels))
     try:
-        params = dict.fromkeys((*problem.free, *context.known), np.float64(1))
-        found = jax.eval_shape(trial, streams.root_key(0), params, rerun.data)
+        found = jax.eval_shape(analyser.estimate, given, streams.root_key(0), sample, given.levels[0])
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise InputError(
             f"JAX cannot trace the estimator: {str(error).splitlines()[0]} Use jax.numpy, and jnp.where in place of "

@@ -56,3 +56,8 @@ def _lbfgs(objective: Function, start: Array) -> Array:
         return point + updates, state, jnp.where(better, point, best), jnp.where(better, value, least)
 
     return lax.fori_loop(0, _LBFGS_STEPS, step, (start, solver.init(start), start, jnp.array(jnp.inf, start.dtype)))[2]
+
+
+def unhurried(effort: Effort) -> Effort:
+    """For a method whose later steps dwarf the search, so that a second pass would cost more than waiting."""
+    return effort._replace(patience=PASSES[-1].patience)

@@ -83,7 +83,13 @@ def expm1(x: Array) -> Array:
     return jnp.where(jnp.abs(x) < 0.35, x * polynomial(x, _EXPM1_SERIES), jnp.exp(x) - 1)
 
 
-@with_derivative(lambda x, value: value * sigmoid(-x))
+@with_derivative(lambda x, value: value * (1 - 2 * sigmoid(x)))
+def sigmoid_slope(x: Array) -> Array:
+    small = jnp.exp(-jnp.abs(x))
+    return small * (1 / (1 + small)) ** 2
+
+
+@with_derivative(lambda x, _: sigmoid_slope(x))
 def sigmoid(x: Array) -> Array:
     small = jnp.exp(-jnp.abs(x))
     return jnp.where(x > 0, 1, small) * (1 / (1 + small))

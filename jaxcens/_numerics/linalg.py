@@ -4,12 +4,14 @@ Under ``vmap`` every entry is one fused vector operation, where a library call w
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from jaxcens._base.deferred import Array
+from jaxcens._numerics.sharing import shared
 
 Function = Callable[[Sequence[Array]], Array]
 
@@ -26,14 +28,21 @@ def _along(function: Function, axis: int) -> Callable[[Sequence[Array]], tuple[A
 
 def jacobian(function: Function, point: Array) -> tuple[Array, Array]:
     """The value, and its derivatives along a new last axis."""
-    parts = [_along(function, axis)(tuple(point)) for axis in range(len(point))]
+    return shared(partial(_jacobian, jax.jit(function)))(tuple(point))
+
+
+def _jacobian(function: Function, point: Sequence[Array]) -> tuple[Array, Array]:
+    parts = [_along(function, axis)(point) for axis in range(len(point))]
     return parts[0][0], jnp.stack([slope for _, slope in parts], axis=-1)
 
 
 def derivatives(function: Function, point: Array) -> tuple[Array, Array, Array]:
-    """Value, gradient and Hessian in forward mode. XLA merges the work that the entries share."""
-    size, coordinates, function = len(point), tuple(point), jax.jit(function)
-    gradient, hessian = {}, {}
+    """Value, gradient and Hessian in forward mode."""
+    return shared(partial(_derivatives, jax.jit(function)))(tuple(point))
+
+
+def _derivatives(function: Function, coordinates: Sequence[Array]) -> tuple[Array, Array, Array]:
+    size, gradient, hessian = len(coordinates), {}, {}
     for i in range(size):
         for j in range(i + 1):
             (value, gradient[i]), (_, hessian[i, j]) = _along(_along(function, i), j)(coordinates)

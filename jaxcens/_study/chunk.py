@@ -34,15 +34,15 @@ class Engine:
     def __init__(self, cell: Cell) -> None:
         self.cell = cell
         setting, setting_data = prepare_setting(cell.model, cell.plan, cell.seed)
+        self.rows = sum(len(arm.scheme) for arm in setting_data.arms)
         drawn = cell.model._priors()
         known = {name: math.nan if name in drawn else cell.model.params[name] for name in cell.model.fixed}
         with working_in():
-            context = Context(cell.problem, known, cell.levels, cell.seed, lambda: rerun_plan(cell.plan))
+            context = Context(cell.problem, known, cell.levels, cell.seed, lambda: rerun_plan(cell.plan), self.rows)
             analyser, method_data = cell.method._prepare(context)
         self.kernel = StudyKernel(setting, cell.problem, analyser)
         self.data = CellData(setting_data, method_data, np.array(cell.levels))
         self.terms = self.kernel.record.terms(cell.levels)
-        self.rows = sum(len(arm.scheme) for arm in setting_data.arms)
         self._halvings = 0
 
     def shape(self, device: Any) -> Shape:

@@ -14,13 +14,14 @@ from jaxcens._inference.analysis import Analyser, Layout
 from jaxcens._inference.problem import Given, Problem
 from jaxcens._numerics import streams
 from jaxcens._numerics.climb import Effort
+from jaxcens._numerics.compiling import compiled
 from jaxcens._numerics.elementary import log, total
 from jaxcens._plans.generate import is_valid
 from jaxcens._plans.setting import Setting, SettingData
 from jaxcens._study.tally import Tally, Term
 
 _TEST = ("duration", "failures")
-_NEW_UNIT = 2**31  # A sub-stream of the method's key that no method reaches.
+_NEW_UNIT = 2**31 - 1  # A sub-stream of the method's key that no method reaches.
 _UNSCORED = ("log_likelihood",)
 
 
@@ -94,7 +95,7 @@ class StudyKernel:
         return jnp.concatenate([jnp.array(head, float), *self.record.layout.flatten(analysis).values()])
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(static=1)
 def score(record: Record, tally: Tally, records: Array, count: Array) -> Tally:
     """Add the first ``count`` records to the tally, in float64 whatever their own precision."""
     layout, live = record.layout, jnp.arange(len(records)) < count

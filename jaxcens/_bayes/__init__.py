@@ -1,0 +1,1 @@
+"""Posteriors: three engines, and the summaries that they share."""

@@ -1,0 +1,53 @@
+"""The predictive law of a lifetime: its law given the parameters, averaged over the posterior."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import betainc
+
+from jaxcens._base.deferred import Array
+from jaxcens._families.family import cumulative_hazard_anywhere
+from jaxcens._families.law import Law, Params
+from jaxcens._numerics.elementary import expm1, logit, total
+from jaxcens._numerics.roots import solve_increasing
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The ``order``-th failure among ``units`` that are alive at ``age``. ``params`` holds the posterior's points."""
+
+    law: Law
+    params: Params
+    weight: Array
+    accelerated: bool = False
+    age: Array | None = None
+    order: int = 1
+    units: Array = 1.0
+
+    def cdf(self, t: Array) -> Array:
+        def given(p: Params) -> Array:
+            spent = cumulative_hazard_anywhere(self.law, t, p)
+            if self.age is not None:
+                spent = jnp.where(t > self.age, spent - cumulative_hazard_anywhere(self.law, self.age, p), 0)
+            spent = spent * (p["acceleration"] if self.accelerated else 1)
+            # Beyond this the unit has failed to rounding, and an overflow must not reach the derivative.
+            spent = jnp.where(spent < 80, spent, 80)
+            if self.order == 1:
+                return -expm1(-self.units * spent)
+            inside = (spent > 0) & (spent < 35)
+            share = betainc(float(self.order), self.units - self.order + 1, -expm1(-jnp.where(inside, spent, 1)))
+            return jnp.where(inside, share, spent > 0)
+
+        return total(jnp.where(self.weight > 0, self.weight * jax.vmap(given)(self.params), 0))
+
+    def density(self, t: Array) -> Array:
+        return jax.jvp(self.cdf, (t,), (jnp.ones_like(t),))[1]
+
+    def quantiles(self, probabilities: Array, typical: Array) -> Array:
+        """``typical`` is any point of the axis near the lifetimes, such as one that was seen."""
+
+        def excess(x: Array) -> Array:
+            return logit(jnp.minimum(jax.vmap(self.cdf)(self.law.from_axis(x).value), 1)) - logit(probabilities)
+
+        return self.law.from_axis(solve_increasing(excess, typical + jnp.zeros_like(probabilities), reach=1.0)).value

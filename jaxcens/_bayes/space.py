@@ -1,0 +1,104 @@
+"""Unconstrained coordinates for a posterior. This is the only place with a Jacobian."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcens._base.deferred import Array
+from jaxcens._families.law import Params
+from jaxcens._families.priors import Prior
+from jaxcens._inference.likelihood import likelihood_of
+from jaxcens._inference.problem import Problem
+from jaxcens._numerics.elementary import log, logit, sigmoid, softplus
+from jaxcens._numerics.linalg import Function
+from jaxcens._sample import Sample
+
+
+class Axis(NamedTuple):
+    """One parameter's prior, and which ends of its range are finite. A prior may narrow that range."""
+
+    prior: Prior
+    has_low: bool
+    has_high: bool
+    narrowed: bool
+
+    def to_value(self, x: Array, low: Array, high: Array) -> Array:
+        if self.has_low and self.has_high:
+            return low + (high - low) * sigmoid(x)
+        return low + jnp.exp(x) if self.has_low else high - jnp.exp(x) if self.has_high else x
+
+    def to_coordinate(self, value: Array, low: Array, high: Array) -> Array:
+        """NaN outside the range."""
+        if self.has_low and self.has_high:
+            return logit((value - low) / (high - low))
+        return log(value - low) if self.has_low else log(high - value) if self.has_high else value
+
+    def log_jacobian(self, x: Array) -> Array:
+        """Up to a constant."""
+        if self.has_low and self.has_high:
+            return x - 2 * softplus(x)
+        return x if self.has_low or self.has_high else jnp.zeros_like(x)
+
+
+class AxisData(NamedTuple):
+    low: Array
+    high: Array
+    arguments: tuple[Array, ...]
+
+
+def prepare_axes(problem: Problem, priors: Sequence[Prior]) -> tuple[tuple[Axis, ...], tuple[AxisData, ...]]:
+    axes, data = [], []
+    for prior, target in zip(priors, problem.targets, strict=False):
+        low, high = prior.within(target.name, target.span)
+        axes.append(Axis(prior, math.isfinite(low), math.isfinite(high), (low, high) != target.span))
+        data.append(AxisData(np.float64(low), np.float64(high), tuple(map(np.float64, prior.arguments))))
+    return tuple(axes), tuple(data)
+
+
+@dataclass(frozen=True)
+class Space:
+    """Lives inside a trace, with that trace's data."""
+
+    problem: Problem
+    axes: tuple[Axis, ...]
+    data: tuple[AxisData, ...]
+    known: Params
+
+    @property
+    def logarithmic(self) -> tuple[bool, ...]:
+        return tuple(axis.has_low or axis.has_high for axis in self.axes)
+
+    def free(self, point: Sequence[Array]) -> dict[str, Array]:
+        parts = zip(self.problem.free, self.axes, self.data, point, strict=True)
+        return {name: axis.to_value(x, data.low, data.high) for name, axis, data, x in parts}
+
+    def params(self, point: Sequence[Array]) -> Params:
+        return {**self.known, **self.free(point)}
+
+    def point(self, p: Params) -> Array:
+        parts = zip(self.problem.free, self.axes, self.data, strict=True)
+        return jnp.stack([axis.to_coordinate(p[name], data.low, data.high) for name, axis, data in parts])
+
+    def linked(self, point: Sequence[Array]) -> Array:
+        """Every target on its link scale."""
+        p, parts = self.params(point), zip(self.problem.targets, self.axes, point, strict=False)
+        own = [target.link(p[target.name]) if axis.narrowed else x for target, axis, x in parts]
+        return self.problem.linked(own, self.known)
+
+    def log_jacobian(self, point: Sequence[Array]) -> Array:
+        return sum(axis.log_jacobian(x) for axis, x in zip(self.axes, point, strict=True))
+
+    def log_posterior(self, sample: Sample) -> Function:
+        log_likelihood = likelihood_of(self.problem.law, sample)
+
+        def log_density(point: Sequence[Array]) -> Array:
+            p = self.params(point)
+            parts = zip(self.problem.free, self.axes, self.data, strict=True)
+            log_prior = sum(axis.prior.log_density(p[name], data.arguments) for name, axis, data in parts)
+            return log_likelihood(p) + log_prior + self.log_jacobian(point)
+
+        return log_density

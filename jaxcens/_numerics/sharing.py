@@ -1,0 +1,58 @@
+"""Removing repeated work from a traced function before XLA sees it.
+
+Each entry of a Hessian, and each derivative rule, recomputes the same exponentials. XLA merges only some of these
+once ``vmap`` has reshaped them differently, and compiles all the rest. Merging them here serves every family.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+from jax.extend.core import ClosedJaxpr, Literal
+
+_CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+_CALLS |= {"custom_vjp_call": "call_jaxpr"}
+
+
+def shared(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same function with its calls inlined and equal operations done once. Do not differentiate the result:
+    inlining drops custom derivative rules.
+    """
+
+    def run(*arguments: Any) -> Any:
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        outputs = _evaluate(closed, jax.tree.leaves(arguments), {})
+        return jax.tree.unflatten(jax.tree.structure(shapes), list(map(jax.numpy.asarray, outputs)))
+
+    return run
+
+
+def _evaluate(closed: ClosedJaxpr, arguments: Sequence[Any], seen: dict[Any, Any]) -> list[Any]:
+    """``seen`` keeps every input and result alive, so that their ids stay unique."""
+    jaxpr = closed.jaxpr
+    values = dict(zip((*jaxpr.constvars, *jaxpr.invars), (*closed.consts, *arguments), strict=True))
+
+    def read(atom: Any) -> Any:
+        if not isinstance(atom, Literal):
+            return values[atom]
+        return atom.val if atom.aval.shape else seen.setdefault((repr(atom.val), atom.aval), atom.val)
+
+    for equation in jaxpr.eqns:
+        primitive, inputs = equation.primitive, list(map(read, equation.invars))
+        if primitive.name in _CALLS:
+            outputs = _evaluate(equation.params[_CALLS[primitive.name]], inputs, seen)
+        else:
+            key = primitive, tuple(map(id, inputs)), _hashable(equation)
+            if key not in seen:
+                result = primitive.bind(*inputs, **equation.params)
+                seen[key] = inputs, result if primitive.multiple_results else [result]
+            outputs = seen[key][1]
+        values.update(zip(equation.outvars, outputs, strict=True))
+    return list(map(read, jaxpr.outvars))
+
+
+def _hashable(equation: Any) -> Any:
+    try:
+        return object() if equation.effects else frozenset(equation.params.items())
+    except TypeError:
+        return object()
