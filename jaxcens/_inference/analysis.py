@@ -37,6 +37,11 @@ class Layout(NamedTuple):
     def interval_slots(self, levels: Sequence[Any]) -> list[tuple[str, str, Any]]:
         return [(name, target, level) for name, targets in self.intervals for level in levels for target in targets]
 
+    def sizes(self, levels: int) -> dict[str, int]:
+        estimates, intervals = len(self.estimate_slots()), len(self.interval_slots(range(levels)))
+        pairs = {"estimate": estimates, "se": estimates, "lower": intervals, "upper": intervals}
+        return pairs | {"diagnostics": len(self.diagnostics)}
+
     def flatten(self, analysis: Analysis) -> dict[str, Array]:
         def join(parts: list[Array]) -> Array:
             return jnp.concatenate([jnp.zeros(0), *(jnp.ravel(part).astype(float) for part in parts)])

@@ -44,9 +44,7 @@ class Record:
 
     @cached_property
     def columns(self) -> dict[str, slice]:
-        estimates, intervals = len(self.layout.estimate_slots()), len(self.layout.interval_slots(range(self.levels)))
-        sizes = {"status": 1, "test": len(_TEST), "truth": len(self.truths), "estimate": estimates, "se": estimates}
-        sizes |= {"lower": intervals, "upper": intervals, "diagnostics": len(self.layout.diagnostics)}
+        sizes = {"status": 1, "test": len(_TEST), "truth": len(self.truths), **self.layout.sizes(self.levels)}
         ends = itertools.accumulate(sizes.values())
         return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 

@@ -11,6 +11,9 @@ from jaxcens._base.deferred import pd
 from jaxcens._base.errors import InputError
 from jaxcens._base.status import STATUS_NAMES
 from jaxcens._base.writing import csv_text, write_atomically
+from jaxcens._report.latex import latex_tables
+from jaxcens._report.study_tables import study_tables, study_view
+from jaxcens._report.view import Displayed, View
 from jaxcens._study.measures import COLUMNS, measure_rows
 from jaxcens._study.store import RunFolder
 from jaxcens._study.tally import Tally, Term
@@ -18,7 +21,7 @@ from jaxcens._study.tally import Tally, Term
 Row = dict[str, Any]
 
 
-class StudyResult:
+class StudyResult(Displayed):
     """Tables of a study. ``partial`` is true if the run ended before every replication was done."""
 
     def __init__(self, manifest: Row, tallies: dict[str, Tally], folder: RunFolder | None = None) -> None:
@@ -106,21 +109,10 @@ class StudyResult:
 
     def to_latex(self) -> str:
         """Booktabs tables, rounded to the digits that the Monte Carlo error supports."""
-        from jaxcens._report.latex import latex_tables
-        from jaxcens._report.study_tables import study_tables
+        return latex_tables(study_tables(self), self.partial)
 
-        return latex_tables(study_tables(self))
-
-    def _view(self) -> Any:
-        from jaxcens._report.study_tables import study_view
-
+    def _view(self) -> View:
         return study_view(self)
-
-    def __repr__(self) -> str:
-        return str(self._view().text())
-
-    def _repr_html_(self) -> str:
-        return str(self._view().html())
 
 
 def load_run(folder: str | Path) -> StudyResult:

@@ -1,0 +1,54 @@
+"""A study's rows laid out as journals print them: settings down the side, measures across the top."""
+
+from typing import TYPE_CHECKING, Any
+
+from jaxcens._report.view import Measured, Table, View
+
+if TYPE_CHECKING:
+    from jaxcens._study.result import StudyResult
+
+_HEADLINE = ("mean", "bias", "mse", "length", "coverage", "open")
+LEGEND = "In brackets: the Monte Carlo standard error, in units of the last digit."
+
+
+def setting_columns(result: "StudyResult") -> list[str]:
+    """The columns that tell the settings apart."""
+    several = len({cell["labels"]["plan"] for cell in result._cells}) > 1
+    return ["plan"] * (several or not result._grid) + result._grid
+
+
+def study_tables(result: "StudyResult", every_measure: bool = False) -> list[Table]:
+    keys = setting_columns(result)
+    groups: dict[str, dict[tuple[Any, ...], dict[str, Any]]] = {}
+    for row in result._rows():
+        if not every_measure and row["measure"] not in _HEADLINE:
+            continue
+        setting, number = tuple(row.get(key) for key in keys), Measured(row["value"], row["mcse"])
+        if row["procedure"] in ("", "diagnostics"):
+            title = f"{row['method']}: diagnostics, as means over replications" if row["procedure"] else "The test"
+            groups.setdefault(title, {}).setdefault(setting, {})[row["target"]] = number
+        else:
+            title = f"{row['method']}: {row['procedure']}" + (f", level {row['level']:g}" if row["level"] else "")
+            cells = groups.setdefault(title, {}).setdefault((*setting, row["target"]), {})
+            cells[row["measure"]] = number
+            if row["failed"] and row["measure"] in ("mean", "coverage"):
+                cells["failed"] = row["failed"]
+    tables = []
+    for title, rows in groups.items():
+        measures = sorted(dict.fromkeys(name for cells in rows.values() for name in cells), key="failed".__eq__)
+        leading = [*keys, "target"][: len(next(iter(rows)))]
+        body = [[*key, *map(({"failed": 0} | cells).get, measures)] for key, cells in rows.items()]
+        tables.append(Table(title, [*leading, *measures], body, len(leading)))
+    return tables
+
+
+def study_view(result: "StudyResult", every_measure: bool = False) -> View:
+    done = [result._tallies[cell["name"]].replications for cell in result._cells]
+    count = f"{min(done):,}" if min(done) == max(done) else f"{min(done):,} to {max(done):,}"
+    heading = f"{count} replications per setting, seed {result._manifest['seed']}, {result._manifest['precision']}."
+    blocks: list[str | Table] = ["PARTIAL: the run has not finished."] * result.partial
+    blocks += [heading, LEGEND, *study_tables(result, every_measure)]
+    columns = [*setting_columns(result), "method", "cause", "count"]
+    if failures := [{key: row.get(key) for key in columns} for row in result._failure_rows()]:
+        blocks.append(Table.of("Replications without an estimate", failures, len(columns) - 1))
+    return View(blocks)
