@@ -1,5 +1,6 @@
 """The one data type, which every plan and every data file gives."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,11 +66,13 @@ def padded_size(rows: int, least: int = 8) -> int:
 def pad(sample: Sample, size: int) -> Sample:
     widths = [(0, 0)] * (sample.time.ndim - 1) + [(0, size - sample.time.shape[-1])]
     arm = None if sample.arm is None else np.pad(sample.arm, widths, "edge")
-    return Sample(np.pad(sample.time, widths, "edge"), np.pad(sample.failed, widths), np.pad(sample.leaving, widths), arm)
+    return Sample(
+        np.pad(sample.time, widths, "edge"), np.pad(sample.failed, widths), np.pad(sample.leaving, widths), arm
+    )
 
 
-def file_columns(sample: Sample) -> dict[str, np.ndarray]:
-    """Columns that count single units, so that they read back with no group size."""
+def file_columns(sample: Sample, group_sizes: Sequence[int] = (1,)) -> dict[str, np.ndarray]:
+    """Columns that read back as this sample, with no option. ``removed`` counts groups of each arm's size."""
     real = np.asarray(sample.leaving) > 0
     failed, leaving = (np.asarray(field)[real].astype(np.int64) for field in (sample.failed, sample.leaving))
     columns = {"replication": np.nonzero(real)[0] + 1} if real.ndim > 1 else {}
@@ -81,5 +84,8 @@ def file_columns(sample: Sample) -> dict[str, np.ndarray]:
     count = np.maximum(failed, 1)
     if (leaving % count).any():
         raise InputError("a row's withdrawals do not divide among its failures. Give each failure its own row.")
-    columns["removed"] = leaving // count - 1
+    size = np.where(columns["arm"] == ARMS[1], group_sizes[-1], group_sizes[0]) if "arm" in columns else group_sizes[0]
+    columns["removed"] = leaving // count // size - 1
+    if max(group_sizes) > 1:
+        columns["group_size"] = np.broadcast_to(size, count.shape)
     return columns | ({"count": count} if (count > 1).any() else {})

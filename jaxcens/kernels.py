@@ -24,8 +24,20 @@ from jaxcens._plans.plan import Plan, check_arms
 from jaxcens._sample import Sample
 
 __all__ = [
-    "STATUS_NAMES", "Estimates", "MetropolisState", "cumulative_hazard", "draw", "estimate", "information",
-    "log_hazard", "log_likelihood", "metropolis_init", "metropolis_step", "quantile", "random_walk", "score",
+    "STATUS_NAMES",
+    "Estimates",
+    "MetropolisState",
+    "cumulative_hazard",
+    "draw",
+    "estimate",
+    "information",
+    "log_hazard",
+    "log_likelihood",
+    "metropolis_init",
+    "metropolis_step",
+    "quantile",
+    "random_walk",
+    "score",
 ]
 
 

@@ -219,7 +219,11 @@ def prepare(method: Bayes, context: Context) -> tuple[_Bayesian, _Data]:
         nodes = method.nodes or ((512 if one else 128) if single else (96 if one else 36))
         size, warmup = (1 if one else nodes, nodes), 0
     procedures = method.estimators, method.intervals
-    analyser = _Bayesian(problem, axes, method.engine, *procedures, size, warmup, method.max_depth, method.proposal, single)
-    proper = all(axis.prior.is_proper or (axis.prior.kind == "flat" and axis.has_low and axis.has_high) for axis in axes)
+    analyser = _Bayesian(
+        problem, axes, method.engine, *procedures, size, warmup, method.max_depth, method.proposal, single
+    )
+    proper = all(
+        axis.prior.is_proper or (axis.prior.kind == "flat" and axis.has_low and axis.has_high) for axis in axes
+    )
     arguments = np.array([sum(values) for _, values in method._estimators], float)
     return analyser, _Data(axis_data, arguments, np.bool_(proper))

@@ -40,7 +40,9 @@ class Target:
         return p[self.name] if self.kind == "parameter" else self.unlink(self.linked(law, p))
 
     def link(self, value: Array) -> Array:
-        return value if self.span == REAL else elementary.log(value) if self.span == POSITIVE else elementary.logit(value)
+        return (
+            value if self.span == REAL else elementary.log(value) if self.span == POSITIVE else elementary.logit(value)
+        )
 
     def unlink(self, x: Array) -> Array:
         return x if self.span == REAL else jnp.exp(x) if self.span == POSITIVE else elementary.sigmoid(x)
@@ -55,25 +57,26 @@ class Target:
         return x if self.span == POSITIVE else -elementary.softplus(-x)
 
 
+def parse_target(text: str, law: Law, ranges: Mapping[str, Range], free: Sequence[str]) -> Target:
+    if isinstance(text, str) and text.strip() in ranges:
+        if text.strip() not in free:
+            raise InputError(f"the target {quoted(text)} is fixed, so it is not estimated. Remove one or the other.")
+        return Target(text.strip(), "parameter", ranges[text.strip()])
+    forms: dict[str, tuple[str, ...]] = {**dict.fromkeys(free, ()), **_FORMS}
+    if "acceleration" in ranges:
+        forms |= {_ACCELERATED + kind: arguments for kind, arguments in _FORMS.items()}
+    word, arguments = checks.call("target", text, forms)
+    if word in free and not arguments:
+        return Target(word, "parameter", ranges[word])
+    kind, name = word.removeprefix(_ACCELERATED), checks.call_text(word, arguments)
+    if arguments:
+        letter, allowed = ("p", UNIT) if kind == "quantile" else ("t", law.support)
+        checks.number(f"{letter} in the target {quoted(text)}", arguments[0], *allowed)
+    return Target(name, kind, UNIT if kind == "survival" else POSITIVE, sum(arguments), word != kind)
+
+
 def parse_targets(
     texts: Iterable[str] | str, law: Law, ranges: Mapping[str, Range], free: Sequence[str]
 ) -> tuple[Target, ...]:
     """The free parameters, then the other targets."""
-    forms: dict[str, tuple[str, ...]] = dict.fromkeys(free, ()) | _FORMS
-    if "acceleration" in ranges:
-        forms |= {_ACCELERATED + kind: arguments for kind, arguments in _FORMS.items()}
-    targets = {name: Target(name, "parameter", ranges[name]) for name in free}
-    for text in checks.several(texts):
-        if isinstance(text, str) and text in ranges:
-            if text not in free:
-                raise InputError(f"the target {quoted(text)} is fixed, so it is not estimated. Remove one or the other.")
-            continue
-        word, arguments = checks.call("target", text, forms)
-        kind, name = word.removeprefix(_ACCELERATED), checks.call_text(word, arguments)
-        if name in targets:
-            continue
-        if arguments:
-            letter, allowed = ("p", UNIT) if kind == "quantile" else ("t", law.support)
-            checks.number(f"{letter} in the target {quoted(text)}", arguments[0], *allowed)
-        targets[name] = Target(name, kind, UNIT if kind == "survival" else POSITIVE, sum(arguments), word != kind)
-    return tuple(targets.values())
+    return tuple(dict.fromkeys(parse_target(text, law, ranges, free) for text in (*free, *checks.several(texts))))

@@ -15,6 +15,7 @@ from jaxcens._base.status import STATUS_NAMES, Status
 from jaxcens._files.data import one_sample
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.removals import GLM, BetaBinomial, Binomial, Rule, Stage, Values, as_rule, covariate_rows
+from jaxcens._plans.scheme import observed_scheme
 from jaxcens._report.view import Displayed, Table, View
 from jaxcens._sample import arms_of
 
@@ -34,7 +35,7 @@ class RemovalFit(Displayed):
 
 def _stages(data: Any, plan: Plan | None) -> tuple[Stage, np.ndarray, int]:
     """The stages at which the rule chose, their removals, and m. Two arms are taken to share the rule."""
-    from jaxcens._plans.observed import check_plan_fits, observed_scheme
+    from jaxcens._plans.observed import check_plan_fits
 
     sample = one_sample(data, [arm.group_size for arm in plan._arms] if plan else 1)
     if plan is not None:

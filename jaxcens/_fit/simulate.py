@@ -13,7 +13,9 @@ from jaxcens._plans.plan import Plan, as_plan, check_arms
 from jaxcens._sample import Sample, arms_of
 
 
-def simulate(source: Any, plan: Plan | str | Iterable[int], replications: int | None = None, *, seed: int = 0) -> Sample:
+def simulate(
+    source: Any, plan: Plan | str | Iterable[int], replications: int | None = None, *, seed: int = 0
+) -> Sample:
     """Run ``plan`` on a model, or on a complete data set. One sample, or a batch if ``replications`` is given.
 
     From a model, these are the samples that a study with the same seed analyses.
@@ -28,10 +30,9 @@ def simulate(source: Any, plan: Plan | str | Iterable[int], replications: int | 
     else:
         source = _lifetimes(one_sample(source), plan)
 
-    from jaxcens._plans.batches import sample_blocks
+    from jaxcens._plans.batches import sample_blocks, whole_batch
 
-    fields = zip(*sample_blocks(source, plan, count, seed), strict=True)
-    samples = Sample._make(None if field[0] is None else np.concatenate(field) for field in fields)
+    samples = whole_batch(sample_blocks(source, plan, count, seed))
     return samples.take(0) if replications is None else samples
 
 

@@ -1,7 +1,7 @@
 """Running a pure function of one replication over many, in passes of rising effort."""
 
 from collections.abc import Hashable
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import jax

@@ -72,4 +72,6 @@ def prepare(method: MLE, context: Context) -> tuple[_Frequentist, _Data]:
     pivot, pivots = pivotal.prepare(context) if "pivotal" in method.intervals else (None, None)
     if rerun is None:
         return _Frequentist(context.problem, method.intervals, 0, None, pivot), _Data(None, pivots)
-    return _Frequentist(context.problem, method.intervals, method.resamples, rerun.draw, pivot), _Data(rerun.data, pivots)
+    return _Frequentist(context.problem, method.intervals, method.resamples, rerun.draw, pivot), _Data(
+        rerun.data, pivots
+    )

@@ -139,7 +139,9 @@ class Bayes(Method):
             checks.choice("free parameter in the prior", name, problem.free)
         for prior, target in zip(self._priors(problem), problem.targets, strict=False):
             if prior.kind == "reciprocal" and target.span == REAL:
-                raise InputError(f"reciprocal is a prior for a positive parameter, and {target.name} is real. Use flat.")
+                raise InputError(
+                    f"reciprocal is a prior for a positive parameter, and {target.name} is real. Use flat."
+                )
             prior.within(target.name, target.span)
         if self.engine == "quadrature" and len(problem.free) > 2:
             raise InputError(

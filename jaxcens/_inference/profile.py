@@ -37,7 +37,9 @@ class _Walk(NamedTuple):
     limit: Array
 
 
-def profile_limits(problem: Problem, known: Params, objective: Function, fit: Solution, z: Array) -> tuple[Array, Array]:
+def profile_limits(
+    problem: Problem, known: Params, objective: Function, fit: Solution, z: Array
+) -> tuple[Array, Array]:
     """Limits on the link scale: infinite where the likelihood never falls far enough, NaN where the walk fails."""
     double = is_double(fit.linked)
     edges = jnp.array([jnp.inf if target.span == REAL else 600.0 if double else 70.0 for target in problem.targets])

@@ -45,7 +45,10 @@ class Compiled:
         with _LOCK:
             if self._jitted is None:
                 self._jitted = jax.jit(
-                    self._function, static_argnums=self._static, donate_argnums=self._donate, compiler_options=_options()
+                    self._function,
+                    static_argnums=self._static,
+                    donate_argnums=self._donate,
+                    compiler_options=_options(),
                 )
         return self._jitted
 

@@ -15,7 +15,7 @@ from jaxcens._numerics import streams
 from jaxcens._numerics.elementary import log
 from jaxcens._plans.generate import join_arms, prepare_plan
 from jaxcens._plans.plan import Plan
-from jaxcens._plans.scheme import scheme_text
+from jaxcens._plans.scheme import observed_scheme, scheme_text
 from jaxcens._sample import ARMS, Sample, arms_of
 
 
@@ -51,24 +51,6 @@ def infer_rerun(sample: Sample) -> Rerun:
         raise InputError(f"redrawing censoring times is limited to {limits.SCHEME_LENGTH:,} units. Use profile.")
     words_random = "Assumed censoring at random times, redrawn from their Kaplan-Meier estimate."
     return Rerun(_draw_randomly_censored, tuple(map(_censoring, arms)), None, f"{words_random} {advice}")
-
-
-def observed_scheme(arm: Sample) -> tuple[np.ndarray, np.ndarray, int] | None:
-    """Failure times, the units withdrawn at each, and the survivors censored together after the last.
-
-    None if units left between failures.
-    """
-    times = np.repeat(arm.time, arm.failed.astype(int))
-    censored = arm.leaving > arm.failed
-    late = censored & (arm.time > (times[-1] if len(times) else 0))
-    if len(set(arm.time[late])) > 1 or not np.isin(arm.time[censored & ~late], times).all():
-        return None
-    removed = np.zeros(len(times), np.int64)
-    stages = np.searchsorted(times, arm.time, side="right") - 1
-    own = np.cumsum(arm.failed).astype(int) - 1
-    early = censored & ~late
-    np.add.at(removed, np.where(arm.failed > 0, own, stages)[early], (arm.leaving - arm.failed)[early].astype(int))
-    return times, removed, int(arm.leaving[late].sum())
 
 
 def _as_options(arm: Sample) -> dict[str, Any] | None:
@@ -140,7 +122,11 @@ def _draw_randomly_censored(key: Array, law: Law, p: Params, arms: tuple[_Censor
     for index, arm in enumerate(arms):
         first, second = streams.uniform(streams.fold(key, index), 2 * len(arm.seen)).reshape(2, -1)
         life = law.inverse(-log(first) / (p["acceleration"] if index else 1), p).value
-        limit = jnp.where(jnp.isnan(arm.seen), arm.times[jnp.searchsorted(-arm.curve, -second * arm.survival)], arm.seen)
+        limit = jnp.where(
+            jnp.isnan(arm.seen), arm.times[jnp.searchsorted(-arm.curve, -second * arm.survival)], arm.seen
+        )
         order = jnp.argsort(jnp.minimum(life, limit))
-        samples.append(Sample(jnp.minimum(life, limit)[order], (life <= limit)[order].astype(float), jnp.ones_like(life)))
+        samples.append(
+            Sample(jnp.minimum(life, limit)[order], (life <= limit)[order].astype(float), jnp.ones_like(life))
+        )
     return join_arms(samples)

@@ -221,7 +221,9 @@ class GLM(Rule):
 
     def _check(self, m: int) -> None:
         if self.covariates is not None and len(self.covariates) not in (m - 1, m):
-            raise InputError(f"covariates has {len(self.covariates)} rows. Give {m - 1}, one per stage before the last.")
+            raise InputError(
+                f"covariates has {len(self.covariates)} rows. Give {m - 1}, one per stage before the last."
+            )
 
     def _values(self, size: int) -> Values:
         offset = np.zeros(size)

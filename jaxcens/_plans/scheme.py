@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, quoted
+from jaxcens._sample import Sample
 
 Scheme = tuple[int, ...]
 _EXAMPLE = "Write whole numbers, with * for repeats, such as '0*4 25'."
@@ -56,3 +57,21 @@ def type2(n: int, m: int) -> Scheme:
 def at_risk(scheme: Sequence[int] | np.ndarray) -> np.ndarray:
     """The number at risk just before each failure."""
     return np.cumsum(np.asarray(scheme)[..., ::-1] + 1, axis=-1)[..., ::-1]
+
+
+def observed_scheme(arm: Sample) -> tuple[np.ndarray, np.ndarray, int] | None:
+    """Failure times, the units withdrawn at each, and the survivors censored together after the last.
+
+    None if units left between failures.
+    """
+    times = np.repeat(arm.time, arm.failed.astype(int))
+    censored = arm.leaving > arm.failed
+    late = censored & (arm.time > (times[-1] if len(times) else 0))
+    if len(set(arm.time[late])) > 1 or not np.isin(arm.time[censored & ~late], times).all():
+        return None
+    removed = np.zeros(len(times), np.int64)
+    stages = np.searchsorted(times, arm.time, side="right") - 1
+    own = np.cumsum(arm.failed).astype(int) - 1
+    early = censored & ~late
+    np.add.at(removed, np.where(arm.failed > 0, own, stages)[early], (arm.leaving - arm.failed)[early].astype(int))
+    return times, removed, int(arm.leaving[late].sum())

@@ -28,7 +28,9 @@ def data_sentence(sample: Sample) -> str:
 
 def _method_sentence(fit: "Fit") -> str:
     if fit.log_likelihood is not None:
-        return f"Maximum likelihood: {fit.status}" + f", log-likelihood {plain(fit.log_likelihood)}" * fit.converged + "."
+        return (
+            f"Maximum likelihood: {fit.status}" + f", log-likelihood {plain(fit.log_likelihood)}" * fit.converged + "."
+        )
     if not isinstance(fit.method, Bayes):
         return f"Estimator: {fit.status}."
     problem = fit._context.problem

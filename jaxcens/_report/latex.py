@@ -41,7 +41,9 @@ def latex_tables(tables: Sequence[Table], partial: bool) -> str:
         lines += [rf"\begin{{longtable}}{{{sides}}}", rf"\caption{{{caption}}} \\"]
         lines += [*header, r"\endfirsthead", *header, r"\endhead", r"\bottomrule", r"\endfoot"]
         for number, row in enumerate(table.cells()):
-            starts_group = number > 0 and "target" in table.columns and any(c is not None for c in row[: table.keys - 1])
+            starts_group = (
+                number > 0 and "target" in table.columns and any(c is not None for c in row[: table.keys - 1])
+            )
             lines += [r"\addlinespace"] * starts_group + [" & ".join(map(_cell, row)) + r" \\"]
         lines += [r"\end{longtable}", ""]
     return "\n".join(lines)

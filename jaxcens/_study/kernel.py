@@ -2,10 +2,9 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 
 from jaxcens._base.deferred import Array
@@ -40,7 +39,9 @@ class Record:
 
     @cached_property
     def truths(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for _, names in self.layout.estimators + self.layout.intervals for name in names))
+        return tuple(
+            dict.fromkeys(name for _, names in self.layout.estimators + self.layout.intervals for name in names)
+        )
 
     @cached_property
     def columns(self) -> dict[str, slice]:
@@ -58,7 +59,11 @@ class Record:
         estimates, intervals = layout.estimate_slots(), layout.interval_slots(levels)
         return [
             *(Term("", name, None, "value") for name in _TEST),
-            *(Term(*slot, None, name) for name in ("value", "error", "squared_error", "variance") for slot in estimates),
+            *(
+                Term(*slot, None, name)
+                for name in ("value", "error", "squared_error", "variance")
+                for slot in estimates
+            ),
             *(Term(*slot, name) for name in ("length", "coverage", "miss_below", "miss_above") for slot in intervals),
             *(Term("diagnostics", name, None, "value") for name in layout.diagnostics if name not in _UNSCORED),
         ]

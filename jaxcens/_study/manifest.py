@@ -29,7 +29,11 @@ def check_same_study(stored: dict[str, Any], cells: Sequence[Cell], where: objec
         alike = [cell for cell in cells if cell.labels["plan"] == plan and method in (cell.labels["method"], "")]
         ignored = () if method else ("method",)
         changes = [
-            [key for key, value in old["definition"].items() if key not in ignored and cell.definition.get(key) != value]
+            [
+                key
+                for key, value in old["definition"].items()
+                if key not in ignored and cell.definition.get(key) != value
+            ]
             for cell in alike
         ]
         if [] in changes:

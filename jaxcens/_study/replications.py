@@ -30,7 +30,9 @@ def replication_table(record: "Record", levels: tuple[float, ...], start: int, r
     columns = {
         "replication": np.repeat(np.arange(start + 1, start + count + 1), len(slots)),
         "status": np.repeat(np.array(STATUS_NAMES)[part["status"][:, 0].astype(int)], len(slots)),
-        **{name: np.tile([slot[i] for slot in slots], count) for i, name in enumerate(("procedure", "target", "level"))},
+        **{
+            name: np.tile([slot[i] for slot in slots], count) for i, name in enumerate(("procedure", "target", "level"))
+        },
         "truth": np.stack(truth, axis=1).ravel(),
         **{name: spread(name, 0) for name in ("estimate", "se")},
         **{name: spread(name, len(estimates)) for name in ("lower", "upper")},

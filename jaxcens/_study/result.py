@@ -78,10 +78,13 @@ class StudyResult(Displayed):
 
     def replications(self) -> "pd.DataFrame":
         """Each replication's estimates and intervals, for a run made with ``keep``."""
-        if not self._manifest["keep"]:
-            raise InputError("this run kept sums only. Run it again with keep=True (--keep).")
+        self._require_kept()
         frames = [frame for cell in self._cells for frame in self._frames(cell)]
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+    def _require_kept(self) -> None:
+        if not self._manifest["keep"]:
+            raise InputError("this run kept sums only. Run it again with keep=True (--keep).")
 
     def _frames(self, cell: Row) -> Iterator["pd.DataFrame"]:
         name, folder = cell["name"], self._folder

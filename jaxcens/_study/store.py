@@ -36,7 +36,9 @@ class RunFolder:
         try:
             lock.acquire()
         except filelock.Timeout:
-            raise InputError(f"another run is using {self.path}. Wait for it to end, or choose another folder.") from None
+            raise InputError(
+                f"another run is using {self.path}. Wait for it to end, or choose another folder."
+            ) from None
         try:
             if (self.path / "manifest.json").exists():
                 for leftover in self.path.rglob(f".*{PARTIAL_SUFFIX}"):
@@ -54,7 +56,9 @@ class RunFolder:
             manifest = json.loads(file.read_text("utf-8"))
             version, _ = int(manifest["format"]), manifest["cells"]
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"{file} is damaged. Delete it and run the same study again: the chunks are kept.") from None
+            raise InputError(
+                f"{file} is damaged. Delete it and run the same study again: the chunks are kept."
+            ) from None
         if version > FORMAT:
             raise InputError(f"{self.path} has format {version}, from a later jaxcens. Upgrade to open it.")
         return dict(manifest)

@@ -60,7 +60,9 @@ class Study:
         method_groups = _groups("method", methods, as_method) if methods else {"": [NO_METHOD]}
         check_size(len(models) * sum(map(len, plan_groups.values())) * sum(map(len, method_groups.values())))
         plan_keys, method_keys = _varied(plan_groups.values()), _varied(method_groups.values())
-        model_keys = {key: f"model.{key}" if key in (*_TAKEN, *plan_keys, *method_keys) else key for key in _varied([models])}
+        model_keys = {
+            key: f"model.{key}" if key in (*_TAKEN, *plan_keys, *method_keys) else key for key in _varied([models])
+        }
 
         self._cells: list[Cell] = []
         self._method_keys, self._defaults = method_keys, {"replications": 1000, "seed": 0}

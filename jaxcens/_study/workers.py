@@ -12,6 +12,7 @@ from typing import Any
 import jax
 
 from jaxcens._base import checks
+from jaxcens._base.cores import usable_cores
 from jaxcens._base.errors import InputError, warn
 from jaxcens._study.cell import Cell
 from jaxcens._study.chunk import Chunk, Engine, Outcome
@@ -19,10 +20,6 @@ from jaxcens._study.chunk import Chunk, Engine, Outcome
 _INSTALL = 'On a machine with an NVIDIA card, install the GPU build: pip install "jax[cuda12]".'
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 600
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def has_nvidia_card() -> bool:
@@ -64,7 +61,9 @@ class LocalWorkers:
         finally:
             self._idle.put(device)
 
-    def run(self, engines: Mapping[str, Engine], chunks: Iterable[Chunk], keep: bool) -> Iterator[tuple[Chunk, Outcome]]:
+    def run(
+        self, engines: Mapping[str, Engine], chunks: Iterable[Chunk], keep: bool
+    ) -> Iterator[tuple[Chunk, Outcome]]:
         pool, chunks = ThreadPoolExecutor(self.count), iter(chunks)
         running: set[Any] = set()
         try:
@@ -109,7 +108,9 @@ class ClusterWorkers:
             raise InputError('a scheduler needs Dask. In the clone, run: pip install ".[cluster]".') from None
         self._owned = isinstance(scheduler, str)
         try:
-            self._client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) if self._owned else scheduler
+            self._client = (
+                Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) if self._owned else scheduler
+            )
         except (OSError, ValueError) as error:
             raise InputError(
                 f"cannot reach a Dask scheduler at {scheduler} ({str(error).splitlines()[0]}). "
@@ -128,7 +129,9 @@ class ClusterWorkers:
         self.count, self.description = sum(threads.values()), f"a Dask cluster, {len(threads)} worker(s)"
         self.on_accelerator = self._client.submit(_platform, device, pure=False).result() != "cpu"
 
-    def run(self, engines: Mapping[str, Engine], chunks: Iterable[Chunk], keep: bool) -> Iterator[tuple[Chunk, Outcome]]:
+    def run(
+        self, engines: Mapping[str, Engine], chunks: Iterable[Chunk], keep: bool
+    ) -> Iterator[tuple[Chunk, Outcome]]:
         import cloudpickle
         from distributed import as_completed
 

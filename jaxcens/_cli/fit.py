@@ -1,0 +1,166 @@
+"""``jaxcens fit``."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from jaxcens._base import checks
+from jaxcens._base.errors import InputError, warn
+from jaxcens._cli.options import Data, FamilyOptions, FileOptions, Json, PlanOptions, Seed, assignments, with_groups
+from jaxcens._cli.output import show
+from jaxcens._families.catalogue import FAMILIES, as_family
+from jaxcens._fit.fit import fit_quietly
+from jaxcens._fit.goodness import comparison_rows, goodness_rows
+from jaxcens._fit.removals import fit_removals
+from jaxcens._fit.result import Fit
+from jaxcens._inference.methods import BAYES_INTERVALS, MLE, MLE_INTERVALS, Bayes, Method
+from jaxcens._inference.problem import Problem
+from jaxcens._plans.plan import Plan
+from jaxcens._report.fit_tables import data_counts, data_sentence, fit_view, open_sides
+from jaxcens._report.view import Table, View
+from jaxcens._sample import ARMS, Sample, arms_of
+
+
+@dataclass
+class MethodOptions:
+    interval: Annotated[list[str] | None, Option(help=f"Any of: {', '.join(MLE_INTERVALS + BAYES_INTERVALS)}.")] = None
+    resamples: Annotated[int, Option(help="The size of a bootstrap.")] = 1000
+    bayes: Annotated[str | None, Option(metavar="ENGINE", help="Add Bayes, by mh, nuts or quadrature.")] = None
+    prior: Annotated[list[str] | None, Option(metavar="NAME=PRIOR", help="As in shape='gamma(2, 1)'.")] = None
+    estimator: Annotated[list[str] | None, Option(help="Any of: mean, median, linex(v), entropy(c).")] = None
+    draws: Annotated[int | None, Option(help="Steps kept in each chain.")] = None
+    warmup: Annotated[int | None, Option(help="Steps before those.")] = None
+    chains: Annotated[int | None, Option(help="Four unless given.")] = None
+    max_depth: Annotated[int, Option(help="The depth cap of NUTS.")] = 6
+    nodes: Annotated[int | None, Option(help="The quadrature grid's size along each axis.")] = None
+
+    def build(self) -> list[Method]:
+        names = [checks.choice("interval", name, MLE_INTERVALS + BAYES_INTERVALS) for name in self.interval or ()]
+        credible, confidence = ([name for name in names if name in kind] for kind in (BAYES_INTERVALS, MLE_INTERVALS))
+        estimators = [name for name in self.estimator or () if name != "mle"]
+        methods: list[Method] = [MLE(confidence or MLE().intervals, resamples=self.resamples)]
+        if self.bayes is None:
+            if credible or estimators or self.prior or self.draws or self.warmup or self.chains or self.nodes:
+                raise InputError("priors, draws, and Bayesian estimators and intervals need --bayes ENGINE. Add it.")
+            return methods
+        options = {key: getattr(self, key) for key in ("draws", "warmup", "chains", "max_depth", "nodes")}
+        procedures = {"estimators": estimators or Bayes().estimators, "intervals": credible or ("equal_tail", "hpd")}
+        return [*methods, Bayes(self.bayes, prior=assignments("--prior", self.prior, False), **procedures, **options)]
+
+
+@with_groups
+def fit(
+    data: Data,
+    family: FamilyOptions,
+    methods: MethodOptions,
+    plan: PlanOptions,
+    file: FileOptions,
+    fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")] = None,
+    target: Annotated[list[str] | None, Option(help="Such as survival(100), quantile(0.1) or mean.")] = None,
+    level: Annotated[list[float] | None, Option(help="0.95 unless given.")] = None,
+    goodness: Annotated[bool, Option("--goodness", help="Test the fit, by a bootstrap that refits.")] = False,
+    compare: Annotated[list[str] | None, Option(metavar="FAMILY", help="Rank these families, or 'all'.")] = None,
+    estimate_rule: Annotated[
+        str | None, Option("--fit-removals", metavar="RULE", help="Estimate binomial, beta_binomial or glm removals.")
+    ] = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write one self-contained HTML page.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Analyse a data set.
+
+    The plan's options tell the bootstrap and pivotal intervals how the test was run.
+    """
+    rivals: list[Any] = [as_family(name) for word in compare or () for name in (FAMILIES if word == "all" else [word])]
+    if rivals and not family.given:
+        sample, notes = file.read(data, None, plan.group_sizes)
+        rows = comparison_rows(sample, rivals)
+        view = View([data_sentence(sample), *notes, Table.of("Families, best AIC first", rows)])
+        show(view, {**data_counts(sample), "comparison": rows, "notes": notes}, as_json)
+        raise Exit(0 if rows[0]["status"] == "converged" else 1)
+    chosen, wanted, fixed = family.build(), methods.build(), assignments("--fix", fix)
+    sample, notes = file.read(data, chosen._law, plan.group_sizes)
+    if report is not None and report.exists() and Path(data).exists() and report.samefile(data):
+        raise InputError(f"--report would overwrite the data in {report}. Name another file.")
+    for method in wanted:
+        method._check(Problem.of(chosen._law, sample.arm is not None, fixed, target or ()))
+    stated = _stated_plan(plan, sample)
+    fits = [fit_quietly(chosen, sample, one, fixed, target or (), level or 0.95, stated, seed) for one in wanted]
+    if sample.time.ndim > 1:
+        _show_batch(fits, as_json)
+        return
+
+    predictions = _survivor_rows(fits[-1])
+    content, blocks = _content(fits, predictions, notes), [*fit_view(fits, predictions).blocks, *notes]
+    if goodness and fits[0].converged:
+        content["goodness"], assumption = goodness_rows(fits[0], methods.resamples, seed)
+        blocks += [Table.of("Tests of fit", content["goodness"]), *([assumption] if assumption else [])]
+    if rivals:
+        content["comparison"] = comparison_rows(sample, list(dict.fromkeys([chosen, *rivals])))
+        blocks.append(Table.of("Families, best AIC first, with no parameter fixed", content["comparison"]))
+    if estimate_rule is not None:
+        if stated is None and max(plan.group_sizes) > 1:
+            raise InputError("the removals of a test in groups need its plan. Add --scheme, or --n and --m.")
+        rule = fit_removals(estimate_rule, sample, link=plan.link, plan=stated)
+        content["removals"], blocks = asdict(rule), [*blocks, *rule._view().blocks]
+    blocks = [block for i, block in enumerate(blocks) if block not in blocks[:i]]
+    show(View(blocks), content, as_json)
+    for message in content["warnings"]:
+        warn(message)
+    if report is not None:
+        from jaxcens._report.pages import write_fit_report
+
+        write_fit_report(fits, View(blocks), report)
+    raise Exit(0 if fits[-1].converged else 1)
+
+
+def _stated_plan(options: PlanOptions, sample: Sample) -> Plan | None:
+    if not options.given:
+        return None
+    if options.adapt_at is not None and options.scheme is None and options.removals is None:
+        raise InputError("the data do not show the removals that were planned after --adapt-at. Add --scheme.")
+    first = arms_of(sample if sample.time.ndim == 1 else sample.take(0))[0]
+    failures = {"m": int(first.failures)} if options.stop_at is None or first.duration < options.stop_at else {}
+    return options.build(n=int(first.units) // options.group_sizes[0], **failures)
+
+
+def _survivor_rows(found: Fit) -> list[dict[str, Any]]:
+    """Prediction bounds for a unit that was still running when the test ended."""
+    if not found.converged or not isinstance(found.method, Bayes) or "prediction" not in found.method.intervals:
+        return []
+    from jaxcens._fit.prediction import survivors_of
+
+    rows = []
+    for name, arm in zip(ARMS, arms_of(found.sample), strict=False):
+        for level in found._context.levels if survivors_of(arm) else ():
+            lower, upper = found.predict(survivors=True, arm=name).interval(level)
+            target = "survivor_lifetime" if name == "use" else "accelerated_survivor_lifetime"
+            rows.append({"target": target, "procedure": "prediction", "level": level, "lower": lower, "upper": upper})
+    return rows
+
+
+def _content(fits: list[Fit], predictions: list[dict[str, Any]], notes: list[str]) -> dict[str, Any]:
+    rows = [row for one in fits if one.converged for row in one._rows()] + predictions
+    messages = [message for one in fits for message in one.warnings]
+    if len(fits) > 1 and not fits[0].converged:
+        messages[0] = f"Maximum likelihood has no estimate ({fits[0].status})."
+    return {
+        "status": fits[-1].status,
+        "family": fits[0].family.name,
+        **data_counts(fits[0].sample),
+        "log_likelihood": fits[0].log_likelihood,
+        "results": [row | {"open": open_sides(row)} if row["procedure"] == "profile" else row for row in rows],
+        **({} if rows else {"bounds": fits[0].bounds}),
+        "diagnostics": {name: value for one in fits for name, value in one.diagnostics.items()},
+        "warnings": list(dict.fromkeys(messages)),
+        "notes": notes + [text for one in fits for text in one.notes],
+    }
+
+
+def _show_batch(fits: list[Fit], as_json: bool) -> None:
+    """Each number in the JSON is a list over the replications."""
+    results = [row for one in fits for row in one._rows()]
+    content = {"status": fits[-1].status, "log_likelihood": fits[0].log_likelihood, "results": results}
+    show(fit_view(fits), content, as_json)

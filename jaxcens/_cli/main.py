@@ -1,0 +1,71 @@
+"""The entry point: every ending becomes a message and an exit status."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from jaxcens import __version__
+from jaxcens._base.errors import InputError, JaxcensWarning, NoAnswerError
+from jaxcens._base.progress import note
+from jaxcens._cli import fit, planning, samples, studies
+from jaxcens._cli.cache import use_compile_cache
+from jaxcens._report.view import plain
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    studies.run,
+    studies.report,
+    fit.fit,
+    samples.quantile,
+    samples.simulate,
+    samples.data,
+    planning.describe,
+    planning.design,
+    planning.tune,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxcens {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Monte Carlo studies, fits and plans for censored life tests."""
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    note(f"Warning: {plain(str(message))}")
+
+
+def main() -> None:
+    use_compile_cache()
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", JaxcensWarning)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="jaxcens")
+    except (InputError, NoAnswerError) as error:
+        note(f"{'Error' if isinstance(error, InputError) else 'No answer'}: {plain(str(error))}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        where = plain(str(error.filename or "the output"))
+        note(
+            f"Error: cannot write {where} ({error.strerror}). Mend that and repeat the command; finished work is kept."
+        )
+        sys.exit(2)
+    except MemoryError:
+        note("No answer: out of memory. Ask for fewer draws, resamples or replications.")
+        sys.exit(1)

@@ -1,0 +1,22 @@
+"""Results on standard output."""
+
+import json
+import math
+from typing import Any
+
+from jaxcens._report.view import View
+
+
+def _portable(value: Any) -> Any:
+    """JSON has no NaN or infinity, so a number that does not exist is null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _portable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_portable, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show(view: View, content: dict[str, Any], as_json: bool) -> None:
+    print(json.dumps(_portable(content), indent=1) if as_json else view.text())

@@ -1,0 +1,110 @@
+"""``jaxcens describe``, ``jaxcens design`` and ``jaxcens tune``."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from jaxcens._base import limits
+from jaxcens._base.errors import InputError
+from jaxcens._cli.options import FamilyOptions, Json, Link, Params, PlanOptions, Quiet, Seed, with_groups
+from jaxcens._cli.output import show
+from jaxcens._design import describe as describing
+from jaxcens._design import search
+from jaxcens._design.tune import tune_removals
+from jaxcens._plans.scheme import parse_scheme
+from jaxcens._report.plan_tables import DURATION_QUANTILES, description_view
+
+Fixed = Annotated[list[str] | None, Option("--fixed", metavar="NAME", help="A parameter that will not be estimated.")]
+GroupSize = Annotated[int, Option(help="Units in a group, which leaves at its first failure.")]
+
+
+@with_groups
+def describe(
+    family: FamilyOptions,
+    plan: PlanOptions,
+    params: Params = None,
+    fixed: Fixed = None,
+    target: Annotated[list[str] | None, Option(help="Also give this target's large-sample variance.")] = None,
+    replications: Annotated[int | None, Option(help="For a plan that must be simulated.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """A plan's moments, information and duration."""
+    model, targets = family.model(params, fixed), target or []
+    for text in targets:
+        describing.model_target(model, text)
+    found = describing.describe(model, plan.build(), replications=replications, seed=seed)
+    names = ["means", "covariance", "information", "duration", "reet", "mean_scheme", "failures"]
+    if len(found.means) > limits.COVARIANCE_STAGES:
+        names.remove("covariance")
+
+    def numbers(mcse: bool) -> dict[str, Any]:
+        return {name: found.mcse(name) if mcse else getattr(found, name) for name in names} | {
+            "duration_quantiles": {str(p): found.duration_quantile(p, mcse=mcse) for p in DURATION_QUANTILES},
+            "variances": {text: found.variance(text, mcse=mcse) for text in (*found.parameters, *targets)},
+        }
+
+    content = {"exact": found.exact, "parameters": found.parameters, "covariance": None, **numbers(False)}
+    show(description_view(found, targets), content | ({} if found.exact else {"mcse": numbers(True)}), as_json)
+
+
+@with_groups
+def design(
+    criterion: Annotated[str, Option(help="interval_mass(p), det, trace, variance(TARGET) or duration.")],
+    family: FamilyOptions,
+    n: Annotated[int | None, Option("--n", help="Units on test. Leave it out to find the fewest.")] = None,
+    m: Annotated[int | None, Option("--m", help="Failures to observe. Leave it out to find the fewest.")] = None,
+    goal: Annotated[float | None, Option(help="With one of --n and --m: the value to reach.")] = None,
+    params: Params = None,
+    fixed: Fixed = None,
+    level: Annotated[float, Option(help="The level of interval_mass.")] = 0.95,
+    group_size: GroupSize = 1,
+    max_duration: Annotated[float | None, Option(help="A limit on the expected duration.")] = None,
+    max_removals: Annotated[
+        str | None,
+        Option(metavar="CAPS", help="One cap for all stages before the last, or m caps written as a scheme."),
+    ] = None,
+    efficiency: Annotated[float, Option(help="List schemes at least this efficient.")] = 0.95,
+    top: Annotated[int, Option(help="List at most this many.")] = 10,
+    exhaustive: Annotated[bool | None, Option("--exhaustive/--heuristic", help="Chosen by size unless given.")] = None,
+    evaluations: Annotated[int, Option(help="The heuristic's budget.")] = 100_000,
+    seed: Seed = 0,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """The best scheme, or the smallest test that reaches a goal."""
+    model = family.model(params, fixed) if family.given or params else None
+    options: dict[str, Any] = {"level": level, "group_size": group_size, "max_duration": max_duration, "seed": seed}
+    options |= {"max_removals": None if max_removals is None else parse_scheme(max_removals), "progress": not quiet}
+    options |= {"efficiency": efficiency, "top": top, "exhaustive": exhaustive, "evaluations": evaluations}
+    if n is None or m is None:
+        found = search.smallest_test(criterion, model, n=n, m=m, goal=goal, **options)
+    elif goal is not None:
+        raise InputError("--goal asks for the smallest n or m. Leave one of them out.")
+    else:
+        found = search.design(n, m, criterion, model, **options)
+    content = vars(found) | {name: getattr(found, name)._asdict() for name in ("best", "worst", "type2")}
+    show(found._view(), content | {"near_best": [one._asdict() for one in found.near_best]}, as_json)
+
+
+@with_groups
+def tune(
+    n: Annotated[int, Option("--n", help="Units on test.")],
+    m: Annotated[int, Option("--m", help="Failures to observe.")],
+    target: Annotated[str, Option(help="Whose variance to minimise.")],
+    max_duration: Annotated[float, Option(help="The limit on the expected duration.")],
+    family: FamilyOptions,
+    params: Params = None,
+    fixed: Fixed = None,
+    link: Link = "logit",
+    group_size: GroupSize = 1,
+    replications: Annotated[int, Option(help="Simulated tests for each candidate.")] = 10_000,
+    seed: Seed = 0,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """The best coefficients of the glm removal rule, within a limit on the duration."""
+    options: dict[str, Any] = {"link": link, "group_size": group_size, "replications": replications, "seed": seed}
+    found = tune_removals(family.model(params, fixed), n, m, target, max_duration, progress=not quiet, **options)
+    measured = {name: getattr(found, name)._asdict() for name in ("variance", "duration")}
+    show(found._view(), {"link": link, "intercept": found.intercept, "slope": found.slope, **measured}, as_json)

@@ -1,0 +1,93 @@
+"""``jaxcens quantile``, ``jaxcens simulate`` and ``jaxcens data``."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jaxcens._base.errors import InputError
+from jaxcens._base.progress import note
+from jaxcens._base.writing import csv_text, write_atomically
+from jaxcens._cli.options import Data, FamilyOptions, FileOptions, Json, Params, PlanOptions, Seed, with_groups
+from jaxcens._cli.output import show
+from jaxcens._design.order_intervals import KINDS, prediction_interval, quantile_interval, tolerance_bound
+from jaxcens._files.data import one_sample
+from jaxcens._files.datasets import data_credits, data_path
+from jaxcens._fit.simulate import simulate as simulate_samples
+from jaxcens._report.fit_tables import data_counts, data_sentence
+from jaxcens._report.view import View
+from jaxcens._sample import arms_of, file_columns
+
+
+@with_groups
+def quantile(
+    data: Data,
+    file: FileOptions,
+    p: Annotated[float | None, Option("--p", help="The quantile's probability; 0.5 for the median.")] = None,
+    prediction: Annotated[bool, Option("--prediction", help="Bound one new unit's lifetime instead.")] = False,
+    content: Annotated[float | None, Option(help="Give a tolerance bound for this share of units instead.")] = None,
+    level: Annotated[float, Option(help="The least level to reach.")] = 0.95,
+    kind: Annotated[str | None, Option(help=f"One of: {', '.join(KINDS)}.")] = None,
+    group_size: Annotated[int, Option(help="Units in a group, which leaves at its first failure.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """A distribution-free interval, with its exact level."""
+    if (p is not None) + prediction + (content is not None) != 1:
+        raise InputError("give exactly one of --p, --prediction and --content. For the median, --p 0.5.")
+    sample, notes = file.read(data, None, [group_size])
+    if content is not None:
+        found = tolerance_bound(sample, content, level=level, kind=kind or "lower")
+    elif p is not None:
+        found = quantile_interval(sample, p, level=level, kind=kind or "least_mass")
+    else:
+        found = prediction_interval(sample, level=level, kind=kind or "least_mass")
+    view = View([data_sentence(sample), *notes, *found._view().blocks])
+    show(view, {**data_counts(sample), **asdict(found), "notes": notes}, as_json)
+
+
+@with_groups
+def simulate(
+    family: FamilyOptions,
+    plan: PlanOptions,
+    file: FileOptions,
+    data: Annotated[
+        str | None, Argument(metavar="[DATA]", help="Complete data to censor, in place of a model.")
+    ] = None,
+    params: Params = None,
+    replications: Annotated[int | None, Option(help="Write this many samples, with a replication column.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write samples from a model and a plan, or censor a complete data set by a plan."""
+    if (data is None) != (family.given or bool(params)):
+        raise InputError("give either a data file to censor, or a model by --family and --param.")
+    if data is None:
+        stated = plan.build()
+        samples = simulate_samples(family.model(params), stated, replications, seed=seed)
+    else:
+        if out is not None and out.exists() and Path(data).exists() and out.samefile(data):
+            raise InputError(f"--out would overwrite the data in {out}. Name another file.")
+        complete, notes = file.read(data, None, [1])
+        note(" ".join([data_sentence(one_sample(complete)), *notes]))
+        stated = plan.build(n=int(arms_of(complete)[0].units) // max(plan.group_sizes[0], 1))
+        samples = simulate_samples(complete, stated, replications, seed=seed)
+    columns = file_columns(samples, [arm.group_size for arm in stated._arms])
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True))
+    if out is not None:
+        write_atomically(out, csv_text(list(columns), rows))
+    if as_json:
+        show(View([]), columns, True)
+    elif out is None:
+        sys.stdout.write(csv_text(list(columns), rows))
+
+
+def data(name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this data set as CSV.")] = None) -> None:
+    """List the bundled data sets with their credits, or print one."""
+    if name is None:
+        print(View([f"{key}: {credit}" for key, credit in data_credits().items()]).text())
+    else:
+        sys.stdout.write(data_path(name).read_text("utf-8"))
+        note(data_credits()[name])

@@ -1,0 +1,62 @@
+"""``jaxcens run`` and ``jaxcens report``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from jaxcens._base.progress import note
+from jaxcens._cli.options import Json, Quiet
+from jaxcens._cli.output import show
+from jaxcens._study.result import StudyResult, load_run
+from jaxcens._study.study import Interrupted, Study
+
+
+def _show(result: StudyResult, as_json: bool) -> None:
+    about = {"partial": result.partial, "device": result.device}
+    show(result._view(), {**about, "summary": result._rows(), "failures": list(result._failure_rows())}, as_json)
+
+
+def run(
+    study: Annotated[Path, Argument(metavar="STUDY", help="The study file.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="The run folder. Without it, nothing is saved.")] = None,
+    replications: Annotated[int | None, Option(help="In place of the study file's.")] = None,
+    seed: Annotated[int | None, Option(help="In place of the study file's.")] = None,
+    mcse: Annotated[float | None, Option(help="Stop a setting once its Monte Carlo errors are below this.")] = None,
+    keep: Annotated[bool, Option("--keep", help="Keep each replication's results, as Parquet.")] = False,
+    chunk_size: Annotated[int | None, Option(help="Replications between checkpoints.")] = None,
+    precision: Annotated[str, Option(help="float64 or float32.")] = "float64",
+    device: Annotated[str, Option(help="auto, cpu or gpu.")] = "auto",
+    cores: Annotated[int | None, Option(help="Chunks to run at a time on a CPU; one per core unless given.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the chunks to this Dask scheduler.")] = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Run a study, or go on with the one in DIR."""
+    try:
+        result = Study.from_file(study).run(
+            replications,
+            seed=seed,
+            out=out,
+            mcse=mcse,
+            keep=keep,
+            precision=precision,
+            chunk_size=chunk_size,
+            device=device,
+            cores=cores,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+    except Interrupted as stop:
+        _show(stop.result, as_json)
+        note("Interrupted: these results are partial." + " The same command goes on from here." * (out is not None))
+        raise Exit(130) from None
+    _show(result, as_json)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")], as_json: Json = False) -> None:
+    """Write report.html and LaTeX tables from a finished or partial run."""
+    result = load_run(folder)
+    page = result.report(folder)
+    _show(result, as_json)
+    note(f"Wrote {page} and {page.with_name('tables.tex')}.")

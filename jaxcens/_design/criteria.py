@@ -1,0 +1,141 @@
+"""Criteria for a scheme. Each is a function of expectations at the failures, which mix those of order statistics."""
+
+import inspect
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcens._base import checks
+from jaxcens._base.deferred import Array, jax, jnp
+from jaxcens._base.errors import InputError, place
+from jaxcens._design.describe import known_model, model_target
+from jaxcens._design.mixture import beyond_order_statistics
+from jaxcens._design.order_intervals import ROUNDING
+from jaxcens._families.family import Model
+
+_FORMS = {"interval_mass": ("p",), "det": (), "trace": (), "variance": ("TARGET",), "duration": ()}
+_OFFERED = ("scheme", "means", "duration", "information")
+_MOST_UNROLLED = 20
+
+
+class Numbers(NamedTuple):
+    """What a criterion takes as data. ``table`` has a row for each order statistic."""
+
+    table: Array
+    level: Array
+    max_duration: Array
+    gradient: Array
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """The table's columns are, as far as needed: two for an interval, two for the means, and the information's."""
+
+    kind: str
+    function: Callable[..., Array] | None
+    takes: tuple[str, ...]
+    parameters: int
+
+    def __call__(self, numbers: Numbers, expected: Array, scheme: Array) -> tuple[Array, Array]:
+        """The value, and by how much the scheme misses its limits. ``expected`` is by stage and column."""
+        offered, column, miss = {"scheme": scheme}, 2 * (self.kind == "interval_mass"), jnp.zeros(())
+        if {"means", "duration"} & set(self.takes):
+            means = jnp.where(expected[:, column + 1] > 0, jnp.inf, expected[:, column])
+            offered, column = offered | {"means": means, "duration": means[-1]}, column + 2
+            miss = jnp.where(means[-1] > numbers.max_duration, 1 - numbers.max_duration / means[-1], 0)
+        if "information" in self.takes:
+            entry = np.zeros((self.parameters,) * 2, int)
+            entry[np.tril_indices(self.parameters)] = np.arange(column, expected.shape[1])
+            offered["information"] = reduce(jnp.add, tuple(expected))[np.maximum(entry, entry.T)]
+        if self.kind == "interval_mass":
+            value = _least_mass(expected[:, 0], expected[:, 1], numbers.level - ROUNDING)
+            miss += jnp.maximum(numbers.level - ROUNDING - (expected[-1, 0] - expected[0, 0]), 0)
+        elif self.function is not None:
+            wanted = inspect.signature(self.function).parameters
+            value = jnp.asarray(self.function(**{name: offered[name] for name in _OFFERED if name in wanted}), float)
+        else:
+            value = offered["duration"] if self.kind == "duration" else self._precision(numbers, offered["information"])
+        return value, jnp.where(jnp.isfinite(value) | (miss > 0), miss, 1.0)
+
+    def _precision(self, numbers: Numbers, information: Array) -> Array:
+        from jaxcens._numerics.linalg import factorise
+
+        factor = factorise(information)
+        if self.kind == "variance":
+            value = factor.spread(numbers.gradient) ** 2
+        elif self.kind == "trace":
+            value = sum(factor.inverse()[i, i] for i in range(self.parameters))
+        else:
+            value = math.prod(factor.root[i, i] ** 2 for i in range(self.parameters))
+        return jnp.where(factor.least_pivot > 1e-11, value, jnp.inf)
+
+
+def _least_mass(beyond: Array, mass: Array, level: Array) -> Array:
+    m = len(beyond)
+    if m <= _MOST_UNROLLED:
+        pairs = ((r, s) for r in range(m) for s in range(r + 1, m))
+        masses = (jnp.where(beyond[s] - beyond[r] >= level, mass[s] - mass[r], jnp.inf) for r, s in pairs)
+        return reduce(jnp.minimum, masses, jnp.array(jnp.inf))
+    ends = jnp.searchsorted(beyond, beyond + level, method="scan_unrolled")
+    return jnp.min(jnp.append(mass, jnp.inf)[ends] - mass)
+
+
+class Question:
+    """A criterion as the user states it, checked, with all that it needs except n."""
+
+    def __init__(self, given: Any, model: Model | None, level: float, max_duration: float | None, size: int) -> None:
+        self.level, self.group_size, self.p, self.target = checks.levels([level])[0], size, None, None
+        self.max_duration = math.inf if max_duration is None else checks.number("max_duration", max_duration, 0)
+        inner = re.fullmatch(r"\s*variance\s*\((.+)\)\s*", given) if isinstance(given, str) else None
+        if callable(given):
+            kind, self.name = "function", getattr(given, "__name__", "custom")
+            takes = {checks.choice("argument of a criterion", a, _OFFERED) for a in inspect.signature(given).parameters}
+        else:
+            kind, arguments = ("variance", ()) if inner else checks.call("criterion", given, _FORMS)
+            self.name = given.strip()
+            takes = {"interval_mass": set(), "duration": {"duration"}}.get(kind, {"information"})
+            if kind == "interval_mass":
+                self.p = checks.number("p in the criterion", arguments[0], 0, 1)
+        takes = (takes | ({"duration"} if max_duration is not None else set())) - {"scheme"}
+        if takes and model is None:
+            raise InputError("this criterion or limit depends on the lifetimes. Give a model (--family and --param).")
+        self.model: Any = known_model(model) if takes else None
+        if takes and "acceleration" in self.model.params:
+            raise InputError("the search plans one arm. Remove acceleration from the model.")
+        free = len(self.model.params) - len(self.model.fixed) if takes else 0
+        if "information" in takes and not free:
+            raise InputError("every parameter is fixed, so there is no information. Free at least one.")
+        if inner:
+            with place("criterion"):
+                self.target = model_target(self.model, inner[1].strip())
+        self.criterion = Criterion(kind, given if callable(given) else None, tuple(sorted(takes)), free)
+
+    def numbers(self, n: int, m: int) -> Numbers:
+        from jaxcens._design.model_values import target_gradient
+        from jaxcens._design.quadrature import Quadrature
+
+        columns, takes, rank = [], set(self.criterion.takes), np.arange(n, 0, -1)
+        if self.p is not None:
+            p = -math.expm1(self.group_size * math.log1p(-self.p))
+            columns += [beyond_order_statistics(n, p, n), 1 - np.cumprod(1 - 1 / (self.group_size * rank + 1))]
+        rule: Any = Quadrature(self.model, n, self.group_size) if takes else None
+        if takes & {"means", "duration"}:
+            means = rule.moments(1)
+            columns += [np.where(np.isinf(means), 0, means), np.isinf(means)]
+        if "information" in takes:
+            columns += list(rule.information(False)[:, *np.tril_indices(self.criterion.parameters)].T)
+        gradient = np.zeros(1) if self.target is None else target_gradient(self.model, self.target)
+        table = np.array(columns or [np.zeros(n)], float).T
+        numbers = Numbers(table, np.float64(self.level), np.float64(self.max_duration), gradient)
+        try:
+            shape = jax.eval_shape(self.criterion, numbers, table[:m], np.zeros(m))[0].shape
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise InputError(f"JAX cannot trace the criterion: {str(error).splitlines()[0]} Use jax.numpy.") from None
+        if shape:
+            raise InputError(f"the criterion must return one number, not an array of shape {shape}.")
+        return numbers

@@ -1,0 +1,134 @@
+"""A criterion's value for batches of schemes, on the device."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxcens._base.deferred import Array
+from jaxcens._base.precision import working_in
+from jaxcens._design.criteria import Criterion, Numbers, Question
+from jaxcens._design.mixture import log_choose
+from jaxcens._numerics.compiling import compiled
+from jaxcens._sample import padded_size
+
+_LONGEST_TRIANGLE = 64
+
+
+class Chain(NamedTuple):
+    """With g at risk, order statistic k follows j < k with probability ``leave[g, j] * reach[g, k]``."""
+
+    leave: Array
+    reach: Array
+
+    @classmethod
+    def of(cls, n: int, size: int) -> "Chain":
+        g, left = np.arange(size + 1)[:, None], n - 1 - np.arange(size)
+        middle = log_choose(n, np.minimum(g, n)) / 2  # Keeps both factors inside the range of float64.
+
+        def scaled(r: np.ndarray, sign: int) -> np.ndarray:
+            return np.where(
+                (left >= r) & (r >= 0), np.exp(sign * (log_choose(np.maximum(left, r), abs(r)) - middle)), 0
+            )
+
+        with np.errstate(invalid="ignore", over="ignore"):
+            return cls(scaled(g, -1), scaled(g - 1, 1))
+
+    def forward(self, weights: Array, g: Array) -> Array:
+        return self.reach[g] * _sums(weights * self.leave[g], reverse=False)
+
+    def backward(self, values: Array, g: Array) -> Array:
+        return self.leave[g] * _sums(values * self.reach[g], reverse=True)
+
+
+def _sums(x: Array, reverse: bool) -> Array:
+    """Of the entries before each one along the last axis, or after it."""
+    size = x.shape[-1]
+    if size <= _LONGEST_TRIANGLE:
+        before = np.triu(np.ones((size, size)), 1)
+        return jnp.dot(x, before.T if reverse else before, precision="highest")
+    rows = jnp.moveaxis(x, -1, 0)
+    return jnp.moveaxis(lax.scan(lambda s, row: (s + row, s), jnp.zeros_like(rows[0]), rows, reverse=reverse)[1], 0, -1)
+
+
+class Data(NamedTuple):
+    n: Array
+    chain: Chain
+    numbers: Numbers
+
+
+def _follow(data: Data, removals: Array) -> tuple[Array, Array]:
+    """The weights of the failure after these removals, and the expectations up to it by stage, column and scheme."""
+    table, at_risk = data.numbers.table, data.n - jnp.cumsum(removals + 1, axis=1)
+    first = jnp.zeros((len(removals), len(table))).at[:, 0].set(1)
+
+    def step(weights: Array, g: Array) -> tuple[Array, Array]:
+        weights = data.chain.forward(weights, g)
+        return weights, table.T @ weights.T
+
+    weights, expected = lax.scan(step, first, at_risk.T)
+    return weights, jnp.concatenate([(table.T @ first.T)[None], expected])
+
+
+@compiled(static=1)
+def evaluate_each(criterion: Criterion, data: Data, schemes: Array) -> tuple[Array, Array]:
+    expected = _follow(data, schemes[:, :-1])[1]
+    return jax.vmap(criterion, (None, -1, 0))(data.numbers, expected, schemes.astype(float))
+
+
+@compiled(static=1)
+def evaluate_pairs(criterion: Criterion, data: Data, prefixes: Array, suffixes: Array) -> Array:
+    """In each tile, every prefix joined to every suffix; NaN where a limit is missed.
+
+    A prefix gives weights, and a suffix gives what each weight is worth at its stages. So the work on either is
+    shared by all its schemes, and a scheme costs one inner product for each later stage.
+    """
+    table = data.numbers.table
+
+    def tile(parts: tuple[Array, Array]) -> Array:
+        prefix, suffix = parts
+        weights, early = _follow(data, prefix)
+        at_risk = jnp.cumsum(suffix[:, ::-1] + 1, axis=1)[:, ::-1]
+        worth = jnp.zeros((0, table.shape[1], len(suffix), len(table)))
+        for stage in range(suffix.shape[1] - 1, 0, -1):
+            own = jnp.broadcast_to(table.T[None, :, None], (1, *worth.shape[1:]))
+            worth = data.chain.backward(jnp.concatenate([own, worth]), at_risk[:, stage])
+        late = jnp.einsum("iksj,pj->iksp", worth, weights, precision="highest")
+
+        def one(early: Array, prefix: Array, late: Array, suffix: Array) -> Array:
+            scheme = jnp.concatenate([prefix, suffix]).astype(float)
+            value, miss = criterion(data.numbers, jnp.concatenate([early, late]), scheme)
+            return jnp.where(miss > 0, jnp.nan, value)
+
+        return jax.vmap(jax.vmap(one, (-1, 0, -1, None)), (None, None, -2, 0))(early, prefix, late, suffix)
+
+    return lax.map(tile, (prefixes, suffixes))
+
+
+class Evaluator:
+    """One question at one size of test."""
+
+    def __init__(self, question: Question, n: int, m: int) -> None:
+        size, self.criterion = padded_size(n, 32), question.criterion
+        self.batch = 512 if jax.default_backend() == "cpu" else 2**14
+        with working_in():
+            numbers = question.numbers(n, m)
+            numbers = numbers._replace(table=np.pad(numbers.table, ((0, size - n), (0, 0))))
+            self.data = jax.device_put(Data(np.int32(n), Chain.of(n, size), numbers))
+
+    def each(self, schemes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and by how much each scheme misses its limits."""
+        padded = np.pad(schemes.astype(np.int32), ((0, -len(schemes) % self.batch), (0, 0)), "edge")
+        with working_in():
+            parts = [
+                evaluate_each(self.criterion, self.data, part) for part in np.split(padded, len(padded) // self.batch)
+            ]
+            value, miss = np.concatenate(jax.device_get(parts), axis=1)[:, : len(schemes)]
+        return value, miss
+
+    def pairs(self, prefixes: np.ndarray, suffixes: np.ndarray) -> np.ndarray:
+        """By tile, suffix and prefix."""
+        with working_in():
+            return np.asarray(evaluate_pairs(self.criterion, self.data, prefixes, suffixes))

@@ -1,0 +1,110 @@
+"""Any plan's properties, by simulation."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from jaxcens._design.exact import Valued, hazard_factors
+from jaxcens._design.model_values import hazard_scores
+from jaxcens._design.quadrature import Quadrature
+from jaxcens._families.family import Model
+from jaxcens._families.law import Time
+from jaxcens._plans.batches import sample_blocks, whole_batch
+from jaxcens._plans.plan import Plan
+from jaxcens._plans.scheme import at_risk, type2
+
+
+def _average(terms: np.ndarray, seen: np.ndarray | bool = True) -> Valued:
+    """Over the first axis; NaN where no term is seen."""
+    count = np.sum(np.broadcast_to(seen, terms.shape), axis=0)
+    with np.errstate(all="ignore"):
+        mean = np.sum(terms, axis=0, where=seen) / count
+        return mean, np.sqrt(np.sum((terms - mean) ** 2, axis=0, where=seen) / (count - 1) / count)
+
+
+def _fewest_at_risk(arm: Plan) -> np.ndarray:
+    """The fewest among which each failure may be awaited, which sets the weight of its tail."""
+    if arm.adapt_at == 0 or (arm.removals is not None and arm.removals._settings.get("p") == 0):
+        return at_risk(type2(arm.n, arm.m))
+    return at_risk(arm.scheme or type2(arm.n, arm.m)[::-1])
+
+
+class Simulated:
+    """Under a time limit, a failure's moments are those in the tests that reach it."""
+
+    def __init__(self, model: Model, plan: Plan, replications: int, seed: int, key: np.ndarray | None = None) -> None:
+        self.model, self.plan, self.replications = model, plan, replications
+        self.samples = whole_batch(sample_blocks(model, plan, replications, seed, key))
+        self.seen, self.factors = self.samples.failed > 0, hazard_factors(model, plan)
+
+    @cached_property
+    def _tails(self) -> list[Quadrature]:
+        return [Quadrature(self.model, 1, factor) for factor in self.factors]
+
+    def _exists(self, power: float) -> np.ndarray:
+        arms = zip(self.plan._arms, self._tails, strict=True)
+        return np.concatenate(
+            [rule.exists(power, _fewest_at_risk(arm)) | (arm.stop_at < math.inf) for arm, rule in arms]
+        )
+
+    @staticmethod
+    def _marked(found: Valued, has_mean: np.ndarray, has_variance: np.ndarray) -> Valued:
+        return np.where(has_mean, found[0], np.inf), np.where(has_variance, found[1], np.nan)
+
+    def moments(self, power: float) -> Valued:
+        return self._marked(_average(self.samples.time**power, self.seen), self._exists(power), self._exists(2 * power))
+
+    def product_moment(self, stages: tuple[int, int], powers: tuple[float, float]) -> Valued:
+        (i, j), (first, second), time = stages, powers, self.samples.time
+        found = _average(time[:, i] ** first * time[:, j] ** second, self.seen[:, i] & self.seen[:, j])
+        same_arm = (i < self.plan.m) == (j < self.plan.m)
+        finite = (self._exists(k * (first + second * same_arm))[i] & self._exists(k * second)[j] for k in (1, 2))
+        return self._marked(found, *finite)
+
+    def covariance(self) -> Valued:
+        seen = self.seen.astype(float)
+        x, count = np.where(self.seen, self.samples.time - _average(self.samples.time, self.seen)[0], 0), seen.T @ seen
+        with np.errstate(all="ignore"):
+            shift, product = x.T @ seen / count, x.T @ x / count
+            found = product - shift * shift.T, np.sqrt(np.maximum((x * x).T @ (x * x) / count - product**2, 0) / count)
+        finite = (np.triu(self._exists(2 * k)[:, None] & self._exists(k)) for k in (1, 2))
+        return self._marked(found, *(upper | upper.T for upper in finite))
+
+    @cached_property
+    def _informations(self) -> np.ndarray:
+        time, arm = self.samples.time, self.samples.arm
+        scores = hazard_scores(self.model, Time(time, np.log(time)), 0 if arm is None else arm)
+        scores = np.where(self.seen[..., None], scores, 0)
+        return np.asarray(scores.transpose(0, 2, 1) @ scores)
+
+    def information(self, direction: np.ndarray | None = None) -> Valued:
+        return _average(self._informations if direction is None else self._informations @ direction @ direction)
+
+    def duration(self) -> Valued:
+        return self._marked(_average(self.samples.duration), self._exists(1).all(), self._exists(2).all())
+
+    def duration_quantile(self, p: float) -> Valued:
+        reach = math.sqrt(p * (1 - p) / self.replications)
+        low, middle, high = np.quantile(self.samples.duration, np.clip([p - 2 * reach, p, p + 2 * reach], 0, 1))
+        return middle, (high - low) / 4
+
+    def cdf(self, stage: int, t: np.ndarray) -> Valued:
+        share = np.searchsorted(np.sort(self.samples.time[self.seen[:, stage], stage]), t, "right") / self.replications
+        return share, np.sqrt(share * (1 - share) / self.replications)
+
+    def density(self, stage: int, t: np.ndarray) -> Valued:
+        """The hazard times the expected number of units among which this failure is awaited. No smoothing enters."""
+        second, time = stage >= self.plan.m, self.samples.time
+        units = self.samples.leaving[:, stage : None if second else self.plan.m].sum(axis=1)
+        since = time[:, stage - 1] if stage not in (0, self.plan.m) else 0
+        mean, error = np.transpose([_average(units * (since < x) * (x <= time[:, stage])) for x in t])
+        hazard = np.where(mean > 0, self.model.hazard(t), 0) * (self.model.params["acceleration"] if second else 1)
+        return mean * hazard, error * hazard
+
+    def mean_scheme(self) -> Valued:
+        sizes = np.concatenate([np.full(arm.m, arm.group_size) for arm in self.plan._arms])
+        return _average(np.where(self.seen, self.samples.leaving / sizes - 1, 0))
+
+    def failures(self) -> Valued:
+        return _average(self.samples.failures)

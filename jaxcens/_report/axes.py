@@ -1,0 +1,41 @@
+"""What all pictures share."""
+
+import textwrap
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from jaxcens._report.view import plain
+
+
+def label(value: Any, width: int = 48) -> str:
+    """A user's label, kept short, and kept from being read as mathematics or hidden from a legend."""
+    text = textwrap.shorten(plain(value), width, placeholder="...") if " " in plain(value) else plain(value)[:width]
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def prepared(ax: Axes | None, x: str, y: str) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.set(xlabel=label(x, 60), ylabel=label(y, 60))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> Axes:
+    ax.legend(frameon=False, fontsize="small", **options)
+    return ax
+
+
+def log_scale(ax: Axes, side: str) -> None:
+    """With plain numbers at the ticks, where the range is short."""
+    from matplotlib import ticker
+
+    getattr(ax, f"set_{side}scale")("log")
+    (low, high), axis = getattr(ax, f"get_{side}lim")(), getattr(ax, f"{side}axis")
+    if high < 2000 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 6 * low else ticker.MaxNLocator(5))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())

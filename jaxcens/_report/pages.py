@@ -1,0 +1,120 @@
+"""Reports: one self-contained HTML page."""
+
+import base64
+import html
+import io
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from jaxcens._base.writing import write_atomically
+from jaxcens._inference.methods import MLE, Bayes
+from jaxcens._report import study_plots
+from jaxcens._report.latex import latex_document
+from jaxcens._report.study_tables import setting_columns, study_view
+from jaxcens._report.view import Table, View, plain
+from jaxcens._study.manifest import library_versions
+from jaxcens._study.result import StudyResult
+
+if TYPE_CHECKING:
+    from jaxcens._fit.result import Fit
+
+Picture = tuple[str, Callable[..., Any]]
+_MOST_SETTINGS_PLOTTED = 150
+
+
+def _image(picture: Picture, height: float = 3.8) -> str:
+    figure, content = Figure((5.4, height), layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # A label's glyph may be missing from the font.
+        picture[1](ax=figure.subplots())
+        figure.savefig(content, format="png", dpi=130, metadata={"Software": None})
+    source = base64.b64encode(content.getvalue()).decode()
+    return f'<img alt="{html.escape(picture[0])}" src="data:image/png;base64,{source}">'
+
+
+def _facts(facts: Mapping[str, Any]) -> str:
+    return Table("", ["item", "value"], [[key, plain(value)] for key, value in facts.items()]).html()
+
+
+def _write(path: Path, title: str, notices: Sequence[str], sections: Mapping[str, str]) -> Path:
+    template = jinja2.Template(Path(__file__).with_name("page.html").read_text("utf-8"), autoescape=True)
+    filled = {heading: body for heading, body in sections.items() if body}
+    write_atomically(path, template.render(title=title, warnings=notices, sections=filled))
+    return path
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_words(item)}" for key, item in value.items() if item not in (None, "inf", {}))
+    return "; ".join(map(_words, value)) if isinstance(value, list) else plain(value)
+
+
+def _study_setting(result: StudyResult) -> str:
+    first, rows = result._cells[0]["definition"], []
+    for cell in result._cells:
+        definition, labels = cell["definition"], cell["labels"]
+        rows += [("model", "", _words(definition["params"])), ("plan", labels["plan"], _words(definition["plan"]))]
+        rows += [("method", labels["method"], _words(definition["method"]))] * bool(labels["method"])
+    rows = sorted(dict.fromkeys(rows), key=lambda row: ("model", "plan", "method").index(row[0]))
+    shared = [(key, "", _words(first[key])) for key in ("family", "fixed", "targets", "levels") if first[key]]
+    return Table("", ["part", "label", "definition"], shared + rows, 2).html()
+
+
+def write_study_report(result: StudyResult, folder: Path) -> Path:
+    rows, manifest = result._rows(), result._manifest
+    settings = len({tuple(row.get(key) for key in setting_columns(result)) for row in rows})
+    shown = [row for row in rows if row["measure"] in ("bias", "mse", "coverage")] or rows
+    pictures: list[Picture] = [
+        (f"{measure} of {target}", partial(study_plots.performance, result, measure, target))
+        for target, measure in sorted(
+            dict.fromkeys((row["target"], row["measure"]) for row in shown),
+            key=lambda pair: [row["target"] for row in shown].index(pair[0]),
+        )
+    ]
+    images = [_image(one, max(3.2, 1.3 + 0.16 * settings)) for one in pictures if settings <= _MOST_SETTINGS_PLOTTED]
+    if manifest["keep"]:
+        bounded = dict.fromkeys(row["target"] for row in rows if row["measure"] == "coverage" and row["used"])
+        images += [_image((f"zip plot of {name}", partial(study_plots.zip_plot, result, name))) for name in bounded]
+    failures = sum(row["count"] for row in result._failure_rows())
+    sections = {
+        "Setting": _study_setting(result),
+        "Plots": "\n".join(images),
+        "Tables": View([f"{failures:,} replications had no estimate.", *study_view(result, True).blocks]).html(),
+        "Run": _facts({key: manifest[key] for key in ("seed", "precision", "device")} | manifest["versions"]),
+    }
+    write_atomically(folder / "tables.tex", latex_document(result.to_latex()))
+    notices = ["This run has not finished, so its results are partial."] * result.partial
+    return _write(folder / "report.html", "Monte Carlo study", notices, sections)
+
+
+def _fit_pictures(fits: Sequence["Fit"]) -> Iterator[Picture]:
+    from jaxcens import plots
+
+    sound = [fit for fit in fits if fit._context.single and fit.converged and isinstance(fit.method, MLE | Bayes)]
+    for fit in sound:
+        own: list[Any] = [plots.probability_plot, plots.survival, plots.hazard] if fit is sound[0] else []
+        yield from ((plot.__name__, partial(plot, fit)) for plot in own)
+        if isinstance(fit.method, MLE):
+            yield "likelihood contour", partial(plots.likelihood_contour, fit)
+        else:
+            chains: list[Any] = [plots.trace, plots.autocorrelation] if "r_hat" in fit.diagnostics else []
+            for name in fit._context.problem.free:
+                yield from ((f"{p.__name__} of {name}", partial(p, fit, name)) for p in (plots.posterior, *chains))
+
+
+def write_fit_report(fits: Sequence["Fit"], view: View, path: Path) -> Path:
+    sections = {
+        "Results": view.html(),
+        "Plots": "\n".join(map(_image, _fit_pictures(fits))),
+        "Run": _facts(
+            {"methods": "; ".join(repr(f.method) for f in fits), "seed": fits[0]._context.seed} | library_versions()
+        ),
+    }
+    notices = list(dict.fromkeys(message for fit in fits for message in fit.warnings))
+    return _write(path, f"Fit of {fits[0].family.name}", notices, sections)

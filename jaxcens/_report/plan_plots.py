@@ -1,0 +1,105 @@
+"""Pictures of plans."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxcens._base import checks
+from jaxcens._base.errors import InputError
+from jaxcens._design.describe import describe
+from jaxcens._families.family import Model
+from jaxcens._plans.plan import Plan, as_plan
+from jaxcens._plans.removals import GLM, as_rule
+from jaxcens._plans.scheme import at_risk, scheme_text
+from jaxcens._report.axes import label, legend, prepared
+from jaxcens._sample import ARMS
+
+
+def _rule_words(rule: Any) -> str:
+    return f"{rule.link}: {rule.intercept:g} {rule.slope:+g} gap" if isinstance(rule, GLM) else repr(rule)
+
+
+def scheme_diagram(plan: Any, *, ax: Axes | None = None) -> Axes:
+    """The units at risk at each failure, with the planned removals."""
+    plan = as_plan(plan)
+    if any(arm.scheme is None for arm in plan._arms):
+        raise InputError("a removal rule has no planned scheme to draw. Plot describe(...).mean_scheme instead.")
+    ax = prepared(ax, "failure", "groups at risk" if plan.group_size > 1 else "units at risk")
+    for index, arm in enumerate(plan._arms):
+        removed, number = np.array(arm.scheme), np.arange(1, arm.m + 1) + 0.4 * index - 0.2 * (len(plan._arms) - 1)
+        staying, name = at_risk(removed) - removed - 1, f"{ARMS[index]}: " * (len(plan._arms) > 1)
+        width, colours = 0.8 / len(plan._arms), ("C0", "C1") if index == 0 else ("C2", "C4")
+        ax.bar(number, staying, width, color=colours[0], alpha=0.35, label=f"{name}stay on test")
+        bars = ax.bar(number, removed, width, bottom=staying, color=colours[1], label=f"{name}withdrawn")
+        ax.bar(number, 1, width, bottom=staying + removed, color="black", label=None if index else "fails")
+        if arm.m <= 40:
+            ax.bar_label(bars, [str(r or "") for r in removed], label_type="center", fontsize="small")
+    ax.locator_params(integer=True)
+    ax.set_ylim(0, 1.05 * max(arm.n for arm in plan._arms))
+    return legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+
+
+def removal_probability(rules: Any, max_gap: float, *, min_gap: float = 0, ax: Axes | None = None) -> Axes:
+    """For each ``GLM`` rule, the chance that a removable unit is withdrawn, against the gap between failures."""
+    gaps = np.linspace(
+        checks.number("min_gap", min_gap, 0, closed=True), checks.number("max_gap", max_gap, min_gap), 200
+    )
+    ax = prepared(ax, "gap since the last failure", "removal probability")
+    for rule in map(as_rule, checks.several(rules)):
+        if not isinstance(rule, GLM):
+            raise InputError(f"{rule} does not depend on the gap. Give GLM rules.")
+        ax.plot(gaps, rule.probability(gaps), label=_rule_words(rule))
+    ax.set_ylim(-0.02, 1.02)
+    return legend(ax)
+
+
+def reet(
+    model: Model,
+    n: int,
+    removals: Any = None,
+    *,
+    m: Iterable[int] | None = None,
+    replications: int = 10_000,
+    seed: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """The expected duration over the complete test's, against m: for each rule, with None for Type-II censoring."""
+    n = checks.whole("n", n, 1, 10**5)
+    counts = np.unique(np.linspace(max(1, n // 5), n, 12).astype(int)).tolist() if m is None else list(m)
+    ax = prepared(ax, f"failures, m, of n = {n}", "REET")
+    for rule in checks.several(removals):
+        found = [describe(model, Plan(n=n, m=k, removals=rule), replications=replications, seed=seed) for k in counts]
+        name = "Type-II" if rule is None else _rule_words(as_rule(rule))
+        errors = [2 * one.mcse("reet") for one in found]
+        ax.errorbar(
+            counts, [one.reet for one in found], errors, marker="o", markersize=3, linewidth=1, label=label(name)
+        )
+    ax.locator_params(axis="x", integer=True)
+    return legend(ax)
+
+
+def precision_duration(
+    model: Model, plans: Any, target: str, *, replications: int = 10_000, seed: int = 0, ax: Axes | None = None
+) -> Axes:
+    """Each plan's large-sample standard error for ``target``, against its expected duration.
+
+    ``plans`` is a list, or a dictionary by label. The line joins the plans that no other beats on both counts.
+    """
+    named = plans.items() if isinstance(plans, Mapping) else ((None, plan) for plan in checks.several(plans))
+    points = []
+    for name, given in named:
+        found = describe(model, given, replications=replications, seed=seed)
+        usual = scheme_text(found.plan.scheme) if found.plan.scheme else _rule_words(found.plan.removals)
+        points.append((found.duration, math.sqrt(found.variance(target)), name or usual))
+    points.sort()
+    front = [point for i, point in enumerate(points) if all(point[1] < other[1] for other in points[:i])]
+    ax = prepared(ax, "expected duration", f"standard error of {target}")
+    ax.plot(*list(zip(*points, strict=True))[:2], "o", color="grey", markersize=4)
+    ax.plot(*list(zip(*front, strict=True))[:2], "o-", markersize=4, linewidth=1)
+    for duration, error, name in points if len(points) <= 12 else front[:: -(-len(front) // 8)]:
+        ax.annotate(label(name, 30), (duration, error), (4, 4), textcoords="offset points", fontsize="small")
+    ax.margins(x=0.15, y=0.1)
+    return ax

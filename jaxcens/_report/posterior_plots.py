@@ -1,0 +1,67 @@
+"""Pictures of a posterior and its chains."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import signal
+
+from jaxcens._base import checks
+from jaxcens._families.law import REAL, UNIT
+from jaxcens._fit.result import Fit
+from jaxcens._inference.methods import Bayes
+from jaxcens._report.axes import legend, prepared
+
+
+def _target(fit: Fit, target: str | None) -> str:
+    fit._require("this plot", Bayes)
+    names = fit._context.problem.names
+    return names[0] if target is None else checks.choice("target of this fit", target, names)
+
+
+def posterior(fit: Fit, target: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A target's posterior density, smoothed on its link scale, with the fit's first interval shaded."""
+    target, problem = _target(fit, target), fit._context.problem
+    values, weight = fit._details.values[problem.names.index(target)].ravel(), fit._details.weight
+    span, on_grid = problem.targets[problem.names.index(target)].span, "r_hat" not in fit.diagnostics
+
+    def link(x: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return x if span == REAL else np.log(x / (1 - x) if span == UNIT else x)
+
+    kept = (weight > 1e-12) & np.isfinite(link(values))
+    values, weight = values[kept], weight[kept]
+    ends = np.quantile(values, [0.001, 0.16, 0.84, 0.997], weights=weight, method="inverted_cdf")
+    width = float(np.diff(link(ends[1:3]))[0]) / 2 * (0.12 if on_grid else 0.16)
+    x = np.linspace(ends[0], ends[-1], 300)
+    density = np.array([weight @ np.exp(-0.5 * ((at - link(values)) / width) ** 2) for at in link(x)])
+    density /= width * np.sqrt(2 * np.pi) * (1 if span == REAL else x * (1 - x) if span == UNIT else x)
+    ax = prepared(ax, target, "posterior density")
+    (line,) = ax.plot(x, density)
+    for (name, bounded, level), (lower, upper) in fit._intervals.items():
+        if bounded == target:
+            shade = {"alpha": 0.18, "color": line.get_color(), "linewidth": 0, "label": f"{level * 100:g}% {name}"}
+            ax.fill_between(x, density, where=(x >= lower) & (x <= upper), **shade)  # type: ignore[arg-type]
+            legend(ax)
+            break
+    ax.set_ylim(0, 1.05 * ax.dataLim.y1)
+    return ax
+
+
+def trace(fit: Fit, target: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Each chain's draws, in order."""
+    target = _target(fit, target)
+    chains, ax = fit.draws[target], prepared(ax, "draw", target)
+    steps = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 2000))
+    ax.plot(steps + 1, chains[:, steps].T, linewidth=0.4, alpha=0.7)
+    return ax
+
+
+def autocorrelation(fit: Fit, target: str | None = None, *, lags: int = 50, ax: Axes | None = None) -> Axes:
+    """The autocorrelation of a target's draws, averaged over the chains."""
+    target = _target(fit, target)
+    centred = fit.draws[target] - fit.draws[target].mean()
+    lags = min(checks.whole("lags", lags, 1, 10**6), centred.shape[1] - 1)
+    sums = np.sum([signal.correlate(chain, chain)[len(chain) - 1 :][: lags + 1] for chain in centred], axis=0)
+    ax = prepared(ax, "lag", f"autocorrelation of {target}")
+    ax.bar(np.arange(lags + 1), sums / sums[0], width=0.6)
+    ax.axhline(0, color="black", linewidth=0.6)
+    return ax
