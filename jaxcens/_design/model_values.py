@@ -62,7 +62,7 @@ def hazard_scores(model: Model, time: Time, accelerated: Any) -> np.ndarray:
     return _in_blocks(partial(_scores, problem_of(model)), model, *time, arm)
 
 
-@compiled(static=2)
+@compiled(static=2, small=True)
 def _target_slopes(problem: Problem, target: Target, p: Params) -> Array:
     return _slopes(partial(target.value, problem.law), problem.free, p)
 

@@ -46,6 +46,8 @@ class Law:
     name: str
     ranges: Mapping[str, Range]
     support: Range = POSITIVE
+    cost = 1
+    """Roughly how many times the work of a closed form one evaluation takes."""
     holds_function = False
     """Whether a user's Python function defines the law, so that its description does not pin it down."""
 

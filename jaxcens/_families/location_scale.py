@@ -40,7 +40,7 @@ class LocationScaleLaw(JointLaw):
         return self.from_axis(location + scale * self.standardise(z))
 
     def start(self, plot: "ProbabilityPlot") -> Params:
-        line = plot.line(self.standardise)
+        line = plot.polish(plot.line(self.standardise), self.standard)
         return self.params(line.location, line.scale)
 
 

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from jaxcens._base.deferred import Array
 from jaxcens._families.law import Time
 from jaxcens._numerics.elementary import running_total, total
+from jaxcens._numerics.sharing import shared
+
+_POLISHING_STEPS = 4
 
 
 class Line(NamedTuple):
@@ -52,6 +56,36 @@ class ProbabilityPlot(NamedTuple):
         # Survivors far beyond a tight cluster of failures must stay possible.
         scale = jnp.maximum(scale, (self.axis[-1] - centre) / (jnp.abs(y[-1] - height) + 2))
         return Line(centre, height, jnp.where(scale > 1e-12, scale, 1))
+
+    def polish(self, line: Line, standard: Callable[[Array], tuple[Array, Array]]) -> Line:
+        """Move a location-scale law's line toward the likelihood's maximum. ``standard`` gives H0 and ln h0.
+
+        In the line's height and slope the log-likelihood is concave, so damped Newton steps need no function values
+        and no checks. Each costs about half a safeguarded one, which still has the last word.
+        """
+        x, failed = (self.axis - line.centre) / line.scale, self.weight * self.failures
+
+        def slope_of(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+            return lambda z: jax.jvp(function, (z,), (jnp.ones_like(z),))[1]
+
+        def terms(z: Array) -> Array:
+            cumulative, log_hazard = standard(z)
+            return failed * log_hazard - self.leaving * cumulative
+
+        def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+            height, slope = now
+            first, second = shared(lambda z: (slope_of(terms)(z), slope_of(slope_of(terms))(z)))(height + slope * x)
+            by_height, by_slope = total(first), total(first * x) + self.failures / slope
+            a, b, c = -total(second), -total(second * x), self.failures / slope**2 - total(second * x * x)
+            rise, turn = c * by_height - b * by_slope, a * by_slope - b * by_height
+            scale = 1 / jnp.maximum(
+                a * c - b * b, jnp.maximum(jnp.abs(rise + turn * x[-1]) / 2, 2 * jnp.abs(turn) / slope)
+            )
+            return height + scale * rise, slope + scale * turn
+
+        height, slope = jax.lax.fori_loop(0, _POLISHING_STEPS, step, (line.height, jnp.ones_like(line.height)))
+        sound = jnp.abs(height - line.height) < 20
+        return Line(line.centre, jnp.where(sound, height, line.height), line.scale / jnp.where(sound, slope, 1))
 
     def multiplier(self, baseline: Array) -> Array:
         """The best factor for a cumulative hazard that is otherwise known."""

@@ -16,7 +16,7 @@ class ProportionalHazards(Law):
         self.baseline, self.known, self.factor = baseline, dict(known), factor
         self.name = f"proportional_hazards({baseline.name})"
         self.ranges = {name: span for name, span in baseline.ranges.items() if name not in known} | {factor: POSITIVE}
-        self.support, self.holds_function = baseline.support, baseline.holds_function
+        self.support, self.cost, self.holds_function = baseline.support, baseline.cost, baseline.holds_function
 
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:
         cumulative, log_hazard = self.baseline.hazards(t, {**p, **self.known})

@@ -13,6 +13,7 @@ class Gamma(JointLaw):
     """The density is proportional to t^(shape - 1) exp(-t / scale)."""
 
     name = "gamma"
+    cost = 20
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
 
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:

@@ -47,7 +47,7 @@ def bounds_without_estimate(fit: Fit) -> list[dict[str, Any]]:
     return rows
 
 
-@compiled(static=1)
+@compiled(static=1, small=True)
 def _zero_failure(problem: Problem, known: Params, sample: Sample, level: Array) -> Array:
     """The values under which seeing no failure has a probability of at least 1 - level."""
     objective, start = objective_of(problem, known, sample), starting_point(problem, known, sample)

@@ -24,7 +24,7 @@ def _log_curves(law: Law, p: Params, t: Array, accelerated: Array) -> Array:
     return jnp.stack([jnp.log(cumulative), log_hazard]) + accelerated * jnp.log(p.get("acceleration", 1.0))
 
 
-@compiled(static=1)
+@compiled(static=1, small=True)
 def _with_slopes(problem: Problem, known: Params, point: Array, t: Array, accelerated: Array) -> tuple[Array, Array]:
     return jacobian(lambda x: _log_curves(problem.law, problem.params(x, known), t, accelerated), point)
 

@@ -48,7 +48,8 @@ def goodness_rows(fit: Fit, resamples: int, seed: int) -> tuple[list[dict[str, A
     rerun, rows = context.rerun(), []
     with working_in():
         given = context.known, fit.params, pad(fit.sample, context.rows), key, rerun.data
-        seen, simulated = map(np.asarray, bootstrap_distances(context.problem, rerun.draw, resamples, *given))
+        kernel = bootstrap_distances.for_work(context.rows * resamples * context.problem.law.cost)
+        seen, simulated = map(np.asarray, kernel(context.problem, rerun.draw, resamples, *given))
     for test, distance, others in zip(("kolmogorov_smirnov", "anderson_darling"), seen, simulated.T, strict=True):
         used = int((~np.isnan(others)).sum())
         p = (1 + int((others >= distance).sum())) / (1 + used) if used else math.nan

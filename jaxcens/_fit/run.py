@@ -43,11 +43,12 @@ def analyse(method: Method, context: Context, sample: Sample) -> tuple[Layout, N
     """The layout, the numbers (by replication first, for a batch), and the details of a single fit."""
     with working_in():
         analyser, data = method._prepare(context)
-        common = data, Given(context.known, np.array(context.levels)), streams.root_key(context.seed, "fit")
+        common = data, Given.of(context.known, context.levels), streams.root_key(context.seed, "fit")
         if not context.single:
             return analyser.layout, _analyse_batch(analyser, common, sample, context), None
+        kernel = analyse_one.for_work(context.rows * analyser.cost * context.problem.law.cost)
         for rescue in (False, True):
-            numbers, details = jax.device_get(analyse_one(analyser, rescue, *common, pad(sample, context.rows)))
+            numbers, details = jax.device_get(kernel(analyser, rescue, *common, pad(sample, context.rows)))
             if numbers["status"] != Status.UNFINISHED:
                 break
         return analyser.layout, numbers, details

@@ -1,6 +1,8 @@
 """Running a pure function of one replication over many, in passes of rising effort."""
 
-from collections.abc import Hashable
+import threading
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
@@ -74,13 +76,31 @@ def _blank(capacity: int, width: int, dtype: Any) -> np.ndarray:
     return np.full((capacity, width), int(Status.UNFINISHED), dtype)
 
 
+@lru_cache(maxsize=256)
+def _gate(key: Hashable) -> tuple[threading.Lock, threading.Event]:
+    return threading.Lock(), threading.Event()
+
+
+@contextmanager
+def _first_alone(key: Hashable) -> Iterator[None]:
+    """Threads that traced one kernel at once would only take turns at the same work."""
+    lock, done = _gate(key)
+    with lock:
+        if not done.is_set():
+            yield
+            done.set()
+            return
+    yield
+
+
 def run_records(kernel: Kernel, shape: Shape, width: int, data: Any, first: int, count: int, device: Any) -> Array:
     """The records of replications ``first`` onward, left on the device. Only a count crosses between passes."""
     records = jax.device_put(_blank(shape.capacity, width, jnp.result_type(float)), device, may_alias=False)
     for effort in PASSES:
         block = max(1, shape.block // 16) if effort.rescue else shape.block
         numbers = map(np.int32, (first, count, effort.patience))
-        records, unfinished = advance(kernel, block, effort.rescue, data, records, *numbers)
+        with _first_alone((kernel, shape, effort.rescue, records.dtype, *map(np.shape, jax.tree.leaves(data)))):
+            records, unfinished = advance(kernel, block, effort.rescue, data, records, *numbers)
         if not int(unfinished):
             break
     return records

@@ -13,7 +13,6 @@ from jaxcens._inference.methods import BOOTSTRAP_INTERVALS, MLE, Context
 from jaxcens._inference.mle import objective_of, solve
 from jaxcens._inference.problem import Given, Problem
 from jaxcens._inference.profile import profile_limits
-from jaxcens._numerics import normal
 from jaxcens._numerics.climb import Effort, unhurried
 from jaxcens._sample import Sample
 
@@ -50,7 +49,7 @@ class _Frequentist:
         fit = solve(problem, given.known, sample, effort if self.cost == 1 else unhurried(effort))
         estimate = problem.unlink(fit.linked)
         se = fit.se * jnp.stack([target.unlink_slope(x) for target, x in zip(problem.targets, fit.linked, strict=True)])
-        z = normal.quantile((1 + given.levels) / 2)
+        z = given.z
         linked = {"log_wald": (fit.linked - z[:, None] * fit.se, fit.linked + z[:, None] * fit.se)}
         diagnostics = {"log_likelihood": jnp.where(fit.converged, fit.maximum.value, jnp.nan)}
         if "profile" in self.intervals:

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
+
+import numpy as np
 
 from jaxcens._base.deferred import Array, jnp
 from jaxcens._base.errors import InputError
@@ -62,3 +65,9 @@ class Given(NamedTuple):
 
     known: Params
     levels: Array
+    z: Array
+    """The normal quantile of each level's two-sided interval."""
+
+    @classmethod
+    def of(cls, known: Params, levels: Sequence[float]) -> "Given":
+        return cls(known, np.array(levels), np.array([-NormalDist().inv_cdf((1 - level) / 2) for level in levels]))

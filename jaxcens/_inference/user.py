@@ -58,7 +58,7 @@ def prepare(method: UserMethod, context: Context) -> tuple[_UserAnalyser, None]:
     analyser = _UserAnalyser(method, tuple(name for name in ("key", "level", "fixed") if name in takes), Layout())
     problem, rows = context.problem, np.ones(context.rows)
     sample = Sample(rows, rows, rows, rows if problem.accelerated else None)
-    given = Given(context.known, np.array(context.levels))
+    given = Given.of(context.known, context.levels)
     try:
         found = jax.eval_shape(analyser.estimate, given, streams.root_key(0), sample, given.levels[0])
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:

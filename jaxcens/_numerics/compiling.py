@@ -8,11 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
-_WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
-# Where XLA still offers its earlier loop emitter, that compiles our many small fusions in a third of the time.
-_EARLIER_EMITTER = {"xla_cpu_use_fusion_emitters": False}
-# With that emitter, handing small reductions to the YNNPACK library costs more than it saves.
-_NO_LIBRARY_FUSIONS = {"xla_cpu_experimental_ynn_fusion_type": ""}
+_FAST_CODE = ({"xla_cpu_prefer_vector_width": 512},)
+# These compile several times sooner, into code that is several times slower.
+_QUICK_COMPILE = ({"xla_backend_optimization_level": 0}, {"xla_cpu_use_fusion_emitters": False})
+_SMALL_JOB = 2_000_000
+"""Rows times plain fits, below which compiling takes longer than running."""
 _LOCK = threading.Lock()
 
 
@@ -25,36 +25,35 @@ def _if_offered(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @cache
-def _options() -> dict[str, Any]:
-    if jax.default_backend() != "cpu":
-        return {}
-    earlier = _if_offered(_EARLIER_EMITTER)
-    return _if_offered(_WIDE_VECTORS) | earlier | (_if_offered(_NO_LIBRARY_FUSIONS) if earlier else {})
+def _options(quick: bool) -> dict[str, Any]:
+    wanted = () if jax.default_backend() != "cpu" else _QUICK_COMPILE if quick else _FAST_CODE
+    return {key: value for options in wanted for key, value in _if_offered(options).items()}
 
 
 class Compiled:
     """A top-level kernel, whose first ``static`` arguments are compiled in."""
 
-    def __init__(self, function: Callable[..., Any], static: int, donate: tuple[int, ...]) -> None:
-        self._function, self._static, self._donate = function, tuple(range(static)), donate
-        self._jitted: Any = None
+    def __init__(self, function: Callable[..., Any], static: int, donate: tuple[int, ...], small: bool) -> None:
+        self._function, self._small = function, small
+        self._settings: dict[str, Any] = {"static_argnums": tuple(range(static)), "donate_argnums": donate}
+        self._jitted: dict[bool, Any] = {}
         update_wrapper(self, function)
 
-    @property
-    def jitted(self) -> Any:
+    def jitted(self, quick: bool = False) -> Any:
         with _LOCK:
-            if self._jitted is None:
-                self._jitted = jax.jit(
-                    self._function,
-                    static_argnums=self._static,
-                    donate_argnums=self._donate,
-                    compiler_options=_options(),
-                )
-        return self._jitted
+            if quick not in self._jitted:
+                self._jitted[quick] = jax.jit(self._function, compiler_options=_options(quick), **self._settings)
+        return self._jitted[quick]
+
+    def for_work(self, work: float) -> Any:
+        return self.jitted(work < _SMALL_JOB)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.jitted(*arguments)
+        return self.jitted(self._small)(*arguments)
 
 
-def compiled(static: int = 0, donate: tuple[int, ...] = ()) -> Callable[[Callable[..., Any]], Compiled]:
-    return lambda function: Compiled(function, static, donate)
+def compiled(
+    static: int = 0, donate: tuple[int, ...] = (), small: bool = False
+) -> Callable[[Callable[..., Any]], Compiled]:
+    """``small`` marks a kernel that never has much to do."""
+    return lambda function: Compiled(function, static, donate, small)

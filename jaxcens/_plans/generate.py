@@ -1,5 +1,6 @@
 """The one generator behind every plan."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ from jaxcens._base.deferred import Array
 from jaxcens._families.family import cumulative_hazard_anywhere
 from jaxcens._families.law import Law, Params
 from jaxcens._numerics import streams
-from jaxcens._numerics.elementary import log, total
+from jaxcens._numerics.elementary import log, running_total, total
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.removals import Mechanism, Stage, Values
 from jaxcens._sample import Sample, padded_size
@@ -43,10 +44,10 @@ class Generator(NamedTuple):
         )
 
 
-def prepare_plan(plan: Plan) -> tuple[Generator, tuple[Arm, ...]]:
+def prepare_plan(plan: Plan, least_rows: int = 0) -> tuple[Generator, tuple[Arm, ...]]:
     arms = []
     for arm in plan._arms:
-        scheme = np.zeros(padded_size(arm.m))
+        scheme = np.zeros(max(padded_size(arm.m), least_rows))
         scheme[: arm.m] = arm.scheme or 0
         numbers = map(np.float64, (arm.n, arm.m, arm.group_size, arm.adapt_at, arm.stop_at))
         arms.append(Arm._make((scheme, *numbers, arm.removals._values(len(scheme)) if arm.removals else {})))
@@ -90,20 +91,40 @@ def _draw_arm(key: Array, law: Law, p: Params, factor: Array, mechanism: Mechani
     adapt_level = cumulative_hazard_anywhere(law, arm.adapt_at, p)
     # Past the law's numerical range H may be NaN. The time limit is then either far too early or far too late.
     adapt_level = jnp.where(jnp.isnan(adapt_level) & (arm.adapt_at < 1), 0, adapt_level)
-    reads_time = mechanism is not None and mechanism.reads_time
+    if mechanism is None:
+        z, removable = _follow_scheme(arm, spacings, adapt_level)
+        time = law.inverse(z, p).value
+    else:
+        time, removable = _follow_rule(key, lambda z: law.inverse(z, p).value, mechanism, arm, spacings, adapt_level)
+    return finish_arm(arm, time, removable - jnp.concatenate([removable[1:], jnp.zeros(1)]), removable)
+
+
+def _follow_scheme(arm: Arm, spacings: Array, adapt_level: Array) -> tuple[Array, Array]:
+    """z and the removable units at each stage, with no loop: the planned path holds until the test adapts."""
+    to_come = jnp.maximum(arm.m - jnp.arange(len(spacings)), 1)
+    planned = arm.n - arm.m - (running_total(arm.scheme) - arm.scheme)
+    adapted = running_total(spacings / (planned + to_come)) >= adapt_level
+    removable = jnp.maximum(planned, total(adapted * arm.scheme))
+    removable = jnp.where(jnp.arange(len(spacings)) < arm.m, removable, 0)
+    return running_total(spacings / (removable + to_come)), removable
+
+
+def _follow_rule(
+    key: Array, time_at: Callable[[Array], Array], mechanism: Mechanism, arm: Arm, spacings: Array, adapt_level: Array
+) -> tuple[Array, Array]:
+    """The time and the removable units at each stage. Failures and removals must alternate."""
 
     def next_failure(carry: tuple[Array, Array, Array], given: tuple[Array, Array]) -> tuple[tuple, tuple]:
         (z, previous, removable), (number, spacing) = carry, given
         z = z + spacing / stage_at(arm, number, previous, previous, removable).at_risk
-        time = law.inverse(z, p).value if reads_time else previous
+        time = time_at(z) if mechanism.reads_time else previous
         stage = stage_at(arm, number, time, previous, removable)
         removed = choose_removals(key, mechanism, arm, stage, z >= adapt_level)
-        return (z, time, removable - removed), (time if reads_time else z, removable)
+        return (z, time, removable - removed), (time if mechanism.reads_time else z, removable)
 
     start = jnp.zeros(()), jnp.zeros(()), jnp.asarray(arm.n - arm.m, float)
-    _, (position, removable) = lax.scan(next_failure, start, (numbers, spacings))
-    removed = removable - jnp.concatenate([removable[1:], jnp.zeros(1)])
-    return finish_arm(arm, position if reads_time else law.inverse(position, p).value, removed, removable)
+    _, (position, removable) = lax.scan(next_failure, start, (jnp.arange(1, len(spacings) + 1), spacings))
+    return position if mechanism.reads_time else time_at(position), removable
 
 
 def is_valid(law: Law, sample: Sample) -> Array:

@@ -43,9 +43,9 @@ class Setting(NamedTuple):
         return Replication(truth, self.generator(key, self.law, truth, data.arms), streams.fold(key, _METHOD))
 
 
-def prepare_setting(model: Model, plan: Plan, seed: int) -> tuple[Setting, SettingData]:
+def prepare_setting(model: Model, plan: Plan, seed: int, least_rows: int = 0) -> tuple[Setting, SettingData]:
     check_arms(plan, model.params)
-    (generator, arms), priors = prepare_plan(plan), model._priors()
+    (generator, arms), priors = prepare_plan(plan, least_rows), model._priors()
     params = {
         name: tuple(map(np.float64, value.arguments)) if name in priors else np.float64(value)
         for name, value in model.params.items()

@@ -2,14 +2,18 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from jaxcens._families.family import Model
-from jaxcens._inference.methods import Method
+from jaxcens._inference.methods import MLE, NO_METHOD, Method
 from jaxcens._inference.problem import Problem
 from jaxcens._plans.plan import Plan
+from jaxcens._sample import padded_size
+
+_ROWS_PER_COMPILE = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,8 @@ class Cell:
     """The plan's and the method's label, and the settings that the grid varies."""
     seed: int = 0
     precision: str = "float64"
+    least_rows: int = 0
+    """Padding, which lets the cell share a longer plan's kernel and changes no number."""
 
     @property
     def holds_function(self) -> bool:
@@ -48,3 +54,17 @@ class Cell:
     def name(self) -> str:
         text = json.dumps([self.labels["plan"], self.labels["method"], self.definition], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def sharing_kernels(cells: list[Cell], replications: int) -> list[Cell]:
+    """Pad short plans to a longer one's size wherever the extra rows cost less than compiling again."""
+
+    def size_of(cell: Cell) -> int:
+        plain = isinstance(cell.method, MLE) and set(cell.method.intervals) <= {"wald", "log_wald"}
+        return padded_size(max(arm.m for arm in cell.plan._arms)) if plain or cell.method is NO_METHOD else 0
+
+    counts, shared, current = Counter(filter(None, map(size_of, cells))), {0: 0}, 0
+    for size in sorted(counts, reverse=True):
+        extra = counts[size] * replications * (current - size) * cells[0].problem.law.cost
+        shared[size] = current = current if 0 < extra < _ROWS_PER_COMPILE else size
+    return [replace(cell, least_rows=shared[size_of(cell)]) for cell in cells]

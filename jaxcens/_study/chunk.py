@@ -10,6 +10,7 @@ from jaxcens._base.errors import NoAnswerError
 from jaxcens._base.precision import working_in
 from jaxcens._inference.batch import Shape, choose_shape, run_records
 from jaxcens._inference.methods import Context
+from jaxcens._inference.problem import Given
 from jaxcens._plans.observed import rerun_plan
 from jaxcens._plans.setting import prepare_setting
 from jaxcens._study.cell import Cell
@@ -33,7 +34,7 @@ class Engine:
 
     def __init__(self, cell: Cell) -> None:
         self.cell = cell
-        setting, setting_data = prepare_setting(cell.model, cell.plan, cell.seed)
+        setting, setting_data = prepare_setting(cell.model, cell.plan, cell.seed, cell.least_rows)
         self.rows = sum(len(arm.scheme) for arm in setting_data.arms)
         drawn = cell.model._priors()
         known = {name: math.nan if name in drawn else cell.model.params[name] for name in cell.model.fixed}
@@ -41,7 +42,7 @@ class Engine:
             context = Context(cell.problem, known, cell.levels, cell.seed, lambda: rerun_plan(cell.plan), self.rows)
             analyser, method_data = cell.method._prepare(context)
         self.kernel = StudyKernel(setting, cell.problem, analyser)
-        self.data = CellData(setting_data, method_data, np.array(cell.levels))
+        self.data = CellData(setting_data, method_data, Given.of({}, cell.levels))
         self.terms = self.kernel.record.terms(cell.levels)
         self._halvings = 0
 

@@ -27,7 +27,7 @@ _UNSCORED = ("log_likelihood",)
 class CellData(NamedTuple):
     setting: SettingData
     method: Any
-    levels: Array
+    given: Given
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,12 @@ class StudyKernel:
     def __call__(self, data: CellData, index: Array, effort: Effort) -> Array:
         law, (truth, sample, key) = self.problem.law, self.setting.replicate(data.setting, index)
         known = {name: value for name, value in truth.items() if name not in self.problem.free}
-        analysis = self.analyser(data.method, Given(known, data.levels), key, sample, effort)
+        analysis = self.analyser(data.method, data.given._replace(known=known), key, sample, effort)
         values = {target.name: target.value(law, truth) for target in self.problem.targets}
-        spent = -log(streams.uniform(streams.fold(key, _NEW_UNIT), 2))
-        values["lifetime"] = law.inverse(spent[0], truth).value if "lifetime" in self.record.truths else None
-        if "accelerated_lifetime" in self.record.truths:
-            values["accelerated_lifetime"] = law.inverse(spent[1] / truth["acceleration"], truth).value
+        for arm, name in enumerate(("lifetime", "accelerated_lifetime")):
+            if name in self.record.truths:
+                spent = -log(streams.uniform_at(streams.fold(key, _NEW_UNIT), arm))
+                values[name] = law.inverse(spent / (truth["acceleration"] if arm else 1), truth).value
         valid = is_valid(law, sample)
         duration = sample.time[-1] if sample.arm is None else sample.duration
         head = [

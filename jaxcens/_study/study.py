@@ -17,7 +17,7 @@ from jaxcens._families.family import Model
 from jaxcens._inference.methods import MLE, NO_METHOD, Bayes, as_method
 from jaxcens._inference.problem import Problem
 from jaxcens._plans.plan import Plan, as_plan, check_arms
-from jaxcens._study.cell import Cell
+from jaxcens._study.cell import Cell, sharing_kernels
 from jaxcens._study.manifest import check_same_study, library_versions
 from jaxcens._study.measures import COLUMNS
 from jaxcens._study.result import StudyResult
@@ -118,7 +118,9 @@ class Study:
         checks.choice("device", device, ("auto", "cpu", "gpu"))
         mcse = None if mcse is None else checks.number("mcse", mcse, 0)
         chunk_size = None if chunk_size is None else checks.whole("chunk_size", chunk_size, 1, limits.REPLICATIONS)
-        cells = [replace(cell, seed=seed, precision=precision) for cell in self._cells]
+        if precision == "float32" and any(a.n * a.group_size > 2**24 for cell in self._cells for a in cell.plan._arms):
+            raise InputError(f"float32 cannot count more than {2**24:,} units. Use float64.")
+        cells = sharing_kernels([replace(cell, seed=seed, precision=precision) for cell in self._cells], replications)
         folder = None if out is None else RunFolder(out)
 
         with ExitStack() as stack:
