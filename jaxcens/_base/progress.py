@@ -31,12 +31,15 @@ def progress_bar(label: str, total: int, show: bool) -> Iterator[Callable[[int],
 class _Lines:
     def __init__(self, label: str, total: int) -> None:
         self.label, self.total, self.done = label, total, 0
-        self.began = self.printed = time.monotonic()
+        self.printed = time.monotonic()
+        self.first: tuple[float, int] | None = None
 
     def __call__(self, amount: int) -> None:
         self.done += amount
         now = time.monotonic()
-        if now - self.printed >= _SECONDS_BETWEEN_LINES and 0 < self.done < self.total:
+        # The rate counts from the first report, since the time before it went to compiling.
+        began, before = self.first = self.first or (now, self.done)
+        if now - self.printed >= _SECONDS_BETWEEN_LINES and now - began > 1 and before < self.done < self.total:
             self.printed = now
-            left = (now - self.began) * (self.total - self.done) / self.done
+            left = (now - began) * (self.total - self.done) / (self.done - before)
             note(f"{self.label}: {self.done / self.total:.0%} done, about {left:.0f} s left")

@@ -48,7 +48,7 @@ def over_resamples(
 
     def one(index: Array) -> Any:
         sample = resample(index)
-        return function(sample, solve(problem, known, sample, _EFFORT))
+        return function(sample, solve(problem, known, sample, _EFFORT, p))
 
     rows = jax.eval_shape(resample, 0).time.size
     blocks = -(-count // max(1, _ROWS_AT_ONCE // rows))

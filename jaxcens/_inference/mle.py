@@ -36,10 +36,10 @@ def objective_of(problem: Problem, known: Params, sample: Sample) -> Function:
     return lambda point: log_likelihood(problem.params(point, known))
 
 
-def solve(problem: Problem, known: Params, sample: Sample, effort: Effort) -> Solution:
+def solve(problem: Problem, known: Params, sample: Sample, effort: Effort, near: Params | None = None) -> Solution:
     hopeless = _screen(problem, sample)
     effort = effort._replace(patience=jnp.where(hopeless == Status.CONVERGED, effort.patience, 0))
-    start = starting_point(problem, known, sample)
+    start = starting_point(problem, known, sample, near)
     found = climb(objective_of(problem, known, sample), start, problem.logarithmic, effort)
     found = found._replace(status=jnp.where(hopeless == Status.CONVERGED, found.status, hopeless))
     point = jnp.where(found.status == Status.CONVERGED, found.point, jnp.nan)

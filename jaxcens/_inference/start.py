@@ -21,8 +21,11 @@ _MOST_CANDIDATES = 243
 _RIDGE = 0.03
 
 
-def starting_point(problem: Problem, known: Params, sample: Sample) -> Array:
-    """The law's own start where it has one. Otherwise, the point whose ln H best follows the probability plot."""
+def starting_point(problem: Problem, known: Params, sample: Sample, near: Params | None = None) -> Array:
+    """The law's own start where it has one. Otherwise, the point whose ln H best follows the probability plot.
+
+    A resample is ``near`` the estimate that it was drawn from, which then takes the place of that search.
+    """
     law, time = problem.law, Time.of(sample.time)
     failed, leaving, shown = sample.failed, sample.leaving, time
     if sample.arm is not None:
@@ -32,7 +35,7 @@ def starting_point(problem: Problem, known: Params, sample: Sample) -> Array:
     plot = ProbabilityPlot.of(shown, law.to_axis(shown), failed, leaving)
     own = law.start(plot)
     if own is None or any(name in known for name in law.ranges):
-        point = _match(problem, known, plot, own)
+        point = _match(problem, known, plot, own) if near is None else problem.point(near)
     else:
         point = problem.point({**own, "acceleration": 1.0})
     if "acceleration" in problem.free:

@@ -56,6 +56,11 @@ class Plan:
         return [cls(**point) for point in span({"scheme": scheme, **options}, whole=("covariates", "coefficients"))]
 
     @property
+    def scheme_text(self) -> str | None:
+        """The scheme in its short form, such as ``0*4 25``; None under a removal rule."""
+        return None if self.scheme is None else scheme_text(self.scheme)
+
+    @property
     def _arms(self) -> tuple["Plan", ...]:
         return (self,) if self.accelerated is None else (self, self.accelerated)
 
