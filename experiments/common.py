@@ -55,6 +55,8 @@ def beside(ours: pd.DataFrame, reference: pd.DataFrame, keys: Sequence[str], pri
 
     A printed figure has its own Monte Carlo error, which is ours scaled to its ``printed_size`` replications.
     """
+    reference = reference.astype({key: float for key in keys if reference[key].dtype.kind == "i"})
+    ours = ours.astype({key: float for key in keys if ours[key].dtype.kind == "i"})
     frame = reference.merge(ours[[*keys, "value", "mcse", "used"]], on=list(keys)).rename(columns={"value": "ours"})
     shown = [*keys, "ours", "mcse"]
     if printed_size is not None:

@@ -66,7 +66,10 @@ class _StudyFile:
             yield content
         except InputError as error:
             words = [
-                word for word in re.findall(r"\w+", str(error))[:8] if isinstance(content, dict) and word in content
+                key
+                for word in re.findall(r"\w+", str(error))[:8]
+                for key in (word, f"{word}s")
+                if isinstance(content, dict) and key in content
             ]
             number = (self.line(rf"{words[0]}\s*=", header) if words else 0) or header
             where = [f"line {number}"] * bool(number) + [f"[{quoted('.'.join(path))[1:-1]}]"] * bool(path)

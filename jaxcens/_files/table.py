@@ -53,10 +53,11 @@ def _header(rows: Iterable[Row], columns: Mapping[str, str]) -> Row | None:
     """The row that names a time column, nearest above the first number in that column."""
     found, positions = None, []
     for number, cells in itertools.islice(rows, _MOST_TITLE_LINES):
-        if named := [i for i, cell in enumerate(cells[: limits.DATA_COLUMNS]) if names_time(cell, columns)]:
-            found, positions = (number, cells), named
-        elif any(looks_numeric(cells[i]) for i in positions if i < len(cells)):
+        if any(looks_numeric(cells[i]) for i in positions if i < len(cells)):
             break
+        named = [i for i, cell in enumerate(cells[: limits.DATA_COLUMNS]) if names_time(cell, columns)]
+        if named and not (found and any(map(looks_numeric, cells))):
+            found, positions = (number, cells), named
     return found
 
 
@@ -80,12 +81,13 @@ def _below(header: Row, rows: Iterable[Row], word: str, semicolons: bool = False
             raise InputError(f"more than {limits.DATA_ROWS:,} rows. Merge identical rows with a count column.")
         numbers.append(number)
         body.append(cells)
+    gaps = numbers[-1] - first - len(numbers) if numbers and width == 1 else 0
     return RawTable(
         ["" if cell is None else cell for cell in headings],
         lambda i: [cells[i] if i < len(cells) else None for cells in body],
         lambda row: f"{word} {numbers[row]}",
         f"{word} {first}",
-        _title_note(titles, word),
+        _title_note(titles, word) + (f"Passed over {gaps} {word}(s) without a time.",) * (gaps > 0),
         semicolons,
     )
 
@@ -95,8 +97,9 @@ def _title_note(count: int, word: str) -> tuple[str, ...]:
 
 
 def text_table(text: str, columns: Mapping[str, str], decimal: str | None) -> RawTable:
-    lines = text.removesuffix("\n").split("\n")
-    comments = [i for i, line in enumerate(lines) if re.match(r"\s*#(?!N/A)(?![,;\t])|sep=.\s*$", line)]
+    # A line of two quotation marks is how a lone missing value is saved.
+    lines = re.sub(r'(?m)^""$', "NA", text).removesuffix("\n").split("\n")
+    comments = [i for i, line in enumerate(lines) if re.match(r"\s*#+( |$)|sep=.\s*$", line)]
     for i in comments:
         lines[i] = ""
     table = _separated(lines, columns) or _listed(_tokens(lines, decimal), "line", columns, ";" in text)
@@ -130,13 +133,14 @@ def _separated(lines: list[str], columns: Mapping[str, str]) -> RawTable | None:
 def _tokens(lines: list[str], decimal: str | None) -> Iterator[Row]:
     """A comma separates, unless semicolons or spaces do and it stands between digits."""
     semicolons = any(";" in line for line in lines)
+    headed = bool(re.fullmatch(r"[^\d\s,][^\s,]*(,[^\s,]+)+\s*", next(filter(str.strip, lines), "")))
     for number, line in enumerate(lines, 1):
         line = line.strip().removeprefix("c(").strip("[]() ")
         if semicolons or decimal == "," or '"' in line or re.search(r"\d,\d+\s+\d", line):
             cells = re.split(r',?[;\s]+|(?<="),|,$', line)
         else:
             cells = re.split(r"\s*,\s*|\s+", line)
-            if decimal is None and re.fullmatch(r"\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?", line):
+            if decimal is None and not headed and re.fullmatch(r"\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?", line):
                 raise InputError(
                     f"line {number}: {quoted(line)} may be one number or two. For decimal commas say --decimal , and "
                     "otherwise put a header above the data, such as time or time,removed."
@@ -151,7 +155,7 @@ def _listed(rows: Iterable[Row], word: str, columns: Mapping[str, str], semicolo
     for number, cells in _filled(rows):
         cells = [cell for cell in cells if not _is_blank(cell)] if word == "row" else cells
         numeric = sum(looks_numeric(cell) or is_missing(cell) for cell in cells[:20]) if not body else 1
-        is_title = not body and 2 * numeric <= len(cells[:20]) and not re.match(r"[-+.]?\d", str(cells[0]))
+        is_title = not body and 2 * numeric <= len(cells[:20]) and not re.match(r"[-+.]?\d|#[A-Z]+[/!?]", str(cells[0]))
         (titles if is_title or (not body and len(cells) > 2 and numeric < 2) else body).append((number, cells))
     if not body:
         raise InputError("it holds no data. Give a list of times, or a table with a time column.")

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 import numpy as np
+from scipy import special
 
 from jaxcens._base.errors import InputError
 from jaxcens._base.status import ADVICE
@@ -36,27 +37,36 @@ def advise(fit: Fit) -> None:
 def _check_law(fit: Fit) -> None:
     if reason := fault(fit.family._law, fit.params if isinstance(fit.method, MLE) else fit._medians()):
         raise InputError(f"'{fit.family.name}' is no lifetime law at its estimate: {reason}")
-    if distance := max(_plain_misfit(fit, arm) for arm in arms_of(fit.sample)):
+    if reason := next(filter(None, (_plain_misfit(fit, *arm) for arm in enumerate(arms_of(fit.sample)))), None):
         fit.warnings.append(
-            f"The family {fit.family.name} fits these data badly: on its own time scale, the failures are far from "
-            f"evenly spread (distance {distance:.2f}). Do not rely on these results; compare other families."
+            f"The family {fit.family.name} fits these data badly: {reason}. "
+            "Do not rely on these results; compare other families."
         )
 
 
-def _plain_misfit(fit: Fit, arm: Sample) -> float:
+def _plain_misfit(fit: Fit, index: int, arm: Sample) -> str | None:
     """Under the true model the failures are a Poisson process in total cumulative hazard, whatever the censoring.
 
-    Massart's bound on their distance from uniform needs no bootstrap, and estimation only makes it more cautious.
+    Their count, and Massart's bound on their distance from uniform, need no bootstrap. Estimation only makes both
+    checks more cautious.
     """
-    hazard = fit.model.cumulative_hazard(pad(arm, fit._context.rows).time)[: len(arm.time)]
+    model = fit.model
+    hazard = model.cumulative_hazard(pad(arm, fit._context.rows).time)[: len(arm.time)]
+    hazard = hazard * (model.params["acceleration"] if index else 1)
     exposure = np.cumsum(np.diff(hazard, prepend=0) * np.cumsum(arm.leaving[::-1])[::-1])
-    if not arm.failures or not 0 < exposure[-1] < math.inf:
-        return 0.0
+    count, expected = arm.failures, exposure[-1]
+    if not count or not 0 < expected < math.inf:
+        return None
+    rarity = min(special.pdtr(count, expected), special.gammainc(count, expected))
+    if rarity < _PLAINLY_BAD / 10 and abs(math.log(count / expected)) > 0.1:
+        return f"it expects {expected:.3g} failures from these units and times, and there are {count:.0f}"
     # Tied failures are rounded ones: a jump counts only by how far the model lies outside it.
-    share, seen = exposure / exposure[-1], np.concatenate([[0], np.cumsum(arm.failed)]) / arm.failures
+    share, seen = exposure / expected, np.concatenate([[0], np.cumsum(arm.failed)]) / count
     before, after = seen[np.searchsorted(arm.time, arm.time)], seen[np.searchsorted(arm.time, arm.time, "right")]
     distance = float(np.max(np.maximum(before - share, share - after)))
-    return distance if distance > 0.05 and 2 * math.exp(-2 * arm.failures * distance**2) < _PLAINLY_BAD else 0.0
+    if distance > 0.05 and 2 * math.exp(-2 * count * distance**2) < _PLAINLY_BAD:
+        return f"on its own time scale, the failures are far from evenly spread (distance {distance:.2f})"
+    return None
 
 
 def _advise_on_likelihood(fit: Fit) -> None:

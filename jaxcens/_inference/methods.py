@@ -38,6 +38,8 @@ class Context(NamedTuple):
 
 class Method:
     _holds_function = False
+    _row_cost = 0
+    """The work on one row of padding, against a plain fit's; 0 for a method that padding might disturb."""
 
     def _check(self, problem: Problem) -> None:
         problem.require_free()
@@ -67,6 +69,8 @@ class MLE(Method):
     def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
         self.intervals = _names("interval of maximum likelihood", intervals, MLE_INTERVALS)
         self.resamples = checks.whole("resamples", resamples, 19, limits.DRAWS)
+        resampling = bool(set(self.intervals) & set(BOOTSTRAP_INTERVALS))
+        self._row_cost = self.resamples if resampling else 50 if "profile" in self.intervals else 1
 
     def _settings(self) -> dict[str, Any]:
         resampling = {"resamples": self.resamples} if set(self.intervals) & set(BOOTSTRAP_INTERVALS) else {}
@@ -128,6 +132,7 @@ class Bayes(Method):
         if proposal is not None and (engine != "mh" or not isinstance(proposal, Proposal)):
             raise InputError("proposal must be a Proposal, and needs the engine mh.")
         self.proposal = proposal
+        self._row_cost = {"quadrature": 30, "mh": 1 + self.draws // 15, "nuts": 0}[engine]  # NUTS amplifies rounding.
         self._holds_function = proposal is not None or any(p.distribution is not None for p in self.prior.values())
 
     def _priors(self, problem: Problem) -> tuple[Prior, ...]:
@@ -187,6 +192,7 @@ class UserMethod(Method):
 
     def __init__(self, function: Callable[..., Mapping[str, Any]] | None) -> None:
         self.function, self._holds_function = function, function is not None
+        self._row_cost = int(function is None)
 
     def __call__(self, sample: Any, **options: Any) -> Any:
         return {} if self.function is None else self.function(sample, **options)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from jaxcens._families.family import Model
-from jaxcens._inference.methods import MLE, NO_METHOD, Method
+from jaxcens._inference.methods import Method
 from jaxcens._inference.problem import Problem
 from jaxcens._plans.plan import Plan
 from jaxcens._sample import padded_size
@@ -59,12 +59,12 @@ class Cell:
 def sharing_kernels(cells: list[Cell], replications: int) -> list[Cell]:
     """Pad short plans to a longer one's size wherever the extra rows cost less than compiling again."""
 
-    def size_of(cell: Cell) -> int:
-        plain = isinstance(cell.method, MLE) and set(cell.method.intervals) <= {"wald", "log_wald"}
-        return padded_size(max(arm.m for arm in cell.plan._arms)) if plain or cell.method is NO_METHOD else 0
+    def place_of(cell: Cell) -> tuple[int, int]:
+        return cell.method._row_cost, padded_size(max(arm.m for arm in cell.plan._arms))
 
-    counts, shared, current = Counter(filter(None, map(size_of, cells))), {0: 0}, 0
-    for size in sorted(counts, reverse=True):
-        extra = counts[size] * replications * (current - size) * cells[0].problem.law.cost
-        shared[size] = current = current if 0 < extra < _ROWS_PER_COMPILE else size
-    return [replace(cell, least_rows=shared[size_of(cell)]) for cell in cells]
+    counts, shared, current = Counter(map(place_of, cells)), {}, (0, 0)
+    for cost, size in sorted(counts, reverse=True):
+        extra = counts[cost, size] * replications * (current[1] - size) * cost * cells[0].problem.law.cost
+        current = current if current[0] == cost and 0 < extra < _ROWS_PER_COMPILE else (cost, size)
+        shared[cost, size] = current[1] * (cost > 0)
+    return [replace(cell, least_rows=shared[place_of(cell)]) for cell in cells]

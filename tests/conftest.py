@@ -1,0 +1,54 @@
+"""Compiling takes most of the suite's time, so XLA optimises less here, and all processes share one cache.
+
+Tests marked ``slow``, and commands started with ``optimised=True``, run the code that users get.
+"""
+
+import os
+import shutil
+import tempfile
+from importlib import metadata
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxcens-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    if config.option.markexpr == "not slow":
+        has_earlier_emitter = tuple(map(int, metadata.version("jaxlib").split(".")[:2])) < (0, 11)
+        os.environ["XLA_FLAGS"] = (
+            "--xla_backend_optimization_level=0" + " --xla_cpu_use_fusion_emitters=false" * has_earlier_emitter
+        )
+
+
+@pytest.fixture
+def float64():
+    from jaxcens._base.precision import working_in
+
+    with working_in():
+        yield
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run a command in this process, and return its exit status, standard output and standard error."""
+    import warnings
+
+    from jaxcens._cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["jaxcens", *map(str, arguments)])
+        capsys.readouterr()
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    return run

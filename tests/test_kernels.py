@@ -1,0 +1,62 @@
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import assert_near, process
+
+import jaxcens as jc
+from jaxcens import kernels
+from jaxcens._numerics import elementary, streams
+
+
+def test_kernels_compose_under_jit_vmap_and_grad(float64):
+    def estimate(rate, key):
+        return kernels.estimate(
+            jc.Exponential, kernels.draw(key, jc.Exponential, {"rate": rate}, jc.Plan("1*6"))
+        ).params["rate"]
+
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(estimate), (None, 0)))(
+        2.0, jax.random.split(jax.random.key(1), 4000)
+    )
+    assert_near(values.mean(), 2 * 6 / 5, values.std() / 4000**0.5)
+    np.testing.assert_allclose(slopes, values / 2, rtol=1e-6)
+
+
+def test_the_metropolis_step_keeps_a_normal_law():
+    def density(x):
+        return -jnp.sum(x**2) / 2
+
+    def chain(key):
+        def step(state, key):
+            return kernels.metropolis_step(key, state, density, kernels.random_walk(jnp.eye(1)))
+
+        return jax.lax.scan(step, kernels.metropolis_init(jnp.ones(1), density), jax.random.split(key, 100))[0].position
+
+    ends = jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(1), 4000))
+    assert_near([ends.mean(), (ends**2).mean()], [0, 1], np.sqrt(np.array([1, 2]) / 4000))
+
+
+@pytest.mark.parametrize("name", ["log", "log1p", "expm1"])
+def test_elementary_functions_match_numpy(name, float64):
+    x = np.exp(np.random.default_rng(1).uniform(-690, 6, 20_000) * np.tile([1, 0.003], 10_000))
+    x = np.concatenate([x, -x, [0, 1, -1, np.inf, np.nan]])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(getattr(elementary, name)(x), getattr(np, name)(x), rtol=1e-15)
+
+
+def test_the_streams_are_jaxs_threefry():
+    key = jax.random.key(7)
+    assert streams.fold(key, 12).tolist() == jax.random.key_data(jax.random.fold_in(key, 12)).tolist()
+
+
+def test_no_global_setting_changes():
+    program = """
+import jax, jaxcens as jc, jaxcens.kernels, jaxcens.plots
+before = dict(jax.config.values)
+assert jc.Exponential(rate=3).quantile(0.5).dtype == "float64"
+assert jax.config.values == before and jax.numpy.ones(1).dtype == "float32"
+print("unchanged")
+"""
+    assert process(sys.executable, "-c", program).stdout.strip() == "unchanged"
