@@ -34,9 +34,8 @@ def main() -> int:
         gaps = (tables[0].value - tables[1].value).abs() / (tables[1].mcse + 1e-9 * tables[1].value.abs() + 1e-12)
         agrees = bool((gaps < 2).all())
         sound &= agrees
-        print(
-            f"{name}: tables {'agree' if agrees else 'DIFFER'} to {gaps.max():.2g} errors; speed-up {seconds[1] / seconds[0]:.1f}x"
-        )
+        verdict = "agree" if agrees else "DIFFER"
+        print(f"{name}: tables {verdict} to {gaps.max():.2g} errors; speed-up {seconds[1] / seconds[0]:.1f}x")
     return 0 if sound else 1
 
 

@@ -15,7 +15,10 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {quoted(value)}.")
-    result = float(value) if abs(value) < 10**308 or isinstance(value, float) else math.nan
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.nan
     if low <= result <= high if closed else low < result < high:
         return result
     if math.isinf(high):

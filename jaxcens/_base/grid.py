@@ -23,7 +23,7 @@ def span(options: Mapping[str, Any], whole: tuple[str, ...] = ()) -> list[dict[s
     for key, value in options.items():
         if isinstance(value, Mapping):
             axes.append(span(value, whole))
-        elif key in whole or not (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0)):
+        elif key in whole or not (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0):
             axes.append([value])
         elif len(value) == 0:
             raise InputError(f"{key} is an empty list. Give at least one value.")

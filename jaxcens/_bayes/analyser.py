@@ -122,7 +122,8 @@ class _Bayesian:
 
         tails = jnp.concatenate([(1 - given.levels) / 2, (1 + given.levels) / 2])
         wanted = [tails] * ("equal_tail" in self.intervals) + [jnp.full(1, 0.5)] * ("median" in self.estimators)
-        estimates, infinite, ends = {}, {}, {}
+        estimates, ends = {}, {}
+        infinite: dict[tuple[str, str], Array] = {}
         if wanted:
             quantiles = self._quantiles(grid, linked, jnp.concatenate(wanted))
             estimates["median"] = quantiles[-1], jnp.full(len(linked), jnp.nan)
@@ -183,7 +184,8 @@ class _Bayesian:
                 return chains.shortest_intervals(target.unlink(values), levels)
             return grid_hpd(grid, values, target, levels)
 
-        targets, columns = self.problem.targets, {}
+        targets = self.problem.targets
+        columns: dict[int, Array] = {}
         for span in dict.fromkeys(target.span for target in targets):
             alike = [i for i, target in enumerate(targets) if target.span == span]
             found = jax.lax.map(partial(of, targets[alike[0]]), linked[np.array(alike)])

@@ -46,8 +46,8 @@ class MethodOptions:
                 raise InputError("priors, draws, and Bayesian estimators and intervals need --bayes ENGINE. Add it.")
             return methods
         options = {key: getattr(self, key) for key in ("draws", "warmup", "chains", "max_depth", "nodes")}
-        procedures = {"estimators": estimators or Bayes().estimators, "intervals": credible or ("equal_tail", "hpd")}
-        return [*methods, Bayes(self.bayes, prior=assignments("--prior", self.prior, False), **procedures, **options)]
+        options |= {"estimators": estimators or Bayes().estimators, "intervals": credible or ("equal_tail", "hpd")}
+        return [*methods, Bayes(self.bayes, prior=assignments("--prior", self.prior, False), **options)]
 
 
 @with_groups

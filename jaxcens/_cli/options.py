@@ -33,8 +33,8 @@ _RULES = {"binomial": ("p",), "uniform": (), "beta_binomial": ("a", "b"), "glm":
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Spread each dataclass argument into its fields, and gather them again for the call."""
     own = inspect.signature(command).parameters.values()
-    groups = {one.name: inspect.signature(one.annotation).parameters for one in own if is_dataclass(one.annotation)}
     kinds = {one.name: one.annotation for one in own}
+    groups = {one.name: inspect.signature(kinds[one.name]).parameters for one in own if is_dataclass(one.annotation)}
 
     @wraps(command)
     def call(**given: Any) -> None:

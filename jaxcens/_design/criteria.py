@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class Question:
         takes = (takes | ({"duration"} if max_duration is not None else set())) - {"scheme"}
         if takes and model is None:
             raise InputError("this criterion or limit depends on the lifetimes. Give a model (--family and --param).")
-        self.model: Any = known_model(model) if takes else None
+        self.model = cast(Model, known_model(model) if takes else None)
         if takes and "acceleration" in self.model.params:
             raise InputError("the search plans one arm. Remove acceleration from the model.")
         free = len(self.model.params) - len(self.model.fixed) if takes else 0

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import interpolate, linalg, optimize, special
@@ -22,8 +23,8 @@ def hazard_factors(model: Model, plan: Plan) -> list[float]:
     return [arm.group_size * (model.params["acceleration"] if i else 1.0) for i, arm in enumerate(plan._arms)]
 
 
-def _certain(value: object) -> Valued:
-    return np.asarray(value, float), np.zeros(np.shape(value))  # type: ignore[arg-type]
+def _certain(value: Any) -> Valued:
+    return np.asarray(value, float), np.zeros(np.shape(value))
 
 
 class _Arm:

@@ -41,7 +41,7 @@ def _in_tiles(evaluator: Evaluator, caps: Sequence[int], total: int) -> Iterator
         for down in range(0, tails.count(total - spent), height)
     )
 
-    def batch(own: list[tuple[int, ...]]) -> Batch:
+    def batch(own: list[tuple[int, int, int, int, int]]) -> Batch:
         spent, across, down, head_count, tail_count = np.array(own + own[-1:] * (tiles - len(own))).T[..., None]
         columns, rows = across + np.arange(width), down + np.arange(height)
         prefixes = heads.at(spent, np.minimum(columns, head_count - 1))

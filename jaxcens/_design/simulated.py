@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxcens._base.deferred import Array
 from jaxcens._design.exact import Valued, hazard_factors
 from jaxcens._design.model_values import hazard_scores
 from jaxcens._design.quadrature import Quadrature
@@ -49,7 +50,7 @@ class Simulated:
         )
 
     @staticmethod
-    def _marked(found: Valued, has_mean: np.ndarray, has_variance: np.ndarray) -> Valued:
+    def _marked(found: Valued, has_mean: Array, has_variance: Array) -> Valued:
         return np.where(has_mean, found[0], np.inf), np.where(has_variance, found[1], np.nan)
 
     def moments(self, power: float) -> Valued:

@@ -39,6 +39,10 @@ def numpy_functions() -> Any:
     )
 
 
+def _parts(node: Node) -> Any:
+    return node.kind, *node.operands
+
+
 def _is_one(node: Node) -> bool:
     return node.number == 1
 
@@ -68,7 +72,7 @@ class Evaluator:
 
     def value(self, node: Node) -> Array:
         f, value = self.f, self.value
-        match node.kind, *node.operands:
+        match _parts(node):
             case ("number",):
                 return f.number(node.number)
             case ("name",):
@@ -108,7 +112,7 @@ class Evaluator:
 
     def log(self, node: Node) -> Array:
         f, log = self.f, self.log
-        match node.kind, *node.operands:
+        match _parts(node):
             case ("name",) if node.name == "t":
                 return self.t.log
             case "exp", a:
@@ -130,7 +134,7 @@ class Evaluator:
         return f.log(self.value(node))
 
     def log_complement(self, node: Node) -> Array:
-        match node.kind, *node.operands:
+        match _parts(node):
             case "-", a, b if _is_one(a):
                 return self.log(b)
             case "normal_cdf", a:

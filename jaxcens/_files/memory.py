@@ -11,7 +11,7 @@ from jaxcens._files.table import RawTable
 
 def _vector(name: Any, values: Any) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     array = np.asarray(values, object if isinstance(values, list | tuple) else None)
     if array.ndim != 1 or array.dtype.kind in "mMc":
         raise InputError(

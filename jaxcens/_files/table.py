@@ -51,7 +51,8 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 def _header(rows: Iterable[Row], columns: Mapping[str, str]) -> Row | None:
     """The row that names a time column, nearest above the first number in that column."""
-    found, positions = None, []
+    found = None
+    positions: list[int] = []
     for number, cells in itertools.islice(rows, _MOST_TITLE_LINES):
         if any(looks_numeric(cells[i]) for i in positions if i < len(cells)):
             break
@@ -63,7 +64,8 @@ def _header(rows: Iterable[Row], columns: Mapping[str, str]) -> Row | None:
 
 def _below(header: Row, rows: Iterable[Row], word: str, semicolons: bool = False) -> RawTable:
     first, headings = header
-    width, numbers, body, titles = len(headings), [], [], 0
+    width, numbers, titles = len(headings), [], 0
+    body: list[Sequence[Any]] = []
     if width > limits.DATA_COLUMNS:
         raise InputError(f"{word} {first}: more than {limits.DATA_COLUMNS} columns. Keep those that are needed.")
     for number, cells in rows:

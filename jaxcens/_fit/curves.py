@@ -70,7 +70,7 @@ def likelihood_surface(fit: Fit, axes: list[int], depth: float) -> tuple[np.ndar
     follow = np.linalg.solve(covariance[np.ix_(axes, axes)], covariance[axes])
     reach = np.sqrt(np.diag(covariance))[axes, None] * np.array([-1.2, 1.2]) * np.sqrt(2 * depth)
     for _ in range(6):
-        offsets = np.stack(np.meshgrid(*(np.linspace(*ends, size) for ends in reach), indexing="ij"), axis=-1)
+        offsets = np.stack(np.meshgrid(*np.linspace(reach[:, 0], reach[:, 1], size).T, indexing="ij"), axis=-1)
         with working_in():
             given = context.problem, context.known, pad(fit.sample, context.rows)
             values, params = jax.device_get(_surface(*given, peak.point + offsets.reshape(-1, len(axes)) @ follow))

@@ -35,7 +35,7 @@ def _evaluate(closed: ClosedJaxpr, arguments: Sequence[Any], seen: dict[Any, Any
     def read(atom: Any) -> Any:
         if not isinstance(atom, Literal):
             return values[atom]
-        return atom.val if atom.aval.shape else seen.setdefault((repr(atom.val), atom.aval), atom.val)
+        return atom.val if getattr(atom.aval, "shape", ()) else seen.setdefault((repr(atom.val), atom.aval), atom.val)
 
     for equation in jaxpr.eqns:
         primitive, inputs = equation.primitive, list(map(read, equation.invars))

@@ -22,7 +22,7 @@ from jaxcens._sample import ARMS, Sample, arms_of
 class Rerun(NamedTuple):
     """``draw(key, law, params, data)`` gives a new sample like the observed one."""
 
-    draw: Callable[[Array, Law, Params, Any], Sample]
+    draw: Callable[..., Sample]
     data: Any
     plan: Plan | None
     """None where the censoring follows no plan."""
@@ -30,7 +30,8 @@ class Rerun(NamedTuple):
 
 
 def rerun_plan(plan: Plan, assumption: str | None = None) -> Rerun:
-    return Rerun(*prepare_plan(plan), plan, assumption)
+    generator, arms = prepare_plan(plan)
+    return Rerun(generator, arms, plan, assumption)  # type: ignore[arg-type]  # mypy misses a named tuple's __call__
 
 
 def infer_rerun(sample: Sample) -> Rerun:

@@ -39,5 +39,6 @@ def check_same_study(stored: dict[str, Any], cells: Sequence[Cell], where: objec
         if [] in changes:
             continue
         what = f"plan '{plan}'" + (f" with method '{method}'" if method else "")
-        cause = f"its {what} differs in {', '.join(min(changes, key=len))}" if alike else f"this one lacks its {what}"
+        changes.sort(key=len)
+        cause = f"its {what} differs in {', '.join(changes[0])}" if alike else f"this one lacks its {what}"
         raise InputError(f"{where} holds a different study: {cause}. Nothing was changed. Choose another folder.")

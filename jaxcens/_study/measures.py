@@ -11,13 +11,13 @@ _SHARES = ("coverage", "miss_below", "miss_above")
 
 
 class _Moments(NamedTuple):
-    count: int
+    used: int
     mean: float
     sd: float
 
     @property
     def error(self) -> float:
-        return _ratio(self.sd, math.sqrt(self.count))
+        return _ratio(self.sd, math.sqrt(self.used))
 
     def root(self) -> tuple[float, float]:
         """The square root of the mean, and its error."""
@@ -25,7 +25,7 @@ class _Moments(NamedTuple):
         return value, 0.0 if self.sd == 0 else _ratio(self.error, 2 * value)
 
     def share(self, p: float) -> tuple[float, float]:
-        return p, math.sqrt(_ratio(max(p * (1 - p), 0), self.count))
+        return p, math.sqrt(_ratio(max(p * (1 - p), 0), self.used))
 
 
 def _ratio(a: float, b: float) -> float:
@@ -46,16 +46,16 @@ def measure_rows(terms: Sequence[Term], tally: Tally) -> Iterator[dict[str, Any]
 def _measures(procedure: str, found: dict[str, _Moments]) -> Iterator[tuple[str, int, float, float]]:
     for term, measure in (("value", "mean"), ("error", "bias"), ("squared_error", "mse"), ("length", "length")):
         if term in found:
-            yield measure, found[term].count, found[term].mean, found[term].error
+            yield measure, found[term].used, found[term].mean, found[term].error
     if "error" in found:
         value = found["value"]
-        yield "rmse", found["squared_error"].count, *found["squared_error"].root()
-        yield "empirical_se", value.count, value.sd, _ratio(value.sd, math.sqrt(max(2 * (value.count - 1), 0)))
-        if found["variance"].count or procedure == "mle":
-            yield "model_se", found["variance"].count, *found["variance"].root()
+        yield "rmse", found["squared_error"].used, *found["squared_error"].root()
+        yield "empirical_se", value.used, value.sd, _ratio(value.sd, math.sqrt(max(2 * (value.used - 1), 0)))
+        if found["variance"].used or procedure == "mle":
+            yield "model_se", found["variance"].used, *found["variance"].root()
     if "coverage" in found:
         for name in _SHARES:
-            yield name, found[name].count, *found[name].share(found[name].mean)
+            yield name, found[name].used, *found[name].share(found[name].mean)
         intervals = found["coverage"]
         if procedure == "profile":
-            yield "open", intervals.count, *intervals.share(1 - _ratio(found["length"].count, intervals.count))
+            yield "open", intervals.used, *intervals.share(1 - _ratio(found["length"].used, intervals.used))

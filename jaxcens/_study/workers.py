@@ -29,7 +29,7 @@ def has_nvidia_card() -> bool:
 def find_devices(kind: str) -> list[Any]:
     if checks.choice("device", kind, ("auto", "cpu", "gpu")) == "auto":
         devices = jax.local_devices()
-        if devices[0].platform == "cpu" and has_nvidia_card() and jax.config.jax_platforms != "cpu":
+        if devices[0].platform == "cpu" and has_nvidia_card() and jax.config.values["jax_platforms"] != "cpu":
             warn(f"This machine seems to have an NVIDIA card, but JAX sees only the CPU. {_INSTALL}")
         return devices
     try:
@@ -138,7 +138,8 @@ class ClusterWorkers:
         client, token, chunks = self._client, uuid.uuid4().hex, iter(chunks)
         # A task and not scattered data, which would be lost with the worker that holds it.
         cells = client.submit(bytes, cloudpickle.dumps({name: e.cell for name, e in engines.items()}), pure=False)
-        running, pending = as_completed(loop=client.loop), set()
+        running = as_completed(loop=client.loop)
+        pending: set[Any] = set()
 
         def top_up() -> None:
             for chunk in itertools.islice(chunks, max(0, 4 * max(1, sum(client.nthreads().values())) - len(pending))):

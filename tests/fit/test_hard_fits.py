@@ -58,8 +58,8 @@ def test_other_families_reach_the_maximum_of_scipys_likelihood(family, name):
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize(
     ("family", "powers"),
-    [(jc.Exponential, [-1]), (jc.Weibull, [0, 1]), (jc.LogLogistic, [0, 1]), (jc.Gamma, [0, 1]), (jc.Gompertz, [-1, -1]),
-     (jc.ExponentiatedWeibull, [0, 1, 0])],
+    [(jc.Exponential, [-1]), (jc.Weibull, [0, 1]), (jc.LogLogistic, [0, 1]), (jc.Gamma, [0, 1]),
+     (jc.Gompertz, [-1, -1]), (jc.ExponentiatedWeibull, [0, 1, 0])],
     ids=str,
 )  # fmt: skip
 @pytest.mark.filterwarnings("ignore:The family exponential")

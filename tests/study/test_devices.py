@@ -156,7 +156,8 @@ def test_float32_agrees_for_each_family(family):
 
 @pytest.mark.parametrize(
     ("plan", "method"),
-    [("glm", "wald"), ("scheme", "mh"), *(pytest.param(plan, "wald", marks=slow) for plan in ("beta_binomial", "accelerated")),
+    [("glm", "wald"), ("scheme", "mh"),
+     *(pytest.param(plan, "wald", marks=slow) for plan in ("beta_binomial", "accelerated")),
      *(pytest.param("scheme", method, marks=slow) for method in ("intervals", "nuts", "quadrature"))],
 )  # fmt: skip
 def test_float32_agrees_for_each_plan_and_engine(plan, method):

@@ -129,6 +129,12 @@ if (job == "draws") {
   quit()
 }
 
+if (job == "samples") {
+  fitted <- function(y, w) c(y, w, natural(nlm(family$lose, family$start(y), y = y, w = w)$estimate))
+  cat(json(suppressWarnings(replicate(count, with(draw(plans[[1]]$scheme, plans[[1]]$limit), fitted(y, w))))), "\n")
+  quit()
+}
+
 times <- if (job == "table") c(0.5, 1, 2)
 analyse <- switch(job, survreg = by_survreg, chain = by_chain, function(y, w) by_nlm(y, w, times))
 truth <- c(family$truth, plogis(-log(as.numeric(times)) / unit))
@@ -141,7 +147,7 @@ study <- function(plan, count) {
   }, numeric(3 * size)))
   found <- found[, colSums(!is.finite(found)) == 0, drop = FALSE]
   part <- function(k) found[(k - 1) * size + seq_len(size), , drop = FALSE]
-  list(mean = rowMeans(part(1)), mcse = apply(part(1), 1, sd) / sqrt(ncol(found)), median = apply(part(1), 1, median),
+  list(mean = rowMeans(part(1)), mcse = apply(part(1), 1, sd) / sqrt(ncol(found)),
        mse = rowMeans((part(1) - truth)^2), length = rowMeans(part(3) - part(2)),
        coverage = rowMeans(part(2) <= truth & truth <= part(3)))
 }
@@ -154,5 +160,5 @@ results <- if (job == "table") {
   lapply(plans, study, count)
 }
 seconds <- proc.time()[["elapsed"]] - began
-cat(sprintf('{"seconds": %g, "mean": %s, "mcse": %s, "median": %s, "coverage": %s}\n', seconds, json(results[[1]]$mean),
-            json(results[[1]]$mcse), json(results[[1]]$median), json(results[[1]]$coverage)))
+cat(sprintf('{"seconds": %g, "mean": %s, "mcse": %s, "coverage": %s}\n', seconds, json(results[[1]]$mean),
+            json(results[[1]]$mcse), json(results[[1]]$coverage)))

@@ -1,0 +1,98 @@
+"""Contenders in processes of their own, and the comparison of their times."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+CORES = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+Result = dict[str, Any]
+
+
+def start(command: Sequence[Any], cores: int, **variables: str) -> subprocess.Popen:
+    return subprocess.Popen(
+        list(map(str, command)),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"CORES": str(cores), "OPENBLAS_NUM_THREADS": "1"} | variables,
+        preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
+    )
+
+
+def finish(command: Sequence[Any], cores: int = 1, **variables: str) -> tuple[str, float, float]:
+    """A whole process: its output, seconds and peak megabytes."""
+    began = time.perf_counter()
+    with start(command, cores, **variables) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"{command[0]} failed.")
+    return output, time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+class Program:
+    """A peer that is started for each round, and prints the time of its own loop."""
+
+    setup = 0.0
+
+    def __init__(self, name: str, count: int, command: Sequence[Any]) -> None:
+        self.name, self.count, self.command = name, count, command
+
+    def round(self) -> Result:
+        output, _, peak = finish(self.command)
+        return json.loads(output) | {"peak": peak}
+
+    def close(self) -> None:
+        """Nothing stays running."""
+
+
+class Resident:
+    """A Python contender. It sets up and compiles once, with no cache, and then runs a round for each line it reads."""
+
+    def __init__(self, name: str, count: int, job: str, cores: int = 1, **options: Any) -> None:
+        self.name, self.count = name, count
+        command = [sys.executable, HERE / "contenders.py", job, count, json.dumps(options)]
+        self.child = start(command, cores, JAX_ENABLE_COMPILATION_CACHE="false")
+        self.setup = json.loads(self.child.stdout.readline())["seconds"]
+
+    def round(self) -> Result:
+        print(file=self.child.stdin, flush=True)
+        return json.loads(self.child.stdout.readline())
+
+    def close(self) -> None:
+        self.child.communicate()
+
+
+def spread(values: Sequence[float]) -> str:
+    return f"{statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
+
+
+def check_agreement(ours: Result, theirs: Result, name: str) -> None:
+    """The samples differ, so the mean estimates must agree within five standard errors."""
+    for a, b, first, second in zip(ours["mean"], theirs["mean"], ours["mcse"], theirs["mcse"], strict=False):
+        if not abs(a - b) <= 5 * (first**2 + second**2) ** 0.5 + 1e-9:
+            sys.exit(f"{name} disagrees: {theirs['mean']} against {ours['mean']}.")
+
+
+def race(contenders: Sequence[Any], rounds: int, compare: bool = True) -> list[list[Result]]:
+    """The last column is each contender's time per unit of work, over the first one's in the same round."""
+    present = [one for one in contenders if one is not None]
+    results = list(map(list, zip(*([one.round() for one in present] for _ in range(rounds)), strict=True)))
+    for one, own in zip(present, results, strict=True):
+        one.close()
+        if compare:
+            check_agreement(results[0][0], own[0], one.name)
+    print(f"  {'':28}{'compile s':>10}{'peak MB':>9}{'steady us':>12}  time ratio")
+    for one, own in zip(present, results, strict=True):
+        each = [result["seconds"] / one.count for result in own]
+        ratios = [a * present[0].count / b["seconds"] for a, b in zip(each, results[0], strict=True)]
+        figures = f"{one.setup:10.1f}{own[-1]['peak']:9.0f}{1e6 * statistics.median(each):12.5g}"
+        print(f"  {one.name:28}{figures}  {spread(ratios)}", flush=True)
+    return results

@@ -1,0 +1,90 @@
+"""The manual's examples, the notebooks and the experiments all run."""
+
+import re
+import runpy
+import shlex
+import sys
+
+import matplotlib.pyplot as plt
+import nbclient
+import nbformat
+import pandas as pd
+import pytest
+from support import ROOT, process
+
+import jaxcens as jc
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page, cli, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, printed = {}, ""
+    for language, text in blocks(page):
+        if language == "toml":
+            (tmp_path / "study.toml").write_text(text)
+        elif language == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
+        elif language == "output":
+            assert text.split() == printed.split()
+        elif language == "sh":
+            for command in (shlex.split(line) for line in text.splitlines() if line.startswith("jaxcens ")):
+                status, _, errors = cli(*command[1:])
+                assert status == 0, errors
+    plt.close("all")
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [name for module in (jc, jc.plots, jc.kernels) for name in module.__all__ if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook(path, tmp_path):
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=str(tmp_path), timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any(output.get("text", "").startswith("Running on:") for output in outputs)
+    assert any("text/html" in output.get("data", ()) for output in outputs)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/*/run.py")), ids=lambda script: script.parent.name)
+def test_an_experiment_in_quick_mode(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["run.py", "--quick", "--out", str(tmp_path)])
+    runpy.run_path(str(script), run_name="__main__")
+    tables = [pd.read_csv(path) for path in tmp_path.glob("*.csv")]
+    assert tables and all(len(table) for table in tables)
+    # So few replications make the errors themselves rough, hence a bound on most differences and not on all.
+    for table in (table for table in tables if "z_recomputed" in table):
+        assert (table.z_recomputed.dropna().abs() < 3).mean() >= 0.8
+    if script.parent.name == "han_2006":
+        assert "Of 3 rows, 3 match" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_runs_outside_the_checkout(source, tmp_path):
+    pip, target = [sys.executable, "-m", "pip", "--quiet"], f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        process(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+        (target,) = tmp_path.glob("*.whl")
+    process(sys.executable, "-m", "venv", tmp_path / "venv")
+    process(tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile", target)
+    (tmp_path / "study.toml").write_text((ROOT / "experiments/sewailem_2019/mle.toml").read_text())
+    for arguments in (
+        ["run", "study.toml", "--out", "run"],
+        ["fit", "ovarian", "--family", "weibull", "--report", "f.html"],
+    ):
+        process(tmp_path / "venv/bin/jaxcens", *arguments, cwd=tmp_path)
+    assert pd.read_csv(tmp_path / "run/summary.csv").groupby(["scheme", "adapt_at"]).ngroups == 36
