@@ -105,18 +105,21 @@ class _Bayesian:
         grid = None
         if self.engine == "quadrature":
             grid = build_grid(log_density, mode, rays, space.logarithmic, self.size[1], len(sample.time))
-            points, log_weight, diagnostics = grid.points, grid.log_weight.ravel(), {"doubtful": grid.is_rough()}
+            points, log_weight, diagnostics = (
+                tuple(grid.points.reshape(-1, len(self.axes)).T),
+                grid.log_weight.ravel(),
+                {"doubtful": grid.is_rough()},
+            )
         else:
             points, diagnostics = self._sample(key, space, log_density, mode)
             log_weight = jnp.full(math.prod(self.size), -math.log(math.prod(self.size)))
         diagnostics["doubtful"] |= rays.cut_short()
-        points, weight = points.reshape(-1, len(self.axes)), jnp.exp(log_weight)
-        params = jax.vmap(lambda point: space.params(tuple(point)))(points)
-        linked_at = jax.vmap(lambda point: space.linked(tuple(point)), out_axes=1)
-        linked = linked_at(points)
-        probed = linked_at(jnp.concatenate([mode.point[None], rays.points.reshape(-1, len(self.axes))]))
+        params, weight = jax.vmap(space.params)(points), jnp.exp(log_weight)
+        linked = jax.vmap(space.linked_parts)(points)
+        probes = jnp.concatenate([mode.point[None], rays.points.reshape(-1, len(self.axes))])
+        probed = jax.vmap(space.linked_parts)(tuple(probes.T))
         marginals = {
-            target.name: Marginal(target, linked[i], probed[i, 0], probed[i, 1:].reshape(rays.depth.shape))
+            target.name: Marginal(target, linked[i], probed[i][0], probed[i][1:].reshape(rays.depth.shape))
             for i, target in enumerate(problem.targets)
         }
 
@@ -135,22 +138,24 @@ class _Bayesian:
                 estimates[name] = value, sd
                 infinite |= {(name, target): flag for target, flag in zip(names, far, strict=True)}
         if "hpd" in self.intervals:
-            ends["hpd"] = self._hpd(grid, linked, given.levels)
+            ends["hpd"] = self._hpd(grid, jnp.stack(linked), given.levels)
         if "prediction" in self.intervals:
             ends["prediction"] = self._predict(params, weight, tails, sample)
         intervals = {name: tuple(ends[name].reshape(2, problem.levels, -1)) for name in self.intervals}
         formally_improper = ~data.proper & rays.levels_off(near=False)
-        values = problem.unlink(linked.T).T.reshape(-1, *self.size)
+        values = problem.unlink(jnp.stack(linked, -1)).T.reshape(-1, *self.size)
         details = Posterior(params, weight, values, rays.cut_short(), formally_improper, infinite)
         return Analysis(status, estimates, intervals, diagnostics, details)
 
-    def _sample(self, key: Array, space: Space, log_density: Function, mode: Maximum) -> tuple[Array, dict[str, Array]]:
+    def _sample(
+        self, key: Array, space: Space, log_density: Function, mode: Maximum
+    ) -> tuple[tuple[Array, ...], dict[str, Array]]:
         (count, draws), root = self.size, mode.factor.root
 
         def density(point: Array) -> Array:
             return log_density(tuple(point))
 
-        def chain(key: Array) -> tuple[Array, dict[str, Array]]:
+        def chain(key: Array) -> tuple[tuple[Array, ...], dict[str, Array]]:
             start = mode.point
             if count > 1:
                 spread_out = start + dot(root, 4 * streams.uniform(key, len(start)) - 2)
@@ -165,18 +170,19 @@ class _Bayesian:
         else:
             points, counts = jax.vmap(lambda number: chain(streams.fold(key, number)))(jnp.arange(count))
         found = {name: jnp.mean(value) if name == "acceptance" else jnp.sum(value) for name, value in counts.items()}
-        found["r_hat"] = jnp.max(jax.vmap(chains.split_r_hat, 2)(points))
-        found["effective_size"] = jnp.min(jax.vmap(chains.effective_size, 2)(points))
+        points = jax.lax.optimization_barrier(points)  # Lays each chain out in a row once, and not for each use.
+        r_hats, sizes = jnp.array([chains.mixing(coordinate) for coordinate in points]).T
+        found |= {"r_hat": jnp.max(r_hats), "effective_size": jnp.min(sizes)}
         sound = (found["r_hat"] < _LARGEST_R_HAT) & (found["effective_size"] >= _LEAST_EFFECTIVE_SIZE)
-        return points, {**found, "doubtful": ~sound | (found.get("divergences", 0) > 0)}
+        return tuple(map(jnp.ravel, points)), {**found, "doubtful": ~sound | (found.get("divergences", 0) > 0)}
 
-    def _quantiles(self, grid: Grid | None, linked: Array, probabilities: Array) -> Array:
+    def _quantiles(self, grid: Grid | None, linked: list[Array], probabilities: Array) -> Array:
         def of(values: Array) -> Array:
             if grid is not None:
                 return grid_quantiles(grid, values, probabilities)
             return (chains.sorted_quantiles if self.single else chains.counted_quantiles)(values, probabilities)
 
-        return self.problem.unlink(jax.lax.map(of, linked).T)
+        return self.problem.unlink(jax.lax.map(of, jnp.stack(linked)).T)
 
     def _hpd(self, grid: Grid | None, linked: Array, levels: Array) -> Array:
         def of(target: Target, values: Array) -> Array:
@@ -218,7 +224,7 @@ def prepare(method: Bayes, context: Context) -> tuple[_Bayesian, _Data]:
     size, warmup = (method.chains or (4 if single else 1), method.draws), method.warmup
     if method.engine == "quadrature":
         one = len(problem.free) == 1
-        nodes = method.nodes or ((512 if one else 128) if single else (96 if one else 36))
+        nodes = method.nodes or ((512 if one else 192) if single else (96 if one else 36))
         size, warmup = (1 if one else nodes, nodes), 0
     procedures = method.estimators, method.intervals
     analyser = _Bayesian(

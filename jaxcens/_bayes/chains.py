@@ -18,26 +18,23 @@ def _mean(x: Array) -> Array:
     return total(x) / x.shape[-1]
 
 
-def split_r_hat(chains: Array) -> Array:
-    """Gelman and Rubin's ratio, over the halves of chains of shape (chain, draw)."""
-    length = chains.shape[1] // 2
-    halves = chains[:, : 2 * length].reshape(-1, length)
-    means = _mean(halves)
-    within = _mean(total((halves - means[:, None]) ** 2)) / (length - 1)
-    return jnp.sqrt((length - 1) / length + jnp.var(means, ddof=1) / within)
+def mixing(chains: Array) -> tuple[Array, Array]:
+    """Split R-hat and the effective sample size of chains of shape (chain, draw), from the sums over short blocks.
 
-
-def effective_size(chains: Array) -> Array:
-    """Geyer's initial monotone sequence, on means of short blocks, which have the same grand mean."""
+    R-hat is Gelman and Rubin's ratio over the chains' halves. The size is from Geyer's initial monotone sequence.
+    """
     width = max(1, chains.shape[1] // _BLOCKS)
     count = chains.shape[1] // width // 2 * 2
-    centred = chains - _mean(chains.ravel())
-    blocks = _mean(centred[:, : count * width].reshape(len(chains), count, width))
-    power = jnp.abs(jnp.fft.rfft(blocks, 2 * count)) ** 2
+    draws = (chains[:, : count * width] - chains[0, 0]).reshape(len(chains), count, width)
+    blocks, squares, length = _mean(draws), _mean(draws**2), count * width // 2
+    means = _mean(blocks.reshape(-1, count // 2))
+    within = _mean(squares.ravel()) - _mean(means**2)
+    r_hat = jnp.sqrt((length - 1) / length * (1 + jnp.var(means, ddof=1) / within))
+    power = jnp.abs(jnp.fft.rfft(blocks - _mean(means), 2 * count)) ** 2
     covariance = jnp.fft.irfft(_mean(power.T), 2 * count)[:count] / count
     pairs = lax.cummin(jnp.maximum(covariance[::2] + covariance[1::2], 0))
     variance = jnp.maximum(2 * total(pairs) - covariance[0], covariance[0] / 4) / blocks.size
-    return jnp.nan_to_num(_mean(centred.ravel() ** 2) / variance)
+    return r_hat, jnp.nan_to_num((within + jnp.var(means)) / variance)
 
 
 class _Bracket(NamedTuple):

@@ -10,11 +10,11 @@ from jaxcens._base.deferred import Array
 from jaxcens._bayes.grid import Grid
 from jaxcens._families.targets import Target
 from jaxcens._numerics import normal
-from jaxcens._numerics.elementary import is_double, logit, sigmoid, total
+from jaxcens._numerics.elementary import constant, is_double, logit, sigmoid, total
 from jaxcens._numerics.roots import solve_increasing
 
 _HUGE = 1e12
-_SPLITS = np.linspace(-9, 9, 181)  # The logit of the lower tail's share of the mass outside an interval.
+_SPLITS = np.linspace(-9, 9, 361)  # The logit of the lower tail's share of the mass outside an interval.
 
 
 def _stencil(values: Array, weights: tuple[float, ...], mode: str) -> Array:
@@ -74,7 +74,7 @@ def grid_hpd(grid: Grid, linked: Array, target: Target, levels: Array) -> Array:
             z = normal.quantile((1 - level) * sigmoid(jnp.stack([split, -split])))
             return target.unlink(at(z * jnp.array([[1.0], [-1.0]])))
 
-        splits = jnp.asarray(_SPLITS)
+        splits = constant(_SPLITS)
         lengths = jnp.nan_to_num(jnp.diff(ends(splits), axis=0)[0], nan=jnp.inf, posinf=jnp.inf)
         best = jnp.argmin(lengths)
         a, b, c = lengths[jnp.clip(best, 1, len(splits) - 2) + jnp.arange(-1, 2)]

@@ -8,7 +8,6 @@ from jax import lax
 
 from jaxcens._base.deferred import Array
 from jaxcens._numerics import streams
-from jaxcens._numerics.elementary import log
 from jaxcens._numerics.linalg import dot
 
 LogDensity = Callable[[Array], Array]
@@ -33,38 +32,53 @@ def metropolis_step(
 
     ``propose(key, position)`` gives a new position and the Hastings term, ln q(old | new) - ln q(new | old).
     """
-    position, hastings = propose(key, state.position)
+    return _accept_or_stay(state, log_density, *propose(key, state.position), streams.uniform_at(key, _ACCEPTANCE_DRAW))
+
+
+def _accept_or_stay(
+    state: MetropolisState, log_density: LogDensity, position: Array, hastings: Array, uniform: Array
+) -> tuple[MetropolisState, Array]:
     value = log_density(position)
-    threshold = log(streams.uniform_at(key, _ACCEPTANCE_DRAW))
-    accepted = jnp.isfinite(value) & (value - state.log_density + hastings > threshold)
+    accepted = jnp.isfinite(value) & (jnp.exp(value - state.log_density + hastings) > uniform)
     new = MetropolisState(jnp.where(accepted, position, state.position), jnp.where(accepted, value, state.log_density))
     return new, accepted
+
+
+def _in_box(root: Array, uniforms: Array) -> Array:
+    return dot(root, 12**0.5 * (uniforms - 0.5))
 
 
 def random_walk(root: Array) -> Propose:
     """Steps with covariance ``root @ root.T``. They are uniform in a box, which mixes as well as normal steps."""
 
     def propose(key: Array, position: Array) -> tuple[Array, Array]:
-        return position + dot(root, 12**0.5 * (streams.uniform(key, len(position)) - 0.5)), 0.0
+        return position + _in_box(root, streams.uniform(key, len(position))), 0.0
 
     return propose
 
 
 def run_metropolis(
     key: Array, log_density: LogDensity, start: Array, root: Array, propose: Propose | None, warmup: int, draws: int
-) -> tuple[Array, dict[str, Array]]:
-    """One chain. Without ``propose``, a random walk whose size is tuned in the warm-up and then held."""
-    size = len(start)
+) -> tuple[tuple[Array, ...], dict[str, Array]]:
+    """One chain, by coordinate. Without ``propose``, a random walk whose size is tuned in the warm-up and then held."""
+    size, steps = len(start), warmup + draws
     goal = 0.234 + 0.2 / size
 
-    def step(carry: tuple[MetropolisState, Array, Array], number: Array) -> tuple[tuple, Array]:
-        state, scale, moves = carry
-        proposal = propose or random_walk(scale * root)
-        state, accepted = metropolis_step(streams.fold(key, number), state, log_density, proposal)
+    def step(carry: tuple[MetropolisState, Array, Array], given: tuple[Array, Array]) -> tuple[tuple, tuple]:
+        (state, scale, moves), (number, bits) = carry, given
+        if propose is None:
+            # A step's size needs few digits, so 32 bits serve two coordinates. It stays exactly symmetric.
+            halves = jnp.stack([(bits[1 + i // 2] >> (16 * (i % 2))) & 0xFFFF for i in range(size)])
+            position = state.position + scale * _in_box(root, (halves.astype(jnp.int32).astype(float) + 0.5) * 2.0**-16)
+            uniform = ((bits[0] >> 1).astype(jnp.int32).astype(float) + 0.5) * 2.0**-31
+            state, accepted = _accept_or_stay(state, log_density, position, 0.0, uniform)
+        else:
+            state, accepted = metropolis_step(streams.fold(key, number), state, log_density, propose)
         warming = number < warmup
         gain = jnp.where(warming, 1 / (2 + 0.1 * number.astype(float)), 0)
-        return (state, scale * (1 + gain * (accepted - goal)), moves + (accepted & ~warming)), state.position
+        return (state, scale * (1 + gain * (accepted - goal)), moves + (accepted & ~warming)), tuple(state.position)
 
+    noise = streams.words(streams.fold(key, steps), steps * ((size + 5) // 4)).reshape(steps, -1)
     first = metropolis_init(start, log_density), jnp.asarray(2.3 / size**0.5, float), jnp.zeros(())
-    (_, _, moves), chain = lax.scan(step, first, jnp.arange(warmup + draws, dtype=jnp.int32))
-    return chain[warmup:], {"acceptance": moves / draws}
+    (_, _, moves), chain = lax.scan(step, first, (jnp.arange(steps, dtype=jnp.int32), noise))
+    return tuple(coordinate[warmup:] for coordinate in chain), {"acceptance": moves / draws}

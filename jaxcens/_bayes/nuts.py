@@ -13,7 +13,7 @@ from jaxcens._numerics.linalg import dot
 
 def run_nuts(
     key: Array, log_density: LogDensity, start: Array, root: Array, max_depth: int, warmup: int, draws: int
-) -> tuple[Array, dict[str, Array]]:
+) -> tuple[tuple[Array, ...], dict[str, Array]]:
     """One chain, in coordinates whitened by the curvature at the mode, so that only the step size needs tuning."""
     from numpyro.infer.hmc import hmc
 
@@ -27,4 +27,4 @@ def run_nuts(
 
     z, acceptance, diverged, capped = (part[warmup:] for part in lax.scan(step, state, length=warmup + draws)[1])
     counts = {"divergences": jnp.sum(diverged, dtype=float), "depth_cap_hits": jnp.sum(capped, dtype=float)}
-    return start + dot(root, z[:, None]), {"acceptance": jnp.mean(acceptance), **counts}
+    return tuple((start + dot(root, z[:, None])).T), {"acceptance": jnp.mean(acceptance), **counts}

@@ -83,11 +83,11 @@ class Space:
         parts = zip(self.problem.free, self.axes, self.data, strict=True)
         return jnp.stack([axis.to_coordinate(p[name], data.low, data.high) for name, axis, data in parts])
 
-    def linked(self, point: Sequence[Array]) -> Array:
+    def linked_parts(self, point: Sequence[Array]) -> list[Array]:
         """Every target on its link scale."""
         p, parts = self.params(point), zip(self.problem.targets, self.axes, point, strict=False)
         own = [target.link(p[target.name]) if axis.narrowed else x for target, axis, x in parts]
-        return self.problem.linked(own, self.known)
+        return own + [target.linked(self.problem.law, p) for target in self.problem.targets[len(own) :]]
 
     def log_jacobian(self, point: Sequence[Array]) -> Array:
         return sum(axis.log_jacobian(x) for axis, x in zip(self.axes, point, strict=True))

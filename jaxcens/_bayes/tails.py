@@ -4,7 +4,7 @@ A ray leaves the mode along each coordinate, both ways, in growing steps, with t
 conditional mode. Laplace's approximation gives the marginal density along it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jax import lax
 
 from jaxcens._base.deferred import Array
 from jaxcens._base.status import Status
-from jaxcens._numerics.elementary import is_double, log
+from jaxcens._numerics.elementary import constant, is_double, log
 from jaxcens._numerics.linalg import Function, dot
 from jaxcens._numerics.newton import Maximum, maximise
 
@@ -75,8 +75,9 @@ def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ..
         held = jnp.arange(size) == axis
         peak = volume(mode) - log(spread[axis])
 
-        def step(carry: tuple[Array, ...], distance: Array) -> tuple[tuple[Array, ...], Rays]:
-            point, slope, before, going = carry
+        def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            number, point, slope, before, going, rays = carry
+            distance = constant(STEPS)[number]
             start = point + slope * (distance - before)
             going = going & (jnp.abs(start[axis]) < edge[axis])
             # A ridge may bend, so going straight on is only kept if it beats standing still.
@@ -87,14 +88,19 @@ def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ..
             valid = found.status == Status.CONVERGED
             depth = jnp.where(valid, peak - volume(found), jnp.inf)
             new = jnp.where(valid, found.point, still)
-            carry = new, (new - point) / (distance - before), distance, valid & (far | (depth < DEPTH))
-            return carry, Rays(new, depth)
+            here = jnp.arange(len(STEPS)) == number
+            rays = Rays(jnp.where(here[:, None], new, rays.points), jnp.where(here, depth, rays.depth))
+            going = valid & (far | (depth < DEPTH)) & (number + 1 < len(STEPS))
+            return number + 1, new, (new - point) / (distance - before), distance, going, rays
 
         slope = side * mode.factor.inverse()[axis] / spread[axis]
-        first = mode.point, slope, jnp.zeros(()), mode.status == Status.CONVERGED
-        return lax.scan(step, first, jnp.asarray(STEPS))[1]
+        unreached = Rays(mode.point + jnp.zeros((len(STEPS), 1)), jnp.full(len(STEPS), jnp.inf))
+        first = jnp.int32(0), mode.point, slope, jnp.zeros(()), mode.status == Status.CONVERGED, unreached
+        number, last, *_, rays = lax.while_loop(lambda carry: carry[4], step, first)
+        return rays._replace(points=jnp.where(jnp.arange(len(STEPS))[:, None] < number, rays.points, last))
 
-    return jax.vmap(jax.vmap(ray, (None, 0)), (0, None))(jnp.asarray(SIDES), jnp.arange(size))
+    rays = jax.vmap(ray)(constant(np.repeat(SIDES, size)), jnp.tile(jnp.arange(size), 2))
+    return Rays(*(field.reshape(2, size, *field.shape[1:]) for field in rays))
 
 
 def reach(depth: Array, wanted: float) -> Array:

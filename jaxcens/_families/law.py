@@ -83,7 +83,7 @@ class Law:
             term = jnp.exp(self.inverse(node[0], p).log + node[1])
             return total + term, term
 
-        mean, terms = jax.lax.scan(add, jnp.zeros(()), (jnp.asarray(_Z), jnp.asarray(_LOG_WEIGHT)))
+        mean, terms = jax.lax.scan(add, jnp.zeros(()), (elementary.constant(_Z), elementary.constant(_LOG_WEIGHT)))
         return jnp.where(terms[-1] < 1e-8 * mean, mean, jnp.inf)
 
     def start(self, plot: "ProbabilityPlot") -> Params | None:

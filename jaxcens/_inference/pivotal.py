@@ -20,7 +20,7 @@ from jaxcens._inference.methods import Context
 from jaxcens._inference.mle import Solution
 from jaxcens._inference.problem import Problem
 from jaxcens._numerics import streams
-from jaxcens._numerics.elementary import log, log1p, log_expm1
+from jaxcens._numerics.elementary import constant, log, log1p, log_expm1
 from jaxcens._plans.plan import Plan
 
 Pivot = Callable[[Any, Params, Solution], tuple[Array, Array]]
@@ -165,7 +165,7 @@ class _LocationScale:
                 columns.append(law.from_axis(location + scale * table[0]).log)
             else:
                 z = (law.to_axis(Time.of(target.argument)) - location) / scale
-                at = partial(jnp.interp, z, jnp.sinh(_KNOTS), left=jnp.nan, right=jnp.nan)
+                at = partial(jnp.interp, z, jnp.sinh(constant(_KNOTS)), left=jnp.nan, right=jnp.nan)
                 cumulative = law.standard(jax.vmap(jax.vmap(at))(table))[0]
                 columns.append(-log_expm1(cumulative) if target.kind == "survival" else log(cumulative))
         return _ordered(jnp.stack(columns, axis=-1))

@@ -15,15 +15,28 @@ from jax import lax
 
 from jaxcens._base.deferred import Array
 
+
+def _economised(series: list[float], low: float, high: float, terms: int) -> list[float]:
+    """A shorter polynomial that matches a Taylor series to rounding between ``low`` and ``high``."""
+    chebyshev = np.polynomial.Polynomial(series).convert(domain=(low, high), kind=np.polynomial.Chebyshev)
+    return chebyshev.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.tolist()
+
+
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_ATANH_SERIES = [2 / (2 * k + 3) for k in range(9)]
-_EXPM1_SERIES = [1 / math.factorial(k + 1) for k in range(13)]
+_ATANH_SERIES = [2 / (2 * k + 3) for k in range(20)]
+_LOG_SERIES, _SOFTPLUS_SERIES = _economised(_ATANH_SERIES, 0, 0.0295, 7), _economised(_ATANH_SERIES, 0, 1 / 9, 10)
+_EXPM1_SERIES = _economised([1 / math.factorial(k + 2) for k in range(18)], -0.35, 0.35, 11)
 _LONGEST_TRIANGLE = 128
 
 
 def floating(x: Array) -> Array:
     x = jnp.asarray(x)
     return x if jnp.issubdtype(x.dtype, jnp.floating) else x.astype(float)
+
+
+def constant(values: np.ndarray) -> Array:
+    """In the working precision. JAX remembers an array that it has converted, with the precision of that time."""
+    return jnp.asarray(values.astype(jnp.result_type(float)))
 
 
 def is_double(x: Array) -> bool:
@@ -47,25 +60,31 @@ def with_derivative(derivative: Callable[[Array, Array], Array]) -> Callable[[Ca
 
 
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
-    """Horner's rule, constant term first."""
-    value = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        value = value * x + coefficient
-    return value
+    """Constant term first. Estrin's pairing keeps the chain of dependent operations short."""
+    terms: list[Array] = list(coefficients)
+    while len(terms) > 1:
+        terms, x = (
+            [a + b * x for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[len(terms) // 2 * 2 :],
+            x * x,
+        )
+    return terms[0]
+
+
+def _near_one(f: Array, series: Sequence[float]) -> Array:
+    """ln(1 + f), as 2 atanh(f / (2 + f))."""
+    s = f / (f + 2)
+    return f - s * (f - s * s * polynomial(s * s, series))
 
 
 def _log(x: Array, x_minus_one: Array | None = None) -> Array:
-    bits = lax.bitcast_convert_type(x, jnp.int64)
+    bits = lax.bitcast_convert_type(jnp.abs(x), jnp.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> 52
     f = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
     if x_minus_one is not None:
         f = jnp.where(exponent == 0, x_minus_one, f)
-    s = f / (f + 2)
-    value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + (
-        f - s * (f - s * s * polynomial(s * s, _ATANH_SERIES))
-    )
-    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), value, edge)
+    value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + _near_one(f, _LOG_SERIES)
+    # Ending in a division also keeps XLA from copying the polynomial into every loop that reads its value.
+    return value / jnp.where(x > 0, jnp.where(x < jnp.inf, 1, 0), jnp.where(x == 0, 0, jnp.nan))
 
 
 @with_derivative(lambda x, _: 1 / x)
@@ -80,7 +99,7 @@ def log1p(x: Array) -> Array:
 
 @with_derivative(lambda x, _: jnp.exp(x))
 def expm1(x: Array) -> Array:
-    return jnp.where(jnp.abs(x) < 0.35, x * polynomial(x, _EXPM1_SERIES), jnp.exp(x) - 1)
+    return jnp.where(jnp.abs(x) < 0.35, x + x * x * polynomial(x, _EXPM1_SERIES), jnp.exp(x) - 1)
 
 
 @with_derivative(lambda x, value: value * (1 - 2 * sigmoid(x)))
@@ -98,7 +117,7 @@ def sigmoid(x: Array) -> Array:
 @with_derivative(lambda x, _: sigmoid(x))
 def softplus(x: Array) -> Array:
     """ln(1 + exp(x))."""
-    return jnp.maximum(x, 0) + log1p(jnp.exp(-jnp.abs(x)))
+    return jnp.where(x > 0, x, 0) + _near_one(jnp.exp(-jnp.abs(x)), _SOFTPLUS_SERIES)
 
 
 @with_derivative(lambda x, _: jnp.exp(x) / expm1(x))

@@ -97,6 +97,7 @@ def maximise(
             (flat_steps >= _FLAT_STEPS)
             | (settled & loose)
             | (singular & (drift > 8))
+            | ((drift > 10) & (decrement < 1e-4) & (step > 0.5))
             | ((drift > _FAR) & (decrement < 1e-2) & (step > 1) & (old.count > 30))
             | (_largest(jnp.where(is_log, point, 0)) > limits.edge)
         )

@@ -61,3 +61,12 @@ def uniform_at(key: Array, position: Array) -> Array:
 
 def uniform(key: Array, count: int) -> Array:
     return uniform_at(key, jnp.arange(count, dtype=jnp.uint32))
+
+
+def words(key: Array, count: int) -> Array:
+    """``count`` pairs of 32 random bits, for a consumer that needs many draws and few digits of each."""
+    high, low = _cipher(key, np.uint32(_DRAWING), jnp.arange(count, dtype=jnp.uint32))
+    if jnp.result_type(float) == np.float32:
+        return jnp.stack([low, high], axis=-1)
+    # Joined, the two halves come from one run of the cipher; stacked, XLA would run it for each.
+    return jax.lax.bitcast_convert_type((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64), jnp.uint32)

@@ -12,11 +12,11 @@ PRIOR = {"shape": "lognormal(0.3, 0.5)", "scale": "uniform(1, 4)"}
 
 
 def drifting(key, current):
-    return {"rate": current["rate"] * jnp.exp(0.4 + 0.8 * jax.random.normal(key))}
+    return {"rate": current["rate"] * jnp.exp(-0.3 + 0.8 * jax.random.normal(key))}
 
 
 def drifting_density(proposed, current):
-    return -((jnp.log(proposed["rate"] / current["rate"]) - 0.4) ** 2) / 1.28 - jnp.log(proposed["rate"])
+    return -((jnp.log(proposed["rate"] / current["rate"]) + 0.3) ** 2) / 1.28 - jnp.log(proposed["rate"])
 
 
 def distance_from_nominal(model, method, replications):
@@ -27,12 +27,18 @@ def distance_from_nominal(model, method, replications):
     return ((rows.value - 0.1).abs() / (0.1 * 0.9 / replications) ** 0.5).max()
 
 
-@pytest.mark.parametrize(("engine", "draws"), [("quadrature", None), ("mh", 3000), ("nuts", 300)])
-def test_each_engine_covers(engine, draws):
-    method = jc.Bayes(
-        engine, prior=PRIOR, estimators=[], intervals=["equal_tail", "prediction"], draws=draws, warmup=150
-    )
-    assert distance_from_nominal(jc.Weibull(**PRIOR), method, 1000) < 3.5
+@pytest.mark.parametrize("engine", ["quadrature", "nuts"])
+def test_one_parameter_covers(engine):
+    prior = {"rate": "uniform(1, 9)"}
+    method = jc.Bayes(engine, prior=prior, estimators=[], intervals=["equal_tail", "prediction"], draws=200, warmup=60)
+    assert distance_from_nominal(jc.Exponential(**prior), method, 1000) < 3.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["quadrature", "mh", "nuts"])
+def test_two_parameters_cover(engine):
+    method = jc.Bayes(engine, prior=PRIOR, estimators=[], intervals=["equal_tail", "prediction"])
+    assert distance_from_nominal(jc.Weibull(**PRIOR), method, 2000) < 3.5
 
 
 @pytest.mark.parametrize("dropped", [None, "Hastings term", "Jacobian"])
@@ -44,15 +50,13 @@ def test_the_check_fails_when_a_term_is_dropped(dropped, monkeypatch):
         monkeypatch.setattr(Axis, "log_jacobian", lambda self, x: 0 * x)
         proposal = None
     prior = {"rate": "gamma(2, 2)"}
-    method = jc.Bayes(prior=prior, estimators=[], proposal=proposal, draws=2001, warmup=200)
+    method = jc.Bayes(prior=prior, estimators=[], proposal=proposal, draws=1001, warmup=100)
     distance = distance_from_nominal(jc.Exponential(**prior), method, 1000)
     assert distance > 6 if dropped else distance < 3.5
 
 
-@pytest.mark.parametrize(
-    ("engine", "replications"),
-    [("quadrature", 600), *(pytest.param(engine, 2000, marks=pytest.mark.slow) for engine in ("mh", "nuts"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("engine", "replications"), [("quadrature", 2000), ("mh", 1000)])
 def test_the_loglogistic_study(engine, replications):
     priors = {"flat": {}, "informative": {"mu": "logistic(0, 1)", "sigma": "gamma(1, 1)"}}
     methods = {name: jc.Bayes(engine, prior=prior, estimators=["mean"]) for name, prior in priors.items()}

@@ -13,6 +13,7 @@ import jaxcens as jc
 from jaxcens import kernels
 
 ENGINES = ["quadrature", "mh", "nuts"]
+QUICK = ["quadrature", "mh", pytest.param("nuts", marks=pytest.mark.slow)]
 FLUID = jc.load_data("insulating_fluid")
 ALL = {"estimators": ["mean", "linex(0.5)", "entropy(0.5)"], "intervals": ["equal_tail", "hpd"]}
 
@@ -28,7 +29,7 @@ def assert_matches(fit, value, exact, target, kind="mean", digits=1e-4):
         assert_near(value, exact, factor * fit.se(target) / fit.diagnostics["effective_size"] ** 0.5)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", QUICK)
 @pytest.mark.filterwarnings("ignore:Strictly")
 def test_carbon_fibres(engine):
     for name, exact in reference("carbon_fibre.json").items():
@@ -53,7 +54,7 @@ def test_glass(engine):
             assert_matches(fit, value, row.recomputed, "shape", row.procedure, 5e-5)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", QUICK)
 def test_the_conjugate_gamma_posterior_and_its_predictions(engine):
     prior = dist.Gamma(2.0, 3.0) if engine == "mh" else "gamma(2, 3)"
     fit = jc.fit(
@@ -104,7 +105,7 @@ def test_the_accelerated_example():
         )
 
 
-@pytest.mark.parametrize("engine", ["quadrature", "mh"])
+@pytest.mark.parametrize("engine", ["quadrature", pytest.param("mh", marks=pytest.mark.slow)])
 def test_what_does_not_exist_gets_no_number(engine):
     method = jc.Bayes(engine, estimators=["mean", "linex(-50)", "median"])
     with pytest.warns(jc.JaxcensWarning, match="improper_posterior"):
@@ -118,6 +119,7 @@ def test_what_does_not_exist_gets_no_number(engine):
     assert_matches(fit, fit.estimate("rate"), 1 / 20, "rate")
 
 
+@pytest.mark.filterwarnings("ignore:The posterior's tail")
 def test_a_skewed_small_sample_posterior_by_quadrature():
     """With reciprocal priors the Weibull scale integrates out in closed form."""
     t, w = np.array([0.3, 1.1, 1.9]), np.array([1, 1, 8])
