@@ -22,7 +22,9 @@ TABLES = {
 def main() -> None:
     experiment = Experiment(__file__, __doc__)
     alphas = (2.5,) if experiment.quick else (0.5, 1, 2.5)
-    ours = pd.concat(experiment.study(f"alpha_{alpha}", 16).assign(alpha=alpha) for alpha in alphas)
+    parts = [experiment.study(f"alpha_{alpha}", 32).assign(alpha=alpha) for alpha in alphas]
+    resampled = experiment.study("bootstrap", 4).query("procedure == 'bootstrap_percentile'")
+    ours = pd.concat([*parts, resampled.assign(alpha=resampled.rate.str.extract(r"([\d.]+)")[0].astype(float))])
     ours["m"] = [jc.Plan(scheme).m for scheme in ours.scheme]
     for name, (title, procedure, measure) in TABLES.items():
         rows = ours[(ours.procedure == procedure) & (ours.measure == measure)]

@@ -9,7 +9,7 @@ from jax.scipy.special import betainc
 from jaxcens._base.deferred import Array
 from jaxcens._families.family import cumulative_hazard_anywhere
 from jaxcens._families.law import Law, Params
-from jaxcens._numerics.elementary import expm1, logit, total
+from jaxcens._numerics.elementary import expm1, is_double, log1p, logit, total
 from jaxcens._numerics.roots import solve_increasing
 
 
@@ -50,4 +50,10 @@ class Predictive:
         def excess(x: Array) -> Array:
             return logit(jnp.minimum(jax.vmap(self.cdf)(self.law.from_axis(x).value), 1)) - logit(probabilities)
 
-        return self.law.from_axis(solve_increasing(excess, typical + jnp.zeros_like(probabilities), reach=1.0)).value
+        # The search starts from the quantile at one likely point of the posterior.
+        p = {name: value[jnp.argmax(self.weight)] for name, value in self.params.items()}
+        z = -log1p(-probabilities) * self.order / self.units / (p["acceleration"] if self.accelerated else 1)
+        spent = 0 if self.age is None else cumulative_hazard_anywhere(self.law, self.age, p)
+        start = self.law.to_axis(self.law.inverse(spent + z, p))
+        start = jnp.where(jnp.isfinite(start), start, typical)
+        return self.law.from_axis(solve_increasing(excess, start, 1e-5 if is_double(start) else None, reach=1.0)).value

@@ -20,7 +20,7 @@ from jaxcens._families.family import Model
 
 _FORMS = {"interval_mass": ("p",), "det": (), "trace": (), "variance": ("TARGET",), "duration": ()}
 _OFFERED = ("scheme", "means", "duration", "information")
-_MOST_UNROLLED = 20
+_MOST_UNROLLED, _MOST_PAIRED = 20, 100
 
 
 class Numbers(NamedTuple):
@@ -81,6 +81,12 @@ def _least_mass(beyond: Array, mass: Array, level: Array) -> Array:
         pairs = ((r, s) for r in range(m) for s in range(r + 1, m))
         masses = (jnp.where(beyond[s] - beyond[r] >= level, mass[s] - mass[r], jnp.inf) for r, s in pairs)
         return reduce(jnp.minimum, masses, jnp.array(jnp.inf))
+    if m <= _MOST_PAIRED:
+
+        def start_at(least: Array, start: tuple[Array, Array]) -> tuple[Array, None]:
+            return jnp.minimum(least, jnp.where(beyond - start[0] >= level, mass - start[1], jnp.inf)), None
+
+        return jnp.min(jax.lax.scan(start_at, jnp.full(m, jnp.inf), (beyond, mass), unroll=8)[0])
     ends = jnp.searchsorted(beyond, beyond + level, method="scan_unrolled")
     return jnp.min(jnp.append(mass, jnp.inf)[ends] - mass)
 

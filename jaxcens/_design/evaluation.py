@@ -18,7 +18,10 @@ _LONGEST_TRIANGLE = 64
 
 
 class Chain(NamedTuple):
-    """With g at risk, order statistic k follows j < k with probability ``leave[g, j] * reach[g, k]``."""
+    """With g at risk, order statistic k follows j < k with probability ``leave[g, j] * reach[g, k]``.
+
+    Failure i is one of the order statistics i to i + n - m, so weights and values are kept for that band alone.
+    """
 
     leave: Array
     reach: Array
@@ -36,21 +39,34 @@ class Chain(NamedTuple):
         with np.errstate(invalid="ignore", over="ignore"):
             return cls(scaled(g, -1), scaled(g - 1, 1))
 
-    def forward(self, weights: Array, g: Array) -> Array:
-        return self.reach[g] * _sums(weights * self.leave[g], reverse=False)
+    def _bands(self, stage: Array, g: Array, width: int) -> tuple[Array, Array]:
+        return _band(self.leave.T, stage - 1, width).T[g], _band(self.reach.T, stage, width).T[g]
 
-    def backward(self, values: Array, g: Array) -> Array:
-        return self.leave[g] * _sums(values * self.reach[g], reverse=True)
+    def forward(self, weights: Array, stage: Array, g: Array) -> Array:
+        """From the stage before to this one."""
+        leave, reach = self._bands(stage, g, weights.shape[-1])
+        return reach * _sums(weights * leave, reverse=False)
+
+    def backward(self, values: Array, stage: Array, g: Array) -> Array:
+        """From this stage to the one before."""
+        leave, reach = self._bands(stage, g, values.shape[-1])
+        return leave * _sums(values * reach, reverse=True)
+
+
+def _band(rows: Array, stage: Array, width: int) -> Array:
+    return lax.dynamic_slice_in_dim(rows, stage, width)
 
 
 def _sums(x: Array, reverse: bool) -> Array:
-    """Of the entries before each one along the last axis, or after it."""
+    """Running totals along the last axis."""
     size = x.shape[-1]
     if size <= _LONGEST_TRIANGLE:
-        before = np.triu(np.ones((size, size)), 1)
+        before = np.triu(np.ones((size, size)))
         return jnp.dot(x, before.T if reverse else before, precision="highest")
     rows = jnp.moveaxis(x, -1, 0)
-    return jnp.moveaxis(lax.scan(lambda s, row: (s + row, s), jnp.zeros_like(rows[0]), rows, reverse=reverse)[1], 0, -1)
+    return jnp.moveaxis(
+        lax.scan(lambda s, row: (s + row, s + row), jnp.zeros_like(rows[0]), rows, reverse=reverse)[1], 0, -1
+    )
 
 
 class Data(NamedTuple):
@@ -59,22 +75,22 @@ class Data(NamedTuple):
     numbers: Numbers
 
 
-def _follow(data: Data, removals: Array) -> tuple[Array, Array]:
+def _follow(data: Data, removals: Array, width: int) -> tuple[Array, Array]:
     """The weights of the failure after these removals, and the expectations up to it by stage, column and scheme."""
     table, at_risk = data.numbers.table, data.n - jnp.cumsum(removals + 1, axis=1)
-    first = jnp.zeros((len(removals), len(table))).at[:, 0].set(1)
+    first = jnp.zeros((len(removals), width)).at[:, 0].set(1)
 
-    def step(weights: Array, g: Array) -> tuple[Array, Array]:
-        weights = data.chain.forward(weights, g)
-        return weights, table.T @ weights.T
+    def step(weights: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        weights = data.chain.forward(weights, *given)
+        return weights, _band(table, given[0], width).T @ weights.T
 
-    weights, expected = lax.scan(step, first, at_risk.T)
-    return weights, jnp.concatenate([(table.T @ first.T)[None], expected])
+    weights, expected = lax.scan(step, first, (jnp.arange(1, removals.shape[1] + 1), at_risk.T))
+    return weights, jnp.concatenate([(table[:width].T @ first.T)[None], expected])
 
 
 @compiled(static=1)
 def evaluate_each(criterion: Criterion, data: Data, schemes: Array) -> tuple[Array, Array]:
-    expected = _follow(data, schemes[:, :-1])[1]
+    expected = _follow(data, schemes[:, :-1], len(data.numbers.table) - schemes.shape[1])[1]
     return jax.vmap(criterion, (None, -1, 0))(data.numbers, expected, schemes.astype(float))
 
 
@@ -85,16 +101,17 @@ def evaluate_pairs(criterion: Criterion, data: Data, prefixes: Array, suffixes: 
     A prefix gives weights, and a suffix gives what each weight is worth at its stages. So the work on either is
     shared by all its schemes, and a scheme costs one inner product for each later stage.
     """
-    table = data.numbers.table
+    table, first = data.numbers.table, prefixes.shape[-1]
+    width = len(table) - first - suffixes.shape[-1]
 
     def tile(parts: tuple[Array, Array]) -> Array:
         prefix, suffix = parts
-        weights, early = _follow(data, prefix)
+        weights, early = _follow(data, prefix, width)
         at_risk = jnp.cumsum(suffix[:, ::-1] + 1, axis=1)[:, ::-1]
-        worth = jnp.zeros((0, table.shape[1], len(suffix), len(table)))
+        worth = jnp.zeros((0, table.shape[1], len(suffix), width))
         for stage in range(suffix.shape[1] - 1, 0, -1):
-            own = jnp.broadcast_to(table.T[None, :, None], (1, *worth.shape[1:]))
-            worth = data.chain.backward(jnp.concatenate([own, worth]), at_risk[:, stage])
+            own = jnp.broadcast_to(_band(table, first + stage, width).T[None, :, None], (1, *worth.shape[1:]))
+            worth = data.chain.backward(jnp.concatenate([own, worth]), first + stage, at_risk[:, stage])
         late = jnp.einsum("iksj,pj->iksp", worth, weights, precision="highest")
 
         def one(early: Array, prefix: Array, late: Array, suffix: Array) -> Array:
@@ -111,7 +128,7 @@ class Evaluator:
     """One question at one size of test."""
 
     def __init__(self, question: Question, n: int, m: int) -> None:
-        size, self.criterion = padded_size(n, 32), question.criterion
+        size, self.criterion = m + padded_size(n - m + 1), question.criterion
         self.batch = 512 if jax.default_backend() == "cpu" else 2**14
         with working_in():
             numbers = question.numbers(n, m)

@@ -16,7 +16,7 @@ from jaxcens._design.evaluation import Evaluator
 from jaxcens._design.leaders import Leaders
 
 Batch = tuple[np.ndarray, int, Callable[[np.ndarray], np.ndarray]]
-_SHARING_PAYS = 200_000
+_SHARING_PAYS = 1_000_000
 _MOST_SHARED_STAGES = 24
 _ONE_BY_ONE = 2**14
 

@@ -50,6 +50,11 @@ def latex_tables(tables: Sequence[Table], partial: bool) -> str:
 
 
 def latex_document(body: str) -> str:
-    preamble = [r"\documentclass{article}", r"\usepackage[margin=2cm]{geometry}", r"\usepackage{booktabs,longtable}"]
+    preamble = [
+        "% Run LaTeX twice, so that the columns settle.",
+        r"\documentclass{article}",
+        r"\usepackage[margin=2cm]{geometry}",
+        r"\usepackage{booktabs,longtable}",
+    ]
     opening = [r"\setlength{\LTcapwidth}{\textwidth}", r"\begin{document}", r"\small", ""]
     return "\n".join([*preamble, *opening, body, r"\end{document}", ""])

@@ -39,7 +39,7 @@ def scheme_diagram(plan: Any, *, ax: Axes | None = None) -> Axes:
             ax.bar_label(bars, [str(r or "") for r in removed], label_type="center", fontsize="small")
     ax.locator_params(integer=True)
     ax.set_ylim(0, 1.05 * max(arm.n for arm in plan._arms))
-    return legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    return legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4 - len(plan._arms))
 
 
 def removal_probability(rules: Any, max_gap: float, *, min_gap: float = 0, ax: Axes | None = None) -> Axes:

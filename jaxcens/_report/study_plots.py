@@ -119,5 +119,6 @@ def zip_plot(result: StudyResult, target: str | None = None, *, ax: Axes | None 
     ax.axvline(0, color="black", linewidth=0.8)
     ax.axhline(100 * row["level"], color="grey", linewidth=0.8, linestyle="--")
     ax.set(xlim=(max(ax.get_xlim()[0], -1.1 * far), min(ax.get_xlim()[1], 1.1 * far)), ylim=(0, 100))
-    ax.set_title(label(", ".join(plain(row.get(key)) for key in keys[1:3] + keys[5:]), 70), fontsize="small")
+    setting = [row["plan"], row["method"], *(f"{key} {plain(row[key])}" for key in result._grid if key in row)]
+    ax.set_title(label(", ".join(setting), 70), fontsize="small")
     return legend(ax, loc="lower right")

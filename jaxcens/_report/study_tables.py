@@ -25,10 +25,12 @@ def study_tables(result: "StudyResult", every_measure: bool = False) -> list[Tab
             continue
         setting, number = tuple(row.get(key) for key in keys), Measured(row["value"], row["mcse"])
         if row["procedure"] in ("", "diagnostics"):
-            title = f"{row['method']}: diagnostics, as means over replications" if row["procedure"] else "The test"
+            title = f"Method {row['method']}: mean diagnostics" if row["procedure"] else "The test"
             groups.setdefault(title, {}).setdefault(setting, {})[row["target"]] = number
         else:
-            title = f"{row['method']}: {row['procedure']}" + (f", level {row['level']:g}" if row["level"] else "")
+            title = f"Method {row['method']}: {row['procedure']}" + (
+                f", level {row['level']:g}" if row["level"] else ""
+            )
             cells = groups.setdefault(title, {}).setdefault((*setting, row["target"]), {})
             cells[row["measure"]] = number
             if row["failed"] and row["measure"] in ("mean", "coverage"):

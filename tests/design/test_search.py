@@ -35,7 +35,9 @@ def assert_matches(row):
 
 
 def test_quantile_designs():
-    for row in ROWS.query("(n <= 20 and m <= 7) or (n == 35 and m in (6, 30))").itertuples():
+    for row in ROWS.query(
+        "n <= 15 or (n == 35 and m == 30 and p == 0.5) or (n == 50 and m == 6 and p == 0.1)"
+    ).itertuples():
         assert_matches(row)
 
 
