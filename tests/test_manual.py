@@ -14,7 +14,7 @@ from support import ROOT, process
 
 import jaxcens as jc
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "experiments" / "README.md"]
 
 
 def blocks(page):

@@ -53,8 +53,9 @@ class Criterion:
             entry[np.tril_indices(self.parameters)] = np.arange(column, expected.shape[1])
             offered["information"] = reduce(jnp.add, tuple(expected))[np.maximum(entry, entry.T)]
         if self.kind == "interval_mass":
-            value = _least_mass(expected[:, 0], expected[:, 1], numbers.level - ROUNDING)
-            miss += jnp.maximum(numbers.level - ROUNDING - (expected[-1, 0] - expected[0, 0]), 0)
+            level, plain = numbers.level - ROUNDING, numbers.table[: len(scheme), 0]
+            value = _least_mass(expected[:, 0], expected[:, 1], level, jnp.sum(plain <= 1 - level))
+            miss += jnp.maximum(level - (expected[-1, 0] - expected[0, 0]), 0)
         elif self.function is not None:
             wanted = inspect.signature(self.function).parameters
             value = jnp.asarray(self.function(**{name: offered[name] for name in _OFFERED if name in wanted}), float)
@@ -75,7 +76,8 @@ class Criterion:
         return jnp.where(factor.least_pivot > 1e-11, value, jnp.inf)
 
 
-def _least_mass(beyond: Array, mass: Array, level: Array) -> Array:
+def _least_mass(beyond: Array, mass: Array, level: Array, starts: Array) -> Array:
+    """Only the first ``starts`` failures can begin an interval."""
     m = len(beyond)
     if m <= _MOST_UNROLLED:
         pairs = ((r, s) for r in range(m) for s in range(r + 1, m))
@@ -83,10 +85,10 @@ def _least_mass(beyond: Array, mass: Array, level: Array) -> Array:
         return reduce(jnp.minimum, masses, jnp.array(jnp.inf))
     if m <= _MOST_PAIRED:
 
-        def start_at(least: Array, start: tuple[Array, Array]) -> tuple[Array, None]:
-            return jnp.minimum(least, jnp.where(beyond - start[0] >= level, mass - start[1], jnp.inf)), None
+        def start_at(r: Array, least: Array) -> Array:
+            return jnp.minimum(least, jnp.where(beyond - beyond[r] >= level, mass - mass[r], jnp.inf))
 
-        return jnp.min(jax.lax.scan(start_at, jnp.full(m, jnp.inf), (beyond, mass), unroll=8)[0])
+        return jnp.min(jax.lax.fori_loop(0, starts, start_at, jnp.full(m, jnp.inf)))
     ends = jnp.searchsorted(beyond, beyond + level, method="scan_unrolled")
     return jnp.min(jnp.append(mass, jnp.inf)[ends] - mass)
 
