@@ -101,7 +101,8 @@ BAD = [
     (["describe", "--family", "weibull", "--param", "shape=2", "--scheme", "0 3"], "needs a value for scale"),
     (["design", "--n", "10", "--m", "5", "--criterion", "det"], "--family"),
     (["design", "--n", "10", "--m", "15", "--criterion", "interval_mass(0.5)"], "from 1 to 10"),
-    (["simulate", "ovarian", "--m", "5"], "--ignore status"),
+    (["simulate", "ovarian", "--m", "5"], "--ignore the status"),
+    (["describe", *WEIBULL, "--n", "4", "--fixed", "shape", "--fixed", "scale", "--target", "mean"], "is fixed"),
     (["run", "missing.toml"], "cannot open"),
     (["report", "nowhere"], "holds no run"),
 ]

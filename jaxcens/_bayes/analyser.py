@@ -24,7 +24,9 @@ from jaxcens._families.law import REAL, Params, Time
 from jaxcens._families.targets import Target
 from jaxcens._inference.analysis import Analysis, Layout
 from jaxcens._inference.methods import Bayes, Context, Proposal
+from jaxcens._inference.mle import objective_of
 from jaxcens._inference.problem import Given, Problem
+from jaxcens._inference.scatter import best_start
 from jaxcens._inference.start import starting_point
 from jaxcens._numerics import streams
 from jaxcens._numerics.climb import Effort, climb, unhurried
@@ -96,7 +98,10 @@ class _Bayesian:
     def __call__(self, data: _Data, given: Given, key: Array, sample: Sample, effort: Effort) -> Analysis:
         problem, space = self.problem, Space(self.problem, self.axes, data.axes, given.known)
         log_density = space.log_posterior(sample)
-        start = space.point(problem.params(tuple(starting_point(problem, given.known, sample)), given.known))
+        start = starting_point(problem, given.known, sample)
+        if problem.law.is_custom and (problem.law.has_competing_terms or effort.thorough):
+            start = best_start(problem, objective_of(problem, given.known, sample), sample, start)
+        start = space.point(problem.params(tuple(start), given.known))
         mode = climb(log_density, jnp.where(jnp.isfinite(start), start, 0), space.logarithmic, unhurried(effort))
         rays = trace_rays(log_density, mode, space.logarithmic, self.single)
         no_mode = (mode.status == Status.BOUNDARY) | (mode.status == Status.NOT_IDENTIFIED)

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from jaxcens._base import checks
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._families.catalogue import FAMILIES, stated_family
 from jaxcens._families.family import Family, Model
@@ -18,7 +17,7 @@ from jaxcens._families.law import Law
 from jaxcens._files.data import read_with_notes
 from jaxcens._files.datasets import data_credits, data_path
 from jaxcens._plans.plan import Plan
-from jaxcens._plans.removals import Rule, as_rule
+from jaxcens._plans.removals import Rule, as_rule, rule_table
 from jaxcens._sample import Sample
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
@@ -27,7 +26,6 @@ Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Data = Annotated[str, Argument(metavar="DATA", help="A CSV, text or Excel file, or the name of a bundled data set.")]
 Link = Annotated[str, Option(help="The link of a glm rule: logit, probit or cloglog.")]
 Params = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A parameter's true value.")]
-_RULES = {"binomial": ("p",), "uniform": (), "beta_binomial": ("a", "b"), "glm": ("intercept", "slope")}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -91,9 +89,8 @@ class FamilyOptions:
 
 
 def rule_of(text: str, link: str) -> Rule:
-    name, arguments = checks.call("removal rule", text, _RULES)
-    linked = {"link": link} if name == "glm" else {}
-    return as_rule({"rule": name, **dict(zip(_RULES[name], arguments, strict=True)), **linked})
+    table = rule_table(text)
+    return as_rule(table | ({} if link == "logit" else {"link": link}))
 
 
 @dataclass

@@ -64,6 +64,8 @@ def simulate(
     """Write samples from a model and a plan, or censor a complete data set by a plan."""
     if (data is None) != (family.given or bool(params)):
         raise InputError("give either a data file to censor, or a model by --family and --param.")
+    if out is not None and out.suffix.lower() in (".xls", ".xlsx"):
+        raise InputError("--out writes CSV text. Give it a name that ends in .csv.")
     if data is None:
         stated = plan.build()
         samples = simulate_samples(family.model(params), stated, replications, seed=seed)

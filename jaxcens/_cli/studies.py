@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from jaxcens._base.errors import InputError
 from jaxcens._base.progress import note
 from jaxcens._cli.options import Json, Quiet
 from jaxcens._cli.output import show
@@ -33,6 +34,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a study, or go on with the one in DIR."""
+    if keep and out is None:
+        raise InputError("--keep needs a folder to keep the replications in. Add --out DIR.")
     try:
         result = Study.from_file(study).run(
             replications,

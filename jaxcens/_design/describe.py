@@ -9,7 +9,7 @@ import numpy as np
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError
 from jaxcens._families.family import Model, ranges_of
-from jaxcens._families.targets import parse_target
+from jaxcens._families.targets import Target, parse_target
 from jaxcens._plans.plan import Plan, as_plan, check_arms
 from jaxcens._report.plan_tables import description_view
 from jaxcens._report.view import Displayed, Measured, View
@@ -114,7 +114,9 @@ class Description(Displayed):
         return description_view(self)
 
 
-def model_target(model: Model, text: str) -> Any:
+def model_target(model: Model, text: str) -> Target:
+    if len(model.fixed) == len(model.params):
+        raise InputError("every parameter is fixed, so no target has a variance. Free at least one.")
     ranges = ranges_of(model.family._law, "acceleration" in model.params)
     return parse_target(text, model.family._law, ranges, [name for name in ranges if name not in model.fixed])
 

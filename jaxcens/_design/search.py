@@ -125,7 +125,9 @@ def design(
         search_some(evaluator, schemes.caps, n - m, leaders, evaluations, seed, progress)
     if leaders.worst is None:
         cause = "keeps the limits" if max_duration or max_removals is not None else "gives the criterion a finite value"
-        raise NoAnswerError(f"no scheme {'that was tried ' * (not exhaustive)}{cause}. Relax them, or change n or m.")
+        raise NoAnswerError(
+            f"no scheme {'that was tried ' * (not exhaustive)}{cause}. Check the model, any limits, n and m."
+        )
     least = leaders.best[0][0]
 
     def choice(value: float, scheme: Scheme) -> Choice:
@@ -154,6 +156,8 @@ def smallest_test(
     """
     if (n is None) == (m is None):
         raise InputError("give one of n and m. The smallest value of the other is then found.")
+    if goal is None and not str(criterion).strip().startswith("interval_mass") and not options.get("max_duration"):
+        raise InputError("give both n and m, or a goal for the criterion to reach.")
     first = 1 if m is None else checks.whole("m", m, 1, limits.DESIGN_UNITS)
     last = limits.DESIGN_UNITS if n is None else checks.whole("n", n, 1, limits.DESIGN_UNITS)
     bound, found = math.inf if goal is None else checks.number("goal", goal), {}

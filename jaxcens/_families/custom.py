@@ -21,6 +21,7 @@ class CustomLaw(Law):
     """``form`` says which of ``FORMS`` the user stated."""
 
     form: str
+    is_custom = True
 
     def declare(self, names: Sequence[str], real: Sequence[str], unit: Sequence[str], support: Range) -> None:
         if not 1 <= len(names) <= limits.PARAMETERS:
@@ -51,6 +52,7 @@ class FormulaLaw(CustomLaw):
         if "t" not in self.tree.names():
             raise InputError("the formula has no t. Write the time as t, as in exp(-rate * t).")
         self.names = [name for name in self.tree.names() if name != "t"]
+        self.has_competing_terms = self.tree.adds_terms_in_time()
 
     def _evaluate(self, functions: object, t: Time, p: Params) -> Array:
         real = frozenset(name for name, span in self.ranges.items() if span == REAL)

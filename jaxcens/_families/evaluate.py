@@ -87,6 +87,8 @@ class Evaluator:
                 return f.expm1(self.log(a))
             case "-", a, b:
                 return value(a) - value(b)
+            case "*", a, b if self._is_exponential(a) and self._is_exponential(b):
+                return f.exp(self.log(node))
             case "*", a, b:
                 return value(a) * value(b)
             case "/", a, b:
@@ -139,6 +141,9 @@ class Evaluator:
                 return self.log(b)
             case "normal_cdf", a:
                 return self.f.log_normal_cdf(-self.value(a))
+            case "+", a, b if self._is_exponential(a) and self._is_exponential(b):
+                rest = self.log_complement(a)
+                return rest + self.f.log1mexp(self.log(b) - rest)
             case "exp", Node(kind="negate", operands=(a,)) if self._is_exponential(a):
                 return self.f.log_cdf(self.log(a))
             case "/", a, Node(kind="+", operands=(b, c)) if self.is_positive(node) and a in (b, c):

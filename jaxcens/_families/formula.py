@@ -28,6 +28,14 @@ class Node(NamedTuple):
         own = [self.name] if self.kind == "name" else []
         return list(dict.fromkeys(own + [name for operand in self.operands for name in operand.names()]))
 
+    def adds_terms_in_time(self) -> bool:
+        """Whether two terms that hold t, each with a parameter of its own, are added anywhere."""
+        if self.kind == "+":
+            first, second = (set(operand.names()) for operand in self.operands)
+            if "t" in first & second and first - second and second - first:
+                return True
+        return any(operand.adds_terms_in_time() for operand in self.operands)
+
 
 def parse_formula(text: str) -> Node:
     if len(text) > limits.FORMULA_LENGTH:

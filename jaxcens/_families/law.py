@@ -48,6 +48,9 @@ class Law:
     support: Range = POSITIVE
     cost = 1
     """Roughly how many times the work of a closed form one evaluation takes."""
+    is_custom = False
+    has_competing_terms = False
+    """Whether it is known to be a sum of terms in t, as a mixture is, so that several maxima are likely."""
     holds_function = False
     """Whether a user's Python function defines the law, so that its description does not pin it down."""
 

@@ -17,6 +17,7 @@ class ProportionalHazards(Law):
         self.name = f"proportional_hazards({baseline.name})"
         self.ranges = {name: span for name, span in baseline.ranges.items() if name not in known} | {factor: POSITIVE}
         self.support, self.cost, self.holds_function = baseline.support, baseline.cost, baseline.holds_function
+        self.is_custom, self.has_competing_terms = baseline.is_custom and not known, baseline.has_competing_terms
 
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:
         cumulative, log_hazard = self.baseline.hazards(t, {**p, **self.known})

@@ -40,7 +40,7 @@ def _check_law(fit: Fit) -> None:
     if reason := next(filter(None, (_plain_misfit(fit, *arm) for arm in enumerate(arms_of(fit.sample)))), None):
         fit.warnings.append(
             f"The family {fit.family.name} fits these data badly: {reason}. "
-            "Do not rely on these results; compare other families."
+            f"Do not rely on these results; compare other families{' and priors' * isinstance(fit.method, Bayes)}."
         )
 
 

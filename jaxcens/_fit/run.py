@@ -20,11 +20,14 @@ from jaxcens._numerics.compiling import compiled
 from jaxcens._sample import Sample, pad, select
 
 Numbers = dict[str, np.ndarray]
+_THOROUGH_ROWS = 10_000
 
 
 @compiled(static=2)
 def analyse_one(analyser: Analyser, rescue: bool, data: Any, given: Given, key: Array, sample: Sample) -> Any:
-    analysis = analyser(data, given, key, sample, Effort(PASSES[-1].patience, rescue))
+    analysis = analyser(
+        data, given, key, sample, Effort(PASSES[-1].patience, rescue, len(sample.time) <= _THOROUGH_ROWS)
+    )
     return {"status": analysis.status, **analyser.layout.flatten(analysis)}, analysis.details
 
 
@@ -46,7 +49,9 @@ def analyse(method: Method, context: Context, sample: Sample) -> tuple[Layout, N
         common = data, Given.of(context.known, context.levels), streams.root_key(context.seed, "fit")
         if not context.single:
             return analyser.layout, _analyse_batch(analyser, common, sample, context), None
-        kernel = analyse_one.for_work(context.rows * analyser.cost * context.problem.law.cost)
+        kernel = analyse_one.for_work(
+            context.rows * (analyser.cost + 300 * context.problem.law.is_custom) * context.problem.law.cost
+        )
         for rescue in (False, True):
             numbers, details = jax.device_get(kernel(analyser, rescue, *common, pad(sample, context.rows)))
             if numbers["status"] != Status.UNFINISHED:

@@ -40,7 +40,7 @@ def _lifetimes(sample: Sample, plan: Plan) -> list[np.ndarray]:
     if sample.failures < sample.units:
         raise InputError(
             f"a plan is applied to complete data, but {sample.units - sample.failures:.0f} of these units are "
-            "censored. To treat them as failures, pass the times alone (--ignore status)."
+            "censored. To treat them as failures, pass the times alone (--ignore the status or removed column)."
         )
     arms = arms_of(sample)
     if len(arms) != len(plan._arms):

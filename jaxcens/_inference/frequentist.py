@@ -1,5 +1,6 @@
 """Maximum likelihood and its intervals, behind the method interface."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from jaxcens._base.deferred import Array
+from jaxcens._base.errors import InputError
 from jaxcens._inference import bootstrap, pivotal
 from jaxcens._inference.analysis import Analysis, Layout
 from jaxcens._inference.methods import BOOTSTRAP_INTERVALS, MLE, Context
@@ -67,6 +69,9 @@ class _Frequentist:
 
 
 def prepare(method: MLE, context: Context) -> tuple[_Frequentist, _Data]:
+    needed = math.ceil(2 / (1 - max(context.levels)) - 1.000001)
+    if set(method.intervals) & set(BOOTSTRAP_INTERVALS) and method.resamples < needed:
+        raise InputError(f"a bootstrap interval at level {max(context.levels):g} needs {needed:,} resamples or more.")
     rerun = context.rerun() if set(method.intervals) & set(BOOTSTRAP_INTERVALS) else None
     pivot, pivots = pivotal.prepare(context) if "pivotal" in method.intervals else (None, None)
     if rerun is None:

@@ -9,6 +9,7 @@ from jaxcens._base.status import Status
 from jaxcens._families.law import Params
 from jaxcens._inference.likelihood import likelihood_of
 from jaxcens._inference.problem import Problem
+from jaxcens._inference.scatter import best_start
 from jaxcens._inference.start import starting_point
 from jaxcens._numerics.climb import Effort, climb
 from jaxcens._numerics.elementary import total
@@ -39,8 +40,14 @@ def objective_of(problem: Problem, known: Params, sample: Sample) -> Function:
 def solve(problem: Problem, known: Params, sample: Sample, effort: Effort, near: Params | None = None) -> Solution:
     hopeless = _screen(problem, sample)
     effort = effort._replace(patience=jnp.where(hopeless == Status.CONVERGED, effort.patience, 0))
+    law, objective = problem.law, objective_of(problem, known, sample)
     start = starting_point(problem, known, sample, near)
-    found = climb(objective_of(problem, known, sample), start, problem.logarithmic, effort)
+    scatters = law.is_custom and near is None and (effort.rescue or effort.thorough or law.has_competing_terms)
+    found = climb(
+        objective, best_start(problem, objective, sample, start) if scatters else start, problem.logarithmic, effort
+    )
+    if law.is_custom and not scatters:  # One start is no evidence that an unknown law has no maximum.
+        found = found._replace(status=jnp.where(found.status == Status.CONVERGED, found.status, Status.UNFINISHED))
     found = found._replace(status=jnp.where(hopeless == Status.CONVERGED, found.status, hopeless))
     point = jnp.where(found.status == Status.CONVERGED, found.point, jnp.nan)
     linked, gradient = jacobian(lambda point: problem.linked(point, known), point)

@@ -9,9 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcens._base import checks
 from jaxcens._base.deferred import Array
-from jaxcens._base.errors import InputError
+from jaxcens._base.errors import InputError, unknown
 from jaxcens._base.status import Status
 from jaxcens._inference.analysis import Analysis, Layout
 from jaxcens._inference.methods import Context, Estimate, UserMethod
@@ -67,7 +66,8 @@ def prepare(method: UserMethod, context: Context) -> tuple[_UserAnalyser, None]:
             "if and of boolean indexing."
         ) from None
     for name, estimate in found.items():
-        checks.choice("target from the estimator", name, problem.names)
+        if name not in problem.names:
+            raise InputError(f"{unknown('target from the estimator', name, problem.names)} Or list it in targets.")
         if any(part.shape for part in estimate if part is not None) or (estimate.lower is None) != (
             estimate.upper is None
         ):

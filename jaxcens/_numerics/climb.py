@@ -20,6 +20,8 @@ class Effort(NamedTuple):
     """Newton evaluations. This is data, so the passes share one compiled kernel."""
     rescue: bool
     """Whether this is the last pass, which adds L-BFGS and leaves nothing unfinished."""
+    thorough: bool = False
+    """Whether a user's law gets many starts even if the first one converges."""
 
 
 PASSES = (Effort(10, False), Effort(40, False), Effort(300, False), Effort(300, True))

@@ -136,7 +136,13 @@ class _Holder:
         self.function, self.name = function, f"function {getattr(function, '__name__', 'custom')}"
 
     def __call__(self, *arguments: Any) -> Array:
-        return self.function(*arguments)
+        try:
+            return self.function(*arguments)
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise InputError(
+                f"JAX cannot trace the removal {self.name}: {str(error).splitlines()[0]} "
+                "Use jax.numpy, and jnp.where in place of if."
+            ) from None
 
 
 class Rule:
@@ -251,10 +257,21 @@ class _Custom(Rule):
 RULES: dict[str, type[Rule]] = {"binomial": Binomial, "uniform": Uniform, "beta_binomial": BetaBinomial, "glm": GLM}
 
 
+_FORMS = {"binomial": ("p",), "uniform": (), "beta_binomial": ("a", "b"), "glm": ("intercept", "slope")}
+
+
+def rule_table(text: str) -> dict[str, Any]:
+    """From the short form, such as ``binomial(0.3)``."""
+    name, arguments = checks.call("removal rule", text, _FORMS)
+    return {"rule": name, **dict(zip(_FORMS[name], arguments, strict=True))}
+
+
 def as_rule(given: Any) -> Rule:
-    """A rule from itself, from a function ``rule(key, stage)``, or from a table as in a study file."""
+    """A rule from itself, from a function ``rule(key, stage)``, or from a text or table as in a study file."""
     if isinstance(given, Rule):
         return given
+    if isinstance(given, str):
+        given = rule_table(given)
     if isinstance(given, Mapping):
         if "rule" not in given:
             raise InputError(f"removals needs a rule: one of {', '.join(RULES)}.")

@@ -28,7 +28,10 @@ def description_view(found: "Description", targets: Sequence[str] = ()) -> View:
     test = [["expected duration", *numbers("duration")], ["REET", *numbers("reet")]]
     test += [[f"duration, quantile {p:g}", asked(found.duration_quantile, p)] for p in DURATION_QUANTILES]
     test += [["expected failures", *numbers("failures")]]
-    test += [[f"variance of {target}", asked(found.variance, target)] for target in (*found.parameters, *targets)]
+    test += [
+        [f"variance of {target}", asked(found.variance, target)]
+        for target in dict.fromkeys((*found.parameters, *targets))
+    ]
     count, size = len(found.means), len(found.parameters)
     stages = {"failure": list(range(1, count + 1)), "removed": numbers("mean_scheme"), "mean": numbers("means")}
     if count <= limits.COVARIANCE_STAGES:

@@ -79,7 +79,7 @@ class Study:
                     method._check(problem)
                 labels = {"plan": plan_label, "method": method_label}
                 labels |= {column: one._settings()[key] for key, column in model_keys.items()}
-                labels |= _shown(plan._settings(), plan_keys) | _shown(method._settings(), method_keys)
+                labels |= _shown(plan._settings(), plan_keys) | _shown(_columns(method), method_keys)
                 self._cells.append(Cell(one, plan, method, problem, levels, labels))
         if len({cell.name for cell in self._cells}) < len(self._cells):
             raise InputError("the grid holds the same setting twice. Remove the repeat, or give each its own label.")
@@ -129,6 +129,12 @@ class Study:
                 stack.enter_context(folder.locked())
                 if stored := folder.read_manifest():
                     check_same_study(stored, cells, folder.path)
+                    before = max(cell["replications"] for cell in stored["cells"])
+                    if before > replications:
+                        warn(
+                            f"{folder.path} was run with {before:,} replications, and its tables will now show "
+                            f"{replications:,}. Its chunks are kept, so asking for {before:,} again brings them back."
+                        )
                 else:
                     folder.check_is_free({cell.name for cell in cells})
 
@@ -220,10 +226,17 @@ def _each(groups: Mapping[str, list[Any]]) -> list[tuple[str, Any]]:
     return [(label, one) for label, group in groups.items() for one in group]
 
 
+def _columns(part: Any) -> dict[str, Any]:
+    """Its settings, with a column for each parameter's prior."""
+    settings = dict(part._settings())
+    priors = settings.pop("prior") if isinstance(part, Bayes) else {}
+    return settings | {f"prior.{name}": prior for name, prior in priors.items()}
+
+
 def _varied(groups: Iterable[Sequence[Any]]) -> list[str]:
     keys: dict[str, None] = {}
     for group in groups:
-        settings = [one._settings() for one in group]
+        settings = [_columns(one) for one in group]
         for key in dict.fromkeys(key for one in settings for key in one):
             if any(one.get(key) != settings[0].get(key) for one in settings):
                 keys[key] = None

@@ -5,6 +5,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any
 
 HERE = Path(__file__).parent
 CORES = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+CACHE = tempfile.TemporaryDirectory()
+"""Empty at the start, so each kernel's first use shows its whole compile time."""
 Result = dict[str, Any]
 
 
@@ -54,12 +57,12 @@ class Program:
 
 
 class Resident:
-    """A Python contender. It sets up and compiles once, with no cache, and then runs a round for each line it reads."""
+    """A Python contender. It sets up and compiles once, and then runs a round for each line it reads."""
 
     def __init__(self, name: str, count: int, job: str, cores: int = 1, **options: Any) -> None:
         self.name, self.count = name, count
         command = [sys.executable, HERE / "contenders.py", job, count, json.dumps(options)]
-        self.child = start(command, cores, JAX_ENABLE_COMPILATION_CACHE="false")
+        self.child = start(command, cores, **({"JAX_COMPILATION_CACHE_DIR": CACHE.name} if job == "study" else {}))
         self.setup = json.loads(self.child.stdout.readline())["seconds"]
 
     def round(self) -> Result:

@@ -52,6 +52,11 @@ def test_the_heuristic_on_a_large_row():
 @pytest.mark.parametrize("row", rows(ROWS))
 def test_every_quantile_design(row):
     assert_matches(row)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", rows(ROWS))
+def test_the_heuristic_on_every_row(row):
     found = search(row, exhaustive=False)
     assert found.best.value <= 1.005 * row.recomputed_best_mass and found.evaluated <= 100_000
 

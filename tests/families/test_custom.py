@@ -71,3 +71,27 @@ def test_what_is_no_lifetime_law_is_refused(formula, reason):
 def test_a_function_that_jax_cannot_trace_is_refused():
     with pytest.raises(jc.InputError, match=r"jnp\.where"):
         jc.Family(survival=lambda t, rate: jnp.exp(-rate * t) if t > 1 else 1.0)
+
+
+def test_competing_risks_reach_the_higher_maximum():
+    """The first start alone ends at -222.75, and reads wear-out as infant mortality. The values are SciPy's."""
+    rng = np.random.default_rng(25)
+    lives = np.minimum(rng.exponential(1500, 30), 1000 * rng.weibull(8, 30))
+    fit = jc.fit(jc.Family(cumulative_hazard=lambda t, a, b, k: a * t + (t / b) ** k), lives)
+    assert (fit.log_likelihood, fit.estimate("b"), fit.estimate("k")) == pytest.approx((-209.86, 1076, 17.08), rel=5e-4)
+
+
+def test_a_clear_mixture_always_has_an_estimate():
+    rng = np.random.default_rng(2)
+    lives = np.hstack([rng.exponential(10, (40, 15)), rng.exponential(500, (40, 15))])
+    batch = jc.Sample(lives, np.ones_like(lives), np.ones_like(lives))
+    fits = jc.fit(jc.Family(survival="p * exp(-t / a) + (1 - p) * exp(-t / b)", unit=["p"]), batch)
+    at_truth = np.log(stats.expon.pdf(lives, scale=10) / 2 + stats.expon.pdf(lives, scale=500) / 2).sum(axis=1)
+    assert (fits.log_likelihood >= at_truth).all()
+
+
+def test_the_inverse_gaussian_formula_keeps_its_tail_and_does_not_overflow():
+    cdf = "normal_cdf(sqrt(l / t) * (t / m - 1)) + exp(2 * l / m) * normal_cdf(-sqrt(l / t) * (t / m + 1))"
+    for shape, times in ((1, [0.02, 50, 70]), (900, [0.9, 1, 1.2])):
+        expected = -stats.invgauss(1 / shape, scale=shape).logsf(times)
+        np.testing.assert_allclose(jc.Family(cdf=cdf)(l=shape, m=1).cumulative_hazard(times), expected, rtol=1e-8)

@@ -100,6 +100,11 @@ def test_pivotal_is_refused_with_the_reason(family, data, plan, reason):
         jc.fit(family, data, jc.MLE(["pivotal"]), plan=plan)
 
 
+def test_too_few_resamples_for_the_level_are_refused():
+    with pytest.raises(jc.InputError, match="needs 1,999 resamples"):
+        jc.fit(jc.Weibull, FLUID, jc.MLE(["bootstrap_t"]), level=0.999)
+
+
 def test_a_batch_gives_each_sample_its_own_fit():
     samples = jc.simulate(jc.Weibull(shape=2, scale=6), jc.Plan("1*6", stop_at=2), 60, seed=1)
     fits = jc.fit(jc.Weibull, samples)
