@@ -19,7 +19,7 @@ from jaxcens._base.deferred import Array
 def _economised(series: list[float], low: float, high: float, terms: int) -> list[float]:
     """A shorter polynomial that matches a Taylor series to rounding between ``low`` and ``high``."""
     chebyshev = np.polynomial.Polynomial(series).convert(domain=(low, high), kind=np.polynomial.Chebyshev)
-    return chebyshev.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.tolist()
+    return list(map(float, chebyshev.truncate(terms).convert(kind=np.polynomial.Polynomial).coef))
 
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
