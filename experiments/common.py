@@ -26,7 +26,7 @@ class Experiment:
     def reference(self, name: str) -> pd.DataFrame:
         return pd.read_csv(self.folder / "reference" / f"{name}.csv")
 
-    def study(self, name: str, quick_replications: int) -> pd.DataFrame:
+    def study(self, name: str, quick_replications: int = 100) -> pd.DataFrame:
         """Run a study file, or go on with it. The full run also writes its report."""
         study = jc.Study.from_file(self.folder / f"{name}.toml")
         result = study.run(quick_replications if self.quick else None, out=self.out / name)

@@ -19,13 +19,16 @@ TABLES = {
 }
 
 
+def whole_study(experiment: Experiment) -> pd.DataFrame:
+    parts = [experiment.study(f"alpha_{alpha}").assign(alpha=alpha) for alpha in (0.5, 1, 2.5)]
+    resampled = experiment.study("bootstrap").query("procedure == 'bootstrap_percentile'")
+    ours = pd.concat([*parts, resampled.assign(alpha=resampled.rate.str.extract(r"([\d.]+)")[0].astype(float))])
+    return ours.assign(m=[jc.Plan(scheme).m for scheme in ours.scheme])
+
+
 def main() -> None:
     experiment = Experiment(__file__, __doc__)
-    alphas = (2.5,) if experiment.quick else (0.5, 1, 2.5)
-    parts = [experiment.study(f"alpha_{alpha}", 32).assign(alpha=alpha) for alpha in alphas]
-    resampled = experiment.study("bootstrap", 4).query("procedure == 'bootstrap_percentile'")
-    ours = pd.concat([*parts, resampled.assign(alpha=resampled.rate.str.extract(r"([\d.]+)")[0].astype(float))])
-    ours["m"] = [jc.Plan(scheme).m for scheme in ours.scheme]
+    ours = experiment.study("quick", 128).assign(alpha=2.5, m=5) if experiment.quick else whole_study(experiment)
     for name, (title, procedure, measure) in TABLES.items():
         rows = ours[(ours.procedure == procedure) & (ours.measure == measure)]
         keys = ["target", "alpha", "m"] + ["level"] * (procedure != "mle")

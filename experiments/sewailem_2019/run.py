@@ -44,7 +44,7 @@ def bayes(experiment: Experiment) -> None:
         methods = {"flat": jc.Bayes("quadrature", estimators=["mean"])}
         ours = jc.Study(jc.LogLogisticSD(mu=0, sigma=1), plans, methods).run(100, seed=1).summary().assign(adapt_at=1)
     else:
-        ours = experiment.study("bayes", 0)
+        ours = experiment.study("bayes")
     experiment.table("bayes", "Bayes", beside(ours, reference, ["method", *KEYS], 2000))
 
 

@@ -84,7 +84,7 @@ def families(folder: Path, rounds: int) -> None:
         ]
         if max(gaps) > 0.01:
             sys.exit(f"R's fits of the {family} differ by {max(gaps):.2g}.")
-    race([ours(50_000, study_text(family), "jaxcens three parameters"), peer], rounds, compare=False)
+    race([ours(20_000, study_text(family), "jaxcens three parameters"), peer], rounds, compare=False)
 
 
 def formula(folder: Path, rounds: int) -> None:
@@ -99,7 +99,7 @@ def formula(folder: Path, rounds: int) -> None:
 
 def metropolis(folder: Path, rounds: int) -> None:
     """11,000 steps with means and intervals, per data set on one core"""
-    results = race([ours(1024, bayes("mh")), peer := in_r("chain", 30)], rounds)
+    results = race([ours(512, bayes("mh")), peer := in_r("chain", 30)], rounds)
     if peer:
         from numpyro.diagnostics import effective_sample_size
 
@@ -110,14 +110,14 @@ def metropolis(folder: Path, rounds: int) -> None:
 
 def quadrature(folder: Path, rounds: int) -> None:
     """the same summaries without a chain"""
-    race([ours(4096, bayes("quadrature")), in_r("chain", 30)], rounds)
+    race([ours(1600, bayes("quadrature")), in_r("chain", 30)], rounds)
 
 
 def nuts(folder: Path, rounds: int) -> None:
     """300 + 1000 steps, per data set on one core"""
     loop = Resident("NumPyro, MCMC.run loop", 2, "numpyro_loop", compiled_once=False)
     race(
-        [ours(256, bayes("nuts")), loop, Resident("NumPyro, compiled once", 50, "numpyro_loop", compiled_once=True)],
+        [ours(128, bayes("nuts")), loop, Resident("NumPyro, compiled once", 50, "numpyro_loop", compiled_once=True)],
         rounds,
     )
 
@@ -167,7 +167,7 @@ def cores(folder: Path, rounds: int) -> None:
     """two cores against one, and the cost of checkpoints"""
     if installed("a second core", len(CORES) > 1):
         race([ours(10**6, name="two cores", cores=2), ours(10**6, name="one core")], rounds)
-    race([ours(10**6, name="no run folder", save=False), ours(10**6, name="with checkpoints")], rounds)
+    race([ours(500_000, name="no run folder", save=False), ours(500_000, name="with checkpoints")], rounds)
 
 
 def search(folder: Path, rounds: int) -> None:

@@ -29,7 +29,7 @@ def assert_matches(fit, value, exact, target, kind="mean", digits=1e-4):
         assert_near(value, exact, factor * fit.se(target) / fit.diagnostics["effective_size"] ** 0.5)
 
 
-@pytest.mark.parametrize("engine", QUICK)
+@pytest.mark.parametrize("engine", ["quadrature", *(pytest.param(e, marks=pytest.mark.slow) for e in ENGINES[1:])])
 @pytest.mark.filterwarnings("ignore:Strictly")
 def test_carbon_fibres(engine):
     for name, exact in reference("carbon_fibre.json").items():

@@ -164,6 +164,7 @@ def test_float32_agrees_for_each_plan_and_engine(plan, method):
     assert_float32_agrees(study_of(plan, method), 400)
 
 
+@slow
 def test_the_device_check_script_runs():
     output = process(sys.executable, ROOT / "scripts" / "check_gpu.py", "--device", "cpu", "--quick").stdout
     assert "agree" in output and "DIFFER" not in output and pd.notna(float(output.split()[-1].rstrip("x")))
