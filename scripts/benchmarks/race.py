@@ -19,14 +19,14 @@ Result = dict[str, Any]
 
 
 def start(command: Sequence[Any], cores: int, **variables: str) -> subprocess.Popen:
-    return subprocess.Popen(
-        list(map(str, command)),
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        env=os.environ | {"CORES": str(cores), "OPENBLAS_NUM_THREADS": "1"} | variables,
-        preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
-    )
+    """The child inherits this thread's cores."""
+    settings = os.environ | {"CORES": str(cores), "OPENBLAS_NUM_THREADS": "1"} | variables
+    os.sched_setaffinity(0, CORES[:cores])
+    try:
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return subprocess.Popen(list(map(str, command)), env=settings, **pipes)
+    finally:
+        os.sched_setaffinity(0, CORES)
 
 
 def finish(command: Sequence[Any], cores: int = 1, **variables: str) -> tuple[str, float, float]:

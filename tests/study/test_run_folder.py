@@ -4,17 +4,24 @@ import random
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pandas as pd
 import pytest
-from support import COMMAND, ROOT, assert_same_table
+from support import ROOT, assert_same_table
 
 import jaxcens as jc
 from jaxcens._study import store
 from jaxcens._study.chunk import Engine
 
 FIXTURE = ROOT / "tests" / "study" / "format_1"
+# A background job inherits an ignored Ctrl-C, so the command is started with the usual handler restored.
+INTERRUPTIBLE = [
+    sys.executable,
+    "-c",
+    "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); runpy.run_module('jaxcens')",
+]
 OPTIONS = {"seed": 1, "progress": False, "chunk_size": 100}
 
 
@@ -131,7 +138,7 @@ def stop_mid_run(arguments, folder, how, delay):
 def test_killed_runs_end_with_the_unbroken_table(tmp_path, kills):
     count, delays = 8000 * kills, random.Random(1)
     arguments = [
-        *COMMAND,
+        *INTERRUPTIBLE,
         "run",
         FIXTURE / "study.toml",
         "--out",
