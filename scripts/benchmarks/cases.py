@@ -75,15 +75,12 @@ def families(folder: Path, rounds: int) -> None:
     # Where no estimate exists nlm still returns a point, so the means differ. The fits of R's own samples must not.
     family = "exponentiated_weibull"
     if peer := in_r("nlm", 1000, family):
-        rows = np.reshape(json.loads(finish(r_command("samples", family, 9))[0]), (9, 63))
-        gaps = [
-            np.max(np.abs(row[60:] / list(fit.params.values()) - 1))
-            for row in rows
-            if np.abs(np.log(row[60:])).max() < 2
-            and (fit := jc.fit(family, {"time": np.exp(row[:30]), "removed": row[30:60] - 1})).converged
-        ]
-        if max(gaps) > 0.01:
-            sys.exit(f"R's fits of the {family} differ by {max(gaps):.2g}.")
+        rows = json.loads(finish(r_command("samples", family, 9))[0])
+        refits = Resident("refits", 1, "refit_samples", family=family, rows=rows)
+        gap = refits.round()["gap"]
+        refits.close()
+        if gap > 0.01:
+            sys.exit(f"R's fits of the {family} differ by {gap:.2g}.")
     race([ours(20_000, study_text(family), "jaxcens three parameters"), peer], rounds, compare=False)
 
 

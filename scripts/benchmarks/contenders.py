@@ -33,6 +33,21 @@ def study(text: str, save: bool = True, chunk_size: int | None = None) -> Job:
     return run
 
 
+def refit_samples(family: str, rows: list[float]) -> Job:
+    """Each row holds a sample that R drew, and R's estimate. Gives our largest relative difference from those.
+
+    This has a process of its own, because a child's peak memory is never reported below its parent's.
+    """
+    import jaxcens as jc
+
+    def gap(row: np.ndarray) -> float:
+        fit = jc.fit(family, {"time": np.exp(row[:30]), "removed": row[30:60] - 1})
+        return float(np.max(np.abs(row[60:] / list(fit.params.values()) - 1)))
+
+    interior = [row for row in np.reshape(rows, (-1, 63)) if np.abs(np.log(row[60:])).max() < 2]
+    return lambda count: {"gap": float(np.nanmax(list(map(gap, interior))))}
+
+
 def draw() -> tuple[np.ndarray, np.ndarray]:
     """The adaptive log-logistic sample: log times, and the units that leave at each."""
     spacings, leaving = random.exponential(size=30), SCHEME + 1
