@@ -8,7 +8,17 @@ from typer import Exit, Option
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, warn
-from jaxcens._cli.options import Data, FamilyOptions, FileOptions, Json, PlanOptions, Seed, assignments, with_groups
+from jaxcens._cli.options import (
+    Data,
+    FamilyOptions,
+    FileOptions,
+    Json,
+    PlanOptions,
+    Seed,
+    assignments,
+    refuse_overwriting,
+    with_groups,
+)
 from jaxcens._cli.output import show
 from jaxcens._families.catalogue import FAMILIES, as_family
 from jaxcens._fit.fit import fit_quietly
@@ -82,8 +92,7 @@ def fit(
         raise Exit(0 if rows[0]["status"] == "converged" else 1)
     chosen, wanted, fixed = family.build(), methods.build(), assignments("--fix", fix)
     sample, notes = file.read(data, chosen._law, plan.group_sizes)
-    if report is not None and report.exists() and Path(data).exists() and report.samefile(data):
-        raise InputError(f"--report would overwrite the data in {report}. Name another file.")
+    refuse_overwriting("--report", report, data)
     for method in wanted:
         method._check(Problem.of(chosen._law, sample.arm is not None, fixed, target or ()))
     stated = _stated_plan(plan, sample)

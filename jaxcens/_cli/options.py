@@ -24,6 +24,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Data = Annotated[str, Argument(metavar="DATA", help="A CSV, text or Excel file, or the name of a bundled data set.")]
+GroupSize = Annotated[int, Option(help="Units in a group, which leaves at its first failure.")]
 Link = Annotated[str, Option(help="The link of a glm rule: logit, probit or cloglog.")]
 Params = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A parameter's true value.")]
 
@@ -43,6 +44,11 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in flat])
     call.__dict__["__signature__"], call.__annotations__ = signature, {one.name: one.annotation for one in flat}
     return call
+
+
+def refuse_overwriting(option: str, output: Path | None, data: str) -> None:
+    if output is not None and output.exists() and Path(data).exists() and output.samefile(data):
+        raise InputError(f"{option} would overwrite the data in {output}. Name another file.")
 
 
 def assignments(option: str, texts: list[str] | None, numeric: bool = True) -> dict[str, Any]:

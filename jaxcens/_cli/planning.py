@@ -6,7 +6,7 @@ from typer import Option
 
 from jaxcens._base import limits
 from jaxcens._base.errors import InputError
-from jaxcens._cli.options import FamilyOptions, Json, Link, Params, PlanOptions, Quiet, Seed, with_groups
+from jaxcens._cli.options import FamilyOptions, GroupSize, Json, Link, Params, PlanOptions, Quiet, Seed, with_groups
 from jaxcens._cli.output import show
 from jaxcens._design import describe as describing
 from jaxcens._design import search
@@ -15,7 +15,6 @@ from jaxcens._plans.scheme import parse_scheme
 from jaxcens._report.plan_tables import DURATION_QUANTILES, description_view
 
 Fixed = Annotated[list[str] | None, Option("--fixed", metavar="NAME", help="A parameter that will not be estimated.")]
-GroupSize = Annotated[int, Option(help="Units in a group, which leaves at its first failure.")]
 
 
 @with_groups
@@ -34,7 +33,7 @@ def describe(
     for text in targets:
         describing.model_target(model, text)
     found = describing.describe(model, plan.build(), replications=replications, seed=seed)
-    names = ["means", "covariance", "information", "duration", "reet", "mean_scheme", "failures"]
+    names = list(describing.QUANTITIES)
     if len(found.means) > limits.COVARIANCE_STAGES:
         names.remove("covariance")
 

@@ -10,7 +10,18 @@ from typer import Argument, Option
 from jaxcens._base.errors import InputError
 from jaxcens._base.progress import note
 from jaxcens._base.writing import csv_text, write_atomically
-from jaxcens._cli.options import Data, FamilyOptions, FileOptions, Json, Params, PlanOptions, Seed, with_groups
+from jaxcens._cli.options import (
+    Data,
+    FamilyOptions,
+    FileOptions,
+    GroupSize,
+    Json,
+    Params,
+    PlanOptions,
+    Seed,
+    refuse_overwriting,
+    with_groups,
+)
 from jaxcens._cli.output import show
 from jaxcens._design.order_intervals import KINDS, prediction_interval, quantile_interval, tolerance_bound
 from jaxcens._files.data import one_sample
@@ -30,7 +41,7 @@ def quantile(
     content: Annotated[float | None, Option(help="Give a tolerance bound for this share of units instead.")] = None,
     level: Annotated[float, Option(help="The least level to reach.")] = 0.95,
     kind: Annotated[str | None, Option(help=f"One of: {', '.join(KINDS)}.")] = None,
-    group_size: Annotated[int, Option(help="Units in a group, which leaves at its first failure.")] = 1,
+    group_size: GroupSize = 1,
     as_json: Json = False,
 ) -> None:
     """A distribution-free interval, with its exact level."""
@@ -70,8 +81,7 @@ def simulate(
         stated = plan.build()
         samples = simulate_samples(family.model(params), stated, replications, seed=seed)
     else:
-        if out is not None and out.exists() and Path(data).exists() and out.samefile(data):
-            raise InputError(f"--out would overwrite the data in {out}. Name another file.")
+        refuse_overwriting("--out", out, data)
         complete, notes = file.read(data, None, [1])
         note(" ".join([data_sentence(one_sample(complete)), *notes]))
         stated = plan.build(n=int(arms_of(complete)[0].units) // max(plan.group_sizes[0], 1))

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxcens._design.exact import Exact, Valued
     from jaxcens._design.simulated import Simulated
 
-_QUANTITIES = ("means", "covariance", "information", "duration", "reet", "mean_scheme", "failures")
+QUANTITIES = ("means", "covariance", "information", "duration", "reet", "mean_scheme", "failures")
 
 
 def _result(found: "Valued", error: bool = False) -> Any:
@@ -68,7 +68,7 @@ class Description(Displayed):
         return np.array(float(value) / complete), np.array(float(error) / complete)
 
     def mcse(self, name: str) -> Any:
-        return _result(self._quantity(checks.choice("quantity", name, _QUANTITIES)), True)
+        return _result(self._quantity(checks.choice("quantity", name, QUANTITIES)), True)
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -70,9 +70,9 @@ class _Frequentist:
 
 def prepare(method: MLE, context: Context) -> tuple[_Frequentist, _Data]:
     needed = math.ceil(2 / (1 - max(context.levels)) - 1.000001)
-    if set(method.intervals) & set(BOOTSTRAP_INTERVALS) and method.resamples < needed:
+    if method._bootstraps and method.resamples < needed:
         raise InputError(f"a bootstrap interval at level {max(context.levels):g} needs {needed:,} resamples or more.")
-    rerun = context.rerun() if set(method.intervals) & set(BOOTSTRAP_INTERVALS) else None
+    rerun = context.rerun() if method._bootstraps else None
     pivot, pivots = pivotal.prepare(context) if "pivotal" in method.intervals else (None, None)
     if rerun is None:
         return _Frequentist(context.problem, method.intervals, 0, None, pivot), _Data(None, pivots)

@@ -69,11 +69,14 @@ class MLE(Method):
     def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
         self.intervals = _names("interval of maximum likelihood", intervals, MLE_INTERVALS)
         self.resamples = checks.whole("resamples", resamples, 19, limits.DRAWS)
-        resampling = bool(set(self.intervals) & set(BOOTSTRAP_INTERVALS))
-        self._row_cost = self.resamples if resampling else 50 if "profile" in self.intervals else 1
+        self._row_cost = self.resamples if self._bootstraps else 50 if "profile" in self.intervals else 1
+
+    @property
+    def _bootstraps(self) -> bool:
+        return bool(set(self.intervals) & set(BOOTSTRAP_INTERVALS))
 
     def _settings(self) -> dict[str, Any]:
-        resampling = {"resamples": self.resamples} if set(self.intervals) & set(BOOTSTRAP_INTERVALS) else {}
+        resampling = {"resamples": self.resamples} if self._bootstraps else {}
         return {"kind": "mle", "intervals": list(self.intervals), **resampling}
 
     def _prepare(self, context: Context) -> tuple[Analyser, Any]:
