@@ -104,5 +104,4 @@ def estimate(family: Family, sample: Sample, fixed: Params | None = None) -> Est
     step = fit.maximum.factor.solve(jax.jacfwd(objective)(fit.linked))
     point = fit.linked + step - jax.lax.stop_gradient(step)
     se = {t.name: error * t.unlink_slope(x) for t, error, x in zip(problem.targets, fit.se, fit.linked, strict=True)}
-    status = jnp.where(fit.maximum.status == Status.UNFINISHED, Status.NOT_CONVERGED, fit.maximum.status)
-    return Estimates(dict(problem.params(tuple(point), {})), se, objective(point), status)
+    return Estimates(dict(problem.params(tuple(point), {})), se, objective(point), fit.maximum.status)

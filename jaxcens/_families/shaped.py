@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from jaxcens._base.deferred import Array, elementary, gamma, jax, jnp, normal
 from jaxcens._families.law import POSITIVE, JointLaw, Law, Params, Time
+from jaxcens._families.location_scale import Weibull
 
 if TYPE_CHECKING:
     from jaxcens._families.plot import ProbabilityPlot
@@ -111,12 +112,6 @@ class Burr12(Law):
         return {"c": c, "k": plot.multiplier(elementary.softplus(c * plot.axis))}
 
 
-def _reflect(log_cumulative: Array, log_cdf: Array) -> Array:
-    """ln(-ln F), from ln H and ln F. The same map takes it back to ln H."""
-    far = log_cumulative > 3.6
-    return jnp.where(far, -jnp.exp(log_cumulative), elementary.log(jnp.where(far, 1, -log_cdf)))
-
-
 class ExponentiatedWeibull(JointLaw):
     """F = (1 - exp(-(t / scale)^shape))^power."""
 
@@ -126,7 +121,7 @@ class ExponentiatedWeibull(JointLaw):
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:
         inner, log_power = p["shape"] * (t.log - elementary.log(p["scale"])), elementary.log(p["power"])
         log_cdf = elementary.log_cdf(inner)
-        outer = log_power + _reflect(inner, log_cdf)
+        outer = log_power + elementary.reflect(inner)
         cumulative = -elementary.log_cdf(outer)
         # Far in the upper tail these terms cancel exactly, and the hazard is the Weibull's.
         excess = log_power - jnp.exp(inner) + (p["power"] - 1) * log_cdf + cumulative
@@ -134,9 +129,8 @@ class ExponentiatedWeibull(JointLaw):
         return cumulative, elementary.log(p["shape"]) - t.log + inner + excess
 
     def inverse(self, z: Array, p: Params) -> Time:
-        inner = _reflect(elementary.log(z), elementary.log1mexp(-z)) - elementary.log(p["power"])
-        return Time.from_log(elementary.log(p["scale"]) + _reflect(inner, elementary.log_cdf(inner)) / p["shape"])
+        inner = elementary.reflect(elementary.log(z)) - elementary.log(p["power"])
+        return Time.from_log(elementary.log(p["scale"]) + elementary.reflect(inner) / p["shape"])
 
     def start(self, plot: "ProbabilityPlot") -> Params:
-        line = plot.line(elementary.log)
-        return {"shape": 1 / line.scale, "scale": jnp.exp(line.location), "power": 1.0}
+        return {**Weibull().start(plot), "power": 1.0}

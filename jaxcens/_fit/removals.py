@@ -106,7 +106,7 @@ def fit_removals(
 
     with working_in():
         code, *numbers = jax.device_get(jax.jit(solve)())
-    status = STATUS_NAMES[Status.NOT_CONVERGED if code == Status.UNFINISHED else code]
+    status = STATUS_NAMES[code]
     if code != Status.CONVERGED:
         warn(f"The {rule} rule has no estimate ({status}): these removals do not pin it down. Try a simpler rule.")
     value, estimates, errors = (np.where(code == Status.CONVERGED, part, np.nan).tolist() for part in numbers)

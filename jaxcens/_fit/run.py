@@ -54,7 +54,7 @@ def analyse(method: Method, context: Context, sample: Sample) -> tuple[Layout, N
         )
         for rescue in (False, True):
             numbers, details = jax.device_get(kernel(analyser, rescue, *common, pad(sample, context.rows)))
-            if numbers["status"] != Status.UNFINISHED:
+            if numbers["status"] != Status.NOT_CONVERGED:
                 break
         return analyser.layout, numbers, details
 

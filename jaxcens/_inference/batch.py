@@ -52,14 +52,16 @@ def choose_shape(device: Any, rows: int, weight: int, cost: int) -> Shape:
 def advance(
     kernel: Kernel, block: int, rescue: bool, data: Any, records: Array, first: Array, count: Array, patience: Array
 ) -> tuple[Array, Array]:
-    """Compute the unfinished ones among the first ``count`` records. Also returns how many are still unfinished."""
+    """Compute those of the first ``count`` records that await this pass. Also returns how many then await a plain
+    pass, and how many the last one.
+    """
     positions = jnp.arange(len(records), dtype=jnp.int32)
 
-    def waiting(records: Array) -> Array:
-        return (records[:, 0] == Status.UNFINISHED) & (positions < count)
+    def waiting(records: Array, rescue: bool) -> Array:
+        return (records[:, 0] == (Status.NOT_CONVERGED if rescue else Status.UNFINISHED)) & (positions < count)
 
-    queue = jnp.nonzero(waiting(records), size=len(records))[0].astype(jnp.int32)
-    length = waiting(records).sum(dtype=jnp.int32)
+    queue = jnp.nonzero(waiting(records, rescue), size=len(records))[0].astype(jnp.int32)
+    length = waiting(records, rescue).sum(dtype=jnp.int32)
 
     def run_block(number: Array, records: Array) -> Array:
         # The last block repeats its last member, so that spare lanes never hold the batch up.
@@ -68,7 +70,7 @@ def advance(
         return records.at[chosen].set(new)
 
     records = lax.fori_loop(0, (length + block - 1) // block, run_block, records)
-    return records, waiting(records).sum()
+    return records, jnp.stack([waiting(records, False).sum(), waiting(records, True).sum()])
 
 
 @lru_cache(maxsize=32)
@@ -94,13 +96,14 @@ def _first_alone(key: Hashable) -> Iterator[None]:
 
 
 def run_records(kernel: Kernel, shape: Shape, width: int, data: Any, first: int, count: int, device: Any) -> Array:
-    """The records of replications ``first`` onward, left on the device. Only a count crosses between passes."""
+    """The records of replications ``first`` onward, left on the device. Only two counts cross between passes."""
     records = jax.device_put(_blank(shape.capacity, width, jnp.result_type(float)), device, may_alias=False)
+    waiting = count, 0
     for effort in PASSES:
-        block = max(1, shape.block // 16) if effort.rescue else shape.block
-        numbers = map(np.int32, (first, count, effort.patience))
-        with _first_alone((kernel, shape, effort.rescue, records.dtype, *map(np.shape, jax.tree.leaves(data)))):
-            records, unfinished = advance(kernel, block, effort.rescue, data, records, *numbers)
-        if not int(unfinished):
-            break
+        if waiting[effort.rescue]:
+            block = max(1, shape.block // 16) if effort.rescue else shape.block
+            numbers = map(np.int32, (first, count, effort.patience))
+            with _first_alone((kernel, shape, effort.rescue, records.dtype, *map(np.shape, jax.tree.leaves(data)))):
+                records, left = advance(kernel, block, effort.rescue, data, records, *numbers)
+            waiting = left.tolist()
     return records

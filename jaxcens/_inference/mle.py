@@ -47,7 +47,8 @@ def solve(problem: Problem, known: Params, sample: Sample, effort: Effort, near:
         objective, best_start(problem, objective, sample, start) if scatters else start, problem.logarithmic, effort
     )
     if law.is_custom and not scatters:  # One start is no evidence that an unknown law has no maximum.
-        found = found._replace(status=jnp.where(found.status == Status.CONVERGED, found.status, Status.UNFINISHED))
+        stands = (found.status == Status.CONVERGED) | (found.status == Status.UNFINISHED)
+        found = found._replace(status=jnp.where(stands, found.status, Status.NOT_CONVERGED))
     found = found._replace(status=jnp.where(hopeless == Status.CONVERGED, found.status, hopeless))
     point = jnp.where(found.status == Status.CONVERGED, found.point, jnp.nan)
     linked, gradient = jacobian(lambda point: problem.linked(point, known), point)

@@ -19,7 +19,7 @@ class Effort(NamedTuple):
     patience: Array
     """Newton evaluations. This is data, so the passes share one compiled kernel."""
     rescue: bool
-    """Whether this is the last pass, which adds L-BFGS and leaves nothing unfinished."""
+    """Whether this is the last pass, which adds L-BFGS. It takes what the others leave as ``NOT_CONVERGED``."""
     thorough: bool = False
     """Whether a user's law gets many starts even if the first one converges."""
 
@@ -30,13 +30,13 @@ _RUNAWAY = 15.0
 
 
 def climb(objective: Function, start: Array, logarithmic: Sequence[bool], effort: Effort) -> Maximum:
-    if not effort.rescue:
-        return maximise(objective, start, logarithmic, effort.patience)
-    found = maximise(objective, _lbfgs(objective, start), logarithmic, effort.patience)
-    ran_away = jnp.any(jnp.array(logarithmic) & (jnp.abs(found.point - start) > _RUNAWAY))
-    unsettled = (found.status == Status.UNFINISHED) | (found.status == Status.NOT_IDENTIFIED)
-    status = jnp.where(found.status == Status.UNFINISHED, Status.NOT_CONVERGED, found.status)
-    return found._replace(status=jnp.where(unsettled & ran_away, Status.BOUNDARY, status))
+    found = maximise(objective, _lbfgs(objective, start) if effort.rescue else start, logarithmic, effort.patience)
+    exhausted = (found.status == Status.UNFINISHED) & (effort.patience >= PASSES[-1].patience)
+    status = jnp.where(exhausted, Status.NOT_CONVERGED, found.status)
+    if effort.rescue:
+        ran_away = jnp.any(jnp.array(logarithmic) & (jnp.abs(found.point - start) > _RUNAWAY))
+        status = jnp.where((exhausted | (status == Status.NOT_IDENTIFIED)) & ran_away, Status.BOUNDARY, status)
+    return found._replace(status=status)
 
 
 def _lbfgs(objective: Function, start: Array) -> Array:

@@ -27,6 +27,7 @@ _ATANH_SERIES = [2 / (2 * k + 3) for k in range(20)]
 _LOG_SERIES, _SOFTPLUS_SERIES = _economised(_ATANH_SERIES, 0, 0.0295, 7), _economised(_ATANH_SERIES, 0, 1 / 9, 10)
 _EXPM1_SERIES = _economised([1 / math.factorial(k + 2) for k in range(18)], -0.35, 0.35, 11)
 _LONGEST_TRIANGLE = 128
+_FAR_TAIL = 3.6  # Past this ln H, -ln F is the survival function to rounding.
 
 
 def floating(x: Array) -> Array:
@@ -136,10 +137,36 @@ def logit(p: Array) -> Array:
     return log(p) - log1p(-p)
 
 
+def _bounded_hazard(log_hazard: Array) -> Array:
+    """Beyond this bound F is 1 to the last digit."""
+    hazard = jnp.exp(log_hazard)
+    return jnp.where(hazard > 1000, 1000, hazard)
+
+
+@with_derivative(lambda x, value: value * (1 - value - _bounded_hazard(x)))
+def log_cdf_slope(log_hazard: Array) -> Array:
+    """The derivative of ``log_cdf``."""
+    hazard = _bounded_hazard(log_hazard)
+    tiny = log_hazard < -36
+    return jnp.where(tiny, 1, hazard * jnp.exp(-hazard)) / jnp.where(tiny, 1, -expm1(-hazard))
+
+
+@with_derivative(lambda x, _: log_cdf_slope(x))
 def log_cdf(log_hazard: Array) -> Array:
     """ln F from ln H, where H itself may underflow or overflow."""
-    tiny = log_hazard < -36
-    return jnp.where(tiny, log_hazard, log1mexp(-jnp.exp(jnp.where(tiny, 0, jnp.minimum(log_hazard, 7)))))
+    return jnp.where(log_hazard < -36, log_hazard, log1mexp(-_bounded_hazard(log_hazard)))
+
+
+@with_derivative(lambda x, value: value * jnp.where(x > _FAR_TAIL, 1, 1 - log_cdf_slope(x) - jnp.exp(x) - value))
+def _reflect_slope(x: Array) -> Array:
+    far = x > _FAR_TAIL
+    return jnp.where(far, -jnp.exp(x), log_cdf_slope(x)) / jnp.where(far, 1, log_cdf(x))
+
+
+@with_derivative(lambda x, _: _reflect_slope(x))
+def reflect(log_hazard: Array) -> Array:
+    """ln(-ln F) from ln H. The same map takes it back."""
+    return jnp.where(log_hazard > _FAR_TAIL, -jnp.exp(log_hazard), log(-log_cdf(log_hazard)))
 
 
 def total(x: Array) -> Array:

@@ -45,6 +45,9 @@ def _evaluate(closed: ClosedJaxpr, arguments: Sequence[Any], seen: dict[Any, Any
             key = primitive, tuple(map(id, inputs)), _hashable(equation)
             if key not in seen:
                 result = primitive.bind(*inputs, **equation.params)
+                if primitive.name == "exp":
+                    # XLA would turn each product or quotient with this value into a further exponential.
+                    result = jax.lax.optimization_barrier(result)
                 seen[key] = inputs, result if primitive.multiple_results else [result]
             outputs = seen[key][1]
         values.update(zip(equation.outvars, outputs, strict=True))
