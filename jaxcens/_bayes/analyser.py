@@ -32,7 +32,7 @@ from jaxcens._numerics import streams
 from jaxcens._numerics.climb import Effort, climb, unhurried
 from jaxcens._numerics.linalg import Function, dot
 from jaxcens._numerics.newton import Maximum
-from jaxcens._numerics.sharing import shared
+from jaxcens._numerics.sharing import shared, stored
 from jaxcens._sample import Sample
 
 _LARGEST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.05, 100
@@ -175,7 +175,7 @@ class _Bayesian:
         else:
             points, counts = jax.vmap(lambda number: chain(streams.fold(key, number)))(jnp.arange(count))
         found = {name: jnp.mean(value) if name == "acceptance" else jnp.sum(value) for name, value in counts.items()}
-        points = jax.lax.optimization_barrier(points)  # Lays each chain out in a row once, and not for each use.
+        points = tuple(map(stored, points))
         r_hats, sizes = jnp.array([chains.mixing(coordinate) for coordinate in points]).T
         found |= {"r_hat": jnp.max(r_hats), "effective_size": jnp.min(sizes)}
         sound = (found["r_hat"] < _LARGEST_R_HAT) & (found["effective_size"] >= _LEAST_EFFECTIVE_SIZE)
@@ -229,7 +229,7 @@ def prepare(method: Bayes, context: Context) -> tuple[_Bayesian, _Data]:
     size, warmup = (method.chains or (4 if single else 1), method.draws), method.warmup
     if method.engine == "quadrature":
         one = len(problem.free) == 1
-        nodes = method.nodes or ((512 if one else 192) if single else (96 if one else 36))
+        nodes = method.nodes or ((512 if one else 192) if single else (96 if one else 32))
         size, warmup = (1 if one else nodes, nodes), 0
     procedures = method.estimators, method.intervals
     analyser = _Bayesian(

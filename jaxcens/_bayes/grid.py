@@ -17,6 +17,7 @@ from jaxcens._bayes.tails import SIDES, STEPS, Rays, deviations, reach
 from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.linalg import Function
 from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.sharing import shared
 
 _ROWS_AT_ONCE = 256
 
@@ -50,7 +51,9 @@ def build_grid(
     def evaluate(points: Array) -> Array:
         flat = points.reshape(-1, points.shape[-1])
         batch = max(size for size in range(1, max(1, _ROWS_AT_ONCE // rows) + 1) if len(flat) % size == 0)
-        values = lax.map(jax.vmap(lambda point: log_density(tuple(point))), flat.reshape(-1, batch, flat.shape[-1]))
+        values = lax.map(
+            jax.vmap(shared(lambda point: log_density(tuple(point)))), flat.reshape(-1, batch, flat.shape[-1])
+        )
         return jnp.where(jnp.isfinite(values), values, -jnp.inf).reshape(points.shape[:-1])
 
     if len(spread) == 1:

@@ -27,6 +27,11 @@ def shared(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def stored(x: jax.Array) -> jax.Array:
+    """``x``, computed once. XLA repeats a cheap operation, such as a transpose, in each reader, but not a division."""
+    return x / jax.numpy.where(x > 0, jax.lax.optimization_barrier(jax.numpy.ones((), x.dtype)), 1)
+
+
 def _evaluate(closed: ClosedJaxpr, arguments: Sequence[Any], seen: dict[Any, Any]) -> list[Any]:
     """``seen`` keeps every input and result alive, so that their ids stay unique."""
     jaxpr = closed.jaxpr
