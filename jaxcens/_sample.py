@@ -1,6 +1,6 @@
 """The one data type, which every plan and every data file gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,11 @@ class Sample(NamedTuple):
 
 def select(sample: Sample, index: Any) -> Sample:
     return Sample(*(None if field is None else field[index] for field in sample))
+
+
+def joined(samples: Iterable[Sample], join: Callable[..., np.ndarray]) -> Sample:
+    """``np.stack`` makes a batch of single samples, and ``np.concatenate`` one batch of several."""
+    return Sample._make(None if field[0] is None else join(field) for field in zip(*samples, strict=True))
 
 
 def arms_of(sample: Sample) -> list[Sample]:

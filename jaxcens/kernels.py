@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxcens._base.deferred import Array
-from jaxcens._base.status import STATUS_NAMES, Status
+from jaxcens._base.status import STATUS_NAMES
 from jaxcens._bayes.metropolis import MetropolisState, metropolis_init, metropolis_step, random_walk
 from jaxcens._families.family import Family, cumulative_hazard_anywhere, ranges_of
 from jaxcens._families.law import Params, Time

@@ -50,6 +50,13 @@ def test_fit_by_bayes_with_two_arms(cli):
     assert one(results, target="survivor_lifetime").lower > 0.171
 
 
+@pytest.mark.parametrize("option", ["--goodness", "--compare=gamma", "--fit-removals=binomial", "--report=r.html"])
+def test_a_batch_refuses_what_needs_one_sample(cli, tmp_path, option):
+    (tmp_path / "d.csv").write_text("replication,time\n1,5\n1,6\n2,3\n2,4\n")
+    status, out, errors = cli("fit", tmp_path / "d.csv", "--family", "weibull", option)
+    assert (status, out) == (2, "") and f"{option.partition('=')[0]} needs one sample" in errors
+
+
 def test_data_without_an_estimate_exit_with_1(cli, tmp_path):
     (tmp_path / "d.csv").write_text("time,status\n5,0\n6,0\n")
     status, out, errors = cli("fit", tmp_path / "d.csv", "--family", "weibull", "--json")

@@ -2,6 +2,7 @@ import sys
 
 import jax
 import jax.numpy as jnp
+import mpmath
 import numpy as np
 import pytest
 from support import assert_near, process
@@ -60,3 +61,17 @@ assert jax.config.values == before and jax.numpy.ones(1).dtype == "float32"
 print("unchanged")
 """
     assert process(sys.executable, "-c", program).stdout.strip() == "unchanged"
+
+
+@pytest.mark.parametrize("name", ["log_cdf", "reflect"])
+def test_hand_written_derivatives_against_mpmath(float64, name):
+    def exact(x):
+        log_cdf = mpmath.log1p(-mpmath.exp(-mpmath.exp(x)))
+        return log_cdf if name == "log_cdf" else mpmath.log(-log_cdf)
+
+    points, function = np.array([-300, -36.5, -35, -10, -1, 0, 1, 3.5, 3.7, 6, 8]), getattr(elementary, name)
+    for order in range(3):
+        with mpmath.workdps(200):
+            expected = [float(mpmath.diff(exact, x, order)) for x in points]
+        np.testing.assert_allclose(jax.jit(jax.vmap(function))(points), expected, rtol=1e-12, atol=1e-15)
+        function = jax.grad(function)

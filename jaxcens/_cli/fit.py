@@ -93,6 +93,12 @@ def fit(
     chosen, wanted, fixed = family.build(), methods.build(), assignments("--fix", fix)
     sample, notes = file.read(data, chosen._law, plan.group_sizes)
     refuse_overwriting("--report", report, data)
+    extras = {"--goodness": goodness, "--compare": rivals, "--fit-removals": estimate_rule, "--report": report}
+    for option, given in extras.items():
+        if given and sample.time.ndim > 1:
+            raise InputError(
+                f"{option} needs one sample, and {data} holds {len(sample.time)} replications. Keep the rows of one."
+            )
     for method in wanted:
         method._check(Problem.of(chosen._law, sample.arm is not None, fixed, target or ()))
     stated = _stated_plan(plan, sample)

@@ -18,5 +18,12 @@ def _portable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def show_json(content: dict[str, Any]) -> None:
+    print(json.dumps(_portable(content), indent=1))
+
+
 def show(view: View, content: dict[str, Any], as_json: bool) -> None:
-    print(json.dumps(_portable(content), indent=1) if as_json else view.text())
+    if as_json:
+        show_json(content)
+    else:
+        print(view.text())

@@ -7,7 +7,7 @@ from typer import Option
 from jaxcens._base import limits
 from jaxcens._base.errors import InputError
 from jaxcens._cli.options import FamilyOptions, GroupSize, Json, Link, Params, PlanOptions, Quiet, Seed, with_groups
-from jaxcens._cli.output import show
+from jaxcens._cli.output import show, show_json
 from jaxcens._design import describe as describing
 from jaxcens._design import search
 from jaxcens._design.tune import tune_removals
@@ -43,8 +43,11 @@ def describe(
             "variances": {text: found.variance(text, mcse=mcse) for text in (*found.parameters, *targets)},
         }
 
-    content = {"exact": found.exact, "parameters": found.parameters, "covariance": None, **numbers(False)}
-    show(description_view(found, targets), content | ({} if found.exact else {"mcse": numbers(True)}), as_json)
+    if as_json:
+        content = {"exact": found.exact, "parameters": found.parameters, "covariance": None, **numbers(False)}
+        show_json(content | ({} if found.exact else {"mcse": numbers(True)}))
+    else:
+        print(description_view(found, targets).text())
 
 
 @with_groups

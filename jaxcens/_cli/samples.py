@@ -22,7 +22,7 @@ from jaxcens._cli.options import (
     refuse_overwriting,
     with_groups,
 )
-from jaxcens._cli.output import show
+from jaxcens._cli.output import show, show_json
 from jaxcens._design.order_intervals import KINDS, prediction_interval, quantile_interval, tolerance_bound
 from jaxcens._files.data import one_sample
 from jaxcens._files.datasets import data_credits, data_path
@@ -91,7 +91,7 @@ def simulate(
     if out is not None:
         write_atomically(out, csv_text(list(columns), rows))
     if as_json:
-        show(View([]), columns, True)
+        show_json(columns)
     elif out is None:
         sys.stdout.write(csv_text(list(columns), rows))
 

@@ -13,6 +13,7 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.deferred import Array, jax, jnp
 from jaxcens._base.errors import InputError, place
+from jaxcens._base.tracing import tracing
 from jaxcens._design.describe import known_model, model_target
 from jaxcens._design.mixture import beyond_order_statistics
 from jaxcens._design.order_intervals import ROUNDING
@@ -140,10 +141,8 @@ class Question:
         gradient = np.zeros(1) if self.target is None else target_gradient(self.model, self.target)
         table = np.array(columns or [np.zeros(n)], float).T
         numbers = Numbers(table, np.float64(self.level), np.float64(self.max_duration), gradient)
-        try:
+        with tracing("criterion"):
             shape = jax.eval_shape(self.criterion, numbers, table[:m], np.zeros(m))[0].shape
-        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-            raise InputError(f"JAX cannot trace the criterion: {str(error).splitlines()[0]} Use jax.numpy.") from None
         if shape:
             raise InputError(f"the criterion must return one number, not an array of shape {shape}.")
         return numbers

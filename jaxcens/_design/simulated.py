@@ -11,9 +11,10 @@ from jaxcens._design.model_values import hazard_scores
 from jaxcens._design.quadrature import Quadrature
 from jaxcens._families.family import Model
 from jaxcens._families.law import Time
-from jaxcens._plans.batches import sample_blocks, whole_batch
+from jaxcens._plans.batches import sample_blocks
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.scheme import at_risk, type2
+from jaxcens._sample import joined
 
 
 def _average(terms: np.ndarray, seen: np.ndarray | bool = True) -> Valued:
@@ -36,7 +37,7 @@ class Simulated:
 
     def __init__(self, model: Model, plan: Plan, replications: int, seed: int, key: np.ndarray | None = None) -> None:
         self.model, self.plan, self.replications = model, plan, replications
-        self.samples = whole_batch(sample_blocks(model, plan, replications, seed, key))
+        self.samples = joined(sample_blocks(model, plan, replications, seed, key), np.concatenate)
         self.seen, self.factors = self.samples.failed > 0, hazard_factors(model, plan)
 
     @cached_property

@@ -9,6 +9,7 @@ from jaxcens._base import checks, limits
 from jaxcens._base.deferred import Array, elementary, jax, jnp
 from jaxcens._base.errors import InputError
 from jaxcens._base.precision import working_in
+from jaxcens._base.tracing import tracing
 from jaxcens._families.evaluate import Evaluator, jax_functions, numpy_functions
 from jaxcens._families.formula import parse_formula
 from jaxcens._families.law import POSITIVE, REAL, UNIT, Law, Params, Range, Time
@@ -86,14 +87,8 @@ class FunctionLaw(CustomLaw):
         return -(elementary.log(value) if self.form == "survival" else elementary.log1p(-value))
 
     def probe(self, times: np.ndarray, p: Params) -> np.ndarray:
-        with working_in():
-            try:
-                return np.asarray(_probe_function(self, times, {name: np.float64(p[name]) for name in self.ranges}))
-            except (TypeError, ValueError) as error:
-                raise InputError(
-                    f"JAX cannot trace the function {self.name}: {str(error).splitlines()[0]} Write it as "
-                    "f(t, parameter, ...) with jax.numpy, and with jnp.where in place of if."
-                ) from None
+        with working_in(), tracing(f"function {self.name}", (TypeError, ValueError), "f(t, parameter, ...)"):
+            return np.asarray(_probe_function(self, times, {name: np.float64(p[name]) for name in self.ranges}))
 
     def description(self) -> object:
         return self._description(f"function {self.name}")

@@ -35,7 +35,11 @@ def read_data(
     ``columns`` maps a role, such as ``time`` or ``censored``, to a column's name. ``group_size`` is one number, or
     one for each arm. The options are those that the messages name, as ``--column`` for ``columns``.
     """
-    sample, notes = read_with_notes(source, None, group_size, columns, ignore, decimal, sheet, encoding, drop_missing)
+    return _heeding(*read_with_notes(source, None, group_size, columns, ignore, decimal, sheet, encoding, drop_missing))
+
+
+def _heeding(sample: Sample, notes: list[str]) -> Sample:
+    """Python shows no notes, so those on rows that may have held a unit become warnings."""
     for note in notes:
         if note.startswith("Left out"):
             warn(note)
@@ -82,7 +86,7 @@ def read_with_notes(
 
 
 def as_sample(data: Any, law: Law | None = None, group_size: int | Sequence[int] = 1) -> Sample:
-    return checked_sample(data, law) if isinstance(data, Sample) else read_with_notes(data, law, group_size)[0]
+    return checked_sample(data, law) if isinstance(data, Sample) else _heeding(*read_with_notes(data, law, group_size))
 
 
 def one_sample(data: Any, group_size: int | Sequence[int] = 1) -> Sample:

@@ -11,7 +11,7 @@ from jaxcens._families.law import POSITIVE, Law
 from jaxcens._files import values
 from jaxcens._files.table import RawTable
 from jaxcens._files.values import Column
-from jaxcens._sample import Sample, pad, select
+from jaxcens._sample import Sample, joined, pad, select
 
 
 def complete_rows(columns: dict[str, Column]) -> tuple[dict[str, Column], list[str]]:
@@ -76,8 +76,7 @@ def sample_of(
     order = np.argsort(number, kind="stable")
     parts = [in_order(select(sample, rows)) for rows in np.split(order, np.flatnonzero(np.diff(number[order])) + 1)]
     longest = max(len(part.time) for part in parts)
-    fields = zip(*(pad(part, longest) for part in parts), strict=True)
-    return Sample._make(None if field[0] is None else np.stack(field) for field in fields)
+    return joined((pad(part, longest) for part in parts), np.stack)
 
 
 def in_order(sample: Sample) -> Sample:

@@ -89,7 +89,7 @@ def _below(header: Row, rows: Iterable[Row], word: str, semicolons: bool = False
         lambda i: [cells[i] if i < len(cells) else None for cells in body],
         lambda row: f"{word} {numbers[row]}",
         f"{word} {first}",
-        _title_note(titles, word) + (f"Passed over {gaps} {word}(s) without a time.",) * (gaps > 0),
+        _title_note(titles, word) + (f"Left out {gaps} {word}(s) without a time.",) * (gaps > 0),
         semicolons,
     )
 

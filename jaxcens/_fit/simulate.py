@@ -10,7 +10,7 @@ from jaxcens._base.errors import InputError
 from jaxcens._families.family import Family, Model
 from jaxcens._files.data import one_sample
 from jaxcens._plans.plan import Plan, as_plan, check_arms
-from jaxcens._sample import Sample, arms_of
+from jaxcens._sample import Sample, arms_of, joined
 
 
 def simulate(
@@ -30,9 +30,9 @@ def simulate(
     else:
         source = _lifetimes(one_sample(source), plan)
 
-    from jaxcens._plans.batches import sample_blocks, whole_batch
+    from jaxcens._plans.batches import sample_blocks
 
-    samples = whole_batch(sample_blocks(source, plan, count, seed))
+    samples = joined(sample_blocks(source, plan, count, seed), np.concatenate)
     return samples.take(0) if replications is None else samples
 
 

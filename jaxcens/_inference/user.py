@@ -12,6 +12,7 @@ import numpy as np
 from jaxcens._base.deferred import Array
 from jaxcens._base.errors import InputError, unknown
 from jaxcens._base.status import Status
+from jaxcens._base.tracing import tracing
 from jaxcens._inference.analysis import Analysis, Layout
 from jaxcens._inference.methods import Context, Estimate, UserMethod
 from jaxcens._inference.problem import Given
@@ -58,13 +59,8 @@ def prepare(method: UserMethod, context: Context) -> tuple[_UserAnalyser, None]:
     problem, rows = context.problem, np.ones(context.rows)
     sample = Sample(rows, rows, rows, rows if problem.accelerated else None)
     given = Given.of(context.known, context.levels)
-    try:
+    with tracing("estimator"):
         found = jax.eval_shape(analyser.estimate, given, streams.root_key(0), sample, given.levels[0])
-    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-        raise InputError(
-            f"JAX cannot trace the estimator: {str(error).splitlines()[0]} Use jax.numpy, and jnp.where in place of "
-            "if and of boolean indexing."
-        ) from None
     for name, estimate in found.items():
         if name not in problem.names:
             raise InputError(f"{unknown('target from the estimator', name, problem.names)} Or list it in targets.")

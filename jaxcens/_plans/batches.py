@@ -66,7 +66,3 @@ def sample_blocks(
         if not ((samples.time > low) & (samples.time < high)).all():
             raise NoAnswerError("a lifetime is too near the edge of the support for float64. Use a less extreme model.")
         yield samples
-
-
-def whole_batch(blocks: Iterator[Sample]) -> Sample:
-    return Sample._make(None if field[0] is None else np.concatenate(field) for field in zip(*blocks, strict=True))

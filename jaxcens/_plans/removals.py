@@ -10,6 +10,7 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.deferred import Array, elementary, jax, jnp, normal, streams
 from jaxcens._base.errors import InputError, quoted
+from jaxcens._base.tracing import tracing
 
 Values = Mapping[str, Array]
 LINKS = ("logit", "probit", "cloglog")
@@ -136,13 +137,8 @@ class _Holder:
         self.function, self.name = function, f"function {getattr(function, '__name__', 'custom')}"
 
     def __call__(self, *arguments: Any) -> Array:
-        try:
+        with tracing(f"removal {self.name}"):
             return self.function(*arguments)
-        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-            raise InputError(
-                f"JAX cannot trace the removal {self.name}: {str(error).splitlines()[0]} "
-                "Use jax.numpy, and jnp.where in place of if."
-            ) from None
 
 
 class Rule:

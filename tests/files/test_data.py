@@ -59,6 +59,13 @@ def test_plain_lists(read, content):
     assert read(content) == [[1.5, 2, 30], [1, 1, 1], [1, 1, 1]]
 
 
+@pytest.mark.parametrize("reader", [jc.read_data, lambda path: jc.quantile_interval(path, 0.5, level=0.5)])
+def test_an_empty_line_in_a_lone_column_may_be_a_lost_time(tmp_path, reader):
+    (tmp_path / "data.csv").write_text("time\n1\n\n2\n3\n")
+    with pytest.warns(jc.JaxcensWarning, match="Left out 1 line"):
+        reader(tmp_path / "data.csv")
+
+
 @pytest.mark.parametrize(
     ("content", "message", "options", "times"),
     [
