@@ -12,8 +12,10 @@ Entry = tuple[float, Scheme]
 class Leaders:
     def __init__(self, keep: int) -> None:
         self.keep, self.evaluated, self.feasible = keep, 0, 0
-        self.best: list[Entry] = []
         self.worst: Entry | None = None
+        self._values: list[np.ndarray] = []
+        self._schemes: list[np.ndarray] = []
+        self._bar = np.inf
 
     def add(self, values: np.ndarray, count: int, schemes_at: Callable[[np.ndarray], np.ndarray]) -> None:
         """``values`` is flat, holds ``count`` schemes, and is NaN for one that is infeasible or only padding."""
@@ -21,14 +23,21 @@ class Leaders:
         self.evaluated, self.feasible = self.evaluated + count, self.feasible + feasible
         if not feasible:
             return
-
-        def entries(positions: np.ndarray) -> list[Entry]:
-            return list(zip(values[positions].tolist(), map(tuple, schemes_at(positions).tolist()), strict=True))
-
-        near = np.flatnonzero(values < (self.best[-1][0] if len(self.best) == self.keep else np.inf))
+        near = np.flatnonzero(values < self._bar)
         if len(near):
-            self.best = sorted(self.best + entries(near[np.argsort(values[near], kind="stable")[: self.keep]]))
-            del self.best[self.keep :]
+            near = near[np.argsort(values[near], kind="stable")[: self.keep]]
+            self._values.append(values[near])
+            self._schemes.append(schemes_at(near).astype(np.int32))
+            if sum(map(len, self._values)) >= 2 * self.keep:  # Sorting seldom keeps the time linear in ``keep``.
+                self.best()
         largest = np.fmax.reduce(values)
         if self.worst is None or largest > self.worst[0]:
-            self.worst = entries(np.flatnonzero(values == largest)[:1])[0]
+            self.worst = float(largest), tuple(schemes_at(np.flatnonzero(values == largest)[:1])[0].tolist())
+
+    def best(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least values and their schemes, in order. Among equal values, the later removals come first."""
+        values, schemes = np.concatenate(self._values), np.concatenate(self._schemes)
+        order = np.lexsort((*schemes.T[::-1], values))[: self.keep]
+        self._values, self._schemes = [values[order]], [schemes[order]]
+        self._bar = values[order[-1]] if len(order) == self.keep else np.inf
+        return self._values[0], self._schemes[0]

@@ -128,17 +128,18 @@ def design(
         raise NoAnswerError(
             f"no scheme {'that was tried ' * (not exhaustive)}{cause}. Check the model, any limits, n and m."
         )
-    least = leaders.best[0][0]
+    values, best = leaders.best()
+    least = float(values[0])
 
     def choice(value: float, scheme: Scheme) -> Choice:
         return Choice(scheme, value, 1.0 if value == least else least / value if least > 0 else math.nan)
 
     value, miss = evaluator.each(np.array([type2(n, m)]))
     plain = choice(math.nan if miss[0] > 0 or schemes.caps[-1] < n - m else float(value[0]), type2(n, m))
-    ranked = [choice(*entry) for entry in leaders.best]
-    near = tuple(one for one in ranked if not one.efficiency < efficiency)
+    listed = np.count_nonzero(least / values >= efficiency) if least > 0 else len(values)
+    near = tuple(map(choice, values[:listed].tolist(), map(tuple, best[:listed].tolist())))
     counts = count, leaders.evaluated, leaders.feasible if exhaustive else None
-    return Design(question.name, n, m, ranked[0], choice(*leaders.worst), plain, near, *counts, exhaustive)
+    return Design(question.name, n, m, near[0], choice(*leaders.worst), plain, near, *counts, exhaustive)
 
 
 def smallest_test(

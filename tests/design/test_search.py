@@ -95,6 +95,15 @@ def test_limits_and_a_users_criterion_match_a_plain_loop(shared, monkeypatch):
     assert {one.scheme: one.value for one in found.near_best} == pytest.approx(near)
 
 
+@pytest.mark.parametrize("top", [1, 7, 1000])
+def test_the_best_few_survive_many_batches(top, monkeypatch):
+    monkeypatch.setattr(exhaustive, "_ONE_BY_ONE", 5)
+    found = jc.design(10, 4, "duration", jc.Exponential(rate=1), top=top, efficiency=0.2)
+    plain = sorted(sum(1 / g for g in (10, *later)) for later in itertools.combinations(range(1, 10), 3))
+    near = [value for value in plain[:top] if plain[0] / value >= 0.2]
+    assert [one.value for one in found.near_best] == pytest.approx(near)
+
+
 def test_an_infinite_duration_is_infeasible():
     found = jc.design(6, 3, "duration", jc.Lomax(shape=0.8, scale=1))
     assert (found.best.scheme, found.feasible, found.schemes) == ((0, 0, 3), 6, 10)
