@@ -9,7 +9,7 @@ from support import assert_near, process
 
 import jaxcens as jc
 from jaxcens import kernels
-from jaxcens._numerics import elementary, streams
+from jaxcens._numerics import elementary, linalg, streams
 
 
 def test_kernels_compose_under_jit_vmap_and_grad(float64):
@@ -45,6 +45,12 @@ def test_elementary_functions_match_numpy(name, float64):
     x = np.concatenate([x, -x, [0, 1, -1, np.inf, np.nan]])
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(getattr(elementary, name)(x), getattr(np, name)(x), rtol=1e-15)
+
+
+def test_the_logarithm_of_an_exponential_is_straight_at_any_size(float64):
+    for x in (-650.0, -400.0, 400.0, 650.0):
+        _, slope, curvature = linalg.derivatives(lambda point: elementary.log(jnp.exp(point[0])), jnp.array([x]))
+        assert (slope.item(), curvature.item()) == pytest.approx((1, 0), abs=1e-14)
 
 
 def test_the_streams_are_jaxs_threefry():

@@ -84,7 +84,7 @@ def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ..
             still = jnp.where(held, start, point)
             values = jax.vmap(lambda x: log_density(tuple(x)))(jnp.stack([start, still]))
             start = jnp.where((values[0] >= values[1]) | jnp.isnan(values[1]), start, still)
-            found = maximise(log_density, start, logarithmic, jnp.where(going, _INNER_STEPS, 0), held, rough=True)
+            found = maximise(log_density, start, logarithmic, jnp.where(going, _INNER_STEPS, 0), held)
             valid = found.status == Status.CONVERGED
             depth = jnp.where(valid, peak - volume(found), jnp.inf)
             new = jnp.where(valid, found.point, still)

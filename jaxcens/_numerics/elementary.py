@@ -88,7 +88,19 @@ def _log(x: Array, x_minus_one: Array | None = None) -> Array:
     return value / jnp.where(x > 0, jnp.where(x < jnp.inf, 1, 0), jnp.where(x == 0, 0, jnp.nan))
 
 
-@with_derivative(lambda x, _: 1 / x)
+@jax.custom_jvp
+def _reciprocal(x: Array) -> Array:
+    return 1 / x
+
+
+@_reciprocal.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """JAX's own rule squares first. Past x = 1e154 that underflows, and ln exp(y) would seem to curve."""
+    value = _reciprocal(*primals)
+    return value, -(value * tangents[0]) * value
+
+
+@with_derivative(lambda x, _: _reciprocal(x))
 def log(x: Array) -> Array:
     return _log(x) if is_double(x) else jnp.log(x)
 

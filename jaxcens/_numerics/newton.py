@@ -28,7 +28,6 @@ class _Tolerances(NamedTuple):
 
 _DOUBLE = _Tolerances(decrement=1e-13, step=1e-4, flat=1e-6, pivot=1e-11, variance=1e8, noise=1e-13, edge=700)
 _SINGLE = _Tolerances(decrement=1e-6, step=1e-2, flat=1e-3, pivot=1e-5, variance=1e4, noise=2e-6, edge=85)
-_ROUGH_DECREMENT, _ROUGH_STEP = 1e-3, 4e-3
 _FIRST_RADIUS = 2.0
 _FLAT_STEPS = 3
 _FAR = 60.0
@@ -60,22 +59,15 @@ def _largest(vector: Array) -> Array:
 
 
 def maximise(
-    objective: Function,
-    start: Array,
-    logarithmic: Sequence[bool],
-    patience: Array,
-    held: Array | None = None,
-    rough: bool = False,
+    objective: Function, start: Array, logarithmic: Sequence[bool], patience: Array, held: Array | None = None
 ) -> Maximum:
     """Climb from ``start`` for at most ``patience`` evaluations; past that the status is ``UNFINISHED``.
 
     ``logarithmic`` marks the coordinates that are logs or logits, whose steps have an absolute meaning.
-    ``held`` marks coordinates that stay put. ``rough`` is content with the curvature to about three digits.
-    One loop serves the steps and their backtracking, since under ``vmap`` a nested loop would make every member
-    wait for each member's line search.
+    ``held`` marks coordinates that stay put. One loop serves the steps and their backtracking, since under
+    ``vmap`` a nested loop would make every member wait for each member's line search.
     """
     limits = _DOUBLE if is_double(start) else _SINGLE
-    enough = (_ROUGH_DECREMENT, max(_ROUGH_STEP, limits.step)) if rough else (limits.decrement, limits.step)
     is_log, size = np.array(logarithmic), len(start)
 
     def length(step: Array, point: Array) -> Array:
@@ -100,7 +92,7 @@ def maximise(
         flat_steps = jnp.where(flat & (step > 100 * limits.step), old.flat_steps + 1, 0)
         loose = _largest(jnp.where(is_log, dot(factor.root, factor.root), 0)) > limits.variance
         singular = flat & (jnp.abs(factor.least_pivot) < limits.pivot)
-        settled = (decrement < enough[0]) & (step < enough[1]) & (factor.least_pivot > 0)
+        settled = (decrement < limits.decrement) & (step < limits.step) & (factor.least_pivot > 0)
         escaped = (
             (flat_steps >= _FLAT_STEPS)
             | (settled & loose)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from jax import export
 from support import COMMAND, LAWS, ROOT, assert_near, assert_same_table, process
 
 import jaxcens as jc
@@ -79,7 +80,7 @@ def test_a_missing_gpu_is_an_error_and_an_idle_card_a_warning(monkeypatch):
 
 
 def lower_for_cuda(function, *arguments):
-    module = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+    module = export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
     assert "callback" not in module
 
 
