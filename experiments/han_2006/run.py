@@ -43,7 +43,8 @@ def main() -> None:
         < 1e-9
     )
     print(f"\nOf {len(found)} rows, {agree.sum()} match an independent exhaustive search.")
-    print(f"A scheme beats the printed best in {(found.best_mass < found.published_best_mass - 1e-4).sum()}.")
+    # The thesis rounds to four decimals.
+    print(f"A scheme beats the printed best in {(found.best_mass < found.published_best_mass - 6e-5).sum()}.")
     print(f"The number of feasible schemes differs in {(found.feasible != found.published_feasible).sum()}.")
 
 
