@@ -31,6 +31,7 @@ _SINGLE = _Tolerances(decrement=1e-6, step=1e-2, flat=1e-3, pivot=1e-5, variance
 _FIRST_RADIUS = 2.0
 _FLAT_STEPS = 3
 _FAR = 60.0
+_LEVEL_RIDGE = 3e-5  # The curvature along the step, where a logarithm's standard error is 180.
 _STALLED = -1
 
 
@@ -97,7 +98,7 @@ def maximise(
             (flat_steps >= _FLAT_STEPS)
             | (settled & loose)
             | (singular & (drift > 8))
-            | ((drift > 10) & (decrement < 1e-4) & (step > 0.5))
+            | ((drift > 10) & (decrement < jnp.minimum(1e-4, _LEVEL_RIDGE * step**2)) & (step > 0.1))
             | ((drift > _FAR) & (decrement < 1e-2) & (step > 1) & (old.count > 30))
             | (_largest(jnp.where(is_log, point, 0)) > limits.edge)
         )

@@ -17,7 +17,7 @@ from jaxcens._study.result import StudyResult
 from jaxcens._study.tally import Tally
 from jaxcens._study.workers import ClusterWorkers, LocalWorkers
 
-_CALLS_PER_CHUNK = 16
+_CALLS_PER_CHUNK = 4
 _ACCELERATOR_CHUNK = 2**22
 _PROBE = 64
 _FIRST_ROUND = 1000
@@ -66,7 +66,7 @@ class Runner:
     def _chunks(self, name: str, gaps: list[tuple[int, int]]) -> Iterator[Chunk]:
         engine = self.engines[name]
         shape = engine.shape(self.workers.device)
-        usual = shape.capacity * (1 if self.keep else _CALLS_PER_CHUNK if engine.kernel.analyser.cost < 100 else 4)
+        usual = shape.capacity * (1 if self.keep else _CALLS_PER_CHUNK)
         if getattr(self.workers, "on_accelerator", False):
             usual = max(usual, _ACCELERATOR_CHUNK // engine.kernel.analyser.cost)
         share = self.entries[name]["replications"] / -(-self.workers.count // len(self.engines))

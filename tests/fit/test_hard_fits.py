@@ -55,6 +55,23 @@ def test_other_families_reach_the_maximum_of_scipys_likelihood(family, name):
         assert at(point + step) - at(point - step) == pytest.approx(0, abs=1e-6)
 
 
+def test_a_maximum_far_along_a_ridge_is_no_boundary():
+    """As the power grows, the law tends to Frechet's. These data prefer a finite power, by very little."""
+    times = [1.194, 1.892, 2.579, 3.276, 3.485, 4.739, 9.312, 17.96]
+    shape, scale, power = jc.fit(jc.ExponentiatedWeibull, times).params.values()
+
+    def exact(*logs):
+        shape, scale, power = map(mpmath.exp, logs)
+        hazards = [(t / scale) ** shape for t in times]
+        terms = (mpmath.log(power * shape * h) - h + (power - 1) * mpmath.log1p(-mpmath.exp(-h)) for h in hazards)
+        return sum(terms) - np.log(times).sum()
+
+    with mpmath.workdps(40):
+        point = np.log([shape, scale, power]).tolist()
+        assert all(abs(mpmath.diff(exact, point, order)) < 1e-6 for order in np.eye(3, dtype=int).tolist())
+        assert exact(*point) > stats.invweibull.logpdf(times, *stats.invweibull.fit(times, floc=0)).sum() + 1e-5
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize(
     ("family", "powers"),
