@@ -68,6 +68,12 @@ def padded_size(rows: int, least: int = 8) -> int:
     return power * 3 // 4 if power >= max(64, 2 * least) and rows <= power * 3 // 4 else power
 
 
+def plan_rows(m: int) -> int:
+    """A long plan is drawn many times over, so it gets closer sizes, which waste at most an eighth."""
+    step = 1 << max((m - 1).bit_length() - 4, 0)
+    return padded_size(m) if m <= 64 else -(-m // step) * step
+
+
 def pad(sample: Sample, size: int) -> Sample:
     widths = [(0, 0)] * (sample.time.ndim - 1) + [(0, size - sample.time.shape[-1])]
     arm = None if sample.arm is None else np.pad(sample.arm, widths, "edge")

@@ -47,6 +47,12 @@ def test_elementary_functions_match_numpy(name, float64):
         np.testing.assert_allclose(getattr(elementary, name)(x), getattr(np, name)(x), rtol=1e-15)
 
 
+@pytest.mark.parametrize("size", [1, 64, 65, 300, 5000])
+def test_running_totals_match_numpy(size, float64):
+    x = np.exp(np.random.default_rng(size).normal(0, 8, (3, size)))
+    np.testing.assert_allclose(jax.jit(elementary.running_total)(x), x.cumsum(axis=-1), rtol=1e-14)
+
+
 def test_the_logarithm_of_an_exponential_is_straight_at_any_size(float64):
     for x in (-650.0, -400.0, 400.0, 650.0):
         _, slope, curvature = linalg.derivatives(lambda point: elementary.log(jnp.exp(point[0])), jnp.array([x]))

@@ -26,7 +26,7 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH_SERIES = [2 / (2 * k + 3) for k in range(20)]
 _LOG_SERIES, _SOFTPLUS_SERIES = _economised(_ATANH_SERIES, 0, 0.0295, 7), _economised(_ATANH_SERIES, 0, 1 / 9, 10)
 _EXPM1_SERIES = _economised([1 / math.factorial(k + 2) for k in range(18)], -0.35, 0.35, 11)
-_LONGEST_TRIANGLE = 128
+_LONGEST_TRIANGLE, _PIECE = 64, 16
 _FAR_TAIL = 3.6  # Past this ln H, -ln F is the survival function to rounding.
 
 
@@ -190,6 +190,9 @@ def total(x: Array) -> Array:
 def running_total(x: Array) -> Array:
     """The cumulative sum over the last axis, of finite numbers."""
     size = x.shape[-1]
-    if size > _LONGEST_TRIANGLE:
-        return jnp.cumsum(x, axis=-1)
-    return jnp.dot(x, np.triu(np.ones((size, size), x.dtype)), precision="highest")
+    if size <= _LONGEST_TRIANGLE:
+        return jnp.dot(x, np.triu(np.ones((size, size), x.dtype)), precision="highest")
+    padded = jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -size % _PIECE)])
+    within = running_total(padded.reshape(*x.shape[:-1], -1, _PIECE))
+    before = running_total(jnp.pad(within[..., :-1, -1], [(0, 0)] * (x.ndim - 1) + [(1, 0)]))
+    return (within + before[..., None]).reshape(padded.shape)[..., :size]

@@ -14,7 +14,7 @@ from jaxcens._numerics import streams
 from jaxcens._numerics.elementary import log, running_total, total
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.removals import Mechanism, Stage, Values
-from jaxcens._sample import Sample, padded_size
+from jaxcens._sample import Sample, plan_rows
 
 
 class Arm(NamedTuple):
@@ -47,7 +47,7 @@ class Generator(NamedTuple):
 def prepare_plan(plan: Plan, least_rows: int = 0) -> tuple[Generator, tuple[Arm, ...]]:
     arms = []
     for arm in plan._arms:
-        scheme = np.zeros(max(padded_size(arm.m), least_rows))
+        scheme = np.zeros(max(plan_rows(arm.m), least_rows))
         scheme[: arm.m] = arm.scheme or 0
         numbers = map(np.float64, (arm.n, arm.m, arm.group_size, arm.adapt_at, arm.stop_at))
         arms.append(Arm._make((scheme, *numbers, arm.removals._values(len(scheme)) if arm.removals else {})))

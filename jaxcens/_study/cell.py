@@ -11,7 +11,7 @@ from jaxcens._families.family import Model
 from jaxcens._inference.methods import Method
 from jaxcens._inference.problem import Problem
 from jaxcens._plans.plan import Plan
-from jaxcens._sample import padded_size
+from jaxcens._sample import plan_rows
 
 _ROWS_PER_COMPILE = 30_000_000
 
@@ -60,7 +60,7 @@ def sharing_kernels(cells: list[Cell], replications: int) -> list[Cell]:
     """Pad short plans to a longer one's size wherever the extra rows cost less than compiling again."""
 
     def place_of(cell: Cell) -> tuple[int, int]:
-        return cell.method._row_cost, padded_size(max(arm.m for arm in cell.plan._arms))
+        return cell.method._row_cost, plan_rows(max(arm.m for arm in cell.plan._arms))
 
     counts, shared, current = Counter(map(place_of, cells)), {}, (0, 0)
     for cost, size in sorted(counts, reverse=True):
