@@ -1,7 +1,7 @@
 """The Python contenders. Each job returns a function of a count, which gives its mean estimates and their errors."""
 
 import json
-import resource
+import re
 import sys
 import tempfile
 import time
@@ -34,10 +34,7 @@ def study(text: str, save: bool = True, chunk_size: int | None = None) -> Job:
 
 
 def refit_samples(family: str, rows: list[float]) -> Job:
-    """Each row holds a sample that R drew, and R's estimate. Gives our largest relative difference from those.
-
-    This has a process of its own, because a child's peak memory is never reported below its parent's.
-    """
+    """Each row holds a sample that R drew, and R's estimate. Gives our largest relative difference from those."""
     import jaxcens as jc
 
     def gap(row: np.ndarray) -> float:
@@ -128,7 +125,7 @@ def search() -> Job:
     import jaxcens as jc
 
     def run(count: int) -> dict[str, Any]:
-        found = jc.design(30, 15, "interval_mass(0.5)", max_removals=None if count > 10**7 else 2)
+        found = jc.design(30, 15, "interval_mass(0.5)")
         return {"scheme": found.best.scheme, "value": found.best.value, "evaluated": found.evaluated}
 
     return run
@@ -154,13 +151,14 @@ def numpy_search() -> Job:
 
 def timed(job: Job, count: int) -> None:
     began = time.perf_counter()
-    found = job(count)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps(found | {"seconds": time.perf_counter() - began, "peak": peak}), flush=True)
+    found = job(count) | {"seconds": time.perf_counter() - began}
+    # Unlike getrusage, this peak does not start from the parent's.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    print(json.dumps(found | {"peak": int(peak) / 1024}), flush=True)
 
 
 if __name__ == "__main__":
     chosen, size = globals()[sys.argv[1]](**json.loads(sys.argv[3])), int(sys.argv[2])
-    timed(chosen, max(2, size // 50))
+    timed(chosen, size)
     for _ in sys.stdin:
         timed(chosen, size)

@@ -53,6 +53,15 @@ static void fit(const double *y, const double *w, double unit, double *value, do
     se[1] = sqrt(aa / det) * value[1] / b;
 }
 
+static double peak_megabytes(void) {
+    char line[256];
+    double kilobytes = 0;
+    FILE *status = fopen("/proc/self/status", "r");
+    while (fgets(line, sizeof line, status) && sscanf(line, "VmHWM: %lf", &kilobytes) != 1) continue;
+    fclose(status);
+    return kilobytes / 1024;
+}
+
 int main(int argc, char **argv) {
     long count = argc > 1 ? atol(argv[1]) : 1000;
     double unit = sqrt(3) / M_PI, truth[2] = {0, 1}, mean[2] = {0}, square[2] = {0}, covered[2] = {0};
@@ -66,7 +75,8 @@ int main(int argc, char **argv) {
             covered[k] += fabs(value[k] - truth[k]) <= 1.959964 * se[k];
         }
     }
-    printf("{\"seconds\": %g, \"mean\": [%.9g, %.9g], \"mcse\": [%g, %g], \"coverage\": [%g, %g]}\n",
-           (double)(clock() - began) / CLOCKS_PER_SEC, mean[0], mean[1], sqrt((square[0] - mean[0] * mean[0]) / count),
+    double seconds = (double)(clock() - began) / CLOCKS_PER_SEC;
+    printf("{\"seconds\": %g, \"peak\": %g, \"mean\": [%.9g, %.9g], \"mcse\": [%g, %g], \"coverage\": [%g, %g]}\n",
+           seconds, peak_megabytes(), mean[0], mean[1], sqrt((square[0] - mean[0] * mean[0]) / count),
            sqrt((square[1] - mean[1] * mean[1]) / count), covered[0] / count, covered[1] / count);
 }

@@ -160,5 +160,6 @@ results <- if (job == "table") {
   lapply(plans, study, count)
 }
 seconds <- proc.time()[["elapsed"]] - began
-cat(sprintf('{"seconds": %g, "mean": %s, "mcse": %s, "coverage": %s}\n', seconds, json(results[[1]]$mean),
-            json(results[[1]]$mcse), json(results[[1]]$coverage)))
+peak <- as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1024
+cat(sprintf('{"seconds": %g, "peak": %g, "mean": %s, "mcse": %s, "coverage": %s}\n', seconds, peak,
+            json(results[[1]]$mean), json(results[[1]]$mcse), json(results[[1]]$coverage)))

@@ -41,29 +41,28 @@ def finish(command: Sequence[Any], cores: int = 1, **variables: str) -> tuple[st
 
 
 class Program:
-    """A peer that is started for each round, and prints the time of its own loop."""
+    """A peer that is started for each round, and prints the time of its own loop and its peak memory."""
 
-    setup = 0.0
+    first = 0.0
 
     def __init__(self, name: str, count: int, command: Sequence[Any]) -> None:
         self.name, self.count, self.command = name, count, command
 
     def round(self) -> Result:
-        output, _, peak = finish(self.command)
-        return json.loads(output) | {"peak": peak}
+        return json.loads(finish(self.command)[0])
 
     def close(self) -> None:
         """Nothing stays running."""
 
 
 class Resident:
-    """A Python contender. It sets up and compiles once, and then runs a round for each line it reads."""
+    """A Python contender. One whole round compiles all it needs, and then it runs one for each line it reads."""
 
     def __init__(self, name: str, count: int, job: str, cores: int = 1, **options: Any) -> None:
         self.name, self.count = name, count
         command = [sys.executable, HERE / "contenders.py", job, count, json.dumps(options)]
         self.child = start(command, cores, **({"JAX_COMPILATION_CACHE_DIR": CACHE.name} if job == "study" else {}))
-        self.setup = json.loads(self.child.stdout.readline())["seconds"]
+        self.first = json.loads(self.child.stdout.readline())["seconds"]
 
     def round(self) -> Result:
         print(file=self.child.stdin, flush=True)
@@ -96,6 +95,7 @@ def race(contenders: Sequence[Any], rounds: int, compare: bool = True) -> list[l
     for one, own in zip(present, results, strict=True):
         each = [result["seconds"] / one.count for result in own]
         ratios = [a * present[0].count / b["seconds"] for a, b in zip(each, results[0], strict=True)]
-        figures = f"{one.setup:10.1f}{own[-1]['peak']:9.0f}{1e6 * statistics.median(each):12.5g}"
+        compiling = max(0.0, one.first - one.count * statistics.median(each))
+        figures = f"{compiling:10.1f}{own[-1]['peak']:9.0f}{1e6 * statistics.median(each):12.5g}"
         print(f"  {one.name:28}{figures}  {spread(ratios)}", flush=True)
     return results
