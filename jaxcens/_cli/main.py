@@ -1,5 +1,7 @@
 """The entry point: every ending becomes a message and an exit status."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -46,7 +48,14 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     note(f"Warning: {plain(str(message))}")
 
 
+def _collect_rarely() -> None:
+    """Loading JAX and tracing make many objects that live to the end, and sweeping them slows a short command."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_rarely()
     use_compile_cache()
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", JaxcensWarning)
