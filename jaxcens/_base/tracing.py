@@ -14,8 +14,8 @@ def tracing(what: str, also: tuple[type[Exception], ...] = (), form: str = "") -
     try:
         yield
     except kinds as error:
-        cause = str(error).partition("\n")[0]
+        cause = str(error).partition("\n")[0].rstrip(".")
         raise InputError(
-            f"JAX cannot trace the {what}: {cause} Write it {form and f'as {form} '}with jax.numpy, and with "
+            f"JAX cannot trace the {what}: {cause}. Write it {form and f'as {form} '}with jax.numpy, and with "
             "jnp.where in place of if and of boolean indexing."
         ) from None

@@ -149,7 +149,11 @@ def _inherit(first: Mapping[str, Any], second: Any) -> dict[str, Any]:
 
 def as_plan(given: Any) -> Plan:
     """A plan from itself, or from its scheme."""
-    return given if isinstance(given, Plan) else Plan(given)
+    if isinstance(given, Plan):
+        return given
+    if isinstance(given, Iterable):
+        return Plan(given)
+    raise InputError(f"{quoted(given)} is not a plan. Give a Plan or a scheme, and check the arguments' order.")
 
 
 def check_arms(plan: Plan, parameters: Iterable[str]) -> None:

@@ -25,7 +25,7 @@ def description_view(found: "Description", targets: Sequence[str] = ()) -> View:
     def asked(method: Any, argument: Any) -> Measured:
         return Measured(method(argument), method(argument, mcse=True))
 
-    test = [["expected duration", *numbers("duration")], ["REET", *numbers("reet")]]
+    test = [["expected duration", *numbers("duration")], ["duration / complete test (REET)", *numbers("reet")]]
     test += [[f"duration, quantile {p:g}", asked(found.duration_quantile, p)] for p in DURATION_QUANTILES]
     test += [["expected failures", *numbers("failures")]]
     test += [

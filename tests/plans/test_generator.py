@@ -91,6 +91,12 @@ def test_the_second_arm_has_its_own_scheme_groups_and_hazard():
     assert_near(samples.time.mean(axis=0), means, stats.sem(samples.time))
 
 
+@pytest.mark.parametrize("function", [jc.simulate, jc.describe])
+def test_a_model_in_the_place_of_a_plan_is_named(function):
+    with pytest.raises(jc.InputError, match=r"is not a plan.*order"):
+        function(jc.Plan("1*6"), MODEL)
+
+
 def test_a_rule_that_removes_too_many_is_refused():
     with pytest.raises(jc.InputError, match="impossible"):
         jc.simulate(MODEL, jc.Plan(n=12, m=5, removals=lambda key, stage: stage.removable + 1))
