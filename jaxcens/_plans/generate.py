@@ -12,6 +12,7 @@ from jaxcens._families.family import cumulative_hazard_anywhere
 from jaxcens._families.law import Law, Params
 from jaxcens._numerics import streams
 from jaxcens._numerics.elementary import log, running_total, total
+from jaxcens._numerics.sharing import stored
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.removals import Mechanism, Stage, Values
 from jaxcens._sample import Sample, plan_rows
@@ -87,7 +88,8 @@ def finish_arm(arm: Arm, time: Array, removed: Array, removable: Array) -> Sampl
 def _draw_arm(key: Array, law: Law, p: Params, factor: Array, mechanism: Mechanism | None, arm: Arm) -> Sample:
     """Work on z, the cumulative hazard so far, and never on 1 - F: both tails then stay exact."""
     numbers = jnp.arange(1, len(arm.scheme) + 1)
-    spacings = jnp.where(numbers <= arm.m, -log(streams.uniform(key, len(numbers))) / (arm.group_size * factor), 0)
+    uniforms = stored(streams.uniform(key, len(numbers)))
+    spacings = jnp.where(numbers <= arm.m, -log(uniforms) / (arm.group_size * factor), 0)
     adapt_level = cumulative_hazard_anywhere(law, arm.adapt_at, p)
     # Past the law's numerical range H may be NaN. The time limit is then either far too early or far too late.
     adapt_level = jnp.where(jnp.isnan(adapt_level) & (arm.adapt_at < 1), 0, adapt_level)

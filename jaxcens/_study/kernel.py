@@ -15,6 +15,7 @@ from jaxcens._numerics import streams
 from jaxcens._numerics.climb import Effort
 from jaxcens._numerics.compiling import compiled
 from jaxcens._numerics.elementary import log, total
+from jaxcens._numerics.sharing import stored
 from jaxcens._plans.generate import is_valid
 from jaxcens._plans.setting import Setting, SettingData
 from jaxcens._study.tally import Tally, Term
@@ -102,7 +103,8 @@ class StudyKernel:
 def score(record: Record, tally: Tally, records: Array, count: Array) -> Tally:
     """Add the first ``count`` records to the tally, in float64 whatever their own precision."""
     layout, live = record.layout, jnp.arange(len(records)) < count
-    part = {name: records[:, columns].T.astype(jnp.float64) for name, columns in record.columns.items()}
+    columns = _masked(records.T.astype(jnp.float64), live)
+    part = {name: columns[rows] for name, rows in record.columns.items()}
 
     def truths(slots: list[Any]) -> Array:
         return part["truth"][jnp.array([record.truths.index(slot[1]) for slot in slots], int)]
@@ -114,14 +116,17 @@ def score(record: Record, tally: Tally, records: Array, count: Array) -> Tally:
     scored = jnp.array([i for i, name in enumerate(layout.diagnostics) if name not in _UNSCORED], int)
     results = [part["estimate"], error, error**2, part["se"] ** 2, upper - lower]
     results += [*(jnp.where(missing, jnp.nan, event) for event in events), part["diagnostics"][scored]]
-    converged = live & (part["status"] == Status.CONVERGED)
-    sums = [_sums(part["test"], live), _sums(jnp.concatenate(results), converged)]
-    statuses = total(live & (part["status"] == jnp.arange(len(STATUS_NAMES))[:, None]))
+    sums = [_sums(part["test"]), _sums(_masked(jnp.concatenate(results), part["status"] == Status.CONVERGED))]
+    statuses = total(part["status"] == jnp.arange(len(STATUS_NAMES))[:, None])
     return tally.merge(Tally._make((*map(jnp.concatenate, zip(*sums, strict=True)), statuses)))
 
 
-def _sums(terms: Array, usable: Array) -> tuple[Array, Array, Array]:
-    present = usable & jnp.isfinite(terms)
+def _masked(terms: Array, usable: Array) -> Array:
+    return stored(jnp.where(usable, terms, jnp.nan))
+
+
+def _sums(terms: Array) -> tuple[Array, Array, Array]:
+    present = jnp.isfinite(terms)
     count = total(present)
     mean = total(jnp.where(present, terms, 0)) / jnp.maximum(count, 1)
     return count, mean, total(jnp.where(present, terms - mean[:, None], 0) ** 2)
