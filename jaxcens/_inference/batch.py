@@ -18,6 +18,8 @@ from jaxcens._numerics.compiling import compiled
 
 _CPU_NUMBERS = 4096  # Rows in a block that keep its working arrays in a core's cache.
 _CPU_CALL = 2**19  # Rows in one call: enough that the stragglers of a later pass fill their blocks.
+CPU_FITS = 2**19
+"""The work of one call, in plain fits. Each call maps its scratch memory anew, so several blocks should share it."""
 _CPU_BYTES = 2**27
 _BYTES_PER_ROW = 8 * 64
 
@@ -44,7 +46,7 @@ def choose_shape(device: Any, rows: int, weight: int, cost: int) -> Shape:
     if device.platform == "cpu":
         block = max(1, min(128, max(_CPU_NUMBERS // rows, 32), _CPU_BYTES // size))
         block = 1 << (block.bit_length() - 1)
-        return Shape(block, max(1, min(_CPU_CALL // max(rows, 32), 2**17 // cost) // block))
+        return Shape(block, max(1, min(_CPU_CALL // max(rows, 32), CPU_FITS // cost) // block))
     memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
     return Shape(1 << (max(1, min(2**17, memory // 8 // size)).bit_length() - 1), 1)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.progress import progress_bar
+from jaxcens._inference.batch import CPU_FITS
 from jaxcens._study.chunk import Chunk, Engine
 from jaxcens._study.measures import measure_rows
 from jaxcens._study.replications import replication_table
@@ -66,7 +67,8 @@ class Runner:
     def _chunks(self, name: str, gaps: list[tuple[int, int]]) -> Iterator[Chunk]:
         engine = self.engines[name]
         shape = engine.shape(self.workers.device)
-        usual = shape.capacity * (1 if self.keep else _CALLS_PER_CHUNK)
+        calls = min(_CALLS_PER_CHUNK, max(1, CPU_FITS // (shape.capacity * engine.kernel.analyser.cost)))
+        usual = shape.capacity * (1 if self.keep else calls)
         if getattr(self.workers, "on_accelerator", False):
             usual = max(usual, _ACCELERATOR_CHUNK // engine.kernel.analyser.cost)
         share = self.entries[name]["replications"] / -(-self.workers.count // len(self.engines))
