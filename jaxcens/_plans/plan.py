@@ -7,6 +7,7 @@ from typing import Any
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._base.grid import span
+from jaxcens._families.family import Family, Model
 from jaxcens._plans.removals import as_rule
 from jaxcens._plans.scheme import Scheme, parse_scheme, scheme_text, type2
 
@@ -149,11 +150,9 @@ def _inherit(first: Mapping[str, Any], second: Any) -> dict[str, Any]:
 
 def as_plan(given: Any) -> Plan:
     """A plan from itself, or from its scheme."""
-    if isinstance(given, Plan):
-        return given
-    if isinstance(given, Iterable):
-        return Plan(given)
-    raise InputError(f"{quoted(given)} is not a plan. Give a Plan or a scheme, and check the arguments' order.")
+    if isinstance(given, Family | Model):
+        raise InputError(f"{quoted(given)} is not a plan. Give a Plan or a scheme, and check the arguments' order.")
+    return given if isinstance(given, Plan) else Plan(given)
 
 
 def check_arms(plan: Plan, parameters: Iterable[str]) -> None:

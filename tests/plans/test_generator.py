@@ -97,6 +97,11 @@ def test_a_model_in_the_place_of_a_plan_is_named(function):
         function(jc.Plan("1*6"), MODEL)
 
 
+@pytest.mark.parametrize("scheme", [4, 4.0, np.int64(4)])
+def test_one_number_is_a_scheme_of_one_stage(scheme):
+    assert jc.describe(jc.Exponential(rate=1), scheme).duration == pytest.approx(1 / 5)
+
+
 def test_a_rule_that_removes_too_many_is_refused():
     with pytest.raises(jc.InputError, match="impossible"):
         jc.simulate(MODEL, jc.Plan(n=12, m=5, removals=lambda key, stage: stage.removable + 1))
