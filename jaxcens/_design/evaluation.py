@@ -12,9 +12,8 @@ from jaxcens._base.precision import working_in
 from jaxcens._design.criteria import Criterion, Numbers, Question
 from jaxcens._design.mixture import log_choose
 from jaxcens._numerics.compiling import compiled
+from jaxcens._numerics.elementary import running_total
 from jaxcens._sample import padded_size
-
-_LONGEST_TRIANGLE = 64
 
 
 class Chain(NamedTuple):
@@ -45,28 +44,16 @@ class Chain(NamedTuple):
     def forward(self, weights: Array, stage: Array, g: Array) -> Array:
         """From the stage before to this one."""
         leave, reach = self._bands(stage, g, weights.shape[-1])
-        return reach * _sums(weights * leave, reverse=False)
+        return reach * running_total(weights * leave)
 
     def backward(self, values: Array, stage: Array, g: Array) -> Array:
         """From this stage to the one before."""
         leave, reach = self._bands(stage, g, values.shape[-1])
-        return leave * _sums(values * reach, reverse=True)
+        return leave * running_total((values * reach)[..., ::-1])[..., ::-1]
 
 
 def _band(rows: Array, stage: Array, width: int) -> Array:
     return lax.dynamic_slice_in_dim(rows, stage, width)
-
-
-def _sums(x: Array, reverse: bool) -> Array:
-    """Running totals along the last axis."""
-    size = x.shape[-1]
-    if size <= _LONGEST_TRIANGLE:
-        before = np.triu(np.ones((size, size)))
-        return jnp.dot(x, before.T if reverse else before, precision="highest")
-    rows = jnp.moveaxis(x, -1, 0)
-    return jnp.moveaxis(
-        lax.scan(lambda s, row: (s + row, s + row), jnp.zeros_like(rows[0]), rows, reverse=reverse)[1], 0, -1
-    )
 
 
 class Data(NamedTuple):
