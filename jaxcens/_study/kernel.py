@@ -103,8 +103,8 @@ class StudyKernel:
 def score(record: Record, tally: Tally, records: Array, count: Array) -> Tally:
     """Add the first ``count`` records to the tally, in float64 whatever their own precision."""
     layout, live = record.layout, jnp.arange(len(records)) < count
-    columns = _masked(records.T.astype(jnp.float64), live)
-    part = {name: columns[rows] for name, rows in record.columns.items()}
+    by_column = _masked(records.T.astype(jnp.float64), live)
+    part = {name: by_column[columns] for name, columns in record.columns.items()}
 
     def truths(slots: list[Any]) -> Array:
         return part["truth"][jnp.array([record.truths.index(slot[1]) for slot in slots], int)]

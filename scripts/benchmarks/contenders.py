@@ -34,7 +34,10 @@ def study(text: str, save: bool = True, chunk_size: int | None = None) -> Job:
 
 
 def refit_samples(family: str, rows: list[float]) -> Job:
-    """Each row holds a sample that R drew, and R's estimate. Gives our largest relative difference from those."""
+    """Each row holds a sample that R drew, and R's estimate. Gives our largest relative difference from those.
+
+    This has a process of its own, because ``finish`` never reports a child's peak memory below its parent's.
+    """
     import jaxcens as jc
 
     def gap(row: np.ndarray) -> float:
