@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import platform
 import subprocess
 import sys
 import venv
@@ -15,6 +16,8 @@ def install(extras: str = "") -> None:
     """Does nothing if the same requirements are installed already."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("jaxcens needs Python 3.11 or later.")
+    if sys.platform == "darwin" and platform.machine() == "x86_64":
+        sys.exit("JAX has no current build for Intel Macs. On Apple silicon, use a native arm64 Python.")
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + extras.encode()).hexdigest()[:16]
     stamp = ROOT / ".venv" / f"installed-{digest}"
     if not stamp.exists():

@@ -81,6 +81,12 @@ def assert_same_table(first, second, rtol=1e-10):
     pd.testing.assert_frame_equal(first, second, rtol=rtol, atol=1e-13, check_dtype=False)
 
 
+def assert_same_results(table, released):
+    """The first release understated one error, that of ``empirical_se``."""
+    table, released = (one.assign(mcse=one.mcse.where(one.measure != "empirical_se")) for one in (table, released))
+    assert_same_table(table, released, rtol=1e-7)
+
+
 def environment(optimised=False, **extra):
     return {key: value for key, value in os.environ.items() if not (optimised and key == "XLA_FLAGS")} | extra
 

@@ -94,6 +94,31 @@ def test_describe_design_and_quantile(cli):
     assert status == 1 and "highest level" in errors
 
 
+FLUID = ["fit", "insulating_fluid", "--family", "exponential"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "option"),
+    [
+        (FLUID, ["--link", "probit"]),
+        (FLUID, ["--resamples", 1000]),
+        (FLUID, ["--seed", 3]),
+        (FLUID, ["--max-depth", 8]),
+        (FLUID, ["--report", "fit.pdf"]),
+        ([*FLUID, "--bayes", "quadrature"], ["--draws", 500]),
+        (["fit", "insulating_fluid", "--compare", "exponential"], ["--target", "mean"]),
+        (["simulate", *WEIBULL, "--n", 4], ["--decimal", ","]),
+        (["describe", *WEIBULL, "--n", 4], ["--replications", 50]),
+        (["design", "--n", 6, "--m", 3, "--criterion", "det", *WEIBULL], ["--level", 0.9]),
+    ],
+    ids=lambda words: str(words[0]),
+)
+def test_an_option_without_effect_is_warned_of(cli, tmp_path, monkeypatch, arguments, option):
+    monkeypatch.chdir(tmp_path)
+    (status, out, errors), plain = cli(*arguments, *option), cli(*arguments)
+    assert (status, out) == (0, plain[1]) and f"Warning: {option[0]} " in errors and "Warning: --" not in plain[2]
+
+
 BAD = [
     (["fit", "ovarian", "--family", "weibul"], "Did you mean 'weibull'"),
     (["fit", "missing.csv", "--family", "weibull"], "missing.csv: cannot open"),
@@ -110,6 +135,7 @@ BAD = [
     (["design", "--n", "10", "--m", "15", "--criterion", "interval_mass(0.5)"], "from 1 to 10"),
     (["simulate", "ovarian", "--m", "5"], "--ignore the status"),
     (["describe", *WEIBULL, "--n", "4", "--fixed", "shape", "--fixed", "scale", "--target", "mean"], "is fixed"),
+    (["fit", "ovarian", "--family", "weibull", "--bayes", "mh", "--draws", "1000000", "--chains", "64"], "Lower draws"),
     (["run", "missing.toml"], "cannot open"),
     (["report", "nowhere"], "holds no run"),
 ]

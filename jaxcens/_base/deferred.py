@@ -26,15 +26,16 @@ if TYPE_CHECKING:
     import jax.numpy as jnp
     import pandas as pd
 
-    from jaxcens._numerics import elementary, gamma, normal, roots, streams
+    from jaxcens._numerics import elementary, gamma, incomplete, normal, roots, streams
 else:
     jax = _Deferred("jax")
     jnp = _Deferred("jax.numpy")
     pd = _Deferred("pandas")
     elementary = _Deferred("jaxcens._numerics.elementary")
     gamma = _Deferred("jaxcens._numerics.gamma")
+    incomplete = _Deferred("jaxcens._numerics.incomplete")
     normal = _Deferred("jaxcens._numerics.normal")
     roots = _Deferred("jaxcens._numerics.roots")
     streams = _Deferred("jaxcens._numerics.streams")
 
-__all__ = ["Array", "elementary", "gamma", "jax", "jnp", "normal", "pd", "roots", "streams"]
+__all__ = ["Array", "elementary", "gamma", "incomplete", "jax", "jnp", "normal", "pd", "roots", "streams"]

@@ -20,7 +20,15 @@ class Status(IntEnum):
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
+NO_VALUE = "no_finite_value"
+"""The cause for one missing number of an analysis that otherwise succeeded."""
+DOUBT = (
+    "That marks a mean or loss that diverges in a far tail or rests on few draws, a chain that mixed badly, or a grid "
+    "that is too coarse. Use the median or proper priors, or more draws or nodes; a fit of one sample names the cause."
+)
 ADVICE = {
+    NO_VALUE: "The number is infinite, does not exist or rests on a far tail. For a posterior mean or loss, use the "
+    "median or a proper prior with a light tail; for a heavy-tailed mean life, use a quantile.",
     "no_failures": "No unit failed, so the likelihood rises without end as lives get longer. "
     "Test for longer, or use Bayes with proper priors.",
     "no_spread": "Every failure is at the largest time, so the data say nothing of the spread of lives. "

@@ -18,8 +18,8 @@ from jaxcens._bayes.metropolis import Propose, run_metropolis
 from jaxcens._bayes.nuts import run_nuts
 from jaxcens._bayes.predictive import Predictive
 from jaxcens._bayes.space import Axis, AxisData, Space, prepare_axes
-from jaxcens._bayes.summaries import Marginal, expectations
-from jaxcens._bayes.tails import trace_rays
+from jaxcens._bayes.summaries import Marginal, Mass, expectations
+from jaxcens._bayes.tails import DEPTH, Rays, trace_rays
 from jaxcens._families.law import REAL, Params, Time
 from jaxcens._families.targets import Target
 from jaxcens._inference.analysis import Analysis, Layout
@@ -57,6 +57,11 @@ class Posterior(NamedTuple):
     cut_short: Array
     formally_improper: Array
     formally_infinite: dict[tuple[str, str], Array]
+    thin: dict[tuple[str, str], Array]
+    rough: Array
+    """Whether the engine's own checks failed."""
+    travel: Array
+    """Of the search for the mode."""
 
 
 @dataclass(frozen=True)
@@ -110,28 +115,20 @@ class _Bayesian:
         grid = None
         if self.engine == "quadrature":
             grid = build_grid(log_density, mode, rays, space.logarithmic, self.size[1], len(sample.time))
-            points, log_weight, diagnostics = (
-                tuple(grid.points.reshape(-1, len(self.axes)).T),
-                grid.log_weight.ravel(),
-                {"doubtful": grid.is_rough()},
-            )
+            points, diagnostics = tuple(grid.points.reshape(-1, len(self.axes)).T), {"doubtful": grid.is_rough()}
+            weight, rim = grid.body()
         else:
             points, diagnostics = self._sample(key, space, log_density, mode)
-            log_weight = jnp.full(math.prod(self.size), -math.log(math.prod(self.size)))
-        diagnostics["doubtful"] |= rays.cut_short()
-        params, weight = jax.vmap(space.params)(points), jnp.exp(log_weight)
-        linked = jax.vmap(space.linked_parts)(points)
-        probes = jnp.concatenate([mode.point[None], rays.points.reshape(-1, len(self.axes))])
-        probed = jax.vmap(space.linked_parts)(tuple(probes.T))
-        marginals = {
-            target.name: Marginal(target, linked[i], probed[i][0], probed[i][1:].reshape(rays.depth.shape))
-            for i, target in enumerate(problem.targets)
-        }
+            weight, rim = jnp.full(math.prod(self.size), 1 / math.prod(self.size)), None
+        params, linked = jax.vmap(space.params)(points), jax.vmap(space.linked_parts)(points)
+        marginals, flank_depth = self._probe(space, log_density, mode, rays, linked)
+        mass = Mass(weight, rim, rays, flank_depth)
 
         tails = jnp.concatenate([(1 - given.levels) / 2, (1 + given.levels) / 2])
         wanted = [tails] * ("equal_tail" in self.intervals) + [jnp.full(1, 0.5)] * ("median" in self.estimators)
         estimates, ends = {}, {}
         infinite: dict[tuple[str, str], Array] = {}
+        thin: dict[tuple[str, str], Array] = {}
         if wanted:
             quantiles = self._quantiles(grid, linked, jnp.concatenate(wanted))
             estimates["median"] = quantiles[-1], jnp.full(len(linked), jnp.nan)
@@ -139,18 +136,38 @@ class _Bayesian:
         for name, names in self.layout.estimators:
             if name != "median":
                 argument, own = data.arguments[self.estimators.index(name)], [marginals[target] for target in names]
-                value, sd, far = expectations(name.partition("(")[0], argument, own, log_weight, rays)
-                estimates[name] = value, sd
-                infinite |= {(name, target): flag for target, flag in zip(names, far, strict=True)}
+                found = expectations(name.partition("(")[0], argument, own, mass)
+                estimates[name], slots = (found.value, found.sd), [(name, target) for target in names]
+                infinite.update(zip(slots, found.formally_infinite, strict=True))
+                thin.update(zip(slots, found.thin, strict=True))
         if "hpd" in self.intervals:
             ends["hpd"] = self._hpd(grid, jnp.stack(linked), given.levels)
         if "prediction" in self.intervals:
             ends["prediction"] = self._predict(params, weight, tails, sample)
         intervals = {name: tuple(ends[name].reshape(2, problem.levels, -1)) for name in self.intervals}
-        formally_improper = ~data.proper & rays.levels_off(near=False)
+        formally_improper, rough = ~data.proper & rays.levels_off(near=False), diagnostics["doubtful"]
+        diagnostics["doubtful"] = jnp.stack([rough, rays.cut_short(), *infinite.values(), *thin.values()]).any()
         values = problem.unlink(jnp.stack(linked, -1)).T.reshape(-1, *self.size)
-        details = Posterior(params, weight, values, rays.cut_short(), formally_improper, infinite)
+        details = Posterior(
+            params, weight, values, rays.cut_short(), formally_improper, infinite, thin, rough, mode.travel
+        )
         return Analysis(status, estimates, intervals, diagnostics, details)
+
+    def _probe(
+        self, space: Space, log_density: Function, mode: Maximum, rays: Rays, linked: list[Array]
+    ) -> tuple[dict[str, Marginal], Array]:
+        """The targets far from the mode, and the fall in log density on the flanks of the rays."""
+        size, derived = len(self.axes), self.problem.targets[len(self.axes) :]
+        flanks = rays.flanks() if derived else jnp.zeros((0, size))  # A parameter has rays of its own.
+        depth = mode.value - jax.vmap(shared(log_density))(tuple(flanks.T)) if len(flanks) else jnp.zeros(0)
+        probes = jnp.concatenate([mode.point[None], rays.points.reshape(-1, size), flanks])
+        parts = zip(self.problem.targets, linked, jax.vmap(space.linked_parts)(tuple(probes.T)), strict=True)
+        split = 1 + rays.depth.size
+        marginals = {
+            target.name: Marginal(target, values, far[0], far[1:split].reshape(rays.depth.shape), far[split:])
+            for target, values, far in parts
+        }
+        return marginals, jnp.where(jnp.isfinite(depth) & (depth > DEPTH / 3), depth, jnp.inf)
 
     def _sample(
         self, key: Array, space: Space, log_density: Function, mode: Maximum

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from jaxcens._base.deferred import Array
-from jaxcens._bayes.tails import SIDES, STEPS, Rays, deviations, reach
+from jaxcens._bayes.tails import DEPTH, SIDES, STEPS, Rays, deviations, reach
 from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.linalg import Function
 from jaxcens._numerics.newton import Maximum, maximise
@@ -26,6 +26,13 @@ class Grid(NamedTuple):
     points: Array
     log_weight: Array
     """Normalised, by row and column. One parameter makes one row."""
+
+    def body(self) -> tuple[Array, Array]:
+        """The weights without the far corners, which hold no mass but may hold huge values; and the mask of the rim."""
+        fall = jnp.max(self.log_weight) - self.log_weight
+        border = np.ones(fall.shape, bool)
+        border[slice(1, -1) if len(fall) > 1 else slice(None), 1:-1] = False
+        return jnp.where(fall < DEPTH, jnp.exp(self.log_weight), 0).ravel(), (border | (fall > DEPTH - 5)).ravel()
 
     def is_rough(self) -> Array:
         """Whether every other node gives a clearly different total, or the edge still holds mass."""

@@ -24,6 +24,8 @@ DEPTH = 30.0
 """A fall in log density past which the posterior holds no mass that matters."""
 _SETTLED = 7.0
 _INNER_STEPS = 30
+_DEEPEST = 1000.0
+_FLANKED, _FLANKS = slice(1, 9), np.array([-20.0, -6.0, 6.0, 20.0])
 
 
 class Rays(NamedTuple):
@@ -31,7 +33,9 @@ class Rays(NamedTuple):
 
     points: Array
     depth: Array
-    """The fall in marginal log density from the mode; infinite where the ray has ended."""
+    """The fall in marginal log density from the mode; infinite where the ray has ended, or skipped."""
+    roots: Array
+    """Their columns span the spread of the other coordinates."""
 
     def _mass(self, near: bool) -> tuple[Array, Array]:
         """The log mass per step, and the mask of each ray's last step that counts."""
@@ -51,20 +55,47 @@ class Rays(NamedTuple):
         mass, last = self._mass(True)
         return jnp.any(last & (mass > -_SETTLED))
 
-    def too_heavy(self, tilt: Array, near: bool = True) -> Array:
-        """For each leading index: whether exp(``tilt``) times the density has not died away by the rays' ends."""
-        mass, last = self._mass(near)
-        tilted = jnp.where(jnp.isfinite(mass) & ~jnp.isnan(tilt), mass + tilt, -jnp.inf)
-        ends = jnp.max(jnp.where(last, tilted, -jnp.inf), axis=(-3, -2, -1))
-        return (ends >= jnp.max(tilted, axis=(-3, -2, -1)) - _SETTLED) & (ends > -jnp.inf)
+    def flanks(self) -> Array:
+        """Points well to the side of the rays. A target may grow fastest there, as a quantile does beside a ridge."""
+        size = self.points.shape[-1]
+        beside = [
+            self.points[:, axis, _FLANKED, None]
+            + constant(_FLANKS)[:, None] * self.roots[:, axis, _FLANKED, None, :, j]
+            for axis in range(size)
+            for j in range(size)
+            if j != axis
+        ]
+        return jnp.stack(beside).reshape(-1, size) if beside else jnp.zeros((0, size))
+
+    def weigh(self, tilt: Array, beside: Array) -> tuple[Array, Array, Array]:
+        """Judge the posterior mean of exp(``tilt``), for each leading index. ``beside`` is the log of its integrand
+        on the flanks, relative to the density at the mode.
+
+        The first result says that the integrand has not died away where the posterior's mass ends. The second says
+        that it rises again somewhere farther out, so that the integral does not strictly exist. The third says that it
+        is dying away where a ray ends, but is not yet gone.
+        """
+        every = (-3, -2, -1)
+        (mass, last), tilt = self._mass(True), jnp.where(jnp.isnan(tilt), -jnp.inf, tilt)
+        near = jnp.where(jnp.isfinite(mass), mass + tilt, -jnp.inf)
+        bar, usual = jnp.max(near, axis=every) - _SETTLED, jnp.max(tilt[..., :1], axis=every, keepdims=True)
+        # A ray that is cut short while the tilt stays level shows nothing about this integral.
+        ends = jnp.where(last & (tilt > usual + 2), near, -jnp.inf)
+        fall = jnp.concatenate([near[..., :1], near[..., :-1]], axis=-1) - near
+        heavy = jnp.max(ends - jnp.where(fall > 0.5, 3 + fall, 0), axis=every)
+        far = jnp.max(jnp.where(jnp.isfinite(self.depth) & (self.depth > DEPTH), tilt - self.depth, -jnp.inf), every)
+        beside = jnp.max(jnp.where(jnp.isnan(beside), -jnp.inf, beside), -1, initial=-jnp.inf) - 2 * _SETTLED
+        found = heavy, jnp.maximum(far, beside), jnp.max(ends, axis=every)
+        heavy, far, lingering = ((height >= bar) & (height > -jnp.inf) for height in found)
+        return heavy, far, lingering
 
 
 def deviations(mode: Maximum) -> Array:
     return jnp.sqrt(dot(mode.factor.root, mode.factor.root))
 
 
-def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ...], far: bool) -> Rays:
-    """With ``far``, the rays go on past ``DEPTH``, to learn what is formally true of the tails."""
+def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ...], thorough: bool) -> Rays:
+    """Past ``DEPTH`` the rays go on, to learn what is formally true; in longer strides unless ``thorough``."""
     size, spread = len(mode.point), deviations(mode)
     edge = jnp.where(np.array(logarithmic), 600.0 if is_double(spread) else 75.0, jnp.inf)
 
@@ -88,16 +119,18 @@ def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ..
             valid = found.status == Status.CONVERGED
             depth = jnp.where(valid, peak - volume(found), jnp.inf)
             new = jnp.where(valid, found.point, still)
-            here = jnp.arange(len(STEPS)) == number
-            rays = Rays(jnp.where(here[:, None], new, rays.points), jnp.where(here, depth, rays.depth))
-            going = valid & (far | (depth < DEPTH)) & (number + 1 < len(STEPS))
-            return number + 1, new, (new - point) / (distance - before), distance, going, rays
+            here, onward = jnp.arange(len(STEPS)) == number, jnp.arange(len(STEPS))[:, None] >= number
+            roots = jnp.where(here[:, None, None] & valid, found.factor.root, rays.roots)
+            rays = Rays(jnp.where(onward, new, rays.points), jnp.where(here, depth, rays.depth), roots)
+            number = number + jnp.where(thorough | (depth < DEPTH), 1, 2).astype(jnp.int32)
+            going = valid & (thorough | (depth < _DEEPEST)) & (number < len(STEPS))
+            return number, new, (new - point) / (distance - before), distance, going, rays
 
         slope = side * mode.factor.inverse()[axis] / spread[axis]
-        unreached = Rays(mode.point + jnp.zeros((len(STEPS), 1)), jnp.full(len(STEPS), jnp.inf))
+        blank = jnp.zeros((len(STEPS), size, size))
+        unreached = Rays(mode.point + blank[:, 0], jnp.full(len(STEPS), jnp.inf), blank)
         first = jnp.int32(0), mode.point, slope, jnp.zeros(()), mode.status == Status.CONVERGED, unreached
-        number, last, *_, rays = lax.while_loop(lambda carry: carry[4], step, first)
-        return rays._replace(points=jnp.where(jnp.arange(len(STEPS))[:, None] < number, rays.points, last))
+        return lax.while_loop(lambda carry: carry[4], step, first)[-1]
 
     rays = jax.vmap(ray)(constant(np.repeat(SIDES, size)), jnp.tile(jnp.arange(size), 2))
     return Rays(*(field.reshape(2, size, *field.shape[1:]) for field in rays))

@@ -20,6 +20,7 @@ from jaxcens._cli.options import (
     with_groups,
 )
 from jaxcens._cli.output import show
+from jaxcens._cli.typed import Typed, names_in
 from jaxcens._families.catalogue import FAMILIES, as_family
 from jaxcens._fit.fit import fit_quietly
 from jaxcens._fit.goodness import comparison_rows, goodness_rows
@@ -62,6 +63,7 @@ class MethodOptions:
 
 @with_groups
 def fit(
+    typed: Typed,
     data: Data,
     family: FamilyOptions,
     methods: MethodOptions,
@@ -85,6 +87,8 @@ def fit(
     """
     rivals: list[Any] = [as_family(name) for word in compare or () for name in (FAMILIES if word == "all" else [word])]
     if rivals and not family.given:
+        idle = {"fix", "target", "level", "goodness", "estimate_rule", "report", "seed", *names_in(methods, plan)}
+        typed.need(False, "a family to fit, given by --family", *sorted(idle - {"group_size", "accelerated"}))
         sample, notes = file.read(data, None, plan.group_sizes)
         rows = comparison_rows(sample, rivals)
         view = View([data_sentence(sample), *notes, Table.of("Families, best AIC first", rows)])
@@ -93,6 +97,14 @@ def fit(
     chosen, wanted, fixed = family.build(), methods.build(), assignments("--fix", fix)
     sample, notes = file.read(data, chosen._law, plan.group_sizes)
     refuse_overwriting("--report", report, data)
+    if report is not None and report.suffix.lower() not in (".html", ".htm"):
+        warn(f"--report writes an HTML page, whatever the name {report.name} suggests. End the name in .html.")
+    simulates = goodness or not wanted[0]._idle()
+    typed.need(simulates, "a bootstrap interval or --goodness", "resamples")
+    typed.idle(wanted[1]._idle() if methods.bayes else {"max_depth": "--bayes nuts", "warmup": "--bayes"})
+    random = simulates or methods.bayes in ("mh", "nuts") or "pivotal" in (methods.interval or ())
+    typed.need(random, "a bootstrap, pivotal intervals, --goodness or a sampler", "seed")
+    typed.need(plan.has_rule or estimate_rule == "glm", "a glm removal rule", "link")
     extras = {"--goodness": goodness, "--compare": rivals, "--fit-removals": estimate_rule, "--report": report}
     for option, given in extras.items():
         if given and sample.time.ndim > 1:

@@ -8,9 +8,10 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from jaxcens._base.errors import InputError, place, quoted
+from jaxcens._cli.typed import Typed
 from jaxcens._families.catalogue import FAMILIES, stated_family
 from jaxcens._families.family import Family, Model
 from jaxcens._families.law import Law
@@ -30,7 +31,10 @@ Params = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", hel
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread each dataclass argument into its fields, and gather them again for the call."""
+    """Spread each dataclass argument into its fields, and gather them again for the call.
+
+    An argument called ``typed`` receives the options that were typed.
+    """
     own = inspect.signature(command).parameters.values()
     kinds = {one.name: one.annotation for one in own}
     groups = {one.name: inspect.signature(kinds[one.name]).parameters for one in own if is_dataclass(one.annotation)}
@@ -38,9 +42,12 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def call(**given: Any) -> None:
         built = {name: kinds[name](**{key: given.pop(key) for key in fields}) for name, fields in groups.items()}
+        if "typed" in given:
+            given["typed"] = Typed(given["typed"])
         command(**given, **built)
 
     flat = [field for one in own for field in (groups[one.name].values() if one.name in groups else [one])]
+    flat = [one.replace(annotation=Context) if one.name == "typed" else one for one in flat]
     signature = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in flat])
     call.__dict__["__signature__"], call.__annotations__ = signature, {one.name: one.annotation for one in flat}
     return call
@@ -121,6 +128,10 @@ class PlanOptions:
         }
         numbers = assignments("--accelerated", [f"{key}={text}" for key, text in arm.items() if key != "scheme"])
         return arm | numbers | ({"removals": rule_of(arm["removals"], self.link)} if "removals" in arm else {})
+
+    @property
+    def has_rule(self) -> bool:
+        return self.removals is not None or "removals" in self._second_arm()
 
     @property
     def group_sizes(self) -> list[int]:

@@ -8,6 +8,7 @@ from jaxcens._base import limits
 from jaxcens._base.errors import InputError
 from jaxcens._cli.options import FamilyOptions, GroupSize, Json, Link, Params, PlanOptions, Quiet, Seed, with_groups
 from jaxcens._cli.output import show, show_json
+from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design import describe as describing
 from jaxcens._design import search
 from jaxcens._design.tune import tune_removals
@@ -19,6 +20,7 @@ Fixed = Annotated[list[str] | None, Option("--fixed", metavar="NAME", help="A pa
 
 @with_groups
 def describe(
+    typed: Typed,
     family: FamilyOptions,
     plan: PlanOptions,
     params: Params = None,
@@ -33,6 +35,8 @@ def describe(
     for text in targets:
         describing.model_target(model, text)
     found = describing.describe(model, plan.build(), replications=replications, seed=seed)
+    typed.need(plan.has_rule, "a glm removal rule", "link")
+    typed.need(not found.exact, "a plan that must be simulated", "replications", "seed")
     names = list(describing.QUANTITIES)
     if len(found.means) > limits.COVARIANCE_STAGES:
         names.remove("covariance")
@@ -52,6 +56,7 @@ def describe(
 
 @with_groups
 def design(
+    typed: Typed,
     criterion: Annotated[str, Option(help="interval_mass(p), det, trace, variance(TARGET) or duration.")],
     family: FamilyOptions,
     n: Annotated[int | None, Option("--n", help="Units on test. Leave it out to find the fewest.")] = None,
@@ -85,6 +90,11 @@ def design(
         raise InputError("--goal asks for the smallest n or m. Leave one of them out.")
     else:
         found = search.design(n, m, criterion, model, **options)
+    by_mass = criterion.strip().startswith("interval_mass")
+    typed.need(by_mass, "the criterion interval_mass", "level")
+    typed.need(not by_mass or max_duration, "a criterion or limit that needs a model", "params", *names_in(family))
+    typed.need(not by_mass and criterion.strip() != "duration", "a criterion of precision", "fixed")
+    typed.need(not found.exhaustive, "the heuristic search (--heuristic)", "evaluations", "seed")
     content = vars(found) | {name: getattr(found, name)._asdict() for name in ("best", "worst", "type2")}
     show(found._view(), content | {"near_best": [one._asdict() for one in found.near_best]}, as_json)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxcens._base.errors import InputError
+from jaxcens._base.errors import InputError, warn
 from jaxcens._base.progress import note
 from jaxcens._base.writing import csv_text, write_atomically
 from jaxcens._cli.options import (
@@ -23,6 +23,7 @@ from jaxcens._cli.options import (
     with_groups,
 )
 from jaxcens._cli.output import show, show_json
+from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design.order_intervals import KINDS, prediction_interval, quantile_interval, tolerance_bound
 from jaxcens._files.data import one_sample
 from jaxcens._files.datasets import data_credits, data_path
@@ -60,6 +61,7 @@ def quantile(
 
 @with_groups
 def simulate(
+    typed: Typed,
     family: FamilyOptions,
     plan: PlanOptions,
     file: FileOptions,
@@ -77,6 +79,10 @@ def simulate(
         raise InputError("give either a data file to censor, or a model by --family and --param.")
     if out is not None and out.suffix.lower() in (".xls", ".xlsx"):
         raise InputError("--out writes CSV text. Give it a name that ends in .csv.")
+    if out is not None and out.suffix.lower() not in ("", ".csv", ".txt", ".dat"):
+        warn(f"--out writes CSV text, whatever the name {out.name} suggests. End the name in .csv.")
+    typed.need(data, "a data file", *names_in(file))
+    typed.need(plan.has_rule, "a glm removal rule", "link")
     if data is None:
         stated = plan.build()
         samples = simulate_samples(family.model(params), stated, replications, seed=seed)

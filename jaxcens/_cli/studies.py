@@ -14,7 +14,7 @@ from jaxcens._study.study import Interrupted, Study
 
 
 def _show(result: StudyResult, as_json: bool) -> None:
-    about = {"partial": result.partial, "device": result.device}
+    about = {"partial": result.partial, "device": result.device, "notes": result.notes}
     show(result._view(), {**about, "summary": result._rows(), "failures": list(result._failure_rows())}, as_json)
 
 

@@ -13,7 +13,7 @@ from jaxcens._families.family import Model
 from jaxcens._families.law import Time
 from jaxcens._plans.batches import sample_blocks
 from jaxcens._plans.plan import Plan
-from jaxcens._plans.scheme import at_risk, type2
+from jaxcens._plans.tails import fewest_at_risk
 from jaxcens._sample import joined
 
 
@@ -23,13 +23,6 @@ def _average(terms: np.ndarray, seen: np.ndarray | bool = True) -> Valued:
     with np.errstate(all="ignore"):
         mean = np.sum(terms, axis=0, where=seen) / count
         return mean, np.sqrt(np.sum((terms - mean) ** 2, axis=0, where=seen) / (count - 1) / count)
-
-
-def _fewest_at_risk(arm: Plan) -> np.ndarray:
-    """The fewest among which each failure may be awaited, which sets the weight of its tail."""
-    if arm.adapt_at == 0 or (arm.removals is not None and arm.removals._settings.get("p") == 0):
-        return at_risk(type2(arm.n, arm.m))
-    return at_risk(arm.scheme or type2(arm.n, arm.m)[::-1])
 
 
 class Simulated:
@@ -47,7 +40,7 @@ class Simulated:
     def _exists(self, power: float) -> np.ndarray:
         arms = zip(self.plan._arms, self._tails, strict=True)
         return np.concatenate(
-            [rule.exists(power, _fewest_at_risk(arm)) | (arm.stop_at < math.inf) for arm, rule in arms]
+            [rule.exists(power, fewest_at_risk(arm)) | (arm.stop_at < math.inf) for arm, rule in arms]
         )
 
     @staticmethod

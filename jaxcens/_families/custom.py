@@ -1,12 +1,13 @@
 """Laws that users state, as a formula or as a Python function."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jaxcens._base import checks, limits
-from jaxcens._base.deferred import Array, elementary, jax, jnp
+from jaxcens._base.deferred import Array, elementary, incomplete, jax, jnp
 from jaxcens._base.errors import InputError
 from jaxcens._base.precision import working_in
 from jaxcens._base.tracing import tracing
@@ -16,6 +17,7 @@ from jaxcens._families.law import POSITIVE, REAL, UNIT, Law, Params, Range, Time
 
 FORMS = ("cumulative_hazard", "survival", "cdf")
 _RESERVED = ("acceleration", "fixed", "mean", "lifetime", "accelerated_lifetime", "survivor_lifetime")
+_LADDER = 1000.0 ** np.arange(-5, 8)
 
 
 class CustomLaw(Law):
@@ -23,6 +25,33 @@ class CustomLaw(Law):
 
     form: str
     is_custom = True
+    starts_late = False
+    """Whether the definition is NaN before a time that its parameters set, as ((t - c) / s) ** k is before c."""
+
+    def stated(self, t: Time, p: Params) -> Array:
+        """The cumulative hazard as the user's definition gives it."""
+        raise NotImplementedError
+
+    def cumulative_hazard(self, t: Time, p: Params) -> Array:
+        value = self.stated(t, p)
+        if not self.starts_late:
+            return value
+        # A NaN is before the start, and no overflow far in the tail, if the law has a value at some later time.
+        rungs = elementary.constant(self.support[0] + _LADDER).reshape(-1, *[1] * jnp.ndim(value))
+        later = ~jnp.isnan(self.stated(Time.of(rungs), jax.lax.stop_gradient(dict(p)))) & (rungs > t.value)
+        return jnp.where((jnp.isnan(value) & later.any(axis=0)) | (value == 0), 0, value)
+
+    def tail_slope(self, p: Params) -> float:
+        """From the last stretch of times at which the definition is still accurate."""
+        if math.isfinite(self.support[1]):
+            return 0.0
+        logs = np.arange(-60, 700, 0.25)
+        hazard = self.probe(self.support[0] + np.exp(logs), {name: p[name] for name in self.ranges})
+        usable = np.flatnonzero(hazard < (20 if self.holds_function or np.isinf(hazard[-1]) else math.inf))
+        if len(usable) < 5 or hazard[usable[-1]] < 1:
+            return math.inf if np.isfinite(hazard[-1]) and hazard[-1] < 1 else 0.0
+        with np.errstate(divide="ignore"):
+            return float(1 / (hazard[usable[-1]] - hazard[usable[-1] - 4]))
 
     def declare(self, names: Sequence[str], real: Sequence[str], unit: Sequence[str], support: Range) -> None:
         if not 1 <= len(names) <= limits.PARAMETERS:
@@ -59,7 +88,7 @@ class FormulaLaw(CustomLaw):
         real = frozenset(name for name, span in self.ranges.items() if span == REAL)
         return Evaluator(functions, t, p, real).cumulative_hazard(self.tree, self.form)
 
-    def cumulative_hazard(self, t: Time, p: Params) -> Array:
+    def stated(self, t: Time, p: Params) -> Array:
         return self._evaluate(jax_functions(), t, p)
 
     def probe(self, times: np.ndarray, p: Params) -> np.ndarray:
@@ -79,24 +108,42 @@ class FunctionLaw(CustomLaw):
         self.name = getattr(function, "__name__", "custom").replace("<lambda>", "custom")
         self.names = list(inspect.signature(function).parameters)[1:]
 
-    def cumulative_hazard(self, t: Time, p: Params) -> Array:
-        arguments = {name: p[name] for name in self.ranges}
-        value = jnp.vectorize(lambda time: self.function(time, **arguments))(t.value)
+    def stated(self, t: Time, p: Params) -> Array:
+        def at(time: Array, *values: Array) -> Array:
+            return self.function(time, **dict(zip(self.ranges, values, strict=True)))
+
+        values = (elementary.floating(p[name]) for name in self.ranges)
+        value = jnp.vectorize(incomplete.with_all_derivatives(at))(t.value, *values)
         if self.form == "cumulative_hazard":
             return value
         return -(elementary.log(value) if self.form == "survival" else elementary.log1p(-value))
 
     def probe(self, times: np.ndarray, p: Params) -> np.ndarray:
         with working_in(), tracing(f"function {self.name}", (TypeError, ValueError), "f(t, parameter, ...)"):
-            return np.asarray(_probe_function(self, times, {name: np.float64(p[name]) for name in self.ranges}))
+            return np.array(_probe_function(self, times, {name: np.float64(p[name]) for name in self.ranges}))
+
+    def check_derivatives(self) -> None:
+        """Every method needs two derivatives of the hazard, so a function without them is refused at once."""
+
+        def log_hazard(x: Array) -> Array:
+            return self.log_hazard(Time.of(x), dict.fromkeys(self.ranges, x))
+
+        with working_in():
+            try:
+                jax.eval_shape(jax.jacfwd(jax.jacfwd(log_hazard)), np.float64(0.5))
+            except (NotImplementedError, TypeError, ValueError) as error:
+                raise InputError(
+                    f"JAX cannot differentiate the function {self.name}: {str(error).splitlines()[0].rstrip('.')}. "
+                    "Write that part with other functions, or give it a jax.custom_jvp."
+                ) from None
 
     def description(self) -> object:
         return self._description(f"function {self.name}")
 
 
-def _cumulative_hazard(law: Law, times: Array, p: Params) -> Array:
-    return law.cumulative_hazard(Time.of(times), p)
+def _cumulative_hazard(law: CustomLaw, times: Array, p: Params) -> Array:
+    return law.stated(Time.of(times), p)
 
 
-def _probe_function(law: Law, times: Array, p: Params) -> Array:
+def _probe_function(law: CustomLaw, times: Array, p: Params) -> Array:
     return jax.jit(_cumulative_hazard, static_argnums=0)(law, times, p)

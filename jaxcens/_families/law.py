@@ -19,9 +19,11 @@ REAL: Range = (-math.inf, math.inf)
 UNIT: Range = (0.0, 1.0)
 
 # The trapezoid rule in s for the integral of exp(-z) g(z), with z = exp(s - exp(-s)).
-_S = np.arange(-3.5, 6.5, 0.125)
+_S = np.arange(-3.5, 20, 0.125)
 _Z = np.exp(_S - np.exp(-_S))
-_LOG_WEIGHT = np.log(0.125 * _Z * (1 + np.exp(-_S))) - _Z
+_LOG_WEIGHT = np.log(0.125 * _Z * (1 + np.exp(-_S)))
+HEAVIEST = 1 - 1e-7
+"""A tail whose ln t grows faster than this with H has no mean, as far as rounding can tell."""
 
 
 class Time(NamedTuple):
@@ -80,14 +82,32 @@ class Law:
         return 0.0
 
     def mean(self, p: Params) -> Array:
-        """The mean life; infinite where the tail is too heavy for the integral to settle."""
+        """The mean life, which is infinite under a tail of 1 / t or heavier.
 
-        def add(total: Array, node: tuple[Array, Array]) -> tuple[Array, Array]:
-            term = jnp.exp(self.inverse(node[0], p).log + node[1])
-            return total + term, term
+        Where a time overflows, or rounding spoils the law's formula, the tail is taken to go on as a power of t.
+        """
+        double = elementary.is_double(jnp.zeros(()))
+        last_z, last_log, tolerance = (300, 330, 1e-9) if double else (30, 40, 1e-4)
 
-        mean, terms = jax.lax.scan(add, jnp.zeros(()), (elementary.constant(_Z), elementary.constant(_LOG_WEIGHT)))
-        return jnp.where(terms[-1] < 1e-8 * mean, mean, jnp.inf)
+        def add(state: tuple[Array, ...], node: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+            (total, following, known_z, known_log, slope), (z, log_weight) = state, node
+            following = following & (z < last_z)
+            time = self.inverse(jnp.where(following, z, jnp.nan), p)
+            exact = jnp.abs(self.cumulative_hazard(time, p) / z - 1) < tolerance
+            following = following & ((z < 3) | (exact & (time.log < last_log)))
+            log_time = jnp.where(exact | (z > 1e-4), time.log, jax.lax.stop_gradient(time.log))
+            slope = jnp.where(following, (log_time - known_log) / (z - known_z), slope)
+            known_z, known_log = jnp.where(following, z, known_z), jnp.where(following, log_time, known_log)
+            power = known_log - known_z + (jnp.minimum(slope, HEAVIEST) - 1) * (z - known_z) + log_weight
+            return (total + jnp.where(power < -700, 0, jnp.exp(power)), following, known_z, known_log, slope), None
+
+        zero, nodes = jnp.zeros(()), (elementary.constant(_Z), elementary.constant(_LOG_WEIGHT))
+        mean, *_, slope = jax.lax.scan(add, (zero, jnp.array(True), zero, zero, zero), nodes)[0]
+        return jnp.where(slope >= HEAVIEST, jnp.inf, mean)
+
+    def tail_slope(self, p: Mapping[str, float]) -> float:
+        """The limit of ln t / H(t), without JAX. The k-th moment exists if k times this is below 1."""
+        return 0.0
 
     def start(self, plot: "ProbabilityPlot") -> Params | None:
         """Starting values from the data, or None to have them found by matching the plot."""

@@ -112,6 +112,9 @@ class LogLogistic(LocationScaleLaw):
         location, scale = self.location_scale(p)
         return jnp.where(scale < 1, jnp.exp(location) / jnp.sinc(jnp.where(scale < 1, scale, 0.5)), jnp.inf)
 
+    def tail_slope(self, p: Params) -> float:
+        return float(1 / p["shape"])
+
 
 class LogLogisticSD(LogLogistic):
     """The log-logistic law by the mean ``mu`` and the standard deviation ``sigma`` of log life."""
@@ -124,6 +127,9 @@ class LogLogisticSD(LogLogistic):
 
     def params(self, location: Array, scale: Array) -> Params:
         return {"mu": location, "sigma": scale * (math.pi / math.sqrt(3))}
+
+    def tail_slope(self, p: Params) -> float:
+        return float(self.location_scale(p)[1])
 
 
 class LogNormal(LocationScaleLaw):

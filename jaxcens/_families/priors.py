@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from jaxcens._base import checks
 from jaxcens._base.deferred import Array, elementary, jax, jnp, normal, streams
 from jaxcens._base.errors import InputError, quoted
@@ -54,6 +56,11 @@ class Prior:
         return checks.call_text(self.kind, self.arguments)
 
     @property
+    def label(self) -> str:
+        """Unlike its stored text, this tells two NumPyro priors of one kind apart."""
+        return str(self) if self.distribution is None else f"numpyro {_spelled(self.distribution)}"
+
+    @property
     def support(self) -> Range:
         if self.distribution is not None:
             given = self.distribution.support
@@ -102,3 +109,14 @@ class Prior:
             return a + (b - a) * u
         x = a + b * (elementary.logit(u) if self.kind == "logistic" else normal.quantile(u))
         return jnp.exp(x) if self.kind == "lognormal" else x
+
+
+def _spelled(part: Any) -> str:
+    """A NumPyro object with its numbers, and with those of the objects inside it."""
+    if isinstance(part, list | tuple) or np.ndim(part):
+        return f"[{', '.join(map(_spelled, part))}]"
+    if hasattr(part, "__float__"):
+        return checks.number_text(part)
+    inner = sorted(getattr(part, "__dict__", {}).items())
+    named = [f"{name}={_spelled(value)}" for name, value in inner if not name.startswith("_") and value is not None]
+    return f"{type(part).__name__}({', '.join(named)})"

@@ -32,6 +32,9 @@ class ProportionalHazards(Law):
     def inverse(self, z: Array, p: Params) -> Time:
         return self.baseline.inverse(z / p[self.factor], {**p, **self.known})
 
+    def tail_slope(self, p: Params) -> float:
+        return float(self.baseline.tail_slope({**p, **self.known}) / p[self.factor])
+
     def start(self, plot: "ProbabilityPlot") -> Params | None:
         baseline = self.known or self.baseline.start(plot)
         if baseline is None:

@@ -80,6 +80,9 @@ class Lomax(Law):
     def mean(self, p: Params) -> Array:
         return jnp.where(p["shape"] > 1, p["scale"] / jnp.where(p["shape"] > 1, p["shape"] - 1, 1), jnp.inf)
 
+    def tail_slope(self, p: Params) -> float:
+        return float(1 / p["shape"])
+
     def start(self, plot: "ProbabilityPlot") -> Params:
         centre = elementary.total(plot.weight * plot.axis)
         return {"shape": plot.multiplier(elementary.softplus(plot.axis - centre)), "scale": jnp.exp(centre)}
@@ -105,6 +108,9 @@ class Burr12(Law):
         lgamma = jax.lax.lgamma
         value = jnp.exp(lgamma(jnp.where(k > power, k - power, 1)) + lgamma(1 + power) - lgamma(k))
         return jnp.where(k > power, value, jnp.inf)
+
+    def tail_slope(self, p: Params) -> float:
+        return float(1 / (p["c"] * p["k"]))
 
     def start(self, plot: "ProbabilityPlot") -> Params:
         line = plot.line(elementary.log)

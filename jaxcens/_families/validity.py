@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from jaxcens._base.errors import InputError
-from jaxcens._families.custom import CustomLaw
+from jaxcens._families.custom import CustomLaw, FunctionLaw
 from jaxcens._families.law import POSITIVE, REAL, UNIT, Law, Params
 from jaxcens._families.proportional import ProportionalHazards
 
@@ -17,11 +17,15 @@ _ROUNDING = 1e-9
 
 
 def check_family(law: CustomLaw) -> None:
-    """Refuse a definition that is no lifetime law at any of some ordinary parameter values."""
+    """Refuse a definition that is no lifetime law at any of some ordinary values, and note where it starts."""
     trials = itertools.islice(itertools.product(*(_TRIALS[span] for span in law.ranges.values())), 81)
     points = [dict(zip(law.ranges, values, strict=True)) for values in trials]
     if all(fault(law, point) for point in points):
         check_model(law, points[0])
+    early = law.support[0] + min(law.support[1] - law.support[0], 1) * np.array([1e-12, 1e-9, 1e-6])
+    law.starts_late = any(np.isnan(law.probe(early, point)).all() and not fault(law, point) for point in points[:27])
+    if isinstance(law, FunctionLaw):
+        law.check_derivatives()
 
 
 def check_model(law: Law, p: Params) -> None:
@@ -46,6 +50,8 @@ def fault(law: Law, p: Params) -> str | None:
         return f"it is NaN, or no probability, at every time. {remedy}"
     # Overflow can give NaN before the law has begun, or after it has ended; neither counts.
     first = int(np.argmax(~np.isnan(hazard)))
+    if first:
+        times[first], hazard[first] = _first_value(law, p, times[first - 1], times[first])
     if not abs(hazard[first]) < 1e-3:
         if first and times[first] - low > 1e-30:
             return f"it is NaN below t = {times[first]:.4g}. {remedy}"
@@ -54,7 +60,7 @@ def fault(law: Law, p: Params) -> str | None:
     end = int(np.argmax(hazard > _SPENT)) + 1 if (hazard > _SPENT).any() else len(hazard)
     times, hazard = times[:end], hazard[:end]
     with np.errstate(invalid="ignore"):
-        falls = np.diff(hazard) < -_ROUNDING * (1 + np.abs(hazard[:-1]))
+        falls = np.diff(hazard) < -np.where(hazard[:-1] > _SPENT / 2, 1, _ROUNDING * (1 + np.abs(hazard[:-1])))
     if falls.any():
         return f"survival rises near t = {times[np.argmax(falls)]:.4g}, so it is not monotone. {remedy}"
     if np.isnan(hazard).any():
@@ -62,3 +68,13 @@ def fault(law: Law, p: Params) -> str | None:
     if hazard[-1] < _SPENT and hazard[-1] - hazard[-30] < 1e-3:
         return f"survival falls only to {math.exp(-hazard[-1]):.4g}, so some units would never fail. {remedy}"
     return None
+
+
+def _first_value(law: CustomLaw, p: Params, before: float, after: float) -> tuple[float, float]:
+    """The earliest time between these two at which the law is not NaN, and its cumulative hazard there."""
+    for _ in range(5):
+        times = np.linspace(before, after, len(_AXIS))
+        hazard = law.probe(times, {name: p[name] for name in law.ranges})
+        first = int(np.argmax(~np.isnan(hazard)))
+        before, after = times[max(first - 1, 0)], times[first]
+    return after, hazard[first]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxcens._base import checks, limits
-from jaxcens._base.errors import InputError, place, quoted, unknown
+from jaxcens._base.errors import InputError, place, quoted, unknown, warn
 from jaxcens._base.grid import span
 from jaxcens._families.catalogue import stated_family
 from jaxcens._families.custom import FORMS
@@ -118,7 +118,11 @@ class _StudyFile:
             if kind is None:
                 raise unknown("kind", content["kind"], _KINDS) if "kind" in content else InputError(_NO_KIND)
             options = {key: value for key, value in content.items() if key != "kind"}
-            return [kind(**point) for point in span(options, whole=("intervals", "estimators"))]
+            methods = [kind(**point) for point in span(options, whole=("intervals", "estimators"))]
+        for key in options:
+            if all(key in method._idle() for method in methods):
+                warn(f"In the method {quoted(label)}, {key} has no effect without {methods[0]._idle()[key]}.")
+        return methods
 
 
 _NO_KIND = 'a method needs kind = "mle" or kind = "bayes".'

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from jaxcens._base.errors import InputError
-from jaxcens._base.status import ADVICE
+from jaxcens._base.status import ADVICE, DOUBT, NO_VALUE
 from jaxcens._families.validity import fault
 from jaxcens._fit.bounds import bounds_without_estimate
 from jaxcens._fit.result import Fit
@@ -23,8 +23,9 @@ def advise(fit: Fit) -> None:
         if causes := Counter(fit.status[~fit.converged].tolist()):
             counts = ", ".join(f"{count} {cause}" for cause, count in causes.items())
             fit.notes.append(f"Replications without an estimate: {counts}.")
+        _advise_on_batch(fit)
     elif not fit.converged:
-        fit.warnings.append(f"There is no estimate ({fit.status}). {ADVICE[fit.status]}")
+        fit.warnings.append(f"There is no estimate ({fit.status}). {_runaway(fit)}{ADVICE[fit.status]}")
         fit.bounds = bounds_without_estimate(fit)
     elif isinstance(fit.method, MLE):
         _check_law(fit)
@@ -32,6 +33,26 @@ def advise(fit: Fit) -> None:
     elif isinstance(fit.method, Bayes):
         _check_law(fit)
         _advise_on_posterior(fit)
+
+
+def _advise_on_batch(fit: Fit) -> None:
+    gaps = {slot: int((fit.converged & ~np.isfinite(values)).sum()) for slot, (values, _) in fit._estimates.items()}
+    if lost := [f"{' of '.join(slot)} in {count}" for slot, count in gaps.items() if count]:
+        fit.notes.append(f"Samples with no finite value: {', '.join(lost)}. {ADVICE[NO_VALUE]}")
+    if doubtful := int(np.nansum(fit.diagnostics.get("doubtful", 0))):
+        fit.notes.append(f"{doubtful} posteriors are doubtful. {DOUBT}")
+
+
+def _runaway(fit: Fit) -> str:
+    """Which parameters ran to which end of their range."""
+    if fit.status != "boundary":
+        return ""
+    travel, ends = np.nan_to_num(fit._details.travel), []
+    for target, distance in zip(fit._context.problem.targets, travel, strict=False):
+        if abs(distance) >= min(3, np.abs(travel).max()):
+            end = target.span[int(distance > 0)]
+            ends.append(f"{target.name} runs {'up' if distance > 0 else 'down'} to {end:g}{'inity' * math.isinf(end)}")
+    return f"Here {' and '.join(ends)}. "
 
 
 def _check_law(fit: Fit) -> None:
@@ -73,6 +94,9 @@ def _advise_on_likelihood(fit: Fit) -> None:
     lost = [target for (_, target), (estimate, _) in fit._estimates.items() if not math.isfinite(estimate)]
     if lost:
         fit.warnings.append(f"At the estimate, {', '.join(lost)} is infinite, so it has no error or interval.")
+    if ends := [name for (_, name), (_, se) in fit._estimates.items() if math.isnan(se) and name not in lost]:
+        fit.warnings.append(f"At the estimate, {', '.join(ends)} is at the end of its range, so it has no error.")
+        lost += ends
     unfound = [(name, target) for (name, target, _), ends in fit._intervals.items() if np.isnan(ends).any()]
     if missing := sorted({f"{name} for {target}" for name, target in unfound if target not in lost}):
         fit.warnings.append(f"A limit could not be found: {', '.join(missing)}. Try another interval.")
@@ -86,22 +110,27 @@ def _advise_on_posterior(fit: Fit) -> None:
     found, posterior = fit.diagnostics, fit._details
     if lost := [f"{name} of {target}" for (name, target), (value, _) in fit._estimates.items() if math.isnan(value)]:
         fit.warnings.append(
-            f"These do not exist, or rest on too heavy a tail to compute: {', '.join(lost)}. "
-            "Use the median, or a prior with a lighter tail."
+            f"These do not exist, or rest on a far tail of no mass: {', '.join(lost)}. "
+            "Use the median, a proper prior with a light tail, or a milder loss."
         )
     if posterior.formally_improper:
         fit.warnings.append(
             "The posterior is improper: far from the mode it levels off, at under 1e-13 of its peak. "
             "The results describe the region around the mode. Proper priors would settle this."
         )
-    elif far := [" of ".join(slot) for slot, flag in posterior.formally_infinite.items() if flag]:
+    if far := [" of ".join(slot) for slot, flag in posterior.formally_infinite.items() if flag]:
         fit.warnings.append(
             f"Strictly, these do not exist: {', '.join(far)}. The cause is a far tail with no visible mass, "
-            "which the values shown leave out. The median has no such trouble."
+            "which the values shown leave out. Use the median, or a proper prior that ends that tail."
+        )
+    if thin := [" of ".join(slot) for slot, flag in posterior.thin.items() if flag]:
+        fit.warnings.append(
+            f"These rest on few draws or on a long tail, so they are rough: {', '.join(thin)}. "
+            "Use the median, or a proper prior with a light tail."
         )
     if posterior.cut_short:
         fit.warnings.append("The posterior's tail is so long that some of its mass is out of reach. Use proper priors.")
-    elif found["doubtful"] and "r_hat" not in found:
+    elif posterior.rough and "r_hat" not in found:
         fit.warnings.append("The grid is too coarse for this posterior. Raise nodes, and check with a sampler.")
     if "r_hat" in found and not (found["r_hat"] < _LARGEST_R_HAT and found["effective_size"] >= _LEAST_EFFECTIVE_SIZE):
         fit.warnings.append(

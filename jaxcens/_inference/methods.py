@@ -44,6 +44,10 @@ class Method:
     def _check(self, problem: Problem) -> None:
         problem.require_free()
 
+    def _idle(self) -> dict[str, str]:
+        """The options that have no effect on this method, each with what it needs."""
+        return {}
+
     def _settings(self) -> dict[str, Any]:
         """Everything that bears on the results."""
         raise NotImplementedError
@@ -74,6 +78,9 @@ class MLE(Method):
     @property
     def _bootstraps(self) -> bool:
         return bool(set(self.intervals) & set(BOOTSTRAP_INTERVALS))
+
+    def _idle(self) -> dict[str, str]:
+        return {} if self._bootstraps else {"resamples": "a bootstrap interval"}
 
     def _settings(self) -> dict[str, Any]:
         resampling = {"resamples": self.resamples} if self._bootstraps else {}
@@ -130,6 +137,11 @@ class Bayes(Method):
         self.draws = checks.whole("draws", usual_draws if draws is None else draws, 20, limits.DRAWS)
         self.warmup = checks.whole("warmup", usual_warmup if warmup is None else warmup, 0, limits.DRAWS)
         self.chains = None if chains is None else checks.whole("chains", chains, 1, 64)
+        if engine != "quadrature" and (self.chains or 4) * self.draws > limits.STEPS_IN_ALL_CHAINS:
+            raise InputError(
+                f"{self.chains} chains of {self.draws:,} draws pass the limit of {limits.STEPS_IN_ALL_CHAINS:,} draws "
+                "in all, which are held in memory at once. Lower draws or chains."
+            )
         self.max_depth = checks.whole("max_depth", max_depth, 1, 12)
         self.nodes = None if nodes is None else checks.whole("nodes", nodes, 16, 1024)
         if proposal is not None and (engine != "mh" or not isinstance(proposal, Proposal)):
@@ -156,6 +168,13 @@ class Bayes(Method):
                 f"quadrature takes one or two free parameters, and there are {len(problem.free)}. "
                 "Use mh or nuts, or fix a parameter."
             )
+
+    def _idle(self) -> dict[str, str]:
+        needs = dict.fromkeys(("draws", "warmup", "chains"), "mh or nuts") | {
+            "max_depth": "nuts",
+            "nodes": "quadrature",
+        }
+        return {key: f"the engine {engine}" for key, engine in needs.items() if key not in self._settings()}
 
     def _settings(self) -> dict[str, Any]:
         chain = {"draws": self.draws, "warmup": self.warmup, "chains": self.chains}

@@ -53,7 +53,8 @@ def solve(problem: Problem, known: Params, sample: Sample, effort: Effort, near:
     point = jnp.where(found.status == Status.CONVERGED, found.point, jnp.nan)
     linked, gradient = jacobian(lambda point: problem.linked(point, known), point)
     linked = jnp.where(found.status == Status.CONVERGED, linked, jnp.nan)
-    return Solution(found, linked, gradient, jnp.where(jnp.isfinite(linked), found.factor.spread(gradient), jnp.nan))
+    se = jnp.where(jnp.isfinite(linked), found.factor.spread(gradient), jnp.nan)
+    return Solution(found, linked, gradient, se)
 
 
 def _screen(problem: Problem, sample: Sample) -> Array:

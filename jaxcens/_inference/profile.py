@@ -34,6 +34,8 @@ class _Walk(NamedTuple):
     """The farthest centre known to fall short of the limit; ``outside`` is the nearest known to pass it."""
     outside: Array
     point: Array
+    pull: Array
+    """The slope of the profile at ``inside``."""
     limit: Array
 
 
@@ -69,13 +71,15 @@ def profile_limits(
             settled = usable & (jnp.abs(root - z) < (1e-5 if double else 3e-3))
             beyond = side * (estimate + unit * reached) > edges[index]
             # Cornered while still short: the parameters reach the end of their range before the likelihood falls.
-            is_open = (short & (beyond | (reached > 1e6))) | (cornered & (inside > 20))
+            pull = jnp.where(short, pull, walk.pull)
+            is_open = (short & (beyond | (reached > 1e6))) | (cornered & ((inside > 20) | (pull < 1e-2)))
             limit = jnp.where(settled, reached + step, jnp.where(is_open, jnp.inf, jnp.nan))
-            return _Walk(walk.count + 1, centre, inside, outside, jnp.where(short, found.point, walk.point), limit)
+            point = jnp.where(short, found.point, walk.point)
+            return _Walk(walk.count + 1, centre, inside, outside, point, pull, limit)
 
         zero = jnp.zeros(())
         count = jnp.where(jnp.isfinite(unit), 0, _MOST_MOVES)
-        first = _Walk(count, z * (1 + 1 / _STIFFNESS), zero, zero + jnp.inf, fit.maximum.point, zero + jnp.nan)
+        first = _Walk(count, z * (1 + 1 / _STIFFNESS), zero, zero + jnp.inf, fit.maximum.point, z, zero + jnp.nan)
         last = lax.while_loop(lambda walk: jnp.isnan(walk.limit) & (walk.count < _MOST_MOVES), move, first)
         return estimate + unit * last.limit
 

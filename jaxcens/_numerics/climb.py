@@ -10,7 +10,7 @@ from jax import lax
 from jaxcens._base.deferred import Array
 from jaxcens._base.status import Status
 from jaxcens._numerics.linalg import Function
-from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.newton import Maximum, maximise, travel
 
 
 class Effort(NamedTuple):
@@ -36,7 +36,7 @@ def climb(objective: Function, start: Array, logarithmic: Sequence[bool], effort
     if effort.rescue:
         ran_away = jnp.any(jnp.array(logarithmic) & (jnp.abs(found.point - start) > _RUNAWAY))
         status = jnp.where((exhausted | (status == Status.NOT_IDENTIFIED)) & ran_away, Status.BOUNDARY, status)
-    return found._replace(status=status)
+    return found._replace(status=status, travel=travel(found.point, start, logarithmic))
 
 
 def _lbfgs(objective: Function, start: Array) -> Array:

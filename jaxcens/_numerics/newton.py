@@ -41,6 +41,8 @@ class Maximum(NamedTuple):
     factor: Factor
     """Of minus the Hessian."""
     status: Array
+    travel: Array
+    """From the start, in the units of a step. It shows which way a run to the boundary went."""
 
 
 class _State(NamedTuple):
@@ -57,6 +59,10 @@ class _State(NamedTuple):
 
 def _largest(vector: Array) -> Array:
     return reduce(jnp.maximum, tuple(jnp.abs(vector)))
+
+
+def travel(point: Array, start: Array, logarithmic: Sequence[bool]) -> Array:
+    return (point - start) / jnp.where(np.array(logarithmic), 1, 1 + jnp.abs(start))
 
 
 def maximise(
@@ -136,4 +142,5 @@ def maximise(
     )
     last = lax.while_loop(lambda state: (state.status == Status.UNFINISHED) & (state.count < patience), advance, first)
     point = jnp.where(last.status == Status.CONVERGED, last.point + last.direction, last.point)
-    return Maximum(point, last.value, last.factor, jnp.where(last.status == _STALLED, Status.UNFINISHED, last.status))
+    status = jnp.where(last.status == _STALLED, Status.UNFINISHED, last.status)
+    return Maximum(point, last.value, last.factor, status, travel(point, start, logarithmic))

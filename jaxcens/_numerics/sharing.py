@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import numpy as np
 from jax.extend.core import ClosedJaxpr, Literal
 
 _CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
@@ -40,7 +41,9 @@ def _evaluate(closed: ClosedJaxpr, arguments: Sequence[Any], seen: dict[Any, Any
     def read(atom: Any) -> Any:
         if not isinstance(atom, Literal):
             return values[atom]
-        return atom.val if getattr(atom.aval, "shape", ()) else seen.setdefault((repr(atom.val), atom.aval), atom.val)
+        if getattr(atom.aval, "shape", ()):
+            return atom.val
+        return seen.setdefault((np.asarray(atom.val).tobytes(), atom.aval), atom.val)
 
     for equation in jaxpr.eqns:
         primitive, inputs = equation.primitive, list(map(read, equation.invars))

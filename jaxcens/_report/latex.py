@@ -31,7 +31,7 @@ def _cell(value: Any) -> str:
     return f"${text}$" if is_number(value) and text[-1].isdigit() and "e" not in text else "".join(map(_escape, text))
 
 
-def latex_tables(tables: Sequence[Table], partial: bool) -> str:
+def latex_tables(tables: Sequence[Table], partial: bool, notes: Sequence[str]) -> str:
     """The tables alone, for a document that loads booktabs and longtable."""
     lines = []
     for table in tables:
@@ -46,7 +46,7 @@ def latex_tables(tables: Sequence[Table], partial: bool) -> str:
             )
             lines += [r"\addlinespace"] * starts_group + [" & ".join(map(_cell, row)) + r" \\"]
         lines += [r"\end{longtable}", ""]
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"\\noindent {_cell(note)}\n" for note in notes)])
 
 
 def latex_document(body: str) -> str:

@@ -81,7 +81,7 @@ def write_study_report(result: StudyResult, folder: Path) -> Path:
     if manifest["keep"]:
         bounded = dict.fromkeys(row["target"] for row in rows if row["measure"] == "coverage" and row["used"])
         images += [_image((f"zip plot of {name}", partial(study_plots.zip_plot, result, name))) for name in bounded]
-    failures = sum(row["count"] for row in result._failure_rows())
+    failures = sum(row["count"] for row in result._failure_rows() if "target" not in row)
     sections = {
         "Setting": _study_setting(result),
         "Plots": "\n".join(images),

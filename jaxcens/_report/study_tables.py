@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from jaxcens._base.checks import number_text
 from jaxcens._report.view import Measured, Table, View
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def study_tables(result: "StudyResult", every_measure: bool = False) -> list[Tab
             groups.setdefault(title, {}).setdefault(setting, {})[row["target"]] = number
         else:
             title = f"Method {row['method']}: {row['procedure']}" + (
-                f", level {row['level']:g}" if row["level"] else ""
+                f", level {number_text(row['level'])}" if row["level"] else ""
             )
             cells = groups.setdefault(title, {}).setdefault((*setting, row["target"]), {})
             cells[row["measure"]] = number
@@ -51,6 +52,7 @@ def study_view(result: "StudyResult", every_measure: bool = False) -> View:
     blocks: list[str | Table] = ["PARTIAL: the run has not finished."] * result.partial
     blocks += [heading, LEGEND, *study_tables(result, every_measure)]
     columns = [*setting_columns(result), "method", "cause", "count"]
+    columns[-2:-2] = ["procedure", "target"] * ("target" in result._failure_columns())
     if failures := [{key: row.get(key) for key in columns} for row in result._failure_rows()]:
         blocks.append(Table.of("Replications without an estimate", failures, len(columns) - 1))
-    return View(blocks)
+    return View([*blocks, *result.notes])

@@ -29,6 +29,8 @@ class Cell:
     precision: str = "float64"
     least_rows: int = 0
     """Padding, which lets the cell share a longer plan's kernel and changes no number."""
+    twin: str = ""
+    """What sets the cell apart from an earlier one with the same definition."""
 
     @property
     def holds_function(self) -> bool:
@@ -53,7 +55,16 @@ class Cell:
     @cached_property
     def name(self) -> str:
         text = json.dumps([self.labels["plan"], self.labels["method"], self.definition], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        return hashlib.sha256((text + self.twin).encode()).hexdigest()[:16]
+
+
+def told_apart(cells: list[Cell]) -> list[Cell]:
+    """A definition names a NumPyro prior by its kind alone, so later cells of one name take their labels into it."""
+    first: dict[str, Cell] = {}
+    return [
+        cell if first.setdefault(cell.name, cell).labels == cell.labels else replace(cell, twin=json.dumps(cell.labels))
+        for cell in cells
+    ]
 
 
 def sharing_kernels(cells: list[Cell], replications: int) -> list[Cell]:

@@ -125,8 +125,8 @@ def _masked(terms: Array, usable: Array) -> Array:
     return stored(jnp.where(usable, terms, jnp.nan))
 
 
-def _sums(terms: Array) -> tuple[Array, Array, Array]:
+def _sums(terms: Array) -> tuple[Array, ...]:
     present = jnp.isfinite(terms)
     count = total(present)
     mean = total(jnp.where(present, terms, 0)) / jnp.maximum(count, 1)
-    return count, mean, total(jnp.where(present, terms - mean[:, None], 0) ** 2)
+    return count, mean, *(total(jnp.where(present, terms - mean[:, None], 0) ** power) for power in (2, 3, 4))

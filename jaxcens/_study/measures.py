@@ -14,6 +14,7 @@ class _Moments(NamedTuple):
     used: int
     mean: float
     sd: float
+    kurtosis: float
 
     @property
     def error(self) -> float:
@@ -23,6 +24,12 @@ class _Moments(NamedTuple):
         """The square root of the mean, and its error."""
         value = math.sqrt(self.mean)
         return value, 0.0 if self.sd == 0 else _ratio(self.error, 2 * value)
+
+    def spread(self) -> tuple[float, float]:
+        """The SD, and its error. Where the kurtosis is unknown, that of a normal law stands in."""
+        if not math.isfinite(self.kurtosis):
+            return self.sd, _ratio(self.sd, math.sqrt(max(2 * (self.used - 1), 0)))
+        return self.sd, self.sd * math.sqrt(max(self.kurtosis - 1, 0) / (4 * self.used))
 
     def share(self, p: float) -> tuple[float, float]:
         return p, math.sqrt(_ratio(max(p * (1 - p), 0), self.used))
@@ -34,8 +41,9 @@ def _ratio(a: float, b: float) -> float:
 
 def measure_rows(terms: Sequence[Term], tally: Tally) -> Iterator[dict[str, Any]]:
     slots: dict[tuple[Any, ...], dict[str, _Moments]] = {}
-    for term, count, mean, squares in zip(terms, *(sums.tolist() for sums in tally[:3]), strict=True):
-        moments = _Moments(int(count), mean if count else math.nan, math.sqrt(_ratio(squares, count - 1)))
+    for term, count, mean, squares, _, quartics in zip(terms, *(sums.tolist() for sums in tally[:5]), strict=True):
+        sd, kurtosis = math.sqrt(_ratio(squares, count - 1)), count * _ratio(_ratio(quartics, squares), squares)
+        moments = _Moments(int(count), mean if count else math.nan, sd, kurtosis)
         slots.setdefault(term[:3], {})[term.name] = moments
     for (procedure, target, level), found in slots.items():
         for measure, used, value, mcse in _measures(procedure, found):
@@ -48,9 +56,8 @@ def _measures(procedure: str, found: dict[str, _Moments]) -> Iterator[tuple[str,
         if term in found:
             yield measure, found[term].used, found[term].mean, found[term].error
     if "error" in found:
-        value = found["value"]
         yield "rmse", found["squared_error"].used, *found["squared_error"].root()
-        yield "empirical_se", value.used, value.sd, _ratio(value.sd, math.sqrt(max(2 * (value.used - 1), 0)))
+        yield "empirical_se", found["value"].used, *found["value"].spread()
         if found["variance"].used or procedure == "mle":
             yield "model_se", found["variance"].used, *found["variance"].root()
     if "coverage" in found:

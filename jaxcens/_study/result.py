@@ -1,7 +1,7 @@
 """The result of a study, from a run just made or from its folder."""
 
 import io
-import json
+import math
 from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
@@ -15,6 +15,7 @@ from jaxcens._report.latex import latex_tables
 from jaxcens._report.study_tables import study_tables, study_view
 from jaxcens._report.view import Displayed, View
 from jaxcens._study.measures import COLUMNS, measure_rows
+from jaxcens._study.notes import missing_numbers, study_notes
 from jaxcens._study.store import RunFolder
 from jaxcens._study.tally import Tally, Term
 
@@ -38,6 +39,11 @@ class StudyResult(Displayed):
         return str(self._manifest["device"])
 
     @property
+    def notes(self) -> list[str]:
+        """Sentences that a reader of the tables needs, such as which numbers are doubtful."""
+        return study_notes(self._cells, self._tallies)
+
+    @property
     def _grid(self) -> list[str]:
         """The settings that vary."""
         return list(dict.fromkeys(key for cell in self._cells for key in cell["labels"] if key not in COLUMNS))
@@ -45,12 +51,14 @@ class StudyResult(Displayed):
     def _rows(self) -> list[Row]:
         rows, described = [], set()
         for cell in sorted(self._cells, key=lambda cell: -self._tallies[cell["name"]].replications):
-            setting = json.dumps([cell["labels"]["plan"], cell["definition"]["params"], cell["definition"]["plan"]])
+            setting = cell["setting_position"]
             own = {key: value for key, value in cell["labels"].items() if key not in cell["method_settings"]}
             for row in measure_rows([Term(*term) for term in cell["terms"]], self._tallies[cell["name"]]):
                 if row["procedure"]:
                     rows.append((cell["position"], cell["labels"] | row))
                 elif setting not in described:
+                    if row["target"] == "duration" and cell.get("duration_moments") == 0:
+                        row |= {"value": math.inf, "mcse": math.nan}
                     rows.append((cell["setting_position"] - 0.5, own | {"method": ""} | row))
             described.add(setting)
         mark = {"partial": True} if self.partial else {}
@@ -64,16 +72,21 @@ class StudyResult(Displayed):
             for cause, count in zip(STATUS_NAMES[1:], self._tallies[cell["name"]].statuses[1:], strict=True):
                 if count:
                     yield cell["labels"] | {"cause": cause, "count": int(count)}
+            for row in missing_numbers([Term(*term) for term in cell["terms"]], self._tallies[cell["name"]]):
+                yield cell["labels"] | row
 
     def _failure_columns(self) -> list[str]:
-        return ["plan", "method", "cause", "count", *self._grid]
+        numbers = ["procedure", "target"] * any("target" in row for row in self._failure_rows())
+        return ["plan", "method", "cause", "count", *self._grid, *numbers]
 
     def summary(self) -> "pd.DataFrame":
         """One row per number, with its Monte Carlo error."""
-        return pd.DataFrame(self._rows(), columns=self._columns()).astype({"level": float})
+        frame = pd.DataFrame(self._rows(), columns=self._columns()).astype({"level": float})
+        frame.attrs["notes"] = self.notes
+        return frame
 
     def failures(self) -> "pd.DataFrame":
-        """The replications without an estimate, counted by cause."""
+        """The replications without an estimate, counted by cause; by procedure and target where only one is missing."""
         return pd.DataFrame(list(self._failure_rows()), columns=self._failure_columns())
 
     def replications(self) -> "pd.DataFrame":
@@ -112,7 +125,7 @@ class StudyResult(Displayed):
 
     def to_latex(self) -> str:
         """Booktabs tables, rounded to the digits that the Monte Carlo error supports."""
-        return latex_tables(study_tables(self), self.partial)
+        return latex_tables(study_tables(self), self.partial, self.notes)
 
     def _view(self) -> View:
         return study_view(self)

@@ -10,10 +10,10 @@ from typing import Any
 
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.writing import PARTIAL_SUFFIX, write_atomically
+from jaxcens._study.lock import holding
 from jaxcens._study.tally import Tally
 
-FORMAT = 1
-_LOCK = ".lock"
+FORMAT = 2
 
 
 def _checksum(body: dict[str, Any]) -> str:
@@ -26,26 +26,14 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The operating system drops the lock when its process dies, so a killed run never blocks the next."""
-        import filelock
-
         if self.path.is_file():
             raise InputError(f"{self.path} is a file. Give a folder for the run.")
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(self.path / _LOCK, timeout=0)
-        try:
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"another run is using {self.path}. Wait for it to end, or choose another folder."
-            ) from None
-        try:
+        with holding(self.path):
             if (self.path / "manifest.json").exists():
                 for leftover in self.path.rglob(f".*{PARTIAL_SUFFIX}"):
-                    leftover.unlink()
+                    leftover.unlink(missing_ok=True)
             yield
-        finally:
-            lock.release()
 
     def read_manifest(self) -> dict[str, Any] | None:
         """None if no run has begun here."""

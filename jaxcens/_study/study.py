@@ -17,7 +17,8 @@ from jaxcens._families.family import Model
 from jaxcens._inference.methods import MLE, NO_METHOD, Bayes, as_method
 from jaxcens._inference.problem import Problem
 from jaxcens._plans.plan import Plan, as_plan, check_arms
-from jaxcens._study.cell import Cell, sharing_kernels
+from jaxcens._plans.tails import duration_moments
+from jaxcens._study.cell import Cell, sharing_kernels, told_apart
 from jaxcens._study.manifest import check_same_study, library_versions
 from jaxcens._study.measures import COLUMNS
 from jaxcens._study.result import StudyResult
@@ -78,9 +79,10 @@ class Study:
                 with place(f"method {quoted(method_label)}"):
                     method._check(problem)
                 labels = {"plan": plan_label, "method": method_label}
-                labels |= {column: one._settings()[key] for key, column in model_keys.items()}
+                labels |= {column: _columns(one)[key] for key, column in model_keys.items()}
                 labels |= _shown(plan._settings(), plan_keys) | _shown(_columns(method), method_keys)
                 self._cells.append(Cell(one, plan, method, problem, levels, labels))
+        self._cells = told_apart(self._cells)
         if len({cell.name for cell in self._cells}) < len(self._cells):
             raise InputError("the grid holds the same setting twice. Remove the repeat, or give each its own label.")
 
@@ -184,6 +186,7 @@ class Study:
                 "definition": engine.cell.definition,
                 "replications": replications,
                 "terms": engine.terms,
+                "duration_moments": duration_moments(engine.cell.model, engine.cell.plan),
             }
             for position, (name, engine) in enumerate(engines.items())
         ]
@@ -229,8 +232,12 @@ def _each(groups: Mapping[str, list[Any]]) -> list[tuple[str, Any]]:
 def _columns(part: Any) -> dict[str, Any]:
     """Its settings, with a column for each parameter's prior."""
     settings = dict(part._settings())
-    priors = settings.pop("prior") if isinstance(part, Bayes) else {}
-    return settings | {f"prior.{name}": prior for name, prior in priors.items()}
+    if isinstance(part, Model):
+        return settings | {name: prior.label for name, prior in part._priors().items()}
+    if isinstance(part, Bayes):
+        del settings["prior"]
+        settings |= {f"prior.{name}": prior.label for name, prior in part.prior.items()}
+    return settings
 
 
 def _varied(groups: Iterable[Sequence[Any]]) -> list[str]:

@@ -16,34 +16,47 @@ class Term(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """For each term: how many replications gave it, their mean, and their sum of squared deviations."""
+    """For each term: how many replications gave it, their mean, and the sums of their deviations to the powers 2, 3
+    and 4. The last two are NaN where a chunk of format 1 has a share in them.
+    """
 
     count: Array
     mean: Array
     squares: Array
+    cubes: Array
+    quartics: Array
     statuses: Array
 
     @classmethod
     def empty(cls, terms: int) -> "Tally":
-        return cls(np.zeros(terms), np.zeros(terms), np.zeros(terms), np.zeros(len(STATUS_NAMES)))
+        return cls._make((*np.zeros((5, terms)), np.zeros(len(STATUS_NAMES))))
 
     @property
     def replications(self) -> int:
         return int(self.statuses.sum())
 
     def merge(self, other: "Tally") -> "Tally":
-        """Chan's update, which loses no digits to a large mean. It serves NumPy and JAX arrays alike."""
-        count, shift = self.count + other.count, other.mean - self.mean
-        share = other.count / (count + (count == 0))
-        squares = self.squares + other.squares + shift * share * self.count * shift
-        return Tally(count, self.mean + shift * share, squares, self.statuses + other.statuses)
+        """Each side's sums are moved to the common mean and then added, which loses no digits to a large mean."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            count = self.count + other.count
+            mean = self.mean + (other.mean - self.mean) * (other.count / (count + (count == 0)))
+            sums = (a + b for a, b in zip(self._about(mean), other._about(mean), strict=True))
+            return Tally._make((count, mean, *sums, self.statuses + other.statuses))
+
+    def _about(self, centre: Array) -> tuple[Array, Array, Array]:
+        d = (self.mean - centre) * (self.count > 0)
+        return (
+            self.squares + self.count * d * d,
+            self.cubes + d * (3 * self.squares + self.count * d * d),
+            self.quartics + d * (4 * self.cubes + d * (6 * self.squares + self.count * d * d)),
+        )
 
     def to_json(self) -> dict[str, Any]:
         statuses = {name: int(count) for name, count in zip(STATUS_NAMES, self.statuses, strict=True) if count}
-        sums = {name: getattr(self, name).tolist() for name in ("count", "mean", "squares")}
-        return {**sums, "statuses": statuses}
+        return {**{name: getattr(self, name).tolist() for name in self._fields[:-1]}, "statuses": statuses}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Tally":
         statuses = np.array([stored["statuses"].get(name, 0) for name in STATUS_NAMES], float)
-        return cls(np.array(stored["count"]), np.array(stored["mean"]), np.array(stored["squares"]), statuses)
+        unknown = np.where(np.array(stored["count"]) > 0, np.nan, 0)
+        return cls._make((*(np.array(stored.get(name, unknown), float) for name in cls._fields[:-1]), statuses))

@@ -1,7 +1,9 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from jax.scipy import special as jax_special
+from scipy import optimize, special, stats
+from support import scipy_log_likelihood
 
 import jaxcens as jc
 
@@ -95,3 +97,67 @@ def test_the_inverse_gaussian_formula_keeps_its_tail_and_does_not_overflow():
     for shape, times in ((1, [0.02, 50, 70]), (900, [0.9, 1, 1.2])):
         expected = -stats.invgauss(1 / shape, scale=shape).logsf(times)
         np.testing.assert_allclose(jc.Family(cdf=cdf)(l=shape, m=1).cumulative_hazard(times), expected, rtol=1e-8)
+
+
+def test_print_options_change_no_estimate():
+    data = jc.load_data("ball_bearings")
+    with np.printoptions(precision=3, suppress=True):
+        fit = jc.fit(jc.Family(cumulative_hazard="0.0012*t + a*(0.0011*t)**2"), data)
+    assert fit.estimate("a") == pytest.approx(117.1795, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [{"cumulative_hazard": "((t - c) / s) ** k"}, {"cdf": lambda t, c, s, k: -jnp.expm1(-(((t - c) / s) ** k))}],
+)
+def test_a_law_that_starts_late_has_no_hazard_before(definition):
+    times = jc.load_data("ball_bearings").time
+    data = {"time": [5, *times], "status": [0] + [1] * 23}  # A unit withdrawn before the start adds nothing.
+    with pytest.warns(jc.JaxcensWarning, match="survival.10. is at the end of its range"):
+        fit = jc.fit(jc.Family(**definition), data, targets=["mean", "quantile(0.1)", "survival(10)"])
+    found = [fit.estimate(target) for target in ("c", "mean", "quantile(0.1)", "survival(10)")]
+    assert found == pytest.approx([14.8783, 72.1646, 30.4447, 1], abs=1e-4) and fit.se("mean") > 0
+
+
+@pytest.mark.parametrize(
+    ("definition", "digits"), [("exp(-(s / t) ** a)", 1e-9), (lambda t, s, a: jnp.exp(-((s / t) ** a)), 1e-5)]
+)
+def test_a_heavy_tail_has_its_mean_while_one_exists(definition, digits):
+    family = jc.Family(cdf=definition)
+    for a in (1.002, 1.1, 30):
+        assert family(s=2e3, a=a).mean() == pytest.approx(2e3 * special.gamma(1 - 1 / a), rel=digits)
+    assert family(s=2, a=1).mean() == family(s=2, a=0.7).mean() == np.inf
+
+
+@pytest.mark.parametrize(
+    "family", [jc.Family(cdf="exp(-(scale / t) ** shape)"), jc.LogLogistic], ids=["formula", "own"]
+)
+def test_a_heavy_tailed_mean_has_an_error_and_a_profile_interval(family):
+    lives = stats.fisk(1.25, scale=5).ppf((np.arange(15) + 0.5) / 15) ** (1 if family is jc.LogLogistic else 0.65)
+    fit = jc.fit(family, lives, jc.MLE(["profile"]), targets=["mean"])
+    law, (lower, upper) = stats.fisk if family is jc.LogLogistic else stats.invweibull, fit.interval("mean")
+
+    def mean(values):
+        p = dict(zip(family.parameters, values, strict=True))
+        return law(p["shape"], scale=p["scale"]).mean()
+
+    slopes = optimize.approx_fprime(np.array(list(fit.params.values())), mean, 1e-7)
+    assert fit.se("mean") == pytest.approx((slopes @ fit.covariance @ slopes) ** 0.5, rel=1e-4)
+    best = optimize.minimize_scalar(
+        lambda a: -law(a, scale=lower / law(a).mean()).logpdf(lives).sum(), bounds=(1.01, 4)
+    )
+    assert 2 * (fit.log_likelihood + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+    assert fit.interval("shape")[0] < 1 and upper == np.inf
+
+
+def test_a_function_may_use_the_incomplete_gamma_function():
+    family = jc.Family(survival=lambda t, shape, scale: jax_special.gammaincc(shape, t / scale))
+    fit, own = jc.fit(family, FLUID), jc.fit(jc.Gamma, FLUID)
+    assert fit.params == pytest.approx(own.params, rel=1e-7)
+    np.testing.assert_allclose(fit.covariance, own.covariance, rtol=1e-5)
+
+
+def test_a_function_may_use_the_incomplete_beta_function():
+    fit = jc.fit(jc.Family(cdf=lambda t, a, b: jax_special.betainc(a, b, t / (1 + t))), FLUID)
+    best = optimize.minimize(lambda x: -scipy_log_likelihood(stats.betaprime(*np.exp(x)), FLUID), [0, 0], tol=1e-8)
+    assert list(fit.params.values()) == pytest.approx(np.exp(best.x), rel=1e-4)

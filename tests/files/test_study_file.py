@@ -57,3 +57,9 @@ def test_a_fault_names_its_place_and_remedy(tmp_path, old, new, message):
     (tmp_path / "s.toml").write_text(STUDY.replace(old, new), "utf-8")
     with pytest.raises(jc.InputError, match=message):
         jc.Study.from_file(tmp_path / "s.toml")
+
+
+def test_a_key_without_effect_is_warned_of(tmp_path):
+    (tmp_path / "s.toml").write_text(STUDY + "resamples = 500\n")
+    with pytest.warns(jc.JaxcensWarning, match="'ml', resamples has no effect without a bootstrap"):
+        jc.Study.from_file(tmp_path / "s.toml")

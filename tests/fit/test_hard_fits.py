@@ -121,3 +121,15 @@ def test_a_million_rows(tmp_path):
     np.savetxt(tmp_path / "lives.csv", lives, header="time", comments="")
     fit = jc.fit(jc.Weibull, tmp_path / "lives.csv")
     assert abs(fit.estimate("shape") - 2) < 4 * fit.se("shape") < 0.01
+
+
+@pytest.mark.parametrize(
+    ("family", "data", "words"),
+    [
+        (jc.Gompertz, SPREAD**3, "Here shape runs down to 0. "),
+        (jc.Lomax, jc.load_data("ball_bearings"), "shape runs up to infinity and scale runs up to infinity"),
+    ],
+)
+def test_a_boundary_names_the_parameter_and_the_side(family, data, words):
+    with pytest.warns(jc.JaxcensWarning, match=words):
+        jc.fit(family, data)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same_table
+from support import assert_same_results, assert_same_table
 
 import jaxcens as jc
 
@@ -18,12 +18,6 @@ PARTS = runpy.run_path(str(HERE / "program.py"))["PARTS"]
 
 def stored_table(path):
     return pd.read_csv(path).fillna({"method": "", "procedure": ""})
-
-
-def assert_same_results(table, stored):
-    """The release understated one error, that of ``empirical_se``."""
-    table, stored = (one.assign(mcse=one.mcse.where(one.measure != "empirical_se")) for one in (table, stored))
-    assert_same_table(table, stored, rtol=1e-7)
 
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)

@@ -22,13 +22,13 @@ def test_every_measure_matches_the_kept_replications():
     )
     fits, ends = (kept.query("status == 'converged' and procedure == @name") for name in ("mle", "wald"))
     count, squares, covered = len(fits), (fits.estimate - 2) ** 2, ((ends.lower <= 2) & (ends.upper >= 2)).mean()
-    model_se = np.sqrt((fits.se**2).mean())
+    model_se, kurtosis = np.sqrt((fits.se**2).mean()), stats.kurtosis(fits.estimate, fisher=False)
     expected = {
         "mean": (fits.estimate.mean(), fits.estimate.sem()),
         "bias": (fits.estimate.mean() - 2, fits.estimate.sem()),
         "mse": (squares.mean(), squares.sem()),
         "rmse": (squares.mean() ** 0.5, squares.sem() / 2 / squares.mean() ** 0.5),
-        "empirical_se": (fits.estimate.std(), fits.estimate.std() / (2 * count - 2) ** 0.5),
+        "empirical_se": (fits.estimate.std(), fits.estimate.std() * ((kurtosis - 1) / 4 / count) ** 0.5),
         "model_se": (model_se, (fits.se**2).sem() / 2 / model_se),
         "length": ((ends.upper - ends.lower).mean(), (ends.upper - ends.lower).sem()),
         "coverage": (covered, (covered * (1 - covered) / count) ** 0.5),

@@ -1,15 +1,17 @@
 import errno
+import fcntl
 import json
 import random
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
 
 import pandas as pd
 import pytest
-from support import ROOT, assert_same_table
+from support import ROOT, assert_same_results, assert_same_table
 
 import jaxcens as jc
 from jaxcens._study import store
@@ -74,6 +76,21 @@ def test_a_different_study_is_refused_and_nothing_changes(tmp_path):
     assert contents(tmp_path) == before
 
 
+def test_a_file_system_without_locks_still_holds_one_run_at_a_time(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with store.RunFolder(tmp_path).locked(), pytest.raises(jc.InputError, match="another run"):
+        study().run(100, out=tmp_path, **OPTIONS)
+    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
+        (tmp_path / ".holder").write_text(f"{socket.gethostname()} {ended.pid}")
+    assert not study().run(100, out=tmp_path, **OPTIONS).partial
+    (tmp_path / ".holder").write_text("node7 1")
+    with pytest.warns(jc.JaxcensWarning, match="a run on node7"):
+        assert not study().run(200, out=tmp_path, **OPTIONS).partial
+
+
 def test_a_changed_function_is_refused(tmp_path):
     study(mine=lambda sample: {"scale": sample.duration}).run(100, out=tmp_path, **OPTIONS)
     with pytest.raises(jc.InputError, match="other numbers"):
@@ -110,12 +127,12 @@ def test_format_1_opens_and_goes_on(tmp_path, computed):
     assert_same_table(jc.load_run(folder).summary(), stored)
     assert len(jc.load_run(folder).replications()) == 2 * 20 * 4
     again = jc.Study.from_file(folder / "study.toml")
-    assert_same_table(again.run(progress=False).summary(), stored, rtol=1e-8)
+    assert_same_results(again.run(progress=False).summary(), stored)
     computed.clear()
-    again.run(30, out=folder, progress=False)
+    assert "empirical_se is approximate" in again.run(30, out=folder, progress=False).notes[0]
     assert computed == [(20, 30)] * 2
     manifest = json.loads((folder / "manifest.json").read_text())
-    (folder / "manifest.json").write_text(json.dumps(manifest | {"format": 2}))
+    (folder / "manifest.json").write_text(json.dumps(manifest | {"format": 3}))
     with pytest.raises(jc.InputError, match="Upgrade"):
         jc.load_run(folder)
 
