@@ -5,7 +5,10 @@ and checking a description costs no import of JAX.
 """
 
 import importlib
+import time
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+LOADED_AT = time.time()
 
 Array: TypeAlias = Any
 """A JAX array or tracer, a NumPy array, or a float."""

@@ -37,9 +37,18 @@ class _Lines:
     def __call__(self, amount: int) -> None:
         self.done += amount
         now = time.monotonic()
-        # The rate counts from the first report, since the time before it went to compiling.
+        # The rate counts from the first report, since the time before it may have gone to compiling.
         began, before = self.first = self.first or (now, self.done)
         if now - self.printed >= _SECONDS_BETWEEN_LINES and now - began > 1 and before < self.done < self.total:
             self.printed = now
             left = (now - began) * (self.total - self.done) / (self.done - before)
             note(f"{self.label}: {self.done / self.total:.0%} done, about {left:.0f} s left")
+
+
+@contextmanager
+def step(label: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
+    """A step that comes before the main work, and is named even where there is no terminal."""
+    if show and total and not sys.stderr.isatty():
+        note(f"{label}.")
+    with progress_bar(label, total, show and total > 0 and sys.stderr.isatty()) as advance:
+        yield advance

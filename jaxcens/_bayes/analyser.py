@@ -12,7 +12,7 @@ import numpy as np
 from jaxcens._base.deferred import Array
 from jaxcens._base.status import Status
 from jaxcens._bayes import chains
-from jaxcens._bayes.grid import Grid, build_grid
+from jaxcens._bayes.grid import Grid, build_grid, points_at_once
 from jaxcens._bayes.grid_quantiles import grid_hpd, grid_quantiles
 from jaxcens._bayes.metropolis import Propose, run_metropolis
 from jaxcens._bayes.nuts import run_nuts
@@ -77,6 +77,7 @@ class _Bayesian:
     max_depth: int
     proposal: Proposal | None
     single: bool
+    wide: bool
 
     @property
     def layout(self) -> Layout:
@@ -93,11 +94,10 @@ class _Bayesian:
     def cost(self) -> int:
         return max(1, math.prod(self.size) * (20 if self.engine == "nuts" else 1) // 16)
 
-    @property
-    def weight(self) -> int:
+    def weight(self, rows: int) -> int:
         copies = 2 * len(self.axes) + len(self.problem.targets) + 2
         if self.engine == "quadrature":
-            copies = 300 + 200 * ("hpd" in self.intervals)
+            copies = 300 + 200 * ("hpd" in self.intervals) + 2 * rows * self.wide
         return (math.prod(self.size) + self.size[0] * self.warmup) * copies
 
     def __call__(self, data: _Data, given: Given, key: Array, sample: Sample, effort: Effort) -> Analysis:
@@ -114,7 +114,9 @@ class _Bayesian:
 
         grid = None
         if self.engine == "quadrature":
-            grid = build_grid(log_density, mode, rays, space.logarithmic, self.size[1], len(sample.time))
+            grid = build_grid(
+                log_density, mode, rays, space.logarithmic, self.size[1], points_at_once(len(sample.time), self.wide)
+            )
             points, diagnostics = tuple(grid.points.reshape(-1, len(self.axes)).T), {"doubtful": grid.is_rough()}
             weight, rim = grid.body()
         else:
@@ -250,7 +252,7 @@ def prepare(method: Bayes, context: Context) -> tuple[_Bayesian, _Data]:
         size, warmup = (1 if one else nodes, nodes), 0
     procedures = method.estimators, method.intervals
     analyser = _Bayesian(
-        problem, axes, method.engine, *procedures, size, warmup, method.max_depth, method.proposal, single
+        problem, axes, method.engine, *procedures, size, warmup, method.max_depth, method.proposal, single, context.wide
     )
     proper = all(
         axis.prior.is_proper or (axis.prior.kind == "flat" and axis.has_low and axis.has_high) for axis in axes

@@ -19,8 +19,6 @@ from jaxcens._numerics.linalg import Function
 from jaxcens._numerics.newton import Maximum, maximise
 from jaxcens._numerics.sharing import shared
 
-_ROWS_AT_ONCE = 256
-
 
 class Grid(NamedTuple):
     points: Array
@@ -49,15 +47,20 @@ def _nodes(extent: Array, count: int) -> tuple[Array, Array]:
     return grow - 1 / grow, log(grow + 1 / grow)
 
 
+def points_at_once(rows: int, wide: bool) -> int:
+    """A CPU, whose lanes already fill its cache, takes a few points a step. A wide device takes the whole grid."""
+    return max(1, (2**24 if wide else 256) // rows)
+
+
 def build_grid(
-    log_density: Function, mode: Maximum, rays: Rays, logarithmic: tuple[bool, ...], count: int, rows: int
+    log_density: Function, mode: Maximum, rays: Rays, logarithmic: tuple[bool, ...], count: int, at_once: int
 ) -> Grid:
     extent_of = jax.vmap(partial(reach, wanted=30.0 if count >= 64 else 20.0))
     extents, spread = jax.vmap(extent_of)(rays.depth), deviations(mode)
 
     def evaluate(points: Array) -> Array:
         flat = points.reshape(-1, points.shape[-1])
-        batch = max(size for size in range(1, max(1, _ROWS_AT_ONCE // rows) + 1) if len(flat) % size == 0)
+        batch = max(size for size in range(1, min(at_once, len(flat)) + 1) if len(flat) % size == 0)
         values = lax.map(
             jax.vmap(shared(lambda point: log_density(tuple(point)))), flat.reshape(-1, batch, flat.shape[-1])
         )

@@ -1,5 +1,6 @@
 """``jaxcens fit``."""
 
+import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from jaxcens._base import checks
 from jaxcens._base.errors import InputError, warn
 from jaxcens._cli.options import (
     Data,
+    Device,
     FamilyOptions,
     FileOptions,
     Json,
@@ -79,6 +81,7 @@ def fit(
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write one self-contained HTML page.")] = None,
     seed: Seed = 0,
+    device: Device = "auto",
     as_json: Json = False,
 ) -> None:
     """Analyse a data set.
@@ -90,7 +93,7 @@ def fit(
         idle = {"fix", "target", "level", "goodness", "estimate_rule", "report", "seed", *names_in(methods, plan)}
         typed.need(False, "a family to fit, given by --family", *sorted(idle - {"group_size", "accelerated"}))
         sample, notes = file.read(data, None, plan.group_sizes)
-        rows = comparison_rows(sample, rivals)
+        rows = comparison_rows(sample, rivals, device)
         view = View([data_sentence(sample), *notes, Table.of("Families, best AIC first", rows)])
         show(view, {**data_counts(sample), "comparison": rows, "notes": notes}, as_json)
         raise Exit(0 if rows[0]["status"] == "converged" else 1)
@@ -114,7 +117,9 @@ def fit(
     for method in wanted:
         method._check(Problem.of(chosen._law, sample.arm is not None, fixed, target or ()))
     stated = _stated_plan(plan, sample)
-    fits = [fit_quietly(chosen, sample, one, fixed, target or (), level or 0.95, stated, seed) for one in wanted]
+    fits = fit_quietly(
+        chosen, sample, wanted, fixed, target or (), level or 0.95, stated, seed, device, sys.stderr.isatty()
+    )
     if sample.time.ndim > 1:
         _show_batch(fits, as_json)
         return
@@ -125,12 +130,13 @@ def fit(
         content["goodness"], assumption = goodness_rows(fits[0], methods.resamples, seed)
         blocks += [Table.of("Tests of fit", content["goodness"]), *([assumption] if assumption else [])]
     if rivals:
-        content["comparison"] = comparison_rows(sample, list(dict.fromkeys([chosen, *rivals])))
+        content["comparison"] = comparison_rows(sample, list(dict.fromkeys([chosen, *rivals])), device)
         blocks.append(Table.of("Families, best AIC first, with no parameter fixed", content["comparison"]))
     if estimate_rule is not None:
         if stated is None and max(plan.group_sizes) > 1:
             raise InputError("the removals of a test in groups need its plan. Add --scheme, or --n and --m.")
-        rule = fit_removals(estimate_rule, sample, link=plan.link, plan=stated)
+        with fits[0]._executor.active():
+            rule = fit_removals(estimate_rule, sample, link=plan.link, plan=stated)
         content["removals"], blocks = asdict(rule), [*blocks, *rule._view().blocks]
     blocks = [block for i, block in enumerate(blocks) if block not in blocks[:i]]
     show(View(blocks), content, as_json)

@@ -13,7 +13,6 @@ from jaxcens import __version__
 from jaxcens._base.errors import InputError, JaxcensWarning, NoAnswerError
 from jaxcens._base.progress import note
 from jaxcens._cli import fit, planning, samples, studies
-from jaxcens._cli.cache import use_compile_cache
 from jaxcens._report.view import plain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -56,7 +55,6 @@ def _collect_rarely() -> None:
 
 def main() -> None:
     _collect_rarely()
-    use_compile_cache()
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", JaxcensWarning)
     for stream in (sys.stdout, sys.stderr):

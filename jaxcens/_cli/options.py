@@ -23,6 +23,7 @@ from jaxcens._sample import Sample
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
+Device = Annotated[str, Option(help="auto, cpu or gpu.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Data = Annotated[str, Argument(metavar="DATA", help="A CSV, text or Excel file, or the name of a bundled data set.")]
 GroupSize = Annotated[int, Option(help="Units in a group, which leaves at its first failure.")]

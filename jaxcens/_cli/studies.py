@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from jaxcens._base.errors import InputError
 from jaxcens._base.progress import note
-from jaxcens._cli.options import Json, Quiet
+from jaxcens._cli.options import Device, Json, Quiet
 from jaxcens._cli.output import show
 from jaxcens._study.result import StudyResult, load_run
 from jaxcens._study.study import Interrupted, Study
@@ -27,7 +27,7 @@ def run(
     keep: Annotated[bool, Option("--keep", help="Keep each replication's results, as Parquet.")] = False,
     chunk_size: Annotated[int | None, Option(help="Replications between checkpoints.")] = None,
     precision: Annotated[str, Option(help="float64 or float32.")] = "float64",
-    device: Annotated[str, Option(help="auto, cpu or gpu.")] = "auto",
+    device: Device = "auto",
     cores: Annotated[int | None, Option(help="Chunks to run at a time on a CPU; one per core unless given.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the chunks to this Dask scheduler.")] = None,
     quiet: Quiet = False,

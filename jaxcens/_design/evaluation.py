@@ -8,10 +8,9 @@ import numpy as np
 from jax import lax
 
 from jaxcens._base.deferred import Array
-from jaxcens._base.precision import working_in
 from jaxcens._design.criteria import Criterion, Numbers, Question
 from jaxcens._design.mixture import log_choose
-from jaxcens._numerics.compiling import compiled
+from jaxcens._engine.executor import current, kernel
 from jaxcens._numerics.elementary import running_total
 from jaxcens._sample import padded_size
 
@@ -75,13 +74,13 @@ def _follow(data: Data, removals: Array, width: int) -> tuple[Array, Array]:
     return weights, jnp.concatenate([(table[:width].T @ first.T)[None], expected])
 
 
-@compiled(static=1)
+@kernel(static=1)
 def evaluate_each(criterion: Criterion, data: Data, schemes: Array) -> tuple[Array, Array]:
     expected = _follow(data, schemes[:, :-1], len(data.numbers.table) - schemes.shape[1])[1]
     return jax.vmap(criterion, (None, -1, 0))(data.numbers, expected, schemes.astype(float))
 
 
-@compiled(static=1)
+@kernel(static=1)
 def evaluate_pairs(criterion: Criterion, data: Data, prefixes: Array, suffixes: Array) -> Array:
     """In each tile, every prefix joined to every suffix; NaN where a limit is missed.
 
@@ -116,8 +115,9 @@ class Evaluator:
 
     def __init__(self, question: Question, n: int, m: int) -> None:
         size, self.criterion = m + padded_size(n - m + 1), question.criterion
-        self.batch = 512 if jax.default_backend() == "cpu" else 2**14
-        with working_in():
+        self.executor = current()
+        self.batch = 2**14 if self.executor.wide else 512
+        with self.executor.active():
             numbers = question.numbers(n, m)
             numbers = numbers._replace(table=np.pad(numbers.table, ((0, size - n), (0, 0))))
             self.data = jax.device_put(Data(np.int32(n), Chain.of(n, size), numbers))
@@ -125,7 +125,7 @@ class Evaluator:
     def each(self, schemes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values, and by how much each scheme misses its limits."""
         padded = np.pad(schemes.astype(np.int32), ((0, -len(schemes) % self.batch), (0, 0)), "edge")
-        with working_in():
+        with self.executor.active():
             parts = [
                 evaluate_each(self.criterion, self.data, part) for part in np.split(padded, len(padded) // self.batch)
             ]
@@ -134,5 +134,5 @@ class Evaluator:
 
     def pairs(self, prefixes: np.ndarray, suffixes: np.ndarray) -> np.ndarray:
         """By tile, suffix and prefix."""
-        with working_in():
+        with self.executor.active():
             return np.asarray(evaluate_pairs(self.criterion, self.data, prefixes, suffixes))

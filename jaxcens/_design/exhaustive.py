@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
-import jax
 import numpy as np
 
 from jaxcens._base.cores import usable_cores
@@ -32,7 +31,7 @@ def _singly(evaluator: Evaluator, schemes: Compositions, total: int) -> Iterator
 
 def _in_tiles(evaluator: Evaluator, caps: Sequence[int], total: int) -> Iterator[Callable[[], Batch]]:
     """Any prefix that withdraws so many joins any suffix that withdraws the rest."""
-    width, height, tiles = (128, 32, 64) if jax.default_backend() == "cpu" else (1024, 256, 8)
+    width, height, tiles = (1024, 256, 8) if evaluator.executor.wide else (128, 32, 64)
     heads, tails = Compositions(caps[: len(caps) // 2], total), Compositions(caps[len(caps) // 2 :], total)
     corners = (
         (spent, across, down, heads.count(spent), tails.count(total - spent))

@@ -9,11 +9,12 @@ import numpy as np
 
 from jaxcens._base.deferred import Array
 from jaxcens._base.precision import working_in
+from jaxcens._engine.executor import current, kernel
+from jaxcens._engine.programs import Level
 from jaxcens._families.family import Model
 from jaxcens._families.law import Law, Params, Time
 from jaxcens._families.targets import Target
 from jaxcens._inference.problem import Problem
-from jaxcens._numerics.compiling import compiled
 from jaxcens._numerics.linalg import jacobian
 
 _BLOCK = 2048
@@ -23,16 +24,16 @@ def problem_of(model: Model, targets: tuple[str, ...] = ()) -> Problem:
     return Problem.of(model.family._law, "acceleration" in model.params, model.fixed, targets)
 
 
-def _in_blocks(kernel: Callable[..., Array], model: Model, *columns: np.ndarray) -> np.ndarray:
+def _in_blocks(program: Callable[..., Array], model: Model, *columns: np.ndarray) -> np.ndarray:
     """Blocks of one size need one compiled kernel."""
     p, size = {name: np.float64(value) for name, value in model._values().items()}, columns[0].size
     padded = [np.pad(column.ravel(), (0, -size % _BLOCK), "edge").reshape(-1, _BLOCK) for column in columns]
-    with working_in():
-        values = np.concatenate([np.asarray(kernel(p, *block)) for block in zip(*padded, strict=True)])
+    with current().active():
+        values = np.concatenate([np.asarray(program(p, *block)) for block in zip(*padded, strict=True)])
     return values[:size].reshape(columns[0].shape + values.shape[1:])
 
 
-@compiled(static=1)
+@kernel(static=1, level=Level.BRISK)
 def _inverse(law: Law, p: Params, z: Array) -> Array:
     return jnp.stack(law.inverse(z, p), axis=-1)
 
@@ -46,7 +47,7 @@ def _slopes(function: Callable[[Params], Array], free: tuple[str, ...], p: Param
     return jacobian(lambda x: function({**p, **dict(zip(free, x, strict=True))}), [p[name] for name in free])[1]
 
 
-@compiled(static=1)
+@kernel(static=1, level=Level.BRISK)
 def _scores(problem: Problem, p: Params, value: Array, log: Array, accelerated: Array) -> Array:
     def log_hazard(p: Params) -> Array:
         return problem.law.log_hazard(Time(value, log), p) + accelerated * jnp.log(p.get("acceleration", 1.0))
@@ -62,7 +63,7 @@ def hazard_scores(model: Model, time: Time, accelerated: Any) -> np.ndarray:
     return _in_blocks(partial(_scores, problem_of(model)), model, *time, arm)
 
 
-@compiled(static=2, small=True)
+@kernel(static=2, level=Level.QUICK)
 def _target_slopes(problem: Problem, target: Target, p: Params) -> Array:
     return _slopes(partial(target.value, problem.law), problem.free, p)
 

@@ -11,10 +11,10 @@ from jaxcens._design.model_values import hazard_scores
 from jaxcens._design.quadrature import Quadrature
 from jaxcens._families.family import Model
 from jaxcens._families.law import Time
-from jaxcens._plans.batches import sample_blocks
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.tails import fewest_at_risk
 from jaxcens._sample import joined
+from jaxcens._stages.draw import sample_blocks
 
 
 def _average(terms: np.ndarray, seen: np.ndarray | bool = True) -> Valued:

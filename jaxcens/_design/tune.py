@@ -62,6 +62,7 @@ def tune_removals(
     replications = checks.whole("replications", replications, 100, limits.DESCRIBED_ROWS // m)
 
     from jaxcens._design.simulated import Simulated
+    from jaxcens._engine.executor import current
     from jaxcens._numerics.streams import root_key
 
     shortest = describe(model, Plan(n=n, m=m, group_size=group_size))
@@ -80,7 +81,7 @@ def tune_removals(
             tried[point] = excess, found.variance(target)
         advance(1)
 
-    with progress_bar("Rules", len(_COARSE) + len(_ZOOMS) * len(_AROUND), progress) as advance:
+    with current().active(), progress_bar("Rules", len(_COARSE) + len(_ZOOMS) * len(_AROUND), progress) as advance:
         for point in _COARSE:
             attempt(point)
         for zoom in _ZOOMS:

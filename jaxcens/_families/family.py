@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.deferred import Array, jax, jnp
+from jaxcens._base.deferred import Array, jnp
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._base.grid import span
-from jaxcens._base.precision import working_in
 from jaxcens._families.custom import FORMS, FormulaLaw, FunctionLaw
 from jaxcens._families.law import POSITIVE, Law, Params, Range, Time
 from jaxcens._families.priors import Prior
@@ -119,9 +118,11 @@ class Model:
         return {name: str(value) if isinstance(value, Prior) else value for name, value in self.params.items()}
 
     def _evaluate(self, function: Callable[[Law, Array, Params], Array], x: Any) -> Any:
-        with working_in():
-            x = np.asarray(x, float)
-            return np.asarray(jax.jit(function, static_argnums=0)(self.family._law, x, self._values()))[()]
+        from jaxcens._engine.executor import kernel
+        from jaxcens._engine.programs import Level
+
+        program = kernel(static=1, level=Level.QUICK if np.size(x) < 10**5 else Level.BRISK)(function)
+        return np.asarray(program(self.family._law, np.asarray(x, float), self._values()))[()]
 
     def cumulative_hazard(self, t: Any) -> Any:
         return self._evaluate(cumulative_hazard_anywhere, t)

@@ -9,12 +9,13 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.deferred import Array
 from jaxcens._base.precision import working_in
+from jaxcens._engine.executor import kernel
+from jaxcens._engine.programs import Level
 from jaxcens._families.law import Params
 from jaxcens._fit.result import Fit
 from jaxcens._inference.mle import objective_of
 from jaxcens._inference.problem import Problem
 from jaxcens._inference.start import starting_point
-from jaxcens._numerics.compiling import compiled
 from jaxcens._numerics.elementary import log
 from jaxcens._numerics.linalg import jacobian
 from jaxcens._numerics.roots import solve_increasing
@@ -47,7 +48,7 @@ def bounds_without_estimate(fit: Fit) -> list[dict[str, Any]]:
     return rows
 
 
-@compiled(static=1, small=True)
+@kernel(static=1, level=Level.QUICK)
 def _zero_failure(problem: Problem, known: Params, sample: Sample, level: Array) -> Array:
     """The values under which seeing no failure has a probability of at least 1 - level."""
     objective, start = objective_of(problem, known, sample), starting_point(problem, known, sample)

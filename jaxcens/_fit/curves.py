@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from jaxcens._base.deferred import Array
-from jaxcens._base.precision import working_in
+from jaxcens._engine.executor import kernel
+from jaxcens._engine.programs import Level
 from jaxcens._families.law import Law, Params, Time
 from jaxcens._fit.result import Fit
 from jaxcens._inference.methods import MLE
 from jaxcens._inference.mle import objective_of
 from jaxcens._inference.problem import Problem
-from jaxcens._numerics.compiling import compiled
 from jaxcens._numerics.linalg import jacobian
 from jaxcens._sample import Sample, pad
 
@@ -24,12 +24,12 @@ def _log_curves(law: Law, p: Params, t: Array, accelerated: Array) -> Array:
     return jnp.stack([jnp.log(cumulative), log_hazard]) + accelerated * jnp.log(p.get("acceleration", 1.0))
 
 
-@compiled(static=1, small=True)
+@kernel(static=1, level=Level.QUICK)
 def _with_slopes(problem: Problem, known: Params, point: Array, t: Array, accelerated: Array) -> tuple[Array, Array]:
     return jacobian(lambda x: _log_curves(problem.law, problem.params(x, known), t, accelerated), point)
 
 
-@compiled(static=1)
+@kernel(static=1, level=Level.BRISK)
 def _at_points(law: Law, params: Params, t: Array, accelerated: Array) -> Array:
     return jax.vmap(lambda p: _log_curves(law, p, t, accelerated))(params)
 
@@ -40,7 +40,7 @@ def bands(fit: Fit, t: np.ndarray, arm: int) -> np.ndarray:
     """
     context, details = fit._context, fit._details
     tails = np.array([(1 - context.levels[0]) / 2, 0.5, (1 + context.levels[0]) / 2])
-    with working_in(), np.errstate(all="ignore"):
+    with fit._executor.active(), np.errstate(all="ignore"):
         if isinstance(fit.method, MLE):
             value, slopes = jax.device_get(_with_slopes(context.problem, context.known, details.point, t, float(arm)))
             return np.asarray(
@@ -53,7 +53,7 @@ def bands(fit: Fit, t: np.ndarray, arm: int) -> np.ndarray:
         return np.asarray(np.exp(np.quantile(values[kept], tails, axis=0, weights=weight[kept], method="inverted_cdf")))
 
 
-@compiled(static=1)
+@kernel(static=1, level=Level.BRISK)
 def _surface(problem: Problem, known: Params, sample: Sample, points: Array) -> tuple[Array, Array]:
     objective, free = objective_of(problem, known, sample), problem.targets[: len(problem.free)]
     values = jax.lax.map(lambda x: objective(tuple(x)), points, batch_size=max(1, 2**14 // len(sample.time)))
@@ -71,7 +71,7 @@ def likelihood_surface(fit: Fit, axes: list[int], depth: float) -> tuple[np.ndar
     reach = np.sqrt(np.diag(covariance))[axes, None] * np.array([-1.2, 1.2]) * np.sqrt(2 * depth)
     for _ in range(6):
         offsets = np.stack(np.meshgrid(*np.linspace(reach[:, 0], reach[:, 1], size).T, indexing="ij"), axis=-1)
-        with working_in():
+        with fit._executor.active():
             given = context.problem, context.known, pad(fit.sample, context.rows)
             values, params = jax.device_get(_surface(*given, peak.point + offsets.reshape(-1, len(axes)) @ follow))
         fall = np.nan_to_num(peak.value - values, nan=1e9, posinf=1e9).reshape(offsets.shape[:-1])

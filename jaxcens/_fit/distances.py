@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxcens._base.deferred import Array
+from jaxcens._engine.executor import kernel
 from jaxcens._families.law import Law, Params, Time
-from jaxcens._inference.bootstrap import over_resamples
+from jaxcens._inference.bootstrap import Resampling, over_resamples
 from jaxcens._inference.mle import Solution
 from jaxcens._inference.problem import Problem
-from jaxcens._numerics.compiling import compiled
 from jaxcens._numerics.elementary import expm1, log1mexp, total
 from jaxcens._sample import Sample
 
@@ -42,13 +42,13 @@ def _one_arm(hazard: Array, failed: Array, leaving: Array) -> Array:
     return jnp.stack([largest, total(leaving) * (total(pieces) + beyond)])
 
 
-@compiled(static=3)
+@kernel(static=2)
 def bootstrap_distances(
-    problem: Problem, draw: Any, count: int, known: Params, p: Params, sample: Sample, key: Array, data: Any
+    problem: Problem, resampling: Resampling, known: Params, p: Params, sample: Sample, key: Array, data: Any
 ) -> tuple[Array, Array]:
     """The sample's distances, and those of resamples from their own refits (NaN where a refit fails)."""
 
     def refitted(resample: Sample, fit: Solution) -> Array:
         return _distances(problem.law, problem.params(tuple(fit.linked[: len(problem.free)]), known), resample)
 
-    return _distances(problem.law, p, sample), over_resamples(refitted, problem, known, key, p, draw, data, count)
+    return _distances(problem.law, p, sample), over_resamples(refitted, problem, known, key, p, resampling, data)

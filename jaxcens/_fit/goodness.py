@@ -9,7 +9,6 @@ import numpy as np
 from jaxcens._base import checks, limits
 from jaxcens._base.deferred import pd, streams
 from jaxcens._base.errors import InputError
-from jaxcens._base.precision import working_in
 from jaxcens._families.catalogue import FAMILIES, as_family
 from jaxcens._families.family import Family
 from jaxcens._files.data import one_sample
@@ -43,13 +42,16 @@ def goodness_rows(fit: Fit, resamples: int, seed: int) -> tuple[list[dict[str, A
     resamples, context = checks.whole("resamples", resamples, 19, limits.DRAWS), fit._context
     key = streams.root_key(checks.seed(seed), "goodness")
 
+    from jaxcens._engine.sizing import choose_level
     from jaxcens._fit.distances import bootstrap_distances
+    from jaxcens._inference.bootstrap import Resampling
 
     rerun, rows = context.rerun(), []
-    with working_in():
+    with fit._executor.active():
         given = context.known, fit.params, pad(fit.sample, context.rows), key, rerun.data
-        kernel = bootstrap_distances.for_work(context.rows * resamples * context.problem.law.cost)
-        seen, simulated = map(np.asarray, kernel(context.problem, rerun.draw, resamples, *given))
+        level = choose_level(1e-7 * len(fit.sample.time) * resamples * context.problem.law.cost)
+        resampling = Resampling(rerun.draw, resamples, context.wide)
+        seen, simulated = bootstrap_distances(context.problem, resampling, *given, level=level)
     for test, distance, others in zip(("kolmogorov_smirnov", "anderson_darling"), seen, simulated.T, strict=True):
         used = int((~np.isnan(others)).sum())
         p = (1 + int((others >= distance).sum())) / (1 + used) if used else math.nan
@@ -69,12 +71,12 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.Da
     return frame
 
 
-def comparison_rows(data: Any, families: Sequence[Family | str] | None) -> list[dict[str, Any]]:
+def comparison_rows(data: Any, families: Sequence[Family | str] | None, device: str = "auto") -> list[dict[str, Any]]:
     sample, rows = one_sample(data), []
     for family in list(map(as_family, checks.several(families or tuple(FAMILIES)))):
         count = len(family.parameters) + (sample.arm is not None)
         try:
-            found = fit_quietly(family, sample)
+            found = fit_quietly(family, sample, [None], device=device)[0]
             status, value = found.status, float(found.log_likelihood)
         except InputError:
             low, high = family._law.support
@@ -85,6 +87,6 @@ def comparison_rows(data: Any, families: Sequence[Family | str] | None) -> list[
     return sorted(rows, key=lambda row: (math.isnan(row["aic"]), row["aic"]))
 
 
-def compare(data: Any, families: Sequence[Family | str] | None = None) -> "pd.DataFrame":
+def compare(data: Any, families: Sequence[Family | str] | None = None, *, device: str = "auto") -> "pd.DataFrame":
     """Fit several families (all the built-in ones unless given), best AIC first. BIC counts all units on test."""
-    return pd.DataFrame(comparison_rows(data, families))
+    return pd.DataFrame(comparison_rows(data, families, device))

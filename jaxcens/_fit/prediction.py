@@ -8,17 +8,17 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.deferred import Array
 from jaxcens._base.errors import NoAnswerError
-from jaxcens._base.precision import working_in
 from jaxcens._bayes.predictive import Predictive
+from jaxcens._engine.executor import kernel
+from jaxcens._engine.programs import Level
 from jaxcens._families.law import Law, Time
-from jaxcens._numerics.compiling import compiled
 from jaxcens._sample import ARMS, Sample, arms_of
 
 if TYPE_CHECKING:
     from jaxcens._fit.result import Fit
 
 
-@compiled(static=4)
+@kernel(static=4, level=Level.BRISK)
 def _evaluate(what: str, law: Law, accelerated: bool, order: int, data: tuple[Any, ...], x: Array) -> Array:
     params, weight, age, units, last = data
     predictive = Predictive(law, params, weight, accelerated, age, order, units)
@@ -44,12 +44,13 @@ class Prediction:
             raise NoAnswerError("no unit was still running when the test ended.")
         if order is not None:
             order, units = checks.whole("order", order, 1, running), running
+        self._executor = fit._executor
         self._static = fit.family._law, index == 1, order or 1
         self._data = fit._details.params, fit._details.weight, end if survivors else None, np.float64(units), end
 
     def _at(self, what: str, x: Any) -> Any:
         x = np.asarray(x, float)
-        with working_in():
+        with self._executor.active():
             return np.asarray(_evaluate(what, *self._static, self._data, x.ravel())).reshape(x.shape)[()]
 
     def survival(self, t: Any) -> Any:

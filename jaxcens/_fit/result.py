@@ -48,6 +48,7 @@ class Fit(Displayed):
         self._intervals = dict(zip(layout.interval_slots(context.levels), pairs[1], strict=True))
         self.diagnostics: dict[str, Any] = dict(zip(layout.diagnostics, part["diagnostics"], strict=True))
         self.log_likelihood: Any = self.diagnostics.pop("log_likelihood", None)
+        self._executor: Any = None
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.bounds: list[dict[str, Any]] = []

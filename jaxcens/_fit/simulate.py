@@ -30,7 +30,7 @@ def simulate(
     else:
         source = _lifetimes(one_sample(source), plan)
 
-    from jaxcens._plans.batches import sample_blocks
+    from jaxcens._stages.draw import sample_blocks
 
     samples = joined(sample_blocks(source, plan, count, seed), np.concatenate)
     return samples.take(0) if replications is None else samples

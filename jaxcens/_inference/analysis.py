@@ -63,9 +63,8 @@ class Analyser(Protocol):
     @property
     def layout(self) -> Layout: ...
 
-    @property
-    def weight(self) -> int:
-        """Roughly how many numbers one analysis holds at a time, besides its sample."""
+    def weight(self, rows: int) -> int:
+        """Roughly how many numbers one analysis holds at a time, besides its sample of this many rows."""
 
     @property
     def cost(self) -> int:

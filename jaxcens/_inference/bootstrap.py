@@ -17,7 +17,6 @@ from jaxcens._numerics.elementary import total
 from jaxcens._numerics.linalg import dot, jacobian
 from jaxcens._sample import Sample
 
-_ROWS_AT_ONCE = 4096
 _EFFORT = Effort(100, False)
 
 
@@ -31,34 +30,43 @@ class Refits(NamedTuple):
     failed: Array
 
 
+class Resampling(NamedTuple):
+    """``draw(key, law, params, data)`` runs the test again, ``size`` times."""
+
+    draw: Callable[..., Sample]
+    size: int
+    wide: bool
+
+    def at_once(self, rows: int) -> int:
+        """A CPU takes as many resamples as its cache holds, and a wide device takes a great many."""
+        return max(1, min(self.size, (2**20 if self.wide else 4096) // rows))
+
+
 def over_resamples(
     function: Callable[[Sample, Solution], Any],
     problem: Problem,
     known: Params,
     key: Array,
     p: Params,
-    draw: Callable[..., Sample],
+    resampling: Resampling,
     data: Any,
-    count: int,
 ) -> Any:
     """``function`` of each resample and its fit, a block at a time so that memory stays bounded."""
 
     def resample(index: Array) -> Sample:
-        return draw(streams.fold(key, index), problem.law, p, data)
+        return resampling.draw(streams.fold(key, index), problem.law, p, data)
 
     def one(index: Array) -> Any:
         sample = resample(index)
         return function(sample, solve(problem, known, sample, _EFFORT, p))
 
-    rows = jax.eval_shape(resample, 0).time.size
-    blocks = -(-count // max(1, _ROWS_AT_ONCE // rows))
+    count = resampling.size
+    blocks = -(-count // resampling.at_once(jax.eval_shape(resample, 0).time.size))
     indices = jnp.arange(blocks * -(-count // blocks)).reshape(blocks, -1)
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], lax.map(jax.vmap(one), indices))
 
 
-def refit(
-    problem: Problem, known: Params, key: Array, fit: Solution, draw: Callable[..., Sample], data: Any, count: int
-) -> Refits:
+def refit(problem: Problem, known: Params, key: Array, fit: Solution, resampling: Resampling, data: Any) -> Refits:
     point = jnp.where(fit.converged, fit.maximum.point, jnp.nan)
     directions = jax.vmap(fit.maximum.factor.solve)(fit.gradient)
 
@@ -67,7 +75,7 @@ def refit(
         return new.linked, new.se, dot(directions, score), ~new.converged
 
     p = problem.params(tuple(point), known)
-    linked, se, score, failed = over_resamples(keep, problem, known, key, p, draw, data, count)
+    linked, se, score, failed = over_resamples(keep, problem, known, key, p, resampling, data)
     return Refits(linked.T, se.T, score.T, total(failed))
 
 

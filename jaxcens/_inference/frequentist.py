@@ -1,7 +1,6 @@
 """Maximum likelihood and its intervals, behind the method interface."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,9 +27,12 @@ class _Data(NamedTuple):
 class _Frequentist:
     problem: Problem
     intervals: tuple[str, ...]
-    resamples: int
-    draw: Callable[..., Sample] | None
+    resampling: bootstrap.Resampling | None
     pivot: pivotal.Pivot | None
+
+    @property
+    def resamples(self) -> int:
+        return self.resampling.size if self.resampling else 0
 
     @property
     def layout(self) -> Layout:
@@ -42,9 +44,10 @@ class _Frequentist:
     def cost(self) -> int:
         return 1 + self.resamples + 20 * len(self.problem.targets) * ("profile" in self.intervals)
 
-    @property
-    def weight(self) -> int:
-        return 1000 * self.resamples + 50 * len(self.problem.targets) * ("profile" in self.intervals)
+    def weight(self, rows: int) -> int:
+        targets, at_once = len(self.problem.targets), self.resampling.at_once(rows) if self.resampling else 0
+        walks = 2 * targets * self.problem.levels * ("profile" in self.intervals)
+        return 16 * rows * (at_once + walks) + 12 * targets * self.resamples
 
     def __call__(self, data: _Data, given: Given, key: Array, sample: Sample, effort: Effort) -> Analysis:
         problem = self.problem
@@ -56,10 +59,10 @@ class _Frequentist:
         diagnostics = {"log_likelihood": jnp.where(fit.converged, fit.maximum.value, jnp.nan)}
         if "profile" in self.intervals:
             linked["profile"] = profile_limits(problem, given.known, objective_of(problem, given.known, sample), fit, z)
-        if self.draw is not None:
-            refits = bootstrap.refit(problem, given.known, key, fit, self.draw, data.rerun, self.resamples)
+        if self.resampling is not None:
+            refits = bootstrap.refit(problem, given.known, key, fit, self.resampling, data.rerun)
             diagnostics["failed_refits"] = refits.failed
-            for name in set(self.intervals) & set(BOOTSTRAP_INTERVALS):
+            for name in (name for name in BOOTSTRAP_INTERVALS if name in self.intervals):
                 linked[name] = bootstrap.limits(name, fit, refits, z)
         if self.pivot is not None:
             linked["pivotal"] = self.pivot(data.pivots, given.known, fit)
@@ -74,8 +77,5 @@ def prepare(method: MLE, context: Context) -> tuple[_Frequentist, _Data]:
         raise InputError(f"a bootstrap interval at level {max(context.levels):g} needs {needed:,} resamples or more.")
     rerun = context.rerun() if method._bootstraps else None
     pivot, pivots = pivotal.prepare(context) if "pivotal" in method.intervals else (None, None)
-    if rerun is None:
-        return _Frequentist(context.problem, method.intervals, 0, None, pivot), _Data(None, pivots)
-    return _Frequentist(context.problem, method.intervals, method.resamples, rerun.draw, pivot), _Data(
-        rerun.data, pivots
-    )
+    resampling = bootstrap.Resampling(rerun.draw, method.resamples, context.wide) if rerun else None
+    return _Frequentist(context.problem, method.intervals, resampling, pivot), _Data(rerun and rerun.data, pivots)

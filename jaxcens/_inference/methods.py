@@ -32,6 +32,10 @@ class Context(NamedTuple):
     rerun: Callable[[], "Rerun"]
     rows: int
     """Of a padded sample."""
+    run: Callable[..., Any]
+    """``run(function, static arguments, other arguments, rows fitted)`` compiles and runs a pure function."""
+    wide: bool
+    """Whether the device wants few steps, each over many points."""
     single: bool = False
     """Whether this is one data set, which deserves more care than a replication can afford."""
 

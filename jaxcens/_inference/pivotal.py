@@ -15,7 +15,7 @@ from jaxcens._base.errors import InputError
 from jaxcens._base.precision import working_in
 from jaxcens._families.law import POSITIVE, Params, Time
 from jaxcens._families.location_scale import LocationScaleLaw
-from jaxcens._inference.bootstrap import over_resamples
+from jaxcens._inference.bootstrap import Resampling, over_resamples
 from jaxcens._inference.methods import Context
 from jaxcens._inference.mle import Solution
 from jaxcens._inference.problem import Problem
@@ -62,11 +62,10 @@ def _has_known_baseline(context: Context) -> bool:
     if len(own) != 1 or own[0].span != POSITIVE:
         return not own
     known = {name: 0.7 if math.isnan(value) else value for name, value in context.known.items()}
-    slopes = np.asarray(_slopes(problem, known))
+    slopes = context.run(_slopes, (problem,), (known,), 0)
     return bool(np.all(np.abs(slopes - slopes[0, 0]) < 1e-8 * np.abs(slopes[0, 0])))
 
 
-@partial(jax.jit, static_argnums=0)
 def _slopes(problem: Problem, known: Params) -> Array:
     times = problem.law.inverse(jnp.array([0.01, 0.5, 3.0]), {**known, problem.free[0]: 1.0})
     return jnp.stack([_slope(problem, known, times, jnp.array(x)) for x in (0.0, 0.1, -0.05)])
@@ -130,7 +129,7 @@ class _LocationScale:
     problem: Problem
     law: LocationScaleLaw
 
-    def _offset(self, index: int) -> Array:
+    def offset(self, index: int) -> Array:
         """Where a quantile, or the location, lies on the standard axis."""
         target = self.problem.targets[index]
         return self.law.standardise(-log1p(-target.argument)) if target.kind == "quantile" else 0.0
@@ -138,7 +137,10 @@ class _LocationScale:
     def tabulate(self, context: Context, tails: np.ndarray) -> list[np.ndarray]:
         rerun = context.rerun()
         key = streams.root_key(context.seed, "pivots")
-        location, scale = map(np.asarray, _standard_fits(self, key, rerun.draw, rerun.data))
+        resampling = Resampling(rerun.draw, SIMULATED_PIVOTS, context.wide)
+        location, scale, offsets = context.run(
+            _standard_fits, (self, resampling), (key, rerun.data), 32 * SIMULATED_PIVOTS
+        )
         usable = np.isfinite(location + scale)
         if usable.mean() < 0.999:
             raise _refuse("this scheme has too few failures to estimate every parameter")
@@ -150,7 +152,7 @@ class _LocationScale:
                     curve = np.stack([np.quantile(location + scale * z, tails) for z in np.sinh(_KNOTS)], axis=-1)
                 tables.append(curve)
             else:
-                shifts = np.quantile((float(self._offset(index)) - location) / scale, tails)
+                shifts = np.quantile((offsets[index] - location) / scale, tails)
                 tables.append(np.stack([shifts, np.quantile(1 / scale, tails)]))
         return tables
 
@@ -171,8 +173,7 @@ class _LocationScale:
         return _ordered(jnp.stack(columns, axis=-1))
 
 
-@partial(jax.jit, static_argnums=(0, 2))
-def _standard_fits(pivot: _LocationScale, key: Array, draw: Any, data: Any) -> tuple[Array, Array]:
+def _standard_fits(pivot: _LocationScale, resampling: Resampling, key: Array, data: Any) -> tuple[Array, ...]:
     law, problem = pivot.law, pivot.problem
     standard = law.params(jnp.zeros(()), jnp.ones(()))
     known = {name: value for name, value in standard.items() if name not in problem.free}
@@ -181,4 +182,5 @@ def _standard_fits(pivot: _LocationScale, key: Array, draw: Any, data: Any) -> t
         location, scale = law.location_scale(problem.params(tuple(fit.linked[: len(problem.free)]), known))
         return jnp.asarray(location, float), jnp.asarray(scale, float)
 
-    return over_resamples(keep, problem, known, key, standard, draw, data, SIMULATED_PIVOTS)
+    offsets = jnp.array([pivot.offset(index) for index in range(len(problem.targets))], float)
+    return *over_resamples(keep, problem, known, key, standard, resampling, data), offsets

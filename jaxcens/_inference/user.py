@@ -26,8 +26,10 @@ class _UserAnalyser:
     method: UserMethod
     options: tuple[str, ...]
     layout: Layout
-    weight = 0
     cost = 1
+
+    def weight(self, rows: int) -> int:
+        return 0
 
     def estimate(self, given: Given, key: Array, sample: Sample, level: Array) -> dict[str, Estimate]:
         offered = {"key": streams.typed(key), "level": level, "fixed": given.known}

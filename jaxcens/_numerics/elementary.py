@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
 from jaxcens._base.deferred import Array
 
@@ -45,17 +47,24 @@ def is_double(x: Array) -> bool:
 
 
 def with_derivative(derivative: Callable[[Array, Array], Array]) -> Callable[[Callable[..., Array]], Callable]:
-    """Give an elementwise function the derivative ``derivative(x, value)``."""
+    """Make an elementwise function a JAX primitive, with the derivative ``derivative(x, value)``.
+
+    Each derivative, ``vmap`` and loop around it then handles one operation, and not the dozens in its body.
+    """
 
     def decorate(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        rule = jax.custom_jvp(jax.jit(function))
+        primitive = Primitive(f"jaxcens_{function.__name__.strip('_')}")
 
-        @rule.defjvp
-        def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-            value = rule(*primals)
-            return value, derivative(primals[0], value) * tangents[0]
+        def differentiate(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+            value = primitive.bind(*primals)
+            return value, derivative(primals[0], value) * ad.instantiate_zeros(tangents[0])
 
-        return lambda x: rule(floating(x))
+        primitive.def_impl(jax.jit(function))
+        primitive.def_abstract_eval(lambda x: x.update(weak_type=False))
+        ad.primitive_jvps[primitive] = differentiate
+        batching.primitive_batchers[primitive] = lambda values, axes: (primitive.bind(*values), axes[0])
+        mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
+        return lambda x: primitive.bind(floating(x))
 
     return decorate
 

@@ -24,10 +24,7 @@ def root_key(seed: int, *context: Any) -> np.ndarray:
     return np.frombuffer(digest[:8], "<u4").astype(np.uint32)
 
 
-@jax.jit
-def _cipher(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
-    if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-        key = jax.random.key_data(key)
+def _rounds(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
     words = key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA)
     x, y = first + words[0], second + words[1]
     for group in range(5):
@@ -36,6 +33,16 @@ def _cipher(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
             y = x ^ ((y << bits) | (y >> (32 - bits)))
         x, y = x + words[(group + 1) % 3], y + words[(group + 2) % 3] + np.uint32(group + 1)
     return x, y
+
+
+@jax.jit
+def _cipher(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    return _rounds(jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key, first, second)
+
+
+def fold_on_host(key: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """``fold`` for many indices, in NumPy."""
+    return np.stack(_rounds(key[:, None], np.full(1, _FOLDING, np.uint32), indices.astype(np.uint32)), axis=-1)
 
 
 def fold(key: Array, index: Array) -> Array:

@@ -23,6 +23,10 @@ class SettingData(NamedTuple):
     """A parameter's value, or the arguments of the prior that it is drawn from."""
     arms: tuple[Arm, ...]
 
+    @property
+    def rows(self) -> int:
+        return sum(len(arm.scheme) for arm in self.arms)
+
 
 class Replication(NamedTuple):
     truth: Params

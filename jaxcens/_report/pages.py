@@ -13,12 +13,12 @@ import jinja2
 from matplotlib.figure import Figure
 
 from jaxcens._base.writing import write_atomically
+from jaxcens._engine.keys import library_versions
 from jaxcens._inference.methods import MLE, Bayes
 from jaxcens._report import study_plots
 from jaxcens._report.latex import latex_document
 from jaxcens._report.study_tables import setting_columns, study_view
 from jaxcens._report.view import Table, View, plain
-from jaxcens._study.manifest import library_versions
 from jaxcens._study.result import StudyResult
 
 if TYPE_CHECKING:

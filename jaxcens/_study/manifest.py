@@ -1,22 +1,10 @@
 """The manifest: what a run is, and whether a folder holds the same study."""
 
-import platform
 from collections.abc import Sequence
-from importlib import metadata
 from typing import Any
 
 from jaxcens._base.errors import InputError
 from jaxcens._study.cell import Cell
-
-
-def library_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for name in ("jaxcens", "jax", "jaxlib", "numpy", "numpyro", "optax"):
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            versions[name] = "unknown"
-    return versions
 
 
 def check_same_study(stored: dict[str, Any], cells: Sequence[Cell], where: object) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxcens._study.tally import Tally, Term
+from jaxcens._stages.tally import Tally, Term
 
 COLUMNS = ("plan", "method", "procedure", "target", "level", "measure", "value", "mcse", "used", "failed")
 _SHARES = ("coverage", "miss_below", "miss_above")

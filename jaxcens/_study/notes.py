@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base.status import ADVICE, DOUBT, NO_VALUE, Status
-from jaxcens._study.tally import Tally, Term
+from jaxcens._stages.tally import Tally, Term
 
 Row = dict[str, Any]
 

@@ -14,10 +14,10 @@ from jaxcens._base.writing import csv_text, write_atomically
 from jaxcens._report.latex import latex_tables
 from jaxcens._report.study_tables import study_tables, study_view
 from jaxcens._report.view import Displayed, View
+from jaxcens._stages.tally import Tally, Term
 from jaxcens._study.measures import COLUMNS, measure_rows
 from jaxcens._study.notes import missing_numbers, study_notes
 from jaxcens._study.store import RunFolder
-from jaxcens._study.tally import Tally, Term
 
 Row = dict[str, Any]
 

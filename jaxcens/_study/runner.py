@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
@@ -10,16 +10,14 @@ import numpy as np
 
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.progress import progress_bar
-from jaxcens._inference.batch import CPU_FITS
-from jaxcens._study.chunk import Chunk, Engine
+from jaxcens._stages.tally import Tally
+from jaxcens._study.cluster import ClusterWorkers
+from jaxcens._study.jobs import Chunk, Pipeline, ReadyCell
 from jaxcens._study.measures import measure_rows
-from jaxcens._study.replications import replication_table
+from jaxcens._study.packing import pack
 from jaxcens._study.result import StudyResult
-from jaxcens._study.tally import Tally
-from jaxcens._study.workers import ClusterWorkers, LocalWorkers
+from jaxcens._study.workers import LocalWorkers
 
-_CALLS_PER_CHUNK = 4
-_ACCELERATOR_CHUNK = 2**22
 _PROBE = 64
 _FIRST_ROUND = 1000
 _UNTIMED = ("", "diagnostics")
@@ -28,89 +26,68 @@ _UNTIMED = ("", "diagnostics")
 class Runner:
     def __init__(
         self,
-        engines: Mapping[str, Engine],
+        cells: Mapping[str, ReadyCell],
         result: StudyResult,
         workers: LocalWorkers | ClusterWorkers,
         chunk_size: int | None,
     ) -> None:
-        self.engines, self.result, self.workers, self.chunk_size = engines, result, workers, chunk_size
+        self.cells, self.result, self.workers, self.chunk_size = cells, result, workers, chunk_size
         self.folder, self.keep = result._folder, result._manifest["keep"]
         self.entries = {cell["name"]: cell for cell in result._cells}
-        self.done: dict[str, list[tuple[int, int]]] = {name: [] for name in engines}
+        self.done: dict[str, list[tuple[int, int]]] = {name: [] for name in cells}
 
     def compare_functions(self, stored: Mapping[str, Any]) -> None:
         """A function's name does not pin it down, so its first replications must repeat those in the folder."""
-        for name, engine in self.engines.items():
-            if engine.cell.holds_function:
-                probe = engine.run(0, _PROBE, self.workers.device).tally.mean
-                before = stored.get(name, {}).get("probe", probe)
-                tolerance = 1e-6 if engine.cell.precision == "float64" else 1e-3
-                if len(before) != len(probe) or not np.allclose(before, probe, rtol=tolerance, atol=0):
-                    raise InputError(
-                        f"a function in plan '{engine.cell.labels['plan']}' or method "
-                        f"'{engine.cell.labels['method']}' now gives other numbers than those in this folder. "
-                        "Restore it, or choose another folder."
-                    )
-                self.entries[name]["probe"] = list(map(float, before))
+        gaps = {name: [(0, _PROBE)] for name, ready in self.cells.items() if ready.cell.holds_function}
+        device, precision = self.workers.device, self.result._manifest["precision"]
+        pipeline = Pipeline(self.cells, device, precision)
+        jobs = itertools.chain.from_iterable(pack(self.cells, gaps, device, 1, _PROBE))
+        for name, _, _, tally, _ in itertools.chain.from_iterable(map(pipeline.run, jobs)):
+            before, labels = stored.get(name, {}).get("probe", tally.mean), self.cells[name].cell.labels
+            tolerance = 1e-6 if precision == "float64" else 1e-3
+            if len(before) != len(tally.mean) or not np.allclose(before, tally.mean, rtol=tolerance, atol=0):
+                raise InputError(
+                    f"a function in plan '{labels['plan']}' or method '{labels['method']}' now gives other numbers "
+                    "than those in this folder. Restore it, or choose another folder."
+                )
+            self.entries[name]["probe"] = list(map(float, before))
 
     def _missing(self, name: str) -> list[tuple[int, int]]:
         """The ranges still to compute, after taking from the folder whatever it holds."""
         wanted, tallies = self.entries[name]["replications"], self.result._tallies
         if self.folder is not None:
-            tallies[name], self.done[name] = Tally.empty(len(self.engines[name].terms)), []
+            tallies[name], self.done[name] = Tally.empty(len(self.cells[name].terms)), []
             for start, stop, tally in self.folder.read_chunks(name, wanted, self.keep):
                 tallies[name] = tallies[name].merge(tally)
                 self.done[name].append((start, stop))
         edges = [0, *itertools.chain.from_iterable(sorted(self.done[name])), wanted]
         return [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
 
-    def _chunks(self, name: str, gaps: list[tuple[int, int]]) -> Iterator[Chunk]:
-        engine = self.engines[name]
-        shape = engine.shape(self.workers.device)
-        calls = min(_CALLS_PER_CHUNK, max(1, CPU_FITS // (shape.capacity * engine.kernel.analyser.cost)))
-        usual = shape.capacity * (1 if self.keep else calls)
-        if getattr(self.workers, "on_accelerator", False):
-            usual = max(usual, _ACCELERATOR_CHUNK // engine.kernel.analyser.cost)
-        share = self.entries[name]["replications"] / -(-self.workers.count // len(self.engines))
-        size = self.chunk_size or min(usual, math.ceil(share / shape.block) * shape.block)
-        for start, stop in gaps:
-            edges = itertools.chain([start], range(start - start % size + size, stop, size), [stop])
-            yield from (Chunk(name, *pair) for pair in itertools.pairwise(edges))
-
     def complete(self, show: bool) -> None:
         """Bring every cell up to its number of replications."""
-        gaps = {name: self._missing(name) for name in self.engines}
+        gaps, workers = {name: self._missing(name) for name in self.cells}, self.workers
         if self.folder is not None:
             self.folder.write_manifest(self.result._manifest)
-        # Neighbours in this order need different kernels, so the cores compile side by side.
-        by_kernel: dict[Any, list[str]] = {}
-        for name, engine in self.engines.items():
-            by_kernel.setdefault((engine.kernel, engine.rows), []).append(name)
-        queues = [self._chunks(name, gaps[name]) for name in _interleave(list(by_kernel.values()))]
+        groups = pack(self.cells, gaps, workers.sized_for, workers.count, self.chunk_size, self.keep)
+        workers.prepare(self.cells, [jobs[0] for jobs in groups], show)
         work = sum(self._work(name, *gap) for name in gaps for gap in gaps[name])
-        with (
-            progress_bar("Replications", work, show) as advance,
-            closing(self.workers.run(self.engines, _interleave(queues), self.keep)) as outcomes,  # type: ignore[type-var]
-        ):
-            for chunk, outcome in outcomes:
-                self._take(chunk, outcome.tally, outcome.records)
-                advance(self._work(*chunk))
+        jobs = (job for turn in itertools.zip_longest(*groups) for job in turn if job is not None)
+        with progress_bar("Replications", work, show) as advance, closing(workers.run(jobs, self.keep)) as chunks:
+            for chunk in chunks:
+                self._take(chunk)
+                advance(self._work(*chunk[:3]))
 
     def _work(self, name: str, start: int, stop: int) -> int:
-        return (stop - start) * self.engines[name].kernel.analyser.cost * self.engines[name].rows
+        return (stop - start) * self.cells[name].analyser.cost * self.cells[name].rows
 
-    def _take(self, chunk: Chunk, tally: Tally, records: np.ndarray | None) -> None:
-        engine = self.engines[chunk.cell]
-        table = None
-        if records is not None:
-            table = replication_table(engine.kernel.record, engine.cell.levels, chunk.start, records)
+    def _take(self, chunk: Chunk) -> None:
         if self.folder is not None:
-            self.folder.write_chunk(*chunk, tally, table)
+            self.folder.write_chunk(*chunk)
         else:
             self.done[chunk.cell].append((chunk.start, chunk.stop))
-            if table is not None:
-                self.result._tables.setdefault(chunk.cell, {})[chunk.start] = table
-        self.result._tallies[chunk.cell] = self.result._tallies[chunk.cell].merge(tally)
+            if chunk.table is not None:
+                self.result._tables.setdefault(chunk.cell, {})[chunk.start] = chunk.table
+        self.result._tallies[chunk.cell] = self.result._tallies[chunk.cell].merge(chunk.tally)
 
     def complete_to(self, mcse: float, most: int, show: bool) -> None:
         """Double each cell's replications until its errors are small enough. The counts do not depend on timing."""
@@ -129,10 +106,6 @@ class Runner:
             warn(f"After {most:,} replications a Monte Carlo error is still {worst:.2g}. Allow more replications.")
 
     def _largest_error(self, name: str) -> float:
-        rows = list(measure_rows(self.engines[name].terms, self.result._tallies[name]))
+        rows = list(measure_rows(self.cells[name].terms, self.result._tallies[name]))
         rows = [row for row in rows if row["procedure"] not in _UNTIMED] or rows
         return max((row["mcse"] for row in rows if not math.isnan(row["mcse"])), default=0.0)
-
-
-def _interleave(sequences: list[Any]) -> Iterator[Any]:
-    return (item for group in itertools.zip_longest(*sequences) for item in group if item is not None)

@@ -10,8 +10,8 @@ from typing import Any
 
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.writing import PARTIAL_SUFFIX, write_atomically
+from jaxcens._stages.tally import Tally
 from jaxcens._study.lock import holding
-from jaxcens._study.tally import Tally
 
 FORMAT = 2
 

@@ -13,17 +13,18 @@ from jaxcens._base.grid import check_size
 from jaxcens._base.precision import PRECISIONS
 from jaxcens._base.progress import note
 from jaxcens._base.writing import write_atomically
+from jaxcens._engine.keys import library_versions
 from jaxcens._families.family import Model
 from jaxcens._inference.methods import MLE, NO_METHOD, Bayes, as_method
 from jaxcens._inference.problem import Problem
 from jaxcens._plans.plan import Plan, as_plan, check_arms
 from jaxcens._plans.tails import duration_moments
+from jaxcens._stages.tally import Tally
 from jaxcens._study.cell import Cell, sharing_kernels, told_apart
-from jaxcens._study.manifest import check_same_study, library_versions
+from jaxcens._study.manifest import check_same_study
 from jaxcens._study.measures import COLUMNS
 from jaxcens._study.result import StudyResult
 from jaxcens._study.store import RunFolder
-from jaxcens._study.tally import Tally
 
 _TAKEN = (*COLUMNS, "partial", "cause", "count", "replication", "status", "truth", "estimate", "se", "lower", "upper")
 
@@ -140,16 +141,25 @@ class Study:
                 else:
                     folder.check_is_free({cell.name for cell in cells})
 
-            from jaxcens._study.chunk import Engine
+            from jaxcens._engine.executor import Executor
+            from jaxcens._study.cluster import ClusterWorkers
+            from jaxcens._study.jobs import ReadyCell
             from jaxcens._study.runner import Runner
-            from jaxcens._study.workers import ClusterWorkers, LocalWorkers
+            from jaxcens._study.workers import LocalWorkers
 
-            workers = LocalWorkers(device, cores) if scheduler is None else ClusterWorkers(scheduler, device)
+            if scheduler is not None and cores is not None:
+                warn("cores has no effect with a scheduler. Give each worker its --nthreads instead.")
+            workers = (
+                LocalWorkers(device, cores, precision)
+                if scheduler is None
+                else ClusterWorkers(scheduler, device, precision)
+            )
             stack.enter_context(closing(workers))
             engines = {}
-            for cell in cells:
-                with place(f"plan {quoted(cell.labels['plan'])}, method {quoted(cell.labels['method'])}"):
-                    engines[cell.name] = Engine(cell)
+            with Executor(workers.device).active():
+                for cell in cells:
+                    with place(f"plan {quoted(cell.labels['plan'])}, method {quoted(cell.labels['method'])}"):
+                        engines[cell.name] = ReadyCell(cell, workers.sized_for.platform != "cpu")
             manifest = {"versions": library_versions(), "device": workers.description, "precision": precision}
             manifest |= {"seed": seed, "keep": keep, "cells": self._entries(engines, replications)}  # type: ignore[dict-item]
             result = StudyResult(manifest, {name: Tally.empty(len(e.terms)) for name, e in engines.items()}, folder)

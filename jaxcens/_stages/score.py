@@ -1,0 +1,135 @@
+"""The third stage: records against the truth, as sums that merge."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxcens._base.deferred import Array
+from jaxcens._base.status import STATUS_NAMES, Status
+from jaxcens._engine.executor import Executor, kernel
+from jaxcens._engine.lanes import over_lanes
+from jaxcens._families.law import Params
+from jaxcens._inference.analysis import Layout
+from jaxcens._inference.problem import Problem
+from jaxcens._numerics import streams
+from jaxcens._numerics.elementary import log
+from jaxcens._sample import padded_size
+from jaxcens._stages.tally import Tally, Term
+
+_TEST = ("duration", "failures")
+_NEW_UNIT = 2**31 - 1  # A sub-stream of the method's key that no method reaches.
+_UNSCORED = ("log_likelihood",)
+
+
+@kernel(static=3)
+def true_values(problem: Problem, names: tuple[str, ...], block: int, truth: Params, key: Array, count: Array) -> Array:
+    """By lane and name. The truth of a predicted lifetime is that of a new unit."""
+
+    def one(lane: tuple[Params, Array]) -> Array:
+        (p, key), law = lane, problem.law
+        values = {target.name: target.value(law, p) for target in problem.targets if target.name in names}
+        for arm, name in enumerate(("lifetime", "accelerated_lifetime")):
+            if name in names:
+                spent = -log(streams.uniform_at(streams.fold(key, _NEW_UNIT), arm))
+                values[name] = law.inverse(spent / (p["acceleration"] if arm else 1), p).value
+        return jnp.array([values[name] for name in names], float)
+
+    return over_lanes(one, block, count, (truth, key))
+
+
+@dataclass(frozen=True)
+class Record:
+    """The columns of a replication's record, which are those of the test, the truths and the analysis."""
+
+    layout: Layout
+    levels: int
+    truths: tuple[str, ...]
+
+    @cached_property
+    def columns(self) -> dict[str, slice]:
+        sizes = {"test": len(_TEST), "truth": len(self.truths), "status": 1, **self.layout.sizes(self.levels)}
+        ends = itertools.accumulate(sizes.values())
+        return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+    def parts(self, xp: Any, by_column: Array) -> dict[str, Array]:
+        part = {name: by_column[columns] for name, columns in self.columns.items()}
+        return part | {"status": xp.where(xp.isnan(part["test"][0]), int(Status.INVALID_SAMPLE), part["status"][0])}
+
+
+def truth_names(layouts: Iterable[Layout]) -> tuple[str, ...]:
+    return tuple(
+        dict.fromkeys(name for one in layouts for _, names in one.estimators + one.intervals for name in names)
+    )
+
+
+def terms_of(layout: Layout, levels: tuple[float, ...]) -> list[Term]:
+    """In the order in which ``_sums`` lays them out."""
+    estimates, intervals = layout.estimate_slots(), layout.interval_slots(levels)
+    return [
+        *(Term("", name, None, "value") for name in _TEST),
+        *(Term(*slot, None, name) for name in ("value", "error", "squared_error", "variance") for slot in estimates),
+        *(Term(*slot, name) for name in ("length", "coverage", "miss_below", "miss_above") for slot in intervals),
+        *(Term("diagnostics", name, None, "value") for name in layout.diagnostics if name not in _UNSCORED),
+    ]
+
+
+def _sums(xp: Any, record: Record, by_column: Array, live: Array | None = None) -> Tally:
+    """``xp`` is NumPy or its twin in JAX. ``live`` marks the lanes that count, where not all do."""
+    layout, part = record.layout, record.parts(xp, by_column)
+    test, status = (x if live is None else xp.where(live, x, xp.nan) for x in (part["test"], part["status"]))
+
+    def truths(slots: list[Any]) -> Array:
+        return part["truth"][np.array([record.truths.index(slot[1]) for slot in slots], int)]
+
+    truth, lower, upper = truths(layout.interval_slots(range(record.levels))), part["lower"], part["upper"]
+    error = part["estimate"] - truths(layout.estimate_slots())
+    events = (lower <= truth) & (truth <= upper), upper < truth, lower > truth
+    missing = xp.isnan(lower) | xp.isnan(upper) | xp.isnan(truth)
+    scored = np.array([i for i, name in enumerate(layout.diagnostics) if name not in _UNSCORED], int)
+    results = [test, part["estimate"], error, error**2, part["se"] ** 2, upper - lower]
+    terms = xp.concatenate([*results, *(xp.where(missing, xp.nan, x) for x in events), part["diagnostics"][scored]])
+    present = xp.isfinite(terms) & ((status == int(Status.CONVERGED)) | (np.arange(len(terms)) < len(_TEST))[:, None])
+    count = xp.count_nonzero(present, axis=1).astype(float)
+    mean = xp.where(present, terms, 0).sum(axis=1) / xp.maximum(count, 1)
+    gap = xp.where(present, terms - mean[:, None], 0)
+    square = gap * gap
+    powers = (xp.einsum("ij,ij->i", *pair) for pair in ((gap, gap), (square, gap), (square, square)))
+    statuses = xp.count_nonzero(status == np.arange(len(STATUS_NAMES))[:, None], axis=1).astype(float)
+    return Tally._make((count, mean, *powers, statuses))
+
+
+def _joined(xp: Any, parts: tuple[Array, ...], size: int) -> Array:
+    """By column, in float64. A part with one row holds for every lane."""
+    return xp.concatenate([xp.broadcast_to(x.T, (x.shape[1], size)) for x in parts], dtype=np.float64)
+
+
+@kernel(static=2)
+def score_on_device(record: Record, size: int, parts: tuple[Array, ...], first: Array, stop: Array) -> Tally:
+    start = jnp.minimum(first, len(parts[0]) - size)
+    window = tuple(x if len(x) == 1 else lax.dynamic_slice_in_dim(x, start, size) for x in parts)
+    lanes = start + jnp.arange(size)
+    return _sums(jnp, record, _joined(jnp, window, size), (lanes >= first) & (lanes < stop))
+
+
+def on_host(parts: tuple[Array, ...], first: int, stop: int) -> np.ndarray:
+    """The records of these lanes, by column."""
+    window = tuple(np.asarray(x) if len(x) == 1 else np.asarray(x)[first:stop] for x in parts)
+    return np.ascontiguousarray(_joined(np, window, stop - first))
+
+
+def score(scorer: Executor, record: Record, parts: tuple[Array, ...], first: int, stop: int) -> Tally:
+    """The sums over some lanes of a batch, whose ``parts`` are the tests, the truths and the analyses.
+
+    On a CPU NumPy does this as fast, with nothing to compile. From an accelerator only the sums cross to the host.
+    """
+    if scorer.wide:
+        size = min(padded_size(stop - first, 1024), len(parts[0]))
+        return scorer.fetch(score_on_device.call(record, size, parts, np.int32(first), np.int32(stop)))
+    with np.errstate(all="ignore"):
+        return _sums(np, record, on_host(parts, first, stop))
