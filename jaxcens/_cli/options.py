@@ -163,8 +163,10 @@ class FileOptions:
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
     encoding: Annotated[str | None, Option(help="The file's encoding, such as cp1251.")] = None
     drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows that lack a value.")] = False
+    failed: Annotated[list[str] | None, Option(metavar="VALUE", help="A status that marks a failure.")] = None
 
     def read(self, data: str, law: Law | None, group_sizes: list[int]) -> tuple[Sample, list[str]]:
         path = data_path(data) if data in data_credits() and not Path(data).exists() else data
         named, rest = assignments("--column", self.column, False), (self.decimal, self.sheet, self.encoding)
-        return read_with_notes(path, law, group_sizes, named, self.ignore or (), *rest, self.drop_missing)
+        ignore, failed = self.ignore or (), self.failed or ()
+        return read_with_notes(path, law, group_sizes, named, ignore, *rest, self.drop_missing, failed)

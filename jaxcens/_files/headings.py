@@ -1,88 +1,101 @@
-"""Which column is which."""
+"""What a heading says of its column."""
 
-import difflib
 import re
-import unicodedata
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from jaxcens._base.errors import InputError, quoted, unknown
+from jaxcens._files import vocabulary as known
+from jaxcens._files.words import CENSORED, FAILED, all_words, hint, plain_word
 
-_SYNONYMS = {
-    "time": "times t duration durations lifetime lifetimes life failure_time failure_times survival_time event_time "
-    "time_to_failure ttf futime",
-    "status": "event events event_observed failed failure fail delta dead death died observed fustat state",
-    "removed": "r ri r_i removal removals withdrawn withdrawal withdrawals scheme",
-    "count": "counts freq frequency quantity qty",
-    "arm": "",
-    "group_size": "",
-    "replication": "",
-}
-_ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in (role, *words.split())}
+_ROLE_OF = {word: role for role, words in known.SYNONYMS.items() for word in (role, *words.split())}
 _LIKE_TIME = re.compile(
     r"(time|duration|life|lifetime)_.*|.*_time|seconds|minutes|hours|days|weeks|months|years|cycles"
 )
-_UNCLEAR = re.compile(r"(.*_)?(cens|censor|censored|censoring|suspended|suspensions?|survived|alive)(_.*)?|failures|n")
-ROLES = (*_SYNONYMS, "censored")
+ROLES = (*known.SYNONYMS, "censored", "failures", "censored_time", "start", "end", "lower", "upper", "entry")
+OWN, SYNONYM, LIKE, LOOSE = range(4)
 
 
-def plain_word(text: Any) -> str:
-    """Without case, stray spaces, punctuation, or a unit in brackets."""
-    text = unicodedata.normalize("NFKC", str(text)).casefold()
-    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=\w)\s*[(\[].*", "", text)).strip("_")
+class Meaning(NamedTuple):
+    topic: str
+    """A role, or one of: state, suspensions, number, at_risk, cause, remark, kind, age, identity, other, unknown."""
+    rank: int = LOOSE
+    """Among columns of one topic, the lowest rank wins."""
 
 
-def names_time(heading: Any, columns: Mapping[str, str]) -> bool:
-    word = plain_word(heading)
+@lru_cache(maxsize=4096)
+def meaning_of(heading: str, under: str = "") -> Meaning:
+    word, whole = plain_word(heading), all_words(f"{heading} {under}")
+    if word in _ROLE_OF:
+        is_measured = word in ("t", "freq", "frequency", "delta") and _has_physical_unit(whole)
+        return Meaning("other") if is_measured else Meaning(_ROLE_OF[word], OWN if word in known.SYNONYMS else SYNONYM)
+    spaced = plain_word(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", heading).replace("#", " number "))
+    topic = _end_topic(spaced) or _unit_topic(spaced) or _plain_topic(spaced, whole)
+    return Meaning(topic, LIKE if topic == "time" and _LIKE_TIME.fullmatch(word) else LOOSE)
+
+
+def _has_physical_unit(phrase: str) -> bool:
+    return "_" in phrase and phrase.rsplit("_", 1)[1] in known.PHYSICAL_UNIT
+
+
+def _end_topic(word: str) -> str | None:
+    """An end of an interval, or an age at entry. "Upper temperature" is neither."""
+    for topic, words in (("entry", known.ENTRY), ("lower", known.LOWER), ("upper", known.UPPER)):
+        rest = known.OF_AN_END.taken_from(known.TIME.taken_from(words.taken_from(word)))
+        # "Time to" and "time min" name no end, and "right censored" is a status.
+        if words.occur_in(word) and not rest and not re.search(r"_(to|min|from)$|^(right|left)_censor\w*[^e]$", word):
+            return "entry" if topic == "lower" and re.search(r"(^|_)age(_|$)|initial", word) else topic
+    return (
+        "entry" if re.fullmatch(r"eintritts\w+|(age|hours|mileage|km|cycles)_at_(install|purchase)\w*", word) else None
+    )
+
+
+def _unit_topic(word: str) -> str | None:
+    """The topics that bear on how many units failed, or when."""
+    is_time, is_other = known.TIME.occur_in(word), known.COVARIATE.occur_in(word)
+    counts = known.COUNT.occur_in(word) or known.NUMBER.occur_in(word)
+    # In "No. failed", the first word is no denial.
+    says = hint(re.sub(r"^no_(?=of_|failed|failures|censored|susp)", "", word))
+    if known.AT_RISK.occur_in(word) and not is_time:
+        return "at_risk"
+    if known.CAUSE.occur_in(word):
+        return "cause"
+    if is_time and not known.STATE.occur_in(re.sub(r"state_end|f_(or_)?s", "", word)):
+        in_use = re.search(r"running|operating|operation|working|in_service|in_use|on_test|betrieb|servic", word)
+        if (says == 0 and not in_use) or (known.REMOVED.occur_in(word) and says is None):
+            return "censored_time"
+        return "other" if is_other else "time"
+    if known.REMOVED.occur_in(word) and says != 1:
+        return "removed"
+    if says is not None:
+        is_many = counts or known.PIECES.occur_in(word) or bool(re.search(r"(?<![sun])s$|ions$|ausfa.?lle$", word))
+        return (("censored", "suspensions"), ("status", "failures"))[says][is_many]
+    if FAILED.occur_in(word) and CENSORED.occur_in(word):
+        return "state"
+    if not is_other and (known.COUNT.occur_in(word) or (counts and known.PIECES.occur_in(word))):
+        return "count"
+    return None
+
+
+def _plain_topic(word: str, whole: str) -> str:
+    if known.COVARIATE.occur_in(word) or (_has_physical_unit(whole) and not known.STATE.occur_in(word)):
+        return "other"
+    if word in known.NUMBER or word in known.PIECES or word in known.WEIGHT or word.startswith(("number_of", "no_of")):
+        return "number"
+    for topic, words in (
+        ("state", known.STATE),
+        ("remark", known.REMARK),
+        ("kind", known.KIND),
+        ("age", known.PERSONAL if re.search(r"age|alter|edad|idade", word) else None),
+        ("identity", known.IDENTITY),
+    ):
+        if words and words.occur_in(word):
+            return topic
+    return "unknown"
+
+
+def names_time(heading: Any, columns: Mapping[str, str], rank: int = LIKE) -> bool:
     if "time" in columns:
-        return word == plain_word(columns["time"])
-    return _ROLE_OF.get(word) == "time" or bool(_LIKE_TIME.fullmatch(word))
-
-
-def _position(headings: Sequence[Any], name: str) -> list[int]:
-    exact = [i for i, heading in enumerate(headings) if str(heading).strip() == str(name).strip()]
-    found = exact or [i for i, heading in enumerate(headings) if plain_word(heading) == plain_word(name)]
-    if not found:
-        raise unknown("column", name, (quoted(heading)[1:-1] for heading in headings))
-    return found
-
-
-def assign_roles(headings: Sequence[Any], columns: Mapping[str, str], ignore: Collection[str]) -> dict[str, int]:
-    """Each role's column. A heading that might change the result is never passed over in silence."""
-    found = {role: _position(headings, name) for role, name in columns.items()}
-    taken = {i for name in (*columns.values(), *ignore) for i in _position(headings, name)}
-    words = {i: plain_word(heading) for i, heading in enumerate(headings) if i not in taken}
-    for role in _SYNONYMS:
-        if role not in found and not (role == "status" and "censored" in found):
-            own = [i for i, word in words.items() if word == role]
-            found[role] = own or [i for i, word in words.items() if _ROLE_OF.get(word) == role]
-    found["time"] = found["time"] or [i for i in words if names_time(headings[i], {})]
-    if not found["time"]:
-        listed = ", ".join(map(quoted, headings[:12]))
-        raise InputError(f"no column is called time; there are {listed}. Name it with --column time=NAME.")
-    for role, positions in found.items():
-        if len(positions) > 1:
-            both = " and ".join(quoted(headings[i]) for i in positions[:2])
-            raise InputError(
-                f"the columns {both} could each be {role}. Rename one, or choose with --column {role}=NAME."
-            )
-    roles = {role: positions[0] for role, positions in found.items() if positions}
-    for i, word in words.items():
-        if i not in roles.values() and word not in _ROLE_OF:
-            _refuse_if_unclear(str(headings[i]).strip(), word, roles)
-    return roles
-
-
-def _refuse_if_unclear(name: str, word: str, roles: Collection[str]) -> None:
-    skip = f"--ignore {quoted(name)}"
-    if word in ("n", "failures"):
-        raise InputError(f"the column {quoted(name)} may count identical rows. Say --column count={name}, or {skip}.")
-    if _UNCLEAR.fullmatch(word):
-        raise InputError(
-            f"the column {quoted(name)} is ambiguous. Say --column censored={name} if 1 marks a censored unit, "
-            f"--column status={name} if 1 marks a failure, --column removed={name} if it counts withdrawals, or {skip}."
-        )
-    lacking = [role for role in ("status", "removed", "count", "arm") if role not in roles]
-    parts = [_ROLE_OF[part] for part in word.split("_") if len(part) > 2 and _ROLE_OF.get(part) in lacking]
-    if near := parts or difflib.get_close_matches(word, lacking, n=1, cutoff=0.8):
-        raise InputError(f"the column {quoted(name)} looks like {near[0]}. Say --column {near[0]}={name}, or {skip}.")
+        return plain_word(heading) == plain_word(columns["time"]) != ""
+    meaning = meaning_of(heading[:200]) if isinstance(heading, str) else Meaning("unknown")
+    return meaning.topic == "time" and meaning.rank <= rank

@@ -2,14 +2,20 @@
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, quoted
-from jaxcens._files.table import RawTable, Row, sheet_table
-from jaxcens._files.values import looks_numeric
+from jaxcens._files import lists
+from jaxcens._files.advice import Choice, Question
+from jaxcens._files.cells import Formula, is_date, is_value
+from jaxcens._files.header import Row, below, filled, find_header
+from jaxcens._files.table import Table
+from jaxcens._files.words import verdict
 
 
 def is_workbook(content: bytes) -> bool:
@@ -21,17 +27,49 @@ def is_workbook(content: bytes) -> bool:
 def _sheets(content: bytes) -> dict[str, list[Row]]:
     import openpyxl
 
-    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > limits.DATA_BYTES:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(part.file_size for part in archive.infolist()) > limits.DATA_BYTES:
         raise InputError(f"it unpacks to more than {limits.DATA_BYTES / 1e6:g} MB. Save the data as CSV.")
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    # Formulas and their stored results come from two separate readings.
+    has_formulas = any(re.search(rb"<(\w+:)?f[ >]", archive.read(n)) for n in archive.namelist() if "sheets/" in n)
+    formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
     sheets = {}
-    for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
+    for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some writers state a wrong size, which would cut rows off.
-        rows = itertools.islice(sheet.iter_rows(values_only=True), limits.DATA_ROWS + 1000)
+        cells = _with_formulas(sheet, formulas[sheet.title]) if formulas else sheet.iter_rows(values_only=True)
+        rows = itertools.islice(cells, limits.DATA_ROWS + 1000)
         sheets[sheet.title] = [(number, row[: limits.DATA_COLUMNS + 1]) for number, row in enumerate(rows, 1) if row]
     return sheets
 
 
-def workbook_table(content: bytes, sheet: str | None, columns: Mapping[str, str]) -> RawTable:
+def _with_formulas(results: Any, formulas: Any) -> Iterator[list[Any]]:
+    """A formula whose result is empty text has the type ``str``. One that was never worked out has not."""
+    formulas.reset_dimensions()
+    for stored, written in zip(results.iter_rows(), formulas.iter_rows(values_only=True), strict=True):
+        yield [
+            Formula(text if isinstance(text, str) else "=...")
+            if cell.value is None and text is not None and cell.data_type != "str" and text != ""
+            else cell.value
+            for cell, text in zip(stored, written, strict=True)
+        ]
+
+
+def _only_sheet(sheets: dict[str, list[Row]]) -> str:
+    def count(name: str, test: Any) -> int:
+        return sum(test(cell) for _, row in sheets[name][:200] for cell in row)
+
+    # A cover sheet may bear a date or two.
+    used = [name for name in sheets if count(name, is_value) > min(count(name, is_date), 3)]
+    if len(used) < 2:
+        return next(iter(used or sheets), "")
+    names = ", ".join(map(quoted, used))
+    if {0, 1} <= set(map(verdict, used)):
+        raise InputError(f"failures and censored units are apart, in the sheets {names}. Put them side by side in one.")
+    raise Question(f"the sheets {names} hold numbers.", [Choice("it holds the data", sheet=name) for name in used[:8]])
+
+
+def workbook_table(content: bytes, sheet: str | None, columns: Mapping[str, str]) -> Table:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
@@ -40,10 +78,10 @@ def workbook_table(content: bytes, sheet: str | None, columns: Mapping[str, str]
         raise
     except Exception as error:  # A damaged archive can fail anywhere in the zip, XML and workbook readers.
         raise InputError(f"it is no readable .xlsx workbook ({quoted(error)}). Save it again, or as CSV.") from None
-    if sheet is None:
-        used = [name for name, rows in sheets.items() if any(looks_numeric(c) for _, row in rows[:200] for c in row)]
-        if len(used) > 1:
-            raise InputError(f"the sheets {', '.join(map(quoted, used))} hold numbers. Choose one with --sheet.")
-        sheet = next(iter(used or sheets), "")
-    table = sheet_table(sheets[checks.choice("sheet", sheet, sheets)], columns)
+    sheet = _only_sheet(sheets) if sheet is None else sheet
+    rows = list(filled(sheets[checks.choice("sheet", sheet, sheets)]))
+    table = lists.across(rows, "row", columns)
+    if table is None and (header := find_header(rows, columns)):
+        table = below(header, rows, "row")
+    table = table or lists.unheaded(rows, "row") or lists.listed(rows, "row", columns)
     return table._replace(notes=(f"Read the sheet {quoted(sheet)}.",) * (len(sheets) > 1) + table.notes)

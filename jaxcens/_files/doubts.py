@@ -1,0 +1,216 @@
+"""Questions about columns that might change the result. None of those is left out in silence."""
+
+import difflib
+
+import numpy as np
+
+from jaxcens._files import status
+from jaxcens._files import vocabulary as known
+from jaxcens._files.advice import Choice, Question
+from jaxcens._files.headings import LIKE, OWN
+from jaxcens._files.roles import Roles, plain_role
+from jaxcens._files.table import Column
+from jaxcens._files.words import YES_NO, hint, is_other_censoring, plain_word, verdict
+
+Doubt = tuple[str, list[Choice]]
+_ABOUT_OUTCOME = ("status", "state", "censored", "failures", "suspensions", "removed")
+
+
+def raise_doubts(roles: Roles, remarks: tuple[str, ...]) -> None:
+    _check_removed(roles)
+    doubts = {
+        column: [doubt for doubt in (_as_outcome(column, roles, remarks), _as_count(column, roles)) if doubt]
+        for column in roles.spare
+        if not (column.meaning.topic == "unknown" and len(column.cells) == 2 and column.labels == ["1", "2"])
+    }
+    if doubted := [column for column in doubts if doubts[column]]:
+        # The likeliest column is asked about first.
+        doubted.sort(key=lambda column: column.meaning.topic == "unknown")
+        first, names = doubted[0], [column.name for column in doubted]
+        cause = f"the column {first} {_misspelling(first, roles)}{', or '.join(cause for cause, _ in doubts[first])}."
+        also = f" So might {', '.join(map(str, doubted[1:]))}." * (len(names) > 1)
+        choices = [choice for _, own in doubts[first] for choice in own]
+        remedy = "" if choices else " Add a column status, with 1 for a failure and 0 for a censored unit."
+        rest = Choice(f"{'they are' if also else 'it is'} something else", ignore=names)
+        raise Question(cause + also + remedy, [*choices, rest])
+
+
+def _misspelling(column: Column, roles: Roles) -> str:
+    lacking = [role for role in ("status", "removed", "count") if role not in roles]
+    word = plain_word(column.heading)
+    near = difflib.get_close_matches(word, lacking, n=1, cutoff=0.8) if column.meaning.topic == "unknown" else []
+    return f"looks like {near[0]}, and " if near else ""
+
+
+def _as_outcome(column: Column, roles: Roles, remarks: tuple[str, ...]) -> Doubt | None:
+    topic, time = column.meaning.topic, roles.get("time")
+    if (outcome := roles.outcome) is not None:
+        return _disagreement(column, outcome, remarks)
+    if column.kind == "formula" and topic not in ("other", "identity", "age", "time"):
+        return "holds formulas with no stored value, which saving it in a spreadsheet program would mend", []
+    if column.kind == "number" and time and not column.is_flag and column.values[:1].sum() > 0:
+        is_ragged = topic in ("unknown", "time") and len(roles.spare) == 1 and _is_ragged(time, column)
+        if topic == "censored_time" or is_ragged or (topic in ("suspensions", "censored") and hint(time.heading)):
+            return "may hold censored times", [column.used_as("censored_time", "each time in it is one more unit")]
+    return ("may say which units failed", status.readings(column)) if _could_be_status(column) else None
+
+
+def _is_ragged(time: Column, column: Column) -> bool:
+    """Two lists of unequal length, or each row filled in just one of them."""
+    gaps = time.missing | column.missing
+    return bool(gaps.any()) and (
+        bool((np.diff(gaps.astype(int)) >= 0).all()) or not (time.missing & column.missing).any() and bool(gaps.all())
+    )
+
+
+def _disagreement(column: Column, outcome: Column, remarks: tuple[str, ...]) -> Doubt | None:
+    if outcome.named or outcome.role not in ("status", "censored"):
+        return None
+    topic = column.meaning.topic
+    role = plain_role(column, remarks) or ("censored" if topic == "censored" and column.is_flag else None)
+    # A second event, such as death beside relapse, is no contradiction.
+    if role is None or (topic != "censored" and outcome.meaning.rank < LIKE and not status.spoken(column)):
+        return None
+    if topic == "status" and outcome.meaning.rank == OWN:
+        return None
+    own = status.as_array(column, status.codes_of(column, role, remarks))
+    differs = np.abs(own - status.as_array(outcome, status.codes_of(outcome, outcome.role, remarks))) > 0
+    if topic == "cause":
+        differs &= own == 0
+    if not differs.any():
+        return None
+    choices = [column.used_as(role, "it marks the failures"), outcome.used_as(outcome.role, f"{outcome} does")]
+    return f"disagrees with {outcome} at {column.where(int(np.argmax(differs)))}", choices
+
+
+def _could_be_status(column: Column) -> bool:
+    topic, labels = column.meaning.topic, [one for one in column.labels if one]
+    has_blanks, words = "" in column.labels, {plain_word(one) for one in labels}
+    if column.kind == "date":
+        return has_blanks and topic in ("status", "failures", "removed", "unknown")
+    if column.kind == "number":
+        is_codes = len(column.values) <= 4 and all(value in (-1, 0, 1, 2, 3, 9) for value in column.values)
+        if topic == "cause":
+            return column.is_whole and (column.values[0] == 0 or has_blanks)
+        if topic in _ABOUT_OUTCOME:
+            return not column.is_serial and (is_codes or (topic == "state" and len(column.values) <= 3))
+        is_open = topic in ("unknown", "kind", "remark", "lower", "upper", "entry") or plain_word(column.heading) == "i"
+        is_open |= topic in ("time", "censored_time", "identity") and column.is_flag and len(column.cells) > 2
+        is_varied = len(column.values) > 1 or has_blanks
+        return (
+            is_open
+            and is_codes
+            and is_varied
+            and (len(column.values) <= 2 or column.values[0] <= 0)
+            and not column.is_serial
+        )
+    if column.kind != "text":
+        return False
+    hints = {hint(one) for one in labels[:500]}
+    if topic in ("other", "identity", "age"):
+        return {0, 1} <= set(map(verdict, labels[:500]))
+    if 0 in hints or any(is_other_censoring(one) for one in labels[:500] if topic != "unknown"):
+        return True
+    if topic == "cause":
+        return has_blanks or "s" in words or ("c" in words and "b" not in words) or "0" in words
+    if hints == {1} and not has_blanks:
+        return False
+    if topic in _ABOUT_OUTCOME or 1 in hints:
+        return len(labels) <= 12 or 1 in hints
+    is_few = len(column.labels) > 1 and len(labels) <= 4 and len(labels) < len(column.cells)
+    is_coded = words <= YES_NO.keys() or "f" in words
+    return is_few and not _are_levels(words) and (topic != "kind" or is_coded)
+
+
+def _are_levels(words: set[str]) -> bool:
+    """Labels of groups, such as A and B, L1 and L2, or male and female."""
+    is_lettered = words <= set("abcde") and "b" in words
+    return is_lettered or any(word in known.LEVEL for word in words) or all(any(map(str.isdigit, w)) for w in words)
+
+
+def _as_count(column: Column, roles: Roles) -> Doubt | None:
+    topic = column.meaning.topic
+    if column.kind == "formula" and topic in ("count", "number", "failures", "suspensions", "removed"):
+        return "holds formulas with no stored value, which saving it in a spreadsheet program would mend", []
+    if not column.is_whole or column.is_serial or column.values[-1] == 0:
+        return None
+    lacking = [role for role in ("count", "removed") if role not in roles]
+    if topic in ("failures", "status"):
+        wanted = ["failures"] if roles.outcome is None and (topic == "failures" or not column.is_flag) else []
+        wanted = wanted or ["count"] * (topic == "failures" and "count" in lacking and "failures" not in roles)
+    elif topic in ("suspensions", "censored", "removed"):
+        is_echo = column.is_flag and roles.outcome is not None and topic == "censored"
+        wanted = [] if is_echo else ["removed"]
+    elif topic in ("count", "number"):
+        is_weight = plain_word(column.heading) in known.WEIGHT and column.values[0] > 5
+        is_index = (
+            len(column.values) == len(column.cells) > 3 and (np.diff(column.sizes) > 0).all() and topic == "number"
+        )
+        wanted = [] if is_weight or column.values[-1] == 1 or (is_index and column.heading != "n") else ["count"]
+    elif topic == "unknown" and (_misspelling(column, roles) or _looks_counted(column, roles)):
+        wanted = ["removed"] if column.values[0] == 0 else ["count", "removed"][: 1 + (roles.outcome is None)]
+        wanted = [] if "count" in roles and roles.outcome is not None else wanted
+    else:
+        return None
+    cases = {
+        "count": "it counts the units of each row",
+        "removed": "it counts further units withdrawn at that time",
+        "failures": "it counts the failures at each time",
+    }
+    choices = [column.used_as(role, cases[role]) for role in wanted if role not in roles]
+    return ("may count units", choices) if choices else None
+
+
+def _looks_counted(column: Column, roles: Roles) -> bool:
+    """Whether whole numbers under an unknown heading behave as counts do, and not as a covariate."""
+    sizes, values, time = column.sizes, column.values, roles.get("time", roles.get("end"))
+    if len(values) == 1 or time is None or column.missing.mean() > 0.2:
+        return False
+    steps = np.diff(time.sizes)
+    is_ordered = bool((steps >= 0).all())
+    is_of_individuals = len(roles.spare) > 3 or any(known.PERSONAL.occur_in(plain_word(c.heading)) for c in roles.spare)
+    if values[0] == 0:
+        # Removals are listed in order of time. Beside a status, 0 and 1 are a covariate.
+        return is_ordered and not is_of_individuals and not (column.is_flag and roles.outcome is not None)
+    if np.mean(sizes == 1) >= 0.5 and values[-1] > 2 * len(values):
+        return True
+    if is_of_individuals:
+        return False
+    is_levels = values[-1] == len(values) <= 6 and np.mean(sizes == 1) < 0.7
+    if is_levels and (len(sizes) > 30 or (not is_ordered and (np.diff(sizes) >= 0).all())):
+        return False
+    is_index = len(values) == len(sizes) > 3 and bool((np.diff(sizes) > 0).all()) and values[-1] < 3 * len(sizes)
+    return not is_index and (values[0] <= 5 or (values[-1] >= 5 * values[0] and len(values) > len(sizes) / 2))
+
+
+def _check_removed(roles: Roles) -> None:
+    """Two common tables use the headings of a progressive test in another sense."""
+    removed, time, outcome = roles.get("removed"), roles.get("time"), roles.outcome
+    if removed is None or time is None or roles.keys() & {"replication", "group_size", "arm"}:
+        return
+    if outcome is None and not removed.named and removed.is_flag and len(removed.values) == 2:
+        last = removed.sizes[time.sizes == time.values[-1:].sum()]
+        is_plain = plain_word(time.heading) in ("time", "t", "x", "x_i", "t_i") or hint(time.heading) == 1
+        is_plain &= time.heading == "time" or bool((np.diff(time.sizes) >= 0).all())
+        if plain_word(removed.heading) in ("removed", "withdrawn") and (not is_plain or (len(last) > 1 and last.all())):
+            raise Question(
+                f"the column {removed} holds only 0 and 1, so it may mark units or count them.",
+                [
+                    removed.used_as("censored", "1 marks a unit that left without failing"),
+                    removed.used_as("removed", "every row is a failure, at which that many more units left"),
+                ],
+            )
+    if outcome and outcome.role == "status" and not outcome.named and outcome.is_flag and hint(outcome.heading) == 1:
+        rows = (outcome.sizes == 0) & (removed.sizes > 0)
+        if (
+            rows.any()
+            and plain_word(outcome.heading) not in ("event", "event_observed")
+            and outcome.labels[0].isdigit()
+        ):
+            raise Question(
+                f"the column {outcome} is 0 at {outcome.where(int(np.argmax(rows)))}, where units are removed.",
+                [
+                    outcome.used_as("failures", f"it counts failures, so that {removed} counts all who left there"),
+                    outcome.used_as("status", "the row is one more censored unit"),
+                ],
+            )

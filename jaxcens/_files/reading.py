@@ -1,0 +1,147 @@
+"""From a table to a sample, with an account of how it was read."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcens._base.errors import InputError, warn
+from jaxcens._families.law import Law
+from jaxcens._files import status
+from jaxcens._files.advice import Question
+from jaxcens._files.doubts import raise_doubts
+from jaxcens._files.extras import unlabelled_total, without_extras
+from jaxcens._files.lives import Lives, is_unused, read_lives, refuse_gaps, time_column
+from jaxcens._files.roles import Roles, assign_roles, refuse_ends
+from jaxcens._files.rows import check_times, sample_of
+from jaxcens._files.table import Column, Table
+from jaxcens._files.values import Notation
+from jaxcens._sample import Sample
+
+_ROLE_WORDS = {
+    "censored": "status",
+    "removed": "further units removed",
+    "failures": "number of failures",
+    "censored_time": "censored times",
+    "group_size": "group size",
+    "unit": "unit of time",
+}
+
+
+class Options(NamedTuple):
+    """The checked options of ``read_data`` that bear on a table."""
+
+    sizes: Sequence[int]
+    columns: Mapping[str, str]
+    ignore: Sequence[str]
+    decimal: str | None
+    drop_missing: bool
+    failed: Sequence[str]
+
+
+class Reading(NamedTuple):
+    sample: Sample
+    notes: list[str]
+    table: Table
+    rows: np.ndarray
+    """For each row of the sample, the row of ``table`` that it comes from. Padding repeats the row before it."""
+
+    def along(self, heading: str) -> np.ndarray:
+        """The cells of any column, in the shape and order of the sample."""
+        return np.array(self.table.called(heading)[0].cells, object)[self.rows]
+
+
+def read_table(table: Table, law: Law | None, options: Options) -> Reading:
+    if not len(table.lines):
+        raise InputError("there are no rows of data. Give at least one time.")
+    table = without_extras(table)
+    roles = _settled_roles(table, options)
+    if table.heading_place and "time" in roles and (note := unlabelled_total(table, roles["time"])):
+        table = table.take(range(len(table.lines) - 1)).noting(note)
+    outcome = roles.get("status", roles.get("censored"))
+    codes = status.chosen_codes(outcome, options.failed, table.remarks) if outcome else {}
+    if options.drop_missing:
+        table = _complete_rows(table, codes)
+    used, notation = _used(table), Notation(options.decimal, table.semicolons)
+    lives = read_lives(table, used, codes, notation)
+    lives, dropped = _that_ran(lives, used, options.drop_missing)
+    refuse_gaps(used, lives)
+    check_times(lives.time, law, time_column(used, lives))
+    sample, rows = sample_of(lives, used, options.sizes, notation)
+    _check_at_risk(roles, sample)
+    if options.decimal and not any(isinstance(cell, str) for column in used.values() for cell in column.cells):
+        warn("--decimal has no effect, since no number here is stored as text.")
+    return Reading(sample, [*table.notes, *_account(table, lives), *dropped], table, rows)
+
+
+def _settled_roles(table: Table, options: Options) -> Roles:
+    try:
+        roles = assign_roles(table, options.columns, options.ignore)
+        refuse_ends(roles)
+        raise_doubts(roles, table.remarks)
+    except InputError as error:
+        raise (error if isinstance(error, Question) else Question(str(error))).at(table.heading_place) from None
+    if options.failed and not roles.keys() & {"status", "censored"}:
+        warn("--failed has no effect, since no column is read as the status.")
+    return roles
+
+
+def _used(table: Table) -> dict[str, Column]:
+    return {column.role: column for column in table.columns if column.role}
+
+
+def _complete_rows(table: Table, codes: status.Codes) -> Table:
+    """Without the rows that lack a value, and with a note that says which those were."""
+    used = _used(table)
+    gaps_of = {role: column.missing for role, column in used.items() if role != "unit"}
+    for role in gaps_of.keys() & {"status", "censored"}:
+        gaps_of[role] = gaps_of[role] & np.isnan(status.as_array(used[role], codes))
+    for first, second in (("time", "censored_time"), ("end", "censored_time"), ("failures", "removed")):
+        if first in gaps_of and second in gaps_of:  # One of such a pair is enough.
+            gaps_of[first] = gaps_of[first] & gaps_of.pop(second)
+    gaps = np.flatnonzero(np.any(list(gaps_of.values()), axis=0))
+    if len(gaps) == len(table.lines):
+        raise InputError("every row lacks a value, so no rows of data are left. Fill them in.")
+    if not len(gaps):
+        return table
+    first = ", ".join(table.columns[0].where(row) for row in gaps[:5])
+    note = f"Left out {len(gaps)} row(s) with a missing value: {first}{', ...' * (len(gaps) > 5)}."
+    return table.take(np.delete(np.arange(len(table.lines)), gaps)).noting(note)
+
+
+def _that_ran(lives: Lives, used: Mapping[str, Column], may_drop: bool) -> tuple[Lives, list[str]]:
+    """Without a life table's opening row of no units, and if allowed without the units censored at time 0."""
+    unused = is_unused(lives)
+    is_empty = unused & (lives.own == 0) & (~(used["removed"].sizes[lives.row] > 0) if "removed" in used else True)
+    dropped = unused if may_drop and not unused.all() else is_empty
+    rows = lives.row[dropped & ~is_empty]
+    first = ", ".join(map(next(iter(used.values())).where, rows[:5]))
+    notes = [f"Left out {len(rows)} row(s) censored at time 0, which add nothing to a fit: {first}."] * bool(len(rows))
+    row, time, failed, own = (field[~dropped] for field in lives[:4])
+    return Lives(row, time, failed, own, lives.how), notes
+
+
+def _check_at_risk(roles: Roles, sample: Sample) -> None:
+    """A life table may show its censored units only as a fall in the number at risk."""
+    for column in roles.about("at_risk"):
+        if column.is_whole and sample.time.ndim == 1 and column.values[-1] > sample.units:
+            cause = f"counts {column.values[-1]:g} units at risk, but the rows account for {sample.units:g}."
+            remedy = "Add a column removed, with the survivors who left at each time."
+            raise Question(f"the column {column} {cause} {remedy}", column.ignored())
+
+
+def _account(table: Table, lives: Lives) -> list[str]:
+    used = _used(table)
+    parts = [
+        f"{column} as {_ROLE_WORDS.get(role, role)}" + (f" ({lives.how[role]})" if lives.how.get(role) else "")
+        for role, column in used.items()
+    ]
+    notes = [f"Columns used: {', '.join(parts)}."]
+    if not used.keys() & {"status", "censored", "failures", "censored_time"} and lives.failed.all():
+        notes.append("No column gives a status, so each row is a failure.")
+    unused = [column for column in table.columns if not column.role and (column.heading or column.kind != "empty")]
+    if unused:
+        more = f" and {len(unused) - 20} more" * (len(unused) > 20)
+        notes.append(f"Columns not used: {', '.join(map(str, unused[:20]))}{more}.")
+    causes = [str(column) for column in unused if column.meaning.topic == "cause"]
+    return notes + [f"Failures of every cause in {', '.join(causes)} count alike."] * bool(causes)

@@ -1,0 +1,92 @@
+"""The words of headings. A heading in none of these lists is judged by its column's content alone."""
+
+from jaxcens._files.words import Words
+
+SYNONYMS = {
+    "time": "times t duration durations lifetime lifetimes life failure_time failure_times survival_time event_time "
+    "time_to_failure ttf futime",
+    "status": "event events event_observed failed failure fail delta dead death died observed fustat state",
+    "removed": "r ri r_i removal removals withdrawn withdrawal withdrawals scheme",
+    "count": "counts freq frequency quantity qty",
+    "arm": "",
+    "group_size": "",
+    "replication": "",
+}
+TIME = Words(
+    "time times duration life lives lifetime lifetimes lifespan ttf tbf tte runtime uptime survtime stime tenure "
+    "follow_up followup seconds minutes hour hours hrs day days week weeks month months years cycles kcycles "
+    "kilocycles megacycles cycle_count revolutions revs mileage miles km kilometers kilometres odometer distance "
+    "actuations operations reversals landings nf n_f x_i xi t_i ti y_i x_i_m_n "
+    "*zeit *zeiten *dauer *stunden laufleistung lastwechsel *spielzahl *zyklen tage temps durée heures jours "
+    "kilométrage tiempo tiempos duración horas ciclos dias meses vida tempo durata ore tijd levensduur czas tid aika "
+    "süre время наработка 时间 時間 寿命 시간 수명"
+)
+STATE = Words(
+    "status stat state result results outcome condition indicator ind flag disposition f_s s_f f_or_s s_or_f f_c "
+    "*zustand ergebnis ereignis état statut résultat événement estado resultado situação stato esito toestand stan "
+    "stav tila durum статус состояние 状态 状態 结果 結果 상태"
+)
+COUNT = Words(
+    "count counts qty quantity quantities freq frequency multiplicity pcs pieces how_many number_in_state "
+    "number_in_group *anzahl stück stückzahl menge häufigkeit quantité effectif effectifs fréquence cantidad "
+    "frecuencia quantidade frequência quantità frequenza aantal antal antall liczba ilość počet kpl adet "
+    "количество кол_во 数量 個数 个数 台数 件数 频数 수량"
+)
+NUMBER = Words("n no nr num nb number numbers nombre numero zahl total")
+PIECES = Words(
+    "units items specimens samples parts pieces devices components subjects patients cases observations obs "
+    "unités unidades einheiten teile"
+)
+WEIGHT = Words("weight weights wt w wgt gewicht poids peso")
+REMOVED = Words(
+    "removed removal removals withdrawn withdrawal withdrawals scheme dropout dropouts lost entnommen entnahme* "
+    "retiré retirés retraits retirado retirados removidos rimossi"
+)
+AT_RISK = Words("at_risk n_risk nrisk remaining entering")
+CAUSE = Words("mode modes cause causes reason mechanism *ursache ausfallart fehlerart modo causa причина 原因 模式")
+REMARK = Words(
+    "remark remarks note notes comment comments description observation bemerkung* kommentar remarque* "
+    "commentaire* observaciones observações 备注 備考"
+)
+KIND = Words("type category class kind typ art tipo categoria catégorie")
+IDENTITY = Words(
+    "id ids serial sn s_n index idx i j rank order row rownames unnamed obs unit item specimen sample part device "
+    "component patient subject case name label tag asset vin run test trial machine pump bearing motor vehicle "
+    "seriennummer *nummer probe prüfling série serie muestra amostra éprouvette номер 编号 番号"
+)
+PERSONAL = Words("age sex gender male female race bmi alter geschlecht sexe sexo edad idade serial patient subject")
+COVARIATE = Words(
+    "sex gender male female race ethnicity bmi height smoker smoking marital married diabetes stage grade score dose "
+    "ecog karno karnofsky performance celltype cell cells histology prior therapy drug placebo treatment treated treat "
+    "trt rx tx group grp cohort stratum strata subset block arm batch lot site centre center inst hospital clinic "
+    "country county region city location plant factory line shift operator technician supplier vendor manufacturer "
+    "brand make model design version variant material alloy coating lubricant colour color position station rig "
+    "chamber oven slot channel replicate rep year date temp temperature celsius kelvin fahrenheit stress strain "
+    "load force torque pressure voltage volt volts current amps power humidity rh speed rpm amplitude ratio level "
+    "size length width thickness diameter mass area cost price income rate percent probability "
+    "dwell hold repair downtime cure soak ramp rise "
+    "geschlecht gruppe charge los *temperatur *spannung last druck hersteller werkstoff sexe groupe température "
+    "contrainte tension traitement sexo grupo lote temperatura tratamiento tratamento esfuerzo carga presión voltaje "
+    "gruppo lotto партия температура группа 温度 应力 応力 电压 電圧 批次 性别"
+)
+PHYSICAL_UNIT = Words("c k degc deg mpa gpa kpa pa psi ksi bar v kv mv ma kn nm hz khz rpm kg g lb lbs mg mm cm um kw")
+LEVEL = Words(
+    "m male female man woman men women control treated treatment placebo drug maintained nonmaintained standard "
+    "low medium high hot cold small large old new north south east west red green blue black white steel aluminium "
+    "aluminum brass copper plastic indoor outdoor wet dry day night front rear inner outer top bottom"
+)
+ENTRY = Words("entry entered enter truncation truncated trunc ltrunc enrolment enrollment eintritt* entrée entrada")
+LOWER = Words(
+    "lower left low lo lb l tl from start starting begin beginning initial tstart time1 t1 t0 min last_inspect* "
+    "previous_inspect* last_good last_ok last_check* last_seen_ok last_seen_working last_known_good inspection_start "
+    "von beginn untere untergrenze letzte_inspektion letzte_prüfung début inférieure dernière_inspection desde inicio "
+    "inferior última_inspección"
+)
+UPPER = Words(
+    "upper right high hi ub u tr to end stop exit tstop time2 t2 max bis ende obere obergrenze fin supérieure hasta "
+    "superior"
+)
+OF_AN_END = Words(
+    "age interval inspection bound limit endpoint point end of at on in the study test observation delayed left "
+    "state censoring censor alter edad de borne limite intervall"
+)
