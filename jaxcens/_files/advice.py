@@ -7,12 +7,26 @@ from typing import Any
 from jaxcens._base.errors import InputError
 
 
+def merged(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """Two sets of keywords as one. Lists and mappings add up, as repeated options do."""
+    both = dict(first)
+    for key, value in second.items():
+        if isinstance(value, Mapping):
+            both[key] = {**both.get(key, {}), **value}
+        else:
+            both[key] = [*both.get(key, ()), *value] if isinstance(value, list) else value
+    return both
+
+
 class Choice:
     """Keywords of ``read_data``, and the case in which they are right."""
 
     def __init__(self, case: str, **keywords: Any) -> None:
         self.case = case
         self.keywords = {key: value for key, value in keywords.items() if value}
+
+    def together_with(self, other: "Choice") -> "Choice":
+        return Choice(f"{self.case}, and {other.case}", **merged(self.keywords, other.keywords))
 
     def for_shell(self) -> str:
         words = []
@@ -37,9 +51,12 @@ class Question(InputError):
         offers = "; or ".join(f"{choice.for_shell()} if {choice.case}" for choice in choices)
         super().__init__(f"{cause} Say {offers}." if choices else cause)
 
-    def at(self, where: str) -> "Question":
-        return Question(f"{where}: {self.cause}", self.choices) if where else self
-
     def for_python(self) -> InputError:
         forms = "; or ".join(choice.for_python() for choice in self.choices)
         return InputError(f"{self} In Python, give read_data {forms}." if forms else str(self))
+
+
+def placed(error: InputError, where: str) -> Question:
+    """The error with a place in front, and with its choices if it has any."""
+    cause, choices = (error.cause, error.choices) if isinstance(error, Question) else (str(error), ())
+    return Question(f"{where}: {cause}" if where else cause, choices)

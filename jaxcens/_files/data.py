@@ -8,7 +8,7 @@ from typing import Any
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, warn
 from jaxcens._families.law import Law
-from jaxcens._files.advice import Question
+from jaxcens._files.advice import Question, placed
 from jaxcens._files.cells import label
 from jaxcens._files.delimited import text_table
 from jaxcens._files.headings import ROLES
@@ -99,7 +99,7 @@ def read_source(source: Any, law: Law | None, options: Options, sheet: str | Non
         return read_table(_table(source, options, sheet, encoding), law, options)
     except InputError as error:
         where = str(source) if isinstance(source, str | os.PathLike) else "the data"
-        raise (error if isinstance(error, Question) else Question(str(error))).at(where) from None
+        raise placed(error, where) from None
 
 
 def _table(source: Any, options: Options, sheet: str | None, encoding: str | None) -> Table:

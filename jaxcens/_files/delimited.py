@@ -9,12 +9,13 @@ from jaxcens._files import lists
 from jaxcens._files.advice import Choice, Question
 from jaxcens._files.cells import is_value
 from jaxcens._files.header import MOST_TITLE_LINES, Header, Row, below, filled, find_header, has_row_names
+from jaxcens._files.headings import SYNONYM, names_time
 from jaxcens._files.table import Table
 from jaxcens._files.units import unit_named
-from jaxcens._files.words import plain_word
 
 _WIDE_GAP, _NONE = "  ", "\0"
 _SEPARATORS = ("\t", ";", ",", "|", "&", _WIDE_GAP, " ")
+_SPACED = re.compile(r"\d{1,3}( \d{3}[+*]?)+")
 _COMMENT = re.compile(r"\s*#+( |$)|sep=.\s*$")
 _RULE = re.compile(r"[-=+|: ]*[-=]{3}[-=+|: ]*$|\s*\\(hline|toprule|midrule|bottomrule|begin|end)\b[^&]*$")
 
@@ -97,10 +98,27 @@ def _separated(lines: list[str], columns: Mapping[str, str], decimal: str | None
                 return table._replace(semicolons=separator == ";")
         return None
     *_, separator, header = min(candidates)
+    if separator == _NONE and _has_spaced_lists(head, header.line):
+        return None
     # A title is free text, so a stray quotation mark in it means nothing.
     lines = [line.replace('"', "") for line in lines[: header.line - 1]] + lines[header.line - 1 :]
     row_names = _has_row_names(separator, header, tops[separator], head)
     return below(header, filled(_split(lines, separator)), "line", row_names)._replace(semicolons=separator == ";")
+
+
+def _has_spaced_lists(head: list[str], first: int) -> bool:
+    """In a lone column, "150 340" may be two times, or one with a space between its thousands."""
+    spaced = {
+        i: line.split(" ") for i, line in enumerate(map(str.strip, head), 1) if i > first and _SPACED.fullmatch(line)
+    }
+    if not spaced or any(group[0] == "0" for groups in spaced.values() for group in groups):
+        return False
+    if any(len(groups) > 2 and len(groups[0]) > 1 for groups in spaced.values()):
+        return True
+    if all(len(groups[0]) == 3 for groups in spaced.values()):
+        cause = "may be one number or two. Write one time to a line, with no space inside it."
+        raise InputError(f"line {min(spaced)}: {quoted(head[min(spaced) - 1])} {cause}")
+    return False
 
 
 def _has_row_names(separator: str, header: Header, rows: list[Row], head: list[str]) -> bool:
@@ -119,7 +137,7 @@ def _suits(separator: str, header: Header, rows: list[Row], head: list[str]) -> 
     if separator in (" ", _WIDE_GAP):
         fits = len(header.cells) in map(len, under) or _has_row_names(separator, header, rows, head)
         has_units = len(header.cells) == 2 and all(unit_named(cells[-1]) for cells in under)
-        return fits and not has_units and plain_word(head[header.line - 1]) not in ("time", "t")
+        return fits and not has_units and not names_time(head[header.line - 1], {}, SYNONYM)
     return header.names_time or any(len(cells) > 1 for cells in under)
 
 

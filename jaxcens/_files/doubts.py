@@ -21,7 +21,7 @@ def raise_doubts(roles: Roles, remarks: tuple[str, ...]) -> None:
     doubts = {
         column: [doubt for doubt in (_as_outcome(column, roles, remarks), _as_count(column, roles)) if doubt]
         for column in roles.spare
-        if not (column.meaning.topic == "unknown" and len(column.cells) == 2 and column.labels == ["1", "2"])
+        if not _names_rows(column)
     }
     if doubted := [column for column in doubts if doubts[column]]:
         # The likeliest column is asked about first.
@@ -30,14 +30,26 @@ def raise_doubts(roles: Roles, remarks: tuple[str, ...]) -> None:
         cause = f"the column {first} {_misspelling(first, roles)}{', or '.join(cause for cause, _ in doubts[first])}."
         also = f" So might {', '.join(map(str, doubted[1:]))}." * (len(names) > 1)
         choices = [choice for _, own in doubts[first] for choice in own]
+        if roles.outcome is None:  # Any of the others may be the status instead.
+            rivals = [column for column in doubted[1:6] if _could_be_status(column)]
+            choices += [choice for column in rivals for choice in status.readings(column)[:2]]
         remedy = "" if choices else " Add a column status, with 1 for a failure and 0 for a censored unit."
-        rest = Choice(f"{'they are' if also else 'it is'} something else", ignore=names)
+        rest = Choice(f"{'they are' if also else f'{first} is'} something else", ignore=names)
         raise Question(cause + also + remedy, [*choices, rest])
+
+
+def _names_rows(column: Column) -> bool:
+    """The row names that R and pandas write, or statistics that stand beside the table."""
+    if column.word:
+        return column.meaning.topic == "unknown" and len(column.cells) == 2 and column.labels == ["1", "2"]
+    is_first = column.name in ("#1", "Unnamed: 0")
+    is_distinct = len(column.tally) == len(column.cells)
+    return (is_first and is_distinct) or any(plain_word(one) in known.SUMMARY for one in column.labels[:20])
 
 
 def _misspelling(column: Column, roles: Roles) -> str:
     lacking = [role for role in ("status", "removed", "count") if role not in roles]
-    word = plain_word(column.heading)
+    word = column.word
     near = difflib.get_close_matches(word, lacking, n=1, cutoff=0.8) if column.meaning.topic == "unknown" else []
     return f"looks like {near[0]}, and " if near else ""
 
@@ -94,7 +106,7 @@ def _could_be_status(column: Column) -> bool:
             return column.is_whole and (column.values[0] == 0 or has_blanks)
         if topic in _ABOUT_OUTCOME:
             return not column.is_serial and (is_codes or (topic == "state" and len(column.values) <= 3))
-        is_open = topic in ("unknown", "kind", "remark", "lower", "upper", "entry") or plain_word(column.heading) == "i"
+        is_open = topic in ("unknown", "kind", "remark", "lower", "upper", "entry") or column.word == "i"
         is_open |= topic in ("time", "censored_time", "identity") and column.is_flag and len(column.cells) > 2
         is_varied = len(column.values) > 1 or has_blanks
         return (
@@ -108,7 +120,7 @@ def _could_be_status(column: Column) -> bool:
         return False
     hints = {hint(one) for one in labels[:500]}
     if topic in ("other", "identity", "age"):
-        return {0, 1} <= set(map(verdict, labels[:500]))
+        return {0, 1} <= set(map(verdict, labels[:500])) or words in ({"f", "s"}, {"f", "c"})
     if 0 in hints or any(is_other_censoring(one) for one in labels[:500] if topic != "unknown"):
         return True
     if topic == "cause":
@@ -132,20 +144,23 @@ def _as_count(column: Column, roles: Roles) -> Doubt | None:
     topic = column.meaning.topic
     if column.kind == "formula" and topic in ("count", "number", "failures", "suspensions", "removed"):
         return "holds formulas with no stored value, which saving it in a spreadsheet program would mend", []
-    if not column.is_whole or column.is_serial or column.values[-1] == 0:
+    is_numbering = column.is_serial and (topic not in (*_ABOUT_OUTCOME, "count") or column.word in ("failure", "event"))
+    if not column.is_whole or is_numbering or column.values[-1] == 0:
         return None
+    if topic == "failures" and roles.outcome is None and (count := roles.get("count")):
+        case = f"it counts the failures at each time, and {count} counts no further units"
+        cause = f"counts failures beside {count}; failures out of a number inspected cannot be fitted"
+        return cause, [] if count.named else [column.used_as("failures", case, ignore=[count.name])]
     lacking = [role for role in ("count", "removed") if role not in roles]
     if topic in ("failures", "status"):
         wanted = ["failures"] if roles.outcome is None and (topic == "failures" or not column.is_flag) else []
         wanted = wanted or ["count"] * (topic == "failures" and "count" in lacking and "failures" not in roles)
     elif topic in ("suspensions", "censored", "removed"):
-        is_echo = column.is_flag and roles.outcome is not None and topic == "censored"
-        wanted = [] if is_echo else ["removed"]
+        wanted = [] if column.is_flag and topic == "censored" and column.word != "suspended" else ["removed"]
+        wanted = [] if column.is_flag and topic == "censored" and roles.outcome is not None else wanted
     elif topic in ("count", "number"):
-        is_weight = plain_word(column.heading) in known.WEIGHT and column.values[0] > 5
-        is_index = (
-            len(column.values) == len(column.cells) > 3 and (np.diff(column.sizes) > 0).all() and topic == "number"
-        )
+        is_weight = column.word in known.WEIGHT and column.values[0] > 5
+        is_index = topic == "number" and _is_index(column)
         wanted = [] if is_weight or column.values[-1] == 1 or (is_index and column.heading != "n") else ["count"]
     elif topic == "unknown" and (_misspelling(column, roles) or _looks_counted(column, roles)):
         wanted = ["removed"] if column.values[0] == 0 else ["count", "removed"][: 1 + (roles.outcome is None)]
@@ -153,12 +168,19 @@ def _as_count(column: Column, roles: Roles) -> Doubt | None:
     else:
         return None
     cases = {
-        "count": "it counts the units of each row",
-        "removed": "it counts further units withdrawn at that time",
-        "failures": "it counts the failures at each time",
+        "count": f"{column} counts the units of each row",
+        "removed": f"{column} counts further units withdrawn",
+        "failures": f"{column} counts the failures at each time",
     }
     choices = [column.used_as(role, cases[role]) for role in wanted if role not in roles]
     return ("may count units", choices) if choices else None
+
+
+def _is_index(column: Column) -> bool:
+    """Serial numbers of which some are lacking."""
+    rows = len(column.cells)
+    is_rising = rows > 3 and bool((np.diff(column.sizes) > 0).all())
+    return len(column.values) == rows and column.values[-1] < 3 * rows and (is_rising or rows > 10)
 
 
 def _looks_counted(column: Column, roles: Roles) -> bool:
@@ -168,7 +190,7 @@ def _looks_counted(column: Column, roles: Roles) -> bool:
         return False
     steps = np.diff(time.sizes)
     is_ordered = bool((steps >= 0).all())
-    is_of_individuals = len(roles.spare) > 3 or any(known.PERSONAL.occur_in(plain_word(c.heading)) for c in roles.spare)
+    is_of_individuals = len(roles.spare) > 3 or any(known.PERSONAL.occur_in(c.word) for c in roles.spare)
     if values[0] == 0:
         # Removals are listed in order of time. Beside a status, 0 and 1 are a covariate.
         return is_ordered and not is_of_individuals and not (column.is_flag and roles.outcome is not None)
@@ -179,8 +201,7 @@ def _looks_counted(column: Column, roles: Roles) -> bool:
     is_levels = values[-1] == len(values) <= 6 and np.mean(sizes == 1) < 0.7
     if is_levels and (len(sizes) > 30 or (not is_ordered and (np.diff(sizes) >= 0).all())):
         return False
-    is_index = len(values) == len(sizes) > 3 and bool((np.diff(sizes) > 0).all()) and values[-1] < 3 * len(sizes)
-    return not is_index and (values[0] <= 5 or (values[-1] >= 5 * values[0] and len(values) > len(sizes) / 2))
+    return not _is_index(column) and (values[0] <= 5 or (values[-1] >= 5 * values[0] and len(values) > len(sizes) / 2))
 
 
 def _check_removed(roles: Roles) -> None:
@@ -190,9 +211,9 @@ def _check_removed(roles: Roles) -> None:
         return
     if outcome is None and not removed.named and removed.is_flag and len(removed.values) == 2:
         last = removed.sizes[time.sizes == time.values[-1:].sum()]
-        is_plain = plain_word(time.heading) in ("time", "t", "x", "x_i", "t_i") or hint(time.heading) == 1
+        is_plain = time.word in ("time", "t", "x", "x_i", "t_i") or hint(time.heading) == 1
         is_plain &= time.heading == "time" or bool((np.diff(time.sizes) >= 0).all())
-        if plain_word(removed.heading) in ("removed", "withdrawn") and (not is_plain or (len(last) > 1 and last.all())):
+        if removed.word in ("removed", "withdrawn") and (not is_plain or (len(last) > 1 and last.all())):
             raise Question(
                 f"the column {removed} holds only 0 and 1, so it may mark units or count them.",
                 [
@@ -202,11 +223,7 @@ def _check_removed(roles: Roles) -> None:
             )
     if outcome and outcome.role == "status" and not outcome.named and outcome.is_flag and hint(outcome.heading) == 1:
         rows = (outcome.sizes == 0) & (removed.sizes > 0)
-        if (
-            rows.any()
-            and plain_word(outcome.heading) not in ("event", "event_observed")
-            and outcome.labels[0].isdigit()
-        ):
+        if rows.any() and outcome.word not in ("event", "event_observed") and outcome.labels[0].isdigit():
             raise Question(
                 f"the column {outcome} is 0 at {outcome.where(int(np.argmax(rows)))}, where units are removed.",
                 [

@@ -1,21 +1,18 @@
 """Rows of a table that are no units: totals, footnotes, and the labels of stacked blocks."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxcens._base.errors import quoted
+from jaxcens._base.errors import InputError, quoted
 from jaxcens._files.cells import is_missing, is_value
+from jaxcens._files.header import is_units_row
 from jaxcens._files.table import Column, Table
-from jaxcens._files.words import Words, hint, plain_word, verdict
+from jaxcens._files.vocabulary import BESIDE_SUMMARY, SUMMARY
+from jaxcens._files.words import hint, plain_word, verdict
 
-_SUMMARY = Words(
-    "total totals subtotal sum average avg mean median stdev stddev std std_dev st_dev standard_deviation variance "
-    "mtbf mttf summe gesamt *summe mittelwert durchschnitt standardabweichung somme moyenne médiane écart_type suma "
-    "promedio media mediana soma totale somma totaal gemiddelde razem итого всего сумма среднее 合计 合計 总计 平均"  # noqa: RUF001
-)
-_BESIDE_SUMMARY = Words("min max minimum maximum sd n count range cv se sem mode q1 q3 iqr skewness kurtosis anzahl")
 _FOOTNOTE = re.compile(
     r"\s*([*+\u2020]\s*\D|(notes?|source|key|legend|quelle|nota)\b.*\w|\w+ ?= ?[^\W\d])", re.IGNORECASE
 )
@@ -24,6 +21,10 @@ _EDGE = 3000
 
 def without_extras(table: Table) -> Table:
     """Only rows near the end of a long table, or those whose first cell is unlike its column, are looked at."""
+    first = [None if is_missing(column.cells[0]) else column.cells[0] for column in table.columns]
+    if len(table.lines) > 1 and is_units_row(first, [column.heading for column in table.columns]):
+        columns = [replace(column, under=str(cell or "")) for column, cell in zip(table.columns, first, strict=True)]
+        table = table._replace(columns=columns).take(range(1, len(table.lines)))
     rows = _suspects(table)
     content = {row: _content(table, row) for row in rows}
     labels = _labels(table, content)
@@ -80,15 +81,15 @@ def _is_summary(table: Table, row: int, content: list[tuple[Column, Any]], is_be
     if row < 2 or not texts:
         return False
     column, word = texts[0]
-    is_first, is_sure = column is content[0][0], _SUMMARY.occur_in(word) and word.count("_") < 4
-    if not is_sure and word not in _BESIDE_SUMMARY and not (is_beside_one and is_first and column.kind == "number"):
+    is_first, is_sure = column is content[0][0], SUMMARY.occur_in(word) and word.count("_") < 4
+    if not is_sure and word not in BESIDE_SUMMARY and not (is_beside_one and is_first and column.kind == "number"):
         return False
     if is_sure and any(_adds_up(other, row) for other, _ in content):
         return True
     if not is_first or hint(word) == 0:
         return False
     if is_beside_one or (
-        _follows_gap(table, row) and word in _SUMMARY or word in _BESIDE_SUMMARY and _follows_gap(table, row)
+        _follows_gap(table, row) and word in SUMMARY or word in BESIDE_SUMMARY and _follows_gap(table, row)
     ):
         return True
     if column.kind == "number" or column.missing[:row].all():
@@ -98,7 +99,7 @@ def _is_summary(table: Table, row: int, content: list[tuple[Column, Any]], is_be
         for other in table.columns
     )
     is_among_names = len(column.tally) == len(column.cells) and column.meaning.topic not in ("remark", "cause")
-    return is_sure and (is_short or (is_among_names and word in _SUMMARY))
+    return is_sure and (is_short or (is_among_names and word in SUMMARY))
 
 
 def _adds_up(column: Column, row: int) -> bool:
@@ -117,6 +118,11 @@ def _footnotes(table: Table, content: dict[int, list[tuple[Column, Any]]], other
     for at in range(row, len(table.lines)):
         text = "" if at in others else str(content[at][0][1])
         if text and (found or _FOOTNOTE.match(text) or (_follows_gap(table, at) and len(text.split()) > 2)):
+            if hint(text) == 0 and re.search(r"\d\d", text):
+                cause = (
+                    "may tell of censored units. Give them rows of their own; start a mere comment with # and a space."
+                )
+                raise InputError(f"{table.columns[0].where(at)}: {quoted(text)} {cause}")
             found.append(at)
     return found
 
@@ -130,7 +136,7 @@ def _labels(table: Table, content: dict[int, list[tuple[Column, Any]]]) -> dict[
         text = next((str(cell).strip() for _, cell in cells if hint(cell) is not None), "")
         is_plural = bool(re.search(r"[^s]s(:| ?\(.*)?$|:$", text))
         is_set_off = row == 0 or is_plural or _follows_gap(table, row) or verdict(table.columns[0].heading) is not None
-        is_alone = len(cells) == 1 or _follows_gap(table, row)
+        is_alone = (len(cells) == 1 or _follows_gap(table, row)) and not re.search(r"\d", plain_word(text))
         if text and len(text.split()) < 6 and is_set_off and is_alone and not _FOOTNOTE.match(text):
             labels[row] = text
     return labels if not all(_repeats_header(table, row) for row in labels) else {}

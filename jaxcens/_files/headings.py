@@ -29,9 +29,17 @@ def meaning_of(heading: str, under: str = "") -> Meaning:
     if word in _ROLE_OF:
         is_measured = word in ("t", "freq", "frequency", "delta") and _has_physical_unit(whole)
         return Meaning("other") if is_measured else Meaning(_ROLE_OF[word], OWN if word in known.SYNONYMS else SYNONYM)
-    spaced = plain_word(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", heading).replace("#", " number "))
+    spaced = spaced_word(heading)
+    if re.fullmatch(r"(failure|event|removal)_(no|nr|num|number|id|order|rank|index)", spaced):
+        return Meaning("identity")
     topic = _end_topic(spaced) or _unit_topic(spaced) or _plain_topic(spaced, whole)
     return Meaning(topic, LIKE if topic == "time" and _LIKE_TIME.fullmatch(word) else LOOSE)
+
+
+def spaced_word(heading: str) -> str:
+    """As ``plain_word``, with ``IsFailed`` cut in two. What pandas calls an unnamed column has no word."""
+    word = plain_word(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", heading).replace("#", " number "))
+    return "" if re.fullmatch(r"unnamed_\d+", word) else word
 
 
 def _has_physical_unit(phrase: str) -> bool:
@@ -72,12 +80,16 @@ def _unit_topic(word: str) -> str | None:
         return (("censored", "suspensions"), ("status", "failures"))[says][is_many]
     if FAILED.occur_in(word) and CENSORED.occur_in(word):
         return "state"
+    if word.startswith("cens") and not word.startswith("census"):
+        return "censored"
     if not is_other and (known.COUNT.occur_in(word) or (counts and known.PIECES.occur_in(word))):
         return "count"
     return None
 
 
 def _plain_topic(word: str, whole: str) -> str:
+    if word == "sample_size":
+        return "number"
     if known.COVARIATE.occur_in(word) or (_has_physical_unit(whole) and not known.STATE.occur_in(word)):
         return "other"
     if word in known.NUMBER or word in known.PIECES or word in known.WEIGHT or word.startswith(("number_of", "no_of")):

@@ -29,7 +29,9 @@ def across(rows: Iterable[Row], word: str, columns: Mapping[str, str]) -> Table 
     while first and len(present(top[first - 1][1])) == width:
         first -= 1
     titles, body = top[:first], top[first:]
-    if any(is_value(cells[0]) or is_missing(cells[0]) for _, cells in body) or any(is_value(c[0]) for _, c in titles):
+    if any(is_value(cells[0]) or not re.search(r"[^\W\d]", str(cells[0])) for _, cells in body) or any(
+        is_value(c[0]) for _, c in titles
+    ):
         return None
     numeric = [str(top[i][1][0]) for i in full]
     is_named = any(
@@ -89,7 +91,12 @@ def listed(rows: Iterable[Row], word: str, columns: Mapping[str, str]) -> Table:
         raise InputError("there is no header, so no column can be named. Add one, or leave --column out.")
     # A row of text among the times is a label or a footnote, and stays in one piece.
     body = [
-        (line, [" ".join(map(str, cells))] if len(cells) > 1 and not any(map(is_value, cells)) else cells)
+        (
+            line,
+            [" ".join(map(str, cells))]
+            if len(cells) > 1 and str(cells[0])[:1].isalpha() and not is_missing(cells[0])
+            else cells,
+        )
         for line, cells in body
     ]
     lines = [line for line, cells in body for _ in cells]

@@ -1,14 +1,16 @@
 """From a table to a sample, with an account of how it was read."""
 
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcens._base.errors import InputError, warn
+from jaxcens._base.errors import InputError, quoted, warn
 from jaxcens._families.law import Law
 from jaxcens._files import status
-from jaxcens._files.advice import Question
+from jaxcens._files.advice import Choice, Question, merged, placed
 from jaxcens._files.doubts import raise_doubts
 from jaxcens._files.extras import unlabelled_total, without_extras
 from jaxcens._files.lives import Lives, is_unused, read_lives, refuse_gaps, time_column
@@ -16,8 +18,12 @@ from jaxcens._files.roles import Roles, assign_roles, refuse_ends
 from jaxcens._files.rows import check_times, sample_of
 from jaxcens._files.table import Column, Table
 from jaxcens._files.values import Notation
+from jaxcens._files.words import hint
 from jaxcens._sample import Sample
 
+_MOST_CELLS_TO_TRY = 100_000
+_MOST_CHOICES = 10
+_SCHEME = re.compile(r"\b(R|[Ss]cheme)\W+\d+\s*[,*]")
 _ROLE_WORDS = {
     "censored": "status",
     "removed": "further units removed",
@@ -52,6 +58,31 @@ class Reading(NamedTuple):
 
 
 def read_table(table: Table, law: Law | None, options: Options) -> Reading:
+    try:
+        return _read(table.afresh(), law, options)
+    except Question as question:
+        if len(table.lines) * len(table.columns) > _MOST_CELLS_TO_TRY:
+            raise
+        choices = [whole for choice in question.choices for whole in _completed(choice, table, options)]
+        raise Question(question.cause, choices if len(choices) <= _MOST_CHOICES else question.choices) from None
+
+
+def _completed(choice: Choice, table: Table, options: Options, depth: int = 2) -> list[Choice]:
+    """A choice that only leads to a second question is offered with each answer to that one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            _read(table.afresh(), None, Options(**merged(options._asdict(), choice.keywords)))
+    except Question as question:
+        longer = [choice.together_with(answer) for answer in question.choices]
+        if depth > 1 and len(longer) < 4:
+            longer = [whole for one in longer for whole in _completed(one, table, options, depth - 1)]
+        return longer or [choice]
+    except InputError:
+        pass  # A bad cell does not make the choice wrong, and gets its own message.
+    return [choice]
+
+
+def _read(table: Table, law: Law | None, options: Options) -> Reading:
     if not len(table.lines):
         raise InputError("there are no rows of data. Give at least one time.")
     table = without_extras(table)
@@ -69,6 +100,7 @@ def read_table(table: Table, law: Law | None, options: Options) -> Reading:
     check_times(lives.time, law, time_column(used, lives))
     sample, rows = sample_of(lives, used, options.sizes, notation)
     _check_at_risk(roles, sample)
+    _check_remarks(table, sample)
     if options.decimal and not any(isinstance(cell, str) for column in used.values() for cell in column.cells):
         warn("--decimal has no effect, since no number here is stored as text.")
     return Reading(sample, [*table.notes, *_account(table, lives), *dropped], table, rows)
@@ -80,7 +112,8 @@ def _settled_roles(table: Table, options: Options) -> Roles:
         refuse_ends(roles)
         raise_doubts(roles, table.remarks)
     except InputError as error:
-        raise (error if isinstance(error, Question) else Question(str(error))).at(table.heading_place) from None
+        is_placed = re.match(r"(line|row|entry) \d", str(error))
+        raise placed(error, "" if is_placed else table.heading_place) from None
     if options.failed and not roles.keys() & {"status", "censored"}:
         warn("--failed has no effect, since no column is read as the status.")
     return roles
@@ -128,6 +161,13 @@ def _check_at_risk(roles: Roles, sample: Sample) -> None:
             cause = f"counts {column.values[-1]:g} units at risk, but the rows account for {sample.units:g}."
             remedy = "Add a column removed, with the survivors who left at each time."
             raise Question(f"the column {column} {cause} {remedy}", column.ignored())
+
+
+def _check_remarks(table: Table, sample: Sample) -> None:
+    """A paper may give the scheme, or the number of survivors, only in the title."""
+    told = [text for text in table.remarks if re.search(r"\d", text) and (hint(text) == 0 or _SCHEME.search(text))]
+    if told and np.all(sample.failures == sample.units):
+        warn(f"{quoted(told[0])} speaks of censoring, but no unit was read as censored. Give survivors their rows.")
 
 
 def _account(table: Table, lives: Lives) -> list[str]:

@@ -76,7 +76,7 @@ def _holds_units(column: Column) -> bool:
     if column.kind != "text":
         return False
     known = [one for one in column.labels if unit_named(one)]
-    is_headed = plain_word(column.heading).removeprefix("time_") in ("unit", "units", "uom", "einheit", "unite")
+    is_headed = column.word.removeprefix("time_") in ("unit", "units", "uom", "einheit", "unite")
     is_headed |= column.meaning.topic == "time"
     if is_headed and any(one[1:] for one in known):
         return 2 * len(known) >= len(column.labels)
@@ -86,7 +86,7 @@ def _holds_units(column: Column) -> bool:
 
 def _fits(role: str, column: Column, roles: Roles) -> bool:
     """Whether the content bears out the heading. A doubtful column stays spare, and is asked about."""
-    word = plain_word(column.heading)
+    word = column.word
     if role == "arm":
         return column.kind != "text" or any(plain_word(one) in ARMS for one in column.labels)
     if role == "removed" and column.kind in ("text", "date"):
@@ -96,12 +96,12 @@ def _fits(role: str, column: Column, roles: Roles) -> bool:
     if column.meaning.rank <= SYNONYM:
         return True
     is_plain = role == "count" or not column.is_flag or "failures" in roles
-    return column.is_whole and not column.is_serial and is_plain and not word.startswith("cum") and _is_of_units(column)
+    return column.is_whole and is_plain and not word.startswith("cum") and _is_of_units(column)
 
 
 def _is_of_units(column: Column) -> bool:
     """Whether a heading such as "start count" might count something other than units."""
-    words = plain_word(column.heading).split("_")
+    words = column.word.split("_")
     return column.meaning.topic != "count" or len(words) == 1 or not {"count", "freq", "frequency"} & set(words[1:])
 
 
@@ -110,7 +110,7 @@ def _withdrawals(roles: Roles) -> list[Column]:
     return [
         column
         for column in roles.about("suspensions", "censored", "removed")
-        if column.is_whole and not any(word in plain_word(column.heading) for word in ("cum", *_CLEARLY_SURVIVING))
+        if column.is_whole and not any(word in column.word for word in ("cum", *_CLEARLY_SURVIVING))
     ]
 
 
@@ -120,7 +120,7 @@ def _counts_by_time(roles: Roles) -> None:
         return
     leavers = _withdrawals(roles)
     for column in roles.about("failures", "status"):
-        if not column.is_whole or column.is_serial or plain_word(column.heading).startswith("cum"):
+        if not column.is_whole or (column.is_serial and not leavers) or column.word.startswith("cum"):
             continue
         if column.meaning.topic == "failures":
             is_count = bool(leavers) or (column.values[0] > 0 and not roles.about("count", "number"))
@@ -134,7 +134,7 @@ def _counts_by_time(roles: Roles) -> None:
 
 def plain_role(column: Column, remarks: tuple[str, ...] = ()) -> str | None:
     """``status`` or ``censored``, if there is no doubt how the column would be read as one."""
-    topic, word = column.meaning.topic, plain_word(column.heading)
+    topic, word = column.meaning.topic, column.word
     said, labels = status.spoken(column), [one for one in column.labels if one]
     if column.kind not in ("text", "number") or len(labels) > (500 if topic == "cause" else 50):
         return None
@@ -142,7 +142,7 @@ def plain_role(column: Column, remarks: tuple[str, ...] = ()) -> str | None:
         return "status" if 0 in said.values() else None
     if status.is_understood(column, said):
         is_lettered = all(len(one) == 1 for one in labels)
-        is_label = is_lettered and (topic in ("other", "identity") or (len(labels) == 1 and topic != "state"))
+        is_label = is_lettered and (topic == "other" or (len(labels) == 1 and topic != "state"))
         is_idle = topic not in ("state", "status", "censored") and (len(labels) == 1 or 1 not in said.values())
         return None if (is_label and not word.startswith("group")) or is_idle else "status"
     if not status.is_understood(column, status.codes_of(column, "status", remarks)):
@@ -188,7 +188,11 @@ def refuse_ends(roles: Roles) -> None:
     }
     cause = ", and ".join(f"the column {column} gives {what[column.role]}" for column in ends)
     choices, last = [], roles.get("time", roles.get("upper"))
-    if last and not last.missing.any() and not any(column.named for column in ends):
+    if any(column.named for column in ends):
+        pass
+    elif last is None:
+        choices = [Choice("the units were watched from new", ignore=[column.name for column in ends])]
+    elif last.role == "time" or ((last.sizes > 0) & (last.sizes < float("inf"))).all():
         others = [column.name for column in ends if column is not last]
         timed = {} if last.role == "time" else {"time": last.name}
         choices = [Choice(f"{last} is the exact age of units watched from new", columns=timed, ignore=others)]

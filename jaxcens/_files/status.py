@@ -8,6 +8,7 @@ import numpy as np
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._files.advice import Choice
 from jaxcens._files.cells import Formula, label
+from jaxcens._files.headings import OWN
 from jaxcens._files.table import Column
 from jaxcens._files.values import DROP, not_a_number
 from jaxcens._files.words import YES_NO, all_words, hint, is_other_censoring, plain_word, verdict
@@ -102,7 +103,7 @@ def readings(column: Column) -> list[Choice]:
     codes = codes_of(column, "status")
     if is_understood(column, codes) and not spoken(column) and (len(labels) > 1 or not has_blanks):
         yes = quoted(next((one for one in labels if codes[one]), "1"))
-        cases = {"status": f"{yes} marks a failure", "censored": f"{yes} marks a censored unit"}
+        cases = {"status": f"{yes} there marks a failure", "censored": f"{yes} there marks a censored unit"}
         return [column.used_as(role, case) for role, case in cases.items()]
     said = {one: 0 if one == "0" else codes.get(one, hint(one)) if column.kind != "number" else None for one in labels}
     sure, unsure = ([one for one in labels if said[one] == code] for code in (1, None))
@@ -145,7 +146,8 @@ def read_status(column: Column, codes: Codes) -> np.ndarray:
         choices = [*choices[:2], column.used_as("failures", "it counts the failures at each time")]
     cause = f"is {quoted(label(cell))}, which may mark a failure or a censored unit."
     remedy = "" if choices else " Write 1 for a failure and 0 for a censored unit."
-    raise column.refuse(row, cause + remedy, *choices, *column.ignored())
+    is_surely_status = column.meaning.rank == OWN and column.kind == "number"
+    raise column.refuse(row, cause + remedy, *choices, *([] if is_surely_status else column.ignored()))
 
 
 def describe(column: Column, codes: Codes) -> str:
@@ -157,5 +159,5 @@ def describe(column: Column, codes: Codes) -> str:
     return "; ".join(
         f"{', '.join(quoted(one)[1:-1] for one in ones[:6])}{', ...' * (len(ones) > 6)} = {word}"
         for word, ones in groups.items()
-        if ones
+        if ones and ones != [word]
     )

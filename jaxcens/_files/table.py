@@ -1,5 +1,6 @@
 """A table as the user gave it, and what each of its columns looks like."""
 
+import copy
 import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from jaxcens._base.errors import quoted, unknown
 from jaxcens._files.advice import Choice, Question
 from jaxcens._files.cells import Formula, is_amount, is_date, is_missing, label, rough_number
-from jaxcens._files.headings import Meaning, meaning_of
+from jaxcens._files.headings import Meaning, meaning_of, spaced_word
 from jaxcens._files.words import plain_word
 
 _ENOUGH_TO_JUDGE = 2000
@@ -39,7 +40,8 @@ class Column:
         return Question(f"{self.where(row)}: {self.role or self} {cause}", choices)
 
     def used_as(self, role: str, case: str, **keywords: Any) -> Choice:
-        return Choice(case, columns=None if self.named and role == self.role else {role: self.name}, **keywords)
+        is_known = role == self.role and (self.named or bool(keywords))
+        return Choice(case, columns=None if is_known else {role: self.name}, **keywords)
 
     def ignored(self) -> list[Choice]:
         return [] if self.named else [Choice("the column is something else", ignore=[self.name])]
@@ -47,6 +49,10 @@ class Column:
     @cached_property
     def meaning(self) -> Meaning:
         return meaning_of(self.heading, self.under)
+
+    @cached_property
+    def word(self) -> str:
+        return spaced_word(self.heading)
 
     @cached_property
     def floats(self) -> np.ndarray | None:
@@ -73,7 +79,7 @@ class Column:
             if not is_missing(cell):
                 other = "formula" if isinstance(cell, Formula) else "text"
                 kinds["date" if is_date(cell) else "number" if is_amount(cell) else other] += times
-        return kinds.most_common(1)[0][0] if kinds.total() else "empty"
+        return kinds.most_common(1)[0][0] if kinds.total() else "text" if len(self.labels) > 1 else "empty"
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -113,9 +119,10 @@ class Column:
 
     @property
     def is_serial(self) -> bool:
-        """Whether it numbers the rows, in any order."""
+        """Whether it numbers the rows. A few numbers out of order may be consecutive by chance."""
         values = self.values
-        return self.is_whole and len(self.cells) == len(values) == values[-1] - values[0] + 1 > 2
+        is_run = self.is_whole and len(self.cells) == len(values) == values[-1] - values[0] + 1 > 2
+        return is_run and (len(values) > 6 or bool((self.sizes == values).all()))
 
 
 class Table(NamedTuple):
@@ -135,6 +142,10 @@ class Table(NamedTuple):
             return Column(column.heading, column.name, cells, where, column.under, column.role, column.named)
 
         return self._replace(columns=list(map(part, self.columns)), lines=[self.lines[i] for i in rows])
+
+    def afresh(self) -> "Table":
+        """A copy whose columns can be given roles of their own."""
+        return self._replace(columns=list(map(copy.copy, self.columns)))
 
     def noting(self, *notes: str) -> "Table":
         return self._replace(notes=(*self.notes, *notes))

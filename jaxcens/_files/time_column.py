@@ -11,14 +11,14 @@ from jaxcens._files.advice import Choice, Question
 from jaxcens._files.dates import days_since
 from jaxcens._files.headings import LIKE, OWN
 from jaxcens._files.table import Column
-from jaxcens._files.words import hint, plain_word
+from jaxcens._files.words import hint
 
 _MOST_CHOICES = 6
 
 
 def could_each_be(role: str, columns: Sequence[Column], *more: Choice) -> Question:
     shown = columns[:_MOST_CHOICES]
-    choices = [column.used_as(role, f"it is {column}") for column in shown]
+    choices = [column.used_as(role, f"{column} is the {role}") for column in shown]
     return Question(f"the columns {' and '.join(map(str, shown))} could each be {role}.", [*choices, *more])
 
 
@@ -45,8 +45,6 @@ def choose_time(spare: list[Column], named: Mapping[str, Column], is_alone: bool
         if dated := _dates(spare):
             return dated
         time = _failures_beside_suspensions(spare) or _by_content(spare)
-    elif time is None and "upper" not in found and "upper" not in named:
-        time = next(iter(_candidates(spare)), None)
     if time is None:
         return found
     rest = [column for column in spare if column is not time]
@@ -60,14 +58,16 @@ def _ends(spare: list[Column], has_time: bool) -> dict[str, Column]:
     numeric = [column for column in spare if column.kind == "number" and not column.is_flag]
     found = {column.meaning.topic: column for column in reversed(numeric)}
     found = {role: found[role] for role in ("lower", "upper", "entry") if role in found}
-    words = {plain_word(column.heading): column for column in numeric}
+    words = {column.word: column for column in numeric}
+    if "upper" not in found and "lower" in found and found["lower"].word in ("time1", "t1"):
+        del found["lower"]
     if "l" in words and "r" in words:
         found["upper"] = words["r"]
     has_time = has_time or any(column.meaning.topic == "time" for column in numeric)
     is_terse = {role: len(column.heading) < 4 and role != "entry" for role, column in found.items()}
     if has_time and sum(is_terse.values()) == 1 and not found.keys() >= {"lower", "upper"}:
         found = {role: column for role, column in found.items() if not is_terse[role]}
-    is_an_end = "upper" in found and has_time and plain_word(found["upper"].heading).startswith(("upper", "time2"))
+    is_an_end = "upper" in found and has_time and found["upper"].word.startswith(("upper", "time2"))
     return found if "lower" in found or is_an_end else {role: found[role] for role in found.keys() - {"upper"}}
 
 
@@ -110,7 +110,7 @@ def _could_be_time(column: Column) -> bool:
 
 
 def _candidates(spare: list[Column]) -> list[Column]:
-    open_topics = ("unknown", "age", "upper", "number", "status", "failures")
+    open_topics = ("unknown", "age", "lower", "upper", "number", "status", "failures")
     return [column for column in spare if column.meaning.topic in open_topics and _could_be_time(column)]
 
 
@@ -128,11 +128,12 @@ def _by_content(spare: list[Column]) -> Column:
         return likely[0]
     if len(likely) > 1:
         pair = {"time": likely[0].name, "censored_time": likely[1].name}
+        is_ragged = any(column.missing.any() for column in likely)  # That raises its own question.
         side_by_side = Choice("they are failure times and censored times", columns=pair)
-        raise could_each_be("time", likely, *[side_by_side] * (len(spare) == 2))
+        raise could_each_be("time", likely, *[side_by_side] * (len(spare) == 2 and not is_ragged))
     cause = f"no heading names the time; there are {', '.join(map(str, spare[:12])) or 'none left'}."
     if possible := [column for column in spare if _could_be_time(column)][:_MOST_CHOICES]:
-        raise Question(cause, [column.used_as("time", f"it is {column}") for column in possible])
+        raise Question(cause, [column.used_as("time", f"{column} is the time") for column in possible])
     if any(column.kind == "date" for column in spare):
         raise InputError(f"{cause} A date gives no age by itself. Add the date on which each unit began.")
     raise InputError(f"{cause} Nor does a column look like times. Add one, or name it with --column time=NAME.")
@@ -140,7 +141,8 @@ def _by_content(spare: list[Column]) -> Column:
 
 def _censored_times(time: Column, spare: list[Column]) -> dict[str, Column]:
     """A second column of times, for the units that did not fail."""
-    if any(column.meaning.topic == "status" or status.spoken(column) for column in spare if not _could_be_time(column)):
+    others = [column for column in spare if not _could_be_time(column)]
+    if any(other.meaning.topic == "status" or status.is_understood(other, status.spoken(other)) for other in others):
         return {}
     is_of_failures = hint(time.heading) == 1
     for column in spare:

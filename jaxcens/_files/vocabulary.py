@@ -50,7 +50,7 @@ REMARK = Words(
 )
 KIND = Words("type category class kind typ art tipo categoria catégorie")
 IDENTITY = Words(
-    "id ids serial sn s_n index idx i j rank order row rownames unnamed obs unit item specimen sample part device "
+    "id ids serial sn s_n index idx i j rank order row rownames obs unit item specimen sample part device "
     "component patient subject case name label tag asset vin run test trial machine pump bearing motor vehicle "
     "seriennummer *nummer probe prüfling série serie muestra amostra éprouvette номер 编号 番号"
 )
@@ -77,7 +77,7 @@ LEVEL = Words(
 )
 ENTRY = Words("entry entered enter truncation truncated trunc ltrunc enrolment enrollment eintritt* entrée entrada")
 LOWER = Words(
-    "lower left low lo lb l tl from start starting begin beginning initial tstart time1 t1 t0 min last_inspect* "
+    "lower left low lo lb l tl from start starting begin beginning initial tstart time0 time1 t1 t0 min last_inspect* "
     "previous_inspect* last_good last_ok last_check* last_seen_ok last_seen_working last_known_good inspection_start "
     "von beginn untere untergrenze letzte_inspektion letzte_prüfung début inférieure dernière_inspection desde inicio "
     "inferior última_inspección"
@@ -90,3 +90,9 @@ OF_AN_END = Words(
     "age interval inspection bound limit endpoint point end of at on in the study test observation delayed left "
     "state censoring censor alter edad de borne limite intervall"
 )
+SUMMARY = Words(
+    "total totals subtotal sum average avg mean median stdev stddev std std_dev st_dev standard_deviation variance "
+    "mtbf mttf summe gesamt *summe mittelwert durchschnitt standardabweichung somme moyenne médiane écart_type suma "
+    "promedio media mediana soma totale somma totaal gemiddelde razem итого всего сумма среднее 合计 合計 总计 平均"  # noqa: RUF001
+)
+BESIDE_SUMMARY = Words("min max minimum maximum sd n count range cv se sem mode q1 q3 iqr skewness kurtosis anzahl")

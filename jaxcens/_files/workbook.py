@@ -82,6 +82,8 @@ def workbook_table(content: bytes, sheet: str | None, columns: Mapping[str, str]
     rows = list(filled(sheets[checks.choice("sheet", sheet, sheets)]))
     table = lists.across(rows, "row", columns)
     if table is None and (header := find_header(rows, columns)):
-        table = below(header, rows, "row")
+        # A sheet has no separators to mistake, so a column may well lack a heading.
+        width = max(len(cells) for line, cells in rows if line >= header.line)
+        table = below(header._replace(cells=[*header.cells, *[None] * (width - len(header.cells))]), rows, "row")
     table = table or lists.unheaded(rows, "row") or lists.listed(rows, "row", columns)
     return table._replace(notes=(f"Read the sheet {quoted(sheet)}.",) * (len(sheets) > 1) + table.notes)
