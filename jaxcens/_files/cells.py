@@ -11,6 +11,8 @@ from jaxcens._files.words import verdict
 
 _MISSING = ("", "na", "n/a", "nan", "nat", "<na>", "null", "none", "#n/a", "-", "\u2013", "\u2014", ".", "?", "*")
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_RAISED = re.compile(r"(?<=\d)[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
+_POWER = re.compile(r"(?:(\d) ?[x*\u00d7\u00b7] ?|(?<![\d.,]))10\^")
 _DIGITS = r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?"
 NUMBER = re.compile(rf"{_DIGITS}\+?|[+-]?inf(inity)?", re.IGNORECASE)
 CLOCK = re.compile(r"(?:(\d+) ?(?:d|days?),? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
@@ -36,6 +38,10 @@ def is_missing(cell: Any) -> bool:
 
 
 def tidied(text: str) -> str:
+    if not text.isascii():
+        text = _RAISED.sub(r"^\g<0>", text)  # Normalising would turn a raised 5 into a plain one.
+    if "^" in text:
+        text = _POWER.sub(lambda match: f"{match[1] or 1}e", text)
     return _GROUPING.sub("", unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip().removeprefix("'"))
 
 

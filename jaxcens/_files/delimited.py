@@ -89,7 +89,8 @@ def _separated(lines: list[str], columns: Mapping[str, str], decimal: str | None
             is_sure |= separator in ("\t", ";", ",") and all(
                 len(c) == len(header.cells) for n, c in rows if n > header.line
             )
-            candidates.append((not is_sure, -header.line, rank, separator, header))
+            is_split = separator == _NONE or any(len(cells) > 1 for line, cells in rows if line > header.line)
+            candidates.append((not is_sure, -header.line, not is_split, rank, separator, header))
     if not candidates:
         for separator in used:
             if lists.unheaded(tops[separator], "line") and (

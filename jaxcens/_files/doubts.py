@@ -8,16 +8,17 @@ from jaxcens._files import status
 from jaxcens._files import vocabulary as known
 from jaxcens._files.advice import Choice, Question
 from jaxcens._files.headings import LIKE, OWN
+from jaxcens._files.likeness import ABOUT_OUTCOME, could_be_status, is_index, looks_counted
 from jaxcens._files.roles import Roles, plain_role
 from jaxcens._files.table import Column
-from jaxcens._files.words import YES_NO, hint, is_other_censoring, plain_word, verdict
+from jaxcens._files.words import hint, plain_word
 
 Doubt = tuple[str, list[Choice]]
-_ABOUT_OUTCOME = ("status", "state", "censored", "failures", "suspensions", "removed")
 
 
 def raise_doubts(roles: Roles, remarks: tuple[str, ...]) -> None:
     _check_removed(roles)
+    _check_running_totals(roles)
     doubts = {
         column: [doubt for doubt in (_as_outcome(column, roles, remarks), _as_count(column, roles)) if doubt]
         for column in roles.spare
@@ -31,7 +32,7 @@ def raise_doubts(roles: Roles, remarks: tuple[str, ...]) -> None:
         also = f" So might {', '.join(map(str, doubted[1:]))}." * (len(names) > 1)
         choices = [choice for _, own in doubts[first] for choice in own]
         if roles.outcome is None:  # Any of the others may be the status instead.
-            rivals = [column for column in doubted[1:6] if _could_be_status(column)]
+            rivals = [column for column in doubted[1:6] if could_be_status(column)]
             choices += [choice for column in rivals for choice in status.readings(column)[:2]]
         remedy = "" if choices else " Add a column status, with 1 for a failure and 0 for a censored unit."
         rest = Choice(f"{'they are' if also else f'{first} is'} something else", ignore=names)
@@ -62,16 +63,16 @@ def _as_outcome(column: Column, roles: Roles, remarks: tuple[str, ...]) -> Doubt
         return "holds formulas with no stored value, which saving it in a spreadsheet program would mend", []
     if column.kind == "number" and time and not column.is_flag and column.values[:1].sum() > 0:
         is_ragged = topic in ("unknown", "time") and len(roles.spare) == 1 and _is_ragged(time, column)
-        if topic == "censored_time" or is_ragged or (topic in ("suspensions", "censored") and hint(time.heading)):
+        if topic == "censored_time" or is_ragged or (topic in ("suspensions", "censored") and column.values[-1] > 2):
             return "may hold censored times", [column.used_as("censored_time", "each time in it is one more unit")]
-    return ("may say which units failed", status.readings(column)) if _could_be_status(column) else None
+    return ("may say which units failed", status.readings(column)) if could_be_status(column) else None
 
 
 def _is_ragged(time: Column, column: Column) -> bool:
     """Two lists of unequal length, or each row filled in just one of them."""
     gaps = time.missing | column.missing
     return bool(gaps.any()) and (
-        bool((np.diff(gaps.astype(int)) >= 0).all()) or not (time.missing & column.missing).any() and bool(gaps.all())
+        bool((np.diff(gaps.astype(int)) >= 0).all()) or (not (time.missing & column.missing).any() and bool(gaps.all()))
     )
 
 
@@ -95,56 +96,11 @@ def _disagreement(column: Column, outcome: Column, remarks: tuple[str, ...]) -> 
     return f"disagrees with {outcome} at {column.where(int(np.argmax(differs)))}", choices
 
 
-def _could_be_status(column: Column) -> bool:
-    topic, labels = column.meaning.topic, [one for one in column.labels if one]
-    has_blanks, words = "" in column.labels, {plain_word(one) for one in labels}
-    if column.kind == "date":
-        return has_blanks and topic in ("status", "failures", "removed", "unknown")
-    if column.kind == "number":
-        is_codes = len(column.values) <= 4 and all(value in (-1, 0, 1, 2, 3, 9) for value in column.values)
-        if topic == "cause":
-            return column.is_whole and (column.values[0] == 0 or has_blanks)
-        if topic in _ABOUT_OUTCOME:
-            return not column.is_serial and (is_codes or (topic == "state" and len(column.values) <= 3))
-        is_open = topic in ("unknown", "kind", "remark", "lower", "upper", "entry") or column.word == "i"
-        is_open |= topic in ("time", "censored_time", "identity") and column.is_flag and len(column.cells) > 2
-        is_varied = len(column.values) > 1 or has_blanks
-        return (
-            is_open
-            and is_codes
-            and is_varied
-            and (len(column.values) <= 2 or column.values[0] <= 0)
-            and not column.is_serial
-        )
-    if column.kind != "text":
-        return False
-    hints = {hint(one) for one in labels[:500]}
-    if topic in ("other", "identity", "age"):
-        return {0, 1} <= set(map(verdict, labels[:500])) or words in ({"f", "s"}, {"f", "c"})
-    if 0 in hints or any(is_other_censoring(one) for one in labels[:500] if topic != "unknown"):
-        return True
-    if topic == "cause":
-        return has_blanks or "s" in words or ("c" in words and "b" not in words) or "0" in words
-    if hints == {1} and not has_blanks:
-        return False
-    if topic in _ABOUT_OUTCOME or 1 in hints:
-        return len(labels) <= 12 or 1 in hints
-    is_few = len(column.labels) > 1 and len(labels) <= 4 and len(labels) < len(column.cells)
-    is_coded = words <= YES_NO.keys() or "f" in words
-    return is_few and not _are_levels(words) and (topic != "kind" or is_coded)
-
-
-def _are_levels(words: set[str]) -> bool:
-    """Labels of groups, such as A and B, L1 and L2, or male and female."""
-    is_lettered = words <= set("abcde") and "b" in words
-    return is_lettered or any(word in known.LEVEL for word in words) or all(any(map(str.isdigit, w)) for w in words)
-
-
 def _as_count(column: Column, roles: Roles) -> Doubt | None:
     topic = column.meaning.topic
     if column.kind == "formula" and topic in ("count", "number", "failures", "suspensions", "removed"):
         return "holds formulas with no stored value, which saving it in a spreadsheet program would mend", []
-    is_numbering = column.is_serial and (topic not in (*_ABOUT_OUTCOME, "count") or column.word in ("failure", "event"))
+    is_numbering = column.is_serial and (topic not in (*ABOUT_OUTCOME, "count") or column.word in ("failure", "event"))
     if not column.is_whole or is_numbering or column.values[-1] == 0:
         return None
     if topic == "failures" and roles.outcome is None and (count := roles.get("count")):
@@ -160,9 +116,9 @@ def _as_count(column: Column, roles: Roles) -> Doubt | None:
         wanted = [] if column.is_flag and topic == "censored" and roles.outcome is not None else wanted
     elif topic in ("count", "number"):
         is_weight = column.word in known.WEIGHT and column.values[0] > 5
-        is_index = topic == "number" and _is_index(column)
-        wanted = [] if is_weight or column.values[-1] == 1 or (is_index and column.heading != "n") else ["count"]
-    elif topic == "unknown" and (_misspelling(column, roles) or _looks_counted(column, roles)):
+        is_id = topic == "number" and is_index(column)
+        wanted = [] if is_weight or column.values[-1] == 1 or (is_id and column.heading != "n") else ["count"]
+    elif topic == "unknown" and (_misspelling(column, roles) or looks_counted(column, roles)):
         wanted = ["removed"] if column.values[0] == 0 else ["count", "removed"][: 1 + (roles.outcome is None)]
         wanted = [] if "count" in roles and roles.outcome is not None else wanted
     else:
@@ -176,32 +132,18 @@ def _as_count(column: Column, roles: Roles) -> Doubt | None:
     return ("may count units", choices) if choices else None
 
 
-def _is_index(column: Column) -> bool:
-    """Serial numbers of which some are lacking."""
-    rows = len(column.cells)
-    is_rising = rows > 3 and bool((np.diff(column.sizes) > 0).all())
-    return len(column.values) == rows and column.values[-1] < 3 * rows and (is_rising or rows > 10)
-
-
-def _looks_counted(column: Column, roles: Roles) -> bool:
-    """Whether whole numbers under an unknown heading behave as counts do, and not as a covariate."""
-    sizes, values, time = column.sizes, column.values, roles.get("time", roles.get("end"))
-    if len(values) == 1 or time is None or column.missing.mean() > 0.2:
-        return False
-    steps = np.diff(time.sizes)
-    is_ordered = bool((steps >= 0).all())
-    is_of_individuals = len(roles.spare) > 3 or any(known.PERSONAL.occur_in(c.word) for c in roles.spare)
-    if values[0] == 0:
-        # Removals are listed in order of time. Beside a status, 0 and 1 are a covariate.
-        return is_ordered and not is_of_individuals and not (column.is_flag and roles.outcome is not None)
-    if np.mean(sizes == 1) >= 0.5 and values[-1] > 2 * len(values):
-        return True
-    if is_of_individuals:
-        return False
-    is_levels = values[-1] == len(values) <= 6 and np.mean(sizes == 1) < 0.7
-    if is_levels and (len(sizes) > 30 or (not is_ordered and (np.diff(sizes) >= 0).all())):
-        return False
-    return not _is_index(column) and (values[0] <= 5 or (values[-1] >= 5 * values[0] and len(values) > len(sizes) / 2))
+def _check_running_totals(roles: Roles) -> None:
+    """No option turns a running total into the units of each row."""
+    for column in roles.about("failures", "suspensions", "status", "censored"):
+        if not column.is_whole or column.is_flag or len(column.cells) < 2:
+            continue
+        if column.word.startswith("cum") and roles.outcome is None:
+            raise Question(f"the column {column} is a running total. Give the number at each time.", column.ignored())
+        failures = roles.get("failures")
+        if failures and "removed" not in roles and (-np.diff(column.sizes) >= failures.sizes[1:]).all():
+            cause = f"the column {column} counts the units still on test."
+            remedy = "In its place give a column removed, with the survivors who left at each time."
+            raise Question(f"{cause} {remedy}", column.ignored())
 
 
 def _check_removed(roles: Roles) -> None:

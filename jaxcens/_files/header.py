@@ -49,9 +49,9 @@ def is_units_row(cells: Sequence[Any], headings: Sequence[Any]) -> bool:
     is_possible = [
         bool(re.search(r"[/=]", cell))
         or (len(cell) <= 4 and meaning_of(cell).topic in ("unknown", "count") and cell != "E")
-        or names_time(headings[0], {})
-        and len(pairs) == len(present(headings))
-        and meaning_of(cell).topic == "unknown"
+        or (
+            names_time(headings[0], {}) and len(pairs) == len(present(headings)) and meaning_of(cell).topic == "unknown"
+        )
         for cell, _ in pairs
     ]
     return any(is_sure) and all(sure or possible for sure, possible in zip(is_sure, is_possible, strict=True))

@@ -12,6 +12,7 @@ _ROLE_OF = {word: role for role, words in known.SYNONYMS.items() for word in (ro
 _LIKE_TIME = re.compile(
     r"(time|duration|life|lifetime)_.*|.*_time|seconds|minutes|hours|days|weeks|months|years|cycles"
 )
+_SYMBOLS = {"x": "time", "t": "time", "y": "time", "r": "removed", "d": "failures", "c": "suspensions", "n": "number"}
 ROLES = (*known.SYNONYMS, "censored", "failures", "censored_time", "start", "end", "lower", "upper", "entry")
 OWN, SYNONYM, LIKE, LOOSE = range(4)
 
@@ -26,12 +27,20 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str, under: str = "") -> Meaning:
     word, whole = plain_word(heading), all_words(f"{heading} {under}")
+    if (
+        _ROLE_OF.get(word) == "status"
+        and hint(word) != 0 == hint(whole.removeprefix(word))
+        and not re.search(r"[\d=]", heading + under)
+    ):
+        return Meaning("censored")  # As in "Status (censored)".
     if word in _ROLE_OF:
         is_measured = word in ("t", "freq", "frequency", "delta") and _has_physical_unit(whole)
         return Meaning("other") if is_measured else Meaning(_ROLE_OF[word], OWN if word in known.SYNONYMS else SYNONYM)
     spaced = spaced_word(heading)
     if re.fullmatch(r"(failure|event|removal)_(no|nr|num|number|id|order|rank|index)", spaced):
         return Meaning("identity")
+    if (symbol := re.fullmatch(r"([a-z])_?[ijk](_m_n)?", spaced)) and symbol[1] in _SYMBOLS:
+        return Meaning(_SYMBOLS[symbol[1]])
     topic = _end_topic(spaced) or _unit_topic(spaced) or _plain_topic(spaced, whole)
     return Meaning(topic, LIKE if topic == "time" and _LIKE_TIME.fullmatch(word) else LOOSE)
 
@@ -66,13 +75,19 @@ def _unit_topic(word: str) -> str | None:
     says = hint(re.sub(r"^no_(?=of_|failed|failures|censored|susp)", "", word))
     if known.AT_RISK.occur_in(word) and not is_time:
         return "at_risk"
-    if known.CAUSE.occur_in(word):
-        return "cause"
+    if known.CAUSE.occur_in(word) or (
+        says == 1 and re.search(r"reason|type|code|description", word) and "event" not in word
+    ):
+        return "state" if known.REMOVED.occur_in(word) else "cause"
+    if "reason" in word:
+        return "state"
     if is_time and not known.STATE.occur_in(re.sub(r"state_end|f_(or_)?s", "", word)):
         in_use = re.search(r"running|operating|operation|working|in_service|in_use|on_test|betrieb|servic", word)
         if (says == 0 and not in_use) or (known.REMOVED.occur_in(word) and says is None):
             return "censored_time"
-        return "other" if is_other else "time"
+        if known.NOT_A_LIFE.occur_in(word):
+            return "other"
+        return "unknown" if is_other and not _LIKE_TIME.fullmatch(word) else "time"
     if known.REMOVED.occur_in(word) and says != 1:
         return "removed"
     if says is not None:
@@ -82,15 +97,16 @@ def _unit_topic(word: str) -> str | None:
         return "state"
     if word.startswith("cens") and not word.startswith("census"):
         return "censored"
-    if not is_other and (known.COUNT.occur_in(word) or (counts and known.PIECES.occur_in(word))):
-        return "count"
+    if known.COUNT.occur_in(word) or (counts and known.PIECES.occur_in(word)):
+        return "unknown" if is_other and not re.search(r"lot|batch|group", word) else "count"
     return None
 
 
 def _plain_topic(word: str, whole: str) -> str:
     if word == "sample_size":
         return "number"
-    if known.COVARIATE.occur_in(word) or (_has_physical_unit(whole) and not known.STATE.occur_in(word)):
+    is_state = known.STATE.occur_in(word) and not known.OF_A_PERSON.occur_in(word)
+    if not is_state and (known.COVARIATE.occur_in(word) or _has_physical_unit(whole)):
         return "other"
     if word in known.NUMBER or word in known.PIECES or word in known.WEIGHT or word.startswith(("number_of", "no_of")):
         return "number"

@@ -97,7 +97,7 @@ def _with_marks(
             row = int(np.argmax(clash))
             raise time.refuse(row, f"is {quoted(time.cells[row])}, but {outcome} says otherwise. Make them agree.")
         return failed
-    told = status.legend(*(text.replace("*", "* =", 1).replace("= =", "=") for text in table.remarks))
+    told = status.legend(*table.remarks)
     if told.get("*") == 1 or (1 in marks and 0 not in marks and np.isnan(marks).any()):
         row = int(np.argmax(~np.isnan(marks)))
         cause = "marked as a failure, and others have no mark. Mark the censored times instead, as in 900+."

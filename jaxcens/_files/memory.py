@@ -69,4 +69,4 @@ def memory_table(source: Any) -> Table:
         if len(given) > 2 or not (topics & {"failures", "status"} and topics & {"suspensions", "censored"}):
             raise InputError(f"the columns have the lengths {list(map(len, vectors))}. Make them equal.")
         vectors = [[*map(_scalar, vector), *[None] * (length - len(vector))] for vector in vectors]
-    return Table(columns_of(list(given), vectors, lambda row: f"row {row + 1}"), range(length))
+    return Table(columns_of(list(given), vectors, lambda row: f"row {row + 1}"), range(length), is_typed=False)

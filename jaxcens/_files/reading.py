@@ -12,13 +12,15 @@ from jaxcens._families.law import Law
 from jaxcens._files import status
 from jaxcens._files.advice import Choice, Question, merged, placed
 from jaxcens._files.doubts import raise_doubts
-from jaxcens._files.extras import unlabelled_total, without_extras
+from jaxcens._files.ends import refuse_ends
+from jaxcens._files.extras import unfolded, without_extras
 from jaxcens._files.lives import Lives, is_unused, read_lives, refuse_gaps, time_column
-from jaxcens._files.roles import Roles, assign_roles, refuse_ends
+from jaxcens._files.roles import Roles, assign_roles
 from jaxcens._files.rows import check_times, sample_of
 from jaxcens._files.table import Column, Table
+from jaxcens._files.totals import unlabelled_total
 from jaxcens._files.values import Notation
-from jaxcens._files.words import hint
+from jaxcens._files.words import hint, verdict
 from jaxcens._sample import Sample
 
 _MOST_CELLS_TO_TRY = 100_000
@@ -85,9 +87,10 @@ def _completed(choice: Choice, table: Table, options: Options, depth: int = 2) -
 def _read(table: Table, law: Law | None, options: Options) -> Reading:
     if not len(table.lines):
         raise InputError("there are no rows of data. Give at least one time.")
-    table = without_extras(table)
+    table = unfolded(without_extras(table))
     roles = _settled_roles(table, options)
-    if table.heading_place and "time" in roles and (note := unlabelled_total(table, roles["time"])):
+    is_bare = table.is_typed and "time" in roles and not roles.keys() & {"status", "censored", "removed"}
+    if is_bare and (note := unlabelled_total(roles["time"])):
         table = table.take(range(len(table.lines) - 1)).noting(note)
     outcome = roles.get("status", roles.get("censored"))
     codes = status.chosen_codes(outcome, options.failed, table.remarks) if outcome else {}
@@ -165,7 +168,11 @@ def _check_at_risk(roles: Roles, sample: Sample) -> None:
 
 def _check_remarks(table: Table, sample: Sample) -> None:
     """A paper may give the scheme, or the number of survivors, only in the title."""
-    told = [text for text in table.remarks if re.search(r"\d", text) and (hint(text) == 0 or _SCHEME.search(text))]
+    told = [
+        text
+        for text in table.remarks
+        if verdict(text) == 0 or _SCHEME.search(text) or (re.search(r"\d\d", text) and hint(text) == 0)
+    ]
     if told and np.all(sample.failures == sample.units):
         warn(f"{quoted(told[0])} speaks of censoring, but no unit was read as censored. Give survivors their rows.")
 

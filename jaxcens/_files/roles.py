@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcens._base.errors import InputError
 from jaxcens._files import status
-from jaxcens._files.advice import Choice, Question
+from jaxcens._files import vocabulary as known
 from jaxcens._files.headings import LIKE, OWN, SYNONYM
 from jaxcens._files.table import Column, Table
 from jaxcens._files.time_column import choose_time, could_each_be, first_of
@@ -63,6 +63,8 @@ def assign_roles(table: Table, named: Mapping[str, str], ignore: Collection[str]
         _counts_by_time(roles)
     if roles.outcome is None:
         _status(roles, table.remarks)
+    if "censored_time" in roles and len(roles.about("count")) > 1:
+        raise InputError("two lists stand side by side, each with its counts. Put one under the other, with a status.")
     for role in ("removed", "count", "arm", "group_size", "replication"):
         if role not in roles:
             roles.give(role, first_of(role, [column for column in roles.about(role) if _fits(role, column, roles)]))
@@ -93,16 +95,21 @@ def _fits(role: str, column: Column, roles: Roles) -> bool:
         return False
     if word == "r" and len(column.values) and np.mean((column.sizes < 0) | (column.sizes % 1 > 0)) > 0.5:
         return False  # The stress ratio of a fatigue test.
+    if word in ("freq", "frequency") and column.is_whole and column.values[0] > 1 and len(column.cells) > 2:
+        is_of_load = "time" in roles and "cycles" in roles["time"].word and column.values[0] >= 5
+        return not is_of_load and len(column.values) > 1  # It may be in hertz.
     if column.meaning.rank <= SYNONYM:
         return True
-    is_plain = role == "count" or not column.is_flag or "failures" in roles
+    is_counted = known.NUMBER.occur_in(word) or "scheme" in word or len(word) < 4
+    is_plain = role == "count" or is_counted or not column.is_flag or "failures" in roles
     return column.is_whole and is_plain and not word.startswith("cum") and _is_of_units(column)
 
 
 def _is_of_units(column: Column) -> bool:
     """Whether a heading such as "start count" might count something other than units."""
     words = column.word.split("_")
-    return column.meaning.topic != "count" or len(words) == 1 or not {"count", "freq", "frequency"} & set(words[1:])
+    is_of_pieces = words[0] in known.PIECES or words[0] + "s" in known.PIECES
+    return column.meaning.topic != "count" or is_of_pieces or not {"count", "freq", "frequency"} & set(words[1:])
 
 
 def _withdrawals(roles: Roles) -> list[Column]:
@@ -174,28 +181,3 @@ def _is_no_status(column: Column) -> bool:
     """The number of a failure, its date, or a measurement called delta."""
     is_measured = column.kind == "number" and not column.is_whole and len(column.values) > 3
     return column.meaning.rank != OWN and (column.is_serial or column.kind == "date" or is_measured)
-
-
-def refuse_ends(roles: Roles) -> None:
-    """The one place that turns away interval censoring and late entry."""
-    ends = [roles[role] for role in ("lower", "upper", "entry") if role in roles]
-    if not ends:
-        return
-    what = {
-        "lower": "the lower end of an interval",
-        "upper": "the upper end of an interval",
-        "entry": "an age at entry",
-    }
-    cause = ", and ".join(f"the column {column} gives {what[column.role]}" for column in ends)
-    choices, last = [], roles.get("time", roles.get("upper"))
-    if any(column.named for column in ends):
-        pass
-    elif last is None:
-        choices = [Choice("the units were watched from new", ignore=[column.name for column in ends])]
-    elif last.role == "time" or ((last.sizes > 0) & (last.sizes < float("inf"))).all():
-        others = [column.name for column in ends if column is not last]
-        timed = {} if last.role == "time" else {"time": last.name}
-        choices = [Choice(f"{last} is the exact age of units watched from new", columns=timed, ignore=others)]
-        if len(others) == 1 and timed and (last.sizes > ends[0].sizes).all() and (ends[0].sizes > 0).any():
-            choices.append(Choice("a unit's life is their difference", columns={"start": others[0], "end": last.name}))
-    raise Question(f"{cause}. Only exact and right-censored times of units watched from new can be fitted.", choices)

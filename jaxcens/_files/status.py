@@ -11,23 +11,40 @@ from jaxcens._files.cells import Formula, label
 from jaxcens._files.headings import OWN
 from jaxcens._files.table import Column
 from jaxcens._files.values import DROP, not_a_number
+from jaxcens._files.vocabulary import UPKEEP
 from jaxcens._files.words import YES_NO, all_words, hint, is_other_censoring, plain_word, verdict
 
 Codes = dict[str, int]
 """1 for each label that marks a failure, and 0 for each that marks a censored unit."""
 
 _MOST_CODES = 12
-_LEGEND = re.compile(
-    r"(?<![\w.])(-?\d|[A-Za-z]|[*+])\s*(?:[=:]|if |for |means )\s*([^\W\d][^,;/()\[\]=\d]*)(?![^,;/]?=)"
-)
+_CODE, _PHRASE = r"(?<![\w.])(-?\d|[A-Za-z](?= ?=)|[*+])(?![\w.])", r"([^\W\d][^,;/()\[\]=:\d]*)"
+_CODE_FIRST = re.compile(rf"{_CODE}\s*(?:[-=:\u2013]|if |for |means )?\s*{_PHRASE}(?=[,;/)\]]|$|(?<= )-?\d ?[-=:])")
+_CODE_LAST = re.compile(rf"{_PHRASE}[=:]\s*{_CODE}")
 _BESIDE_FAILURES = ("removed", "stopped", "terminated", "active", "lost", "none", "right", "rc")
 _BESIDE_SURVIVORS = ("replaced", "repaired")
 
 
+def _explained(text: str) -> list[tuple[str, str]]:
+    """Each code with its words, in whichever order the text gives them."""
+    text = text[:300]
+    first, last = _CODE_FIRST.findall(text), [(code, words) for words, code in _CODE_LAST.findall(text)]
+    known = [[pair for pair in pairs if _is_meaning(pair[1])] for pairs in (first, last)]
+    return [(code.casefold(), words) for code, words in max(known, key=len)]
+
+
+def _is_meaning(words: str) -> bool:
+    return verdict(words) is not None or plain_word(words) in YES_NO
+
+
 def legend(*texts: str) -> Codes:
     """Codes that the user explains, as in ``Status (0 = failed, 1 = running)``."""
-    pairs = [(code.casefold(), verdict(words)) for text in texts for code, words in _LEGEND.findall(text)]
+    pairs = [(code, verdict(words)) for text in texts for code, words in _explained(text)]
     return {code: said for code, said in pairs if said is not None}
+
+
+def may_be_survival(cause: str) -> bool:
+    return hint(cause) == 0 or UPKEEP.occur_in(all_words(cause))
 
 
 def spoken(column: Column) -> Codes:
@@ -54,8 +71,11 @@ def codes_of(column: Column, role: str, remarks: Sequence[str] = ()) -> Codes:
     if column.kind == "date":
         return dict.fromkeys(map(label, column.tally), int(role == "status")) | {"": int(role != "status")}
     if column.meaning.topic == "cause" and 0 in codes.values():
-        return {one: 1 for one in labels if hint(one) != 0} | codes
+        return {one: 1 for one in labels if not may_be_survival(one)} | codes
     answers = YES_NO | {"1": 1, "0": 0} | ({"t": 1, "f": 0} if "t" in map(plain_word, labels) else {})
+    for code, words in _explained(f"{column.heading} {column.under}"):
+        if code in ("0", "1") and YES_NO.get(plain_word(words)) == 1 - int(code):  # As in "Failure (0 = yes)".
+            answers |= {"0": 1, "1": 0}
     for one in labels:
         if (answer := answers.get(one if one[0] == "-" else plain_word(one))) is not None:
             codes[one] = answer if role == "status" else 1 - answer
@@ -105,7 +125,10 @@ def readings(column: Column) -> list[Choice]:
         yes = quoted(next((one for one in labels if codes[one]), "1"))
         cases = {"status": f"{yes} there marks a failure", "censored": f"{yes} there marks a censored unit"}
         return [column.used_as(role, case) for role, case in cases.items()]
-    said = {one: 0 if one == "0" else codes.get(one, hint(one)) if column.kind != "number" else None for one in labels}
+    if column.kind == "number":
+        said = {one: 0 if one == "0" else None for one in labels}
+    else:
+        said = {one: codes.get(one, 0 if may_be_survival(one) else hint(one)) for one in labels}
     sure, unsure = ([one for one in labels if said[one] == code] for code in (1, None))
     if len(labels) == 1 or (column.meaning.topic == "cause" and has_blanks and 0 not in said.values()):
         lists = [labels] * (0 not in said.values()) + [[""]] * (has_blanks and len(labels) == 1 and not sure)

@@ -135,13 +135,22 @@ class Table(NamedTuple):
     remarks: tuple[str, ...] = ()
     """The titles, comments and footnotes, which may explain a code."""
 
+    is_typed: bool = True
+    """Whether a person may have added to it, as to a file. A program's arrays hold only data."""
+
     def take(self, rows: Sequence[int] | np.ndarray) -> "Table":
         def part(column: Column) -> Column:
             cells = column.cells[rows] if isinstance(column.cells, np.ndarray) else [column.cells[i] for i in rows]
-            where = lambda row: column.where(rows[row])  # noqa: E731
+            where = lambda row: column.where(rows[row])
             return Column(column.heading, column.name, cells, where, column.under, column.role, column.named)
 
         return self._replace(columns=list(map(part, self.columns)), lines=[self.lines[i] for i in rows])
+
+    def filled_cells(self, row: int) -> list[tuple[Column, Any]]:
+        return [(column, column.cells[row]) for column in self.columns if not is_missing(column.cells[row])]
+
+    def follows_gap(self, row: int) -> bool:
+        return row > 0 and (self.lines[row] > self.lines[row - 1] + 1 or not self.filled_cells(row - 1))
 
     def afresh(self) -> "Table":
         """A copy whose columns can be given roles of their own."""

@@ -9,6 +9,7 @@ from jaxcens._base.errors import InputError
 from jaxcens._files import status
 from jaxcens._files.advice import Choice, Question
 from jaxcens._files.dates import days_since
+from jaxcens._files.ends import find_ends
 from jaxcens._files.headings import LIKE, OWN
 from jaxcens._files.table import Column
 from jaxcens._files.words import hint
@@ -38,7 +39,7 @@ def choose_time(spare: list[Column], named: Mapping[str, Column], is_alone: bool
         raise InputError("start and end are named together, in place of time. Name both, or only time.")
     if "start" in named:
         return {}
-    found = _ends(spare, "time" in named)
+    found = find_ends(spare, "time" in named)
     spare = [column for column in spare if column not in found.values()]
     time = named.get("time") or _by_heading(spare)
     if time is None and not (found or named.keys() & {"lower", "upper"}):
@@ -53,24 +54,6 @@ def choose_time(spare: list[Column], named: Mapping[str, Column], is_alone: bool
     return found | {"time": time}
 
 
-def _ends(spare: list[Column], has_time: bool) -> dict[str, Column]:
-    """A lower end or an entry age that is always 0 says nothing, and an upper end alone is the time."""
-    numeric = [column for column in spare if column.kind == "number" and not column.is_flag]
-    found = {column.meaning.topic: column for column in reversed(numeric)}
-    found = {role: found[role] for role in ("lower", "upper", "entry") if role in found}
-    words = {column.word: column for column in numeric}
-    if "upper" not in found and "lower" in found and found["lower"].word in ("time1", "t1"):
-        del found["lower"]
-    if "l" in words and "r" in words:
-        found["upper"] = words["r"]
-    has_time = has_time or any(column.meaning.topic == "time" for column in numeric)
-    is_terse = {role: len(column.heading) < 4 and role != "entry" for role, column in found.items()}
-    if has_time and sum(is_terse.values()) == 1 and not found.keys() >= {"lower", "upper"}:
-        found = {role: column for role, column in found.items() if not is_terse[role]}
-    is_an_end = "upper" in found and has_time and found["upper"].word.startswith(("upper", "time2"))
-    return found if "lower" in found or is_an_end else {role: found[role] for role in found.keys() - {"upper"}}
-
-
 def _by_heading(spare: list[Column]) -> Column | None:
     headed = [column for column in spare if column.meaning.topic == "time"]
     numeric = [column for column in headed if column.kind in ("number", "formula")]
@@ -82,7 +65,8 @@ def _by_heading(spare: list[Column]) -> Column | None:
     best = first_of("time", [c for c in numeric if c.meaning.rank <= LIKE or not c.is_flag] or numeric)
     assert best is not None
     # A column of a few levels, such as T for temperature, is seldom the life. Nor is the time of day.
-    rivals = [column for column in numeric if len(column.values) > 2 * len(best.values) and best.meaning.rank != OWN]
+    others = numeric + _candidates(spare) * (best.meaning.rank > LIKE)
+    rivals = [column for column in others if len(column.values) > 2 * len(best.values) and best.meaning.rank != OWN]
     if _is_time_of_day(best) and (len(numeric) > 1 or any(column.kind == "date" for column in spare)):
         if len(numeric) == 1:
             cause = f"the column {best} may be the time of day, since a date stands beside it. Give each unit's age."
@@ -95,7 +79,8 @@ def _by_heading(spare: list[Column]) -> Column | None:
 
 def _is_time_of_day(column: Column) -> bool:
     return column.floats is None and all(
-        isinstance(cell, datetime.time) or str(cell).strip().partition(":")[0].zfill(2) < "24" and ":" in str(cell)[:3]
+        isinstance(cell, datetime.time)
+        or (str(cell).strip().partition(":")[0].zfill(2) < "24" and ":" in str(cell)[:3])
         for cell in column.cells[:1000]
     )
 
@@ -125,7 +110,11 @@ def _failures_beside_suspensions(spare: list[Column]) -> Column | None:
 def _by_content(spare: list[Column]) -> Column:
     likely = _candidates(spare)
     if len(likely) == 1 and likely[0].meaning.topic != "number":
-        return likely[0]
+        # A strength or a voltage may be the life too, if it varies more.
+        measured = [column for column in spare if column.meaning.topic == "other" and _could_be_time(column)]
+        likely += [column for column in measured if len(column.values) > len(likely[0].values)]
+        if len(likely) == 1:
+            return likely[0]
     if len(likely) > 1:
         pair = {"time": likely[0].name, "censored_time": likely[1].name}
         is_ragged = any(column.missing.any() for column in likely)  # That raises its own question.
@@ -155,9 +144,19 @@ def _censored_times(time: Column, spare: list[Column]) -> dict[str, Column]:
             topic != "censored_time" and time.meaning.topic == "time" and not (time.missing ^ column.missing).any()
         )
         # Beside other columns a row is one unit, and two times in it are no two lists.
-        if not shares_rows or (len(spare) == 1 and is_of_failures and not is_like_counts):
+        is_lists = (
+            len(spare) == 1
+            or (time.missing ^ column.missing).any()
+            or all(other is column or other.meaning.topic == "count" for other in spare)
+        )
+        if not shares_rows or (is_lists and is_of_failures and not is_like_counts and not _has_gaps_within(time)):
             return {"censored_time": column}
     return {}
+
+
+def _has_gaps_within(column: Column) -> bool:
+    """A list may end early. A gap higher up is a unit with no such time."""
+    return bool((np.diff(column.missing.astype(int)) < 0).any())
 
 
 def _dates(spare: list[Column]) -> dict[str, Column]:
@@ -165,7 +164,7 @@ def _dates(spare: list[Column]) -> dict[str, Column]:
     dates = [column for column in spare if column.kind == "date"]
     if len(dates) < 2:
         return {}
-    if ages := [column for column in _candidates(spare) if column.meaning.topic != "number"]:
+    if ages := [column for column in _candidates(spare) if column.meaning.topic in ("unknown", "age")]:
         between = Choice("it runs between the dates", columns={"start": dates[0].name, "end": dates[1].name})
         raise Question("no heading names the time.", [between, *(c.used_as("time", f"it is {c}") for c in ages[:4])])
     spans = days_since(dates[0], dates[1:])

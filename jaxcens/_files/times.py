@@ -105,7 +105,12 @@ def _in_one_unit(column: Column, values: np.ndarray, own: list[str | None], stat
     seen = Counter(own[row] or stated for row in filled)
     if set(seen) == {":"}:
         return Times(values, None, stated or "", "with 1:30 read as 1.5")
-    if None in seen or ":" in seen:
+    # Among bare numbers, an s more likely means suspended than seconds.
+    if (
+        None in seen
+        or ":" in seen
+        or ("seconds" in seen and any(own[row] is None for row in filled) and stated != "seconds")
+    ):
         row = next(row for row, unit in enumerate(own) if unit)
         cause = "but other times have another form or no unit. Write them all alike, and a censored time as 900+."
         raise column.refuse(row, f"is {quoted(column.cells[row])}, {cause}")

@@ -1,5 +1,7 @@
 """Units of life, and how they convert."""
 
+import re
+
 from jaxcens._files.words import all_words
 
 # A unit's name, what it measures, its size, and its other spellings.
@@ -30,6 +32,8 @@ def unit_named(text: object) -> str | None:
 def unit_in(heading: str) -> str | None:
     """The last unit that a heading names. A lone letter is a unit only after another word, as in ``time_h``."""
     words = all_words(heading).split("_")
+    if re.search(r"10|thousand|million|mio|(^|_)k_", "_".join(words)):
+        return None  # The heading itself says what multiple it is in.
     if {"f", "s"} <= set(words):
         words.remove("s")
     return next(

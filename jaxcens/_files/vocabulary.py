@@ -13,16 +13,16 @@ SYNONYMS = {
     "replication": "",
 }
 TIME = Words(
-    "time times duration life lives lifetime lifetimes lifespan ttf tbf tte runtime uptime survtime stime tenure "
+    "time times duration life lives lifetime lifetimes lifespan ttf tbf tte *time tenure "
     "follow_up followup seconds minutes hour hours hrs day days week weeks month months years cycles kcycles "
     "kilocycles megacycles cycle_count revolutions revs mileage miles km kilometers kilometres odometer distance "
-    "actuations operations reversals landings nf n_f x_i xi t_i ti y_i x_i_m_n "
+    "actuations operations reversals landings nf n_f "
     "*zeit *zeiten *dauer *stunden laufleistung lastwechsel *spielzahl *zyklen tage temps durée heures jours "
     "kilométrage tiempo tiempos duración horas ciclos dias meses vida tempo durata ore tijd levensduur czas tid aika "
     "süre время наработка 时间 時間 寿命 시간 수명"
 )
 STATE = Words(
-    "status stat state result results outcome condition indicator ind flag disposition f_s s_f f_or_s s_or_f f_c "
+    "status stat state result results outcome condition indicator ind flag disposition reason grund f_s s_f f_or_s s_or_f f_c "
     "*zustand ergebnis ereignis état statut résultat événement estado resultado situação stato esito toestand stan "
     "stav tila durum статус состояние 状态 状態 结果 結果 상태"
 )
@@ -35,7 +35,7 @@ COUNT = Words(
 NUMBER = Words("n no nr num nb number numbers nombre numero zahl total")
 PIECES = Words(
     "units items specimens samples parts pieces devices components subjects patients cases observations obs "
-    "unités unidades einheiten teile"
+    "population unités unidades einheiten teile"
 )
 WEIGHT = Words("weight weights wt w wgt gewicht poids peso")
 REMOVED = Words(
@@ -43,7 +43,7 @@ REMOVED = Words(
     "retiré retirés retraits retirado retirados removidos rimossi"
 )
 AT_RISK = Words("at_risk n_risk nrisk remaining entering")
-CAUSE = Words("mode modes cause causes reason mechanism *ursache ausfallart fehlerart modo causa причина 原因 模式")
+CAUSE = Words("mode modes cause causes mechanism *ursache ausfallart fehlerart modo causa причина 原因 模式")
 REMARK = Words(
     "remark remarks note notes comment comments description observation bemerkung* kommentar remarque* "
     "commentaire* observaciones observações 备注 備考"
@@ -64,21 +64,26 @@ COVARIATE = Words(
     "chamber oven slot channel replicate rep year date temp temperature celsius kelvin fahrenheit stress strain "
     "load force torque pressure voltage volt volts current amps power humidity rh speed rpm amplitude ratio level "
     "size length width thickness diameter mass area cost price income rate percent probability "
-    "dwell hold repair downtime cure soak ramp rise "
-    "geschlecht gruppe charge los *temperatur *spannung last druck hersteller werkstoff sexe groupe température "
+    "ramp nodes tumor tumour weight_loss albumin bilirubin wbc education press tool mould mold cavity wafer fleet "
+    "customer product process method recipe environment climate vibration flow density hardness capacity gap angle "
+    "side pair litter family strain diet insulation fluid oil grease config configuration phase zone sensor "
+    "geschlecht gruppe charge los *temperatur *spannung drehzahl farbe druck hersteller werkstoff sexe groupe température "
     "contrainte tension traitement sexo grupo lote temperatura tratamiento tratamento esfuerzo carga presión voltaje "
     "gruppo lotto партия температура группа 温度 应力 応力 电压 電圧 批次 性别"
 )
+NOT_A_LIFE = Words("dwell hold repair downtime cure soak ramp rise per")
+OF_A_PERSON = Words("marital smoking smoker performance ecog treatment therapy menopausal employment nodal")
+UPKEEP = Words("scheduled preventive preventative planned maintenance overhaul upgrade sold retired wartung")
 PHYSICAL_UNIT = Words("c k degc deg mpa gpa kpa pa psi ksi bar v kv mv ma kn nm hz khz rpm kg g lb lbs mg mm cm um kw")
 LEVEL = Words(
     "m male female man woman men women control treated treatment placebo drug maintained nonmaintained standard "
     "low medium high hot cold small large old new north south east west red green blue black white steel aluminium "
-    "aluminum brass copper plastic indoor outdoor wet dry day night front rear inner outer top bottom"
+    "aluminum brass copper plastic indoor outdoor wet dry day night front rear inner outer top bottom left right"
 )
 ENTRY = Words("entry entered enter truncation truncated trunc ltrunc enrolment enrollment eintritt* entrée entrada")
 LOWER = Words(
     "lower left low lo lb l tl from start starting begin beginning initial tstart time0 time1 t1 t0 min last_inspect* "
-    "previous_inspect* last_good last_ok last_check* last_seen_ok last_seen_working last_known_good inspection_start "
+    "previous_inspect* previous_check* last_good last_ok last_check* last_seen_ok last_seen_working last_known_good inspection_start "
     "von beginn untere untergrenze letzte_inspektion letzte_prüfung début inférieure dernière_inspection desde inicio "
     "inferior última_inspección"
 )
@@ -93,6 +98,8 @@ OF_AN_END = Words(
 SUMMARY = Words(
     "total totals subtotal sum average avg mean median stdev stddev std std_dev st_dev standard_deviation variance "
     "mtbf mttf summe gesamt *summe mittelwert durchschnitt standardabweichung somme moyenne médiane écart_type suma "
-    "promedio media mediana soma totale somma totaal gemiddelde razem итого всего сумма среднее 合计 合計 总计 平均"  # noqa: RUF001
+    "promedio media mediana soma totale somma totaal gemiddelde razem итого всего сумма среднее 合计 合計 总计 平均"
 )
-BESIDE_SUMMARY = Words("min max minimum maximum sd n count range cv se sem mode q1 q3 iqr skewness kurtosis anzahl")
+BESIDE_SUMMARY = Words(
+    "min max minimum maximum sd n count range cv se sem mode q1 q3 iqr skewness kurtosis anzahl beta eta shape scale b10 b50 mu sigma"
+)

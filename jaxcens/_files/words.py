@@ -57,7 +57,7 @@ FAILED = Words(
     "panne pannes défaillance défaillances défaillant défaillante rompu cassé décès décédé mort "
     "falla fallas fallo fallos fallado fallido averiado avería roto muerto fallecido evento "
     "falha falhas falhou óbito morto guasto guasti rotto gefaald defect uitgevallen kapot "
-    "awaria awarie uszkodzony porucha trasig rikki arıza arızalı отказ отказы отказал "  # noqa: RUF001
+    "awaria awarie uszkodzony porucha trasig rikki arıza arızalı отказ отказы отказал "
     "失效 故障 死亡 破損 破断 고장"
 )
 CENSORED = Words(
@@ -70,7 +70,7 @@ CENSORED = Words(
     "censuré censurée censurés censure censures en_service en_marche vivant suspendu survivant survivants "
     "censurado censurada censurados censura suspendido suspendidos suspensiones suspenso suspensão suspensões vivo "
     "funcionando operativo en_servicio censurato sospeso funzionante gecensureerd werkend in_bedrijf sprawny "
-    "ehjä sağlam цензур* исправен работает "  # noqa: RUF001
+    "ehjä sağlam цензур* исправен работает "
     "删失 截尾 正常 存活 生存中 打ち切り 打切 정상"
 )
 _NEGATION = Words("no not non never without didn_t hasn_t kein keine nicht ohne sin sans pas sem nao senza geen нет не")
