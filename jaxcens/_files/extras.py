@@ -49,7 +49,7 @@ def _suspects(table: Table) -> list[int]:
     """The rows with a word that is rare in its column."""
     rows: set[int] = set()
     for column in table.columns:
-        if column.floats is None:
+        if column.bare is None:
             rare = [cell for cell, times in column.tally.items() if isinstance(cell, str) and times <= 20]
             words = [cell for cell in rare if not cell[:1].isdigit() and not is_missing(cell)][-_EDGE:]
             found = set(words)

@@ -34,6 +34,8 @@ def _vector(name: Any, values: Any) -> np.ndarray | list[Any]:
         )
     if array.dtype.kind in "biuf":
         return array
+    if set(map(type, array)) <= {int, float}:
+        return array.tolist()
     return [cell if type(cell) in (str, int) else _scalar(_scalar(cell)) for cell in array]
 
 

@@ -84,6 +84,7 @@ def _completed(choice: Choice, table: Table, options: Options, depth: int = 2) -
     return [choice]
 
 
+@np.errstate(invalid="ignore", over="ignore")  # Columns are judged before an infinite time is refused.
 def _read(table: Table, law: Law | None, options: Options) -> Reading:
     if not len(table.lines):
         raise InputError("there are no rows of data. Give at least one time.")

@@ -4,7 +4,7 @@ import copy
 import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -66,14 +66,24 @@ class Column:
         return None if "_" in "".join([cell for cell in self.cells if isinstance(cell, str)]) else values
 
     @cached_property
+    def bare(self) -> np.ndarray | None:
+        """As ``floats``, but with any comma taken for a decimal mark, which is near enough to judge the column by."""
+        if self.floats is not None:
+            return self.floats
+        try:
+            return np.array([float(cell.replace(",", ".").replace("_", "?")) for cell in self.cells])
+        except (ValueError, AttributeError, TypeError):
+            return None
+
+    @cached_property
     def tally(self) -> Counter[Any]:
         return Counter(self.cells.tolist() if isinstance(self.cells, np.ndarray) else self.cells)
 
     @cached_property
     def kind(self) -> str:
         """What most of the filled cells are: number, date, formula or text. It is empty if none is filled."""
-        if self.floats is not None:
-            return "empty" if np.isnan(self.floats).all() else "number"
+        if self.bare is not None:
+            return "empty" if np.isnan(self.bare).all() else "number"
         kinds = Counter(number=0)
         for cell, times in itertools.islice(self.tally.items(), _ENOUGH_TO_JUDGE):
             if not is_missing(cell):
@@ -84,8 +94,8 @@ class Column:
     @cached_property
     def sizes(self) -> np.ndarray:
         """Each cell's rough number, or NaN."""
-        if self.floats is not None:
-            return self.floats
+        if self.bare is not None:
+            return self.bare
         if self.kind != "number":
             return np.full(len(self.cells), np.nan)
         size = {cell: rough_number(cell) for cell in self.tally}
@@ -103,8 +113,8 @@ class Column:
 
     @cached_property
     def missing(self) -> np.ndarray:
-        if self.floats is not None:
-            return np.isnan(self.floats)
+        if self.bare is not None:
+            return np.isnan(self.bare)
         gaps = set(filter(is_missing, self.tally))
         return np.array([cell in gaps for cell in self.cells], bool)
 
@@ -141,8 +151,7 @@ class Table(NamedTuple):
     def take(self, rows: Sequence[int] | np.ndarray) -> "Table":
         def part(column: Column) -> Column:
             cells = column.cells[rows] if isinstance(column.cells, np.ndarray) else [column.cells[i] for i in rows]
-            where = lambda row: column.where(rows[row])
-            return Column(column.heading, column.name, cells, where, column.under, column.role, column.named)
+            return replace(column, cells=cells, where=lambda row: column.where(rows[row]))
 
         return self._replace(columns=list(map(part, self.columns)), lines=[self.lines[i] for i in rows])
 

@@ -78,7 +78,7 @@ def _by_heading(spare: list[Column]) -> Column | None:
 
 
 def _is_time_of_day(column: Column) -> bool:
-    return column.floats is None and all(
+    return column.bare is None and all(
         isinstance(cell, datetime.time)
         or (str(cell).strip().partition(":")[0].zfill(2) < "24" and ":" in str(cell)[:3])
         for cell in column.cells[:1000]

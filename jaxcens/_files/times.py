@@ -76,7 +76,7 @@ def _split(cell: Any) -> _Cell | None:
 def read_times(column: Column, notation: Notation, units: Column | None = None) -> Times:
     """``units`` is a column that gives each row's unit."""
     stated = unit_in(f"{column.heading} {column.under}")
-    if column.floats is not None and units is None:
+    if column.bare is not None and units is None:
         return Times(numbers(column, notation), None, stated or "")
     cells = []
     for row, cell in enumerate(column.cells):
@@ -116,7 +116,7 @@ def _in_one_unit(column: Column, values: np.ndarray, own: list[str | None], stat
         raise column.refuse(row, f"is {quoted(column.cells[row])}, {cause}")
     target = stated or next(iter(seen.most_common(1)), ("",))[0] or ""
     factors = {unit: ratio(unit or target, target) for unit in seen}
-    for row in filled:
+    for row in filled.tolist():
         if factors[own[row] or stated] is None:
             raise column.refuse(row, f"is in {own[row]}, which cannot be turned into {target}. Use one unit.")
     others = sorted(str(unit) for unit in seen if unit != target)

@@ -22,9 +22,9 @@ TIME = Words(
     "süre время наработка 时间 時間 寿命 시간 수명"
 )
 STATE = Words(
-    "status stat state result results outcome condition indicator ind flag disposition reason grund f_s s_f f_or_s s_or_f f_c "
-    "*zustand ergebnis ereignis état statut résultat événement estado resultado situação stato esito toestand stan "
-    "stav tila durum статус состояние 状态 状態 结果 結果 상태"
+    "status stat state result results outcome condition indicator ind flag disposition reason grund f_s "
+    "s_f f_or_s s_or_f f_c *zustand ergebnis ereignis état statut résultat événement estado resultado "
+    "situação stato esito toestand stan stav tila durum статус состояние 状态 状態 结果 結果 상태"
 )
 COUNT = Words(
     "count counts qty quantity quantities freq frequency multiplicity pcs pieces how_many number_in_state "
@@ -56,20 +56,22 @@ IDENTITY = Words(
 )
 PERSONAL = Words("age sex gender male female race bmi alter geschlecht sexe sexo edad idade serial patient subject")
 COVARIATE = Words(
-    "sex gender male female race ethnicity bmi height smoker smoking marital married diabetes stage grade score dose "
-    "ecog karno karnofsky performance celltype cell cells histology prior therapy drug placebo treatment treated treat "
-    "trt rx tx group grp cohort stratum strata subset block arm batch lot site centre center inst hospital clinic "
-    "country county region city location plant factory line shift operator technician supplier vendor manufacturer "
-    "brand make model design version variant material alloy coating lubricant colour color position station rig "
-    "chamber oven slot channel replicate rep year date temp temperature celsius kelvin fahrenheit stress strain "
-    "load force torque pressure voltage volt volts current amps power humidity rh speed rpm amplitude ratio level "
-    "size length width thickness diameter mass area cost price income rate percent probability "
-    "ramp nodes tumor tumour weight_loss albumin bilirubin wbc education press tool mould mold cavity wafer fleet "
-    "customer product process method recipe environment climate vibration flow density hardness capacity gap angle "
-    "side pair litter family strain diet insulation fluid oil grease config configuration phase zone sensor "
-    "geschlecht gruppe charge los *temperatur *spannung drehzahl farbe druck hersteller werkstoff sexe groupe température "
-    "contrainte tension traitement sexo grupo lote temperatura tratamiento tratamento esfuerzo carga presión voltaje "
-    "gruppo lotto партия температура группа 温度 应力 応力 电压 電圧 批次 性别"
+    "sex gender male female race ethnicity bmi height smoker smoking marital married diabetes stage grade "
+    "score dose ecog karno karnofsky performance celltype cell cells histology prior therapy drug placebo "
+    "treatment treated treat trt rx tx group grp cohort stratum strata subset block arm batch lot site "
+    "centre center inst hospital clinic country county region city location plant factory line shift "
+    "operator technician supplier vendor manufacturer brand make model design version variant material "
+    "alloy coating lubricant colour color position station rig chamber oven slot channel replicate rep "
+    "year date temp temperature celsius kelvin fahrenheit stress strain load force torque pressure "
+    "voltage volt volts current amps power humidity rh speed rpm amplitude ratio level size length width "
+    "thickness diameter mass area cost price income rate percent probability ramp nodes tumor tumour "
+    "weight_loss albumin bilirubin wbc education press tool mould mold cavity wafer fleet customer "
+    "product process method recipe environment climate vibration flow density hardness capacity gap angle "
+    "side pair litter family strain diet insulation fluid oil grease config configuration phase zone "
+    "sensor geschlecht gruppe charge los *temperatur *spannung drehzahl farbe druck hersteller werkstoff "
+    "sexe groupe température contrainte tension traitement sexo grupo lote temperatura tratamiento "
+    "tratamento esfuerzo carga presión voltaje gruppo lotto партия температура группа 温度 应力 応力 电压 電圧 批次 "
+    "性别"
 )
 NOT_A_LIFE = Words("dwell hold repair downtime cure soak ramp rise per")
 OF_A_PERSON = Words("marital smoking smoker performance ecog treatment therapy menopausal employment nodal")
@@ -82,10 +84,10 @@ LEVEL = Words(
 )
 ENTRY = Words("entry entered enter truncation truncated trunc ltrunc enrolment enrollment eintritt* entrée entrada")
 LOWER = Words(
-    "lower left low lo lb l tl from start starting begin beginning initial tstart time0 time1 t1 t0 min last_inspect* "
-    "previous_inspect* previous_check* last_good last_ok last_check* last_seen_ok last_seen_working last_known_good inspection_start "
-    "von beginn untere untergrenze letzte_inspektion letzte_prüfung début inférieure dernière_inspection desde inicio "
-    "inferior última_inspección"
+    "lower left low lo lb l tl from start starting begin beginning initial tstart time0 time1 t1 t0 min "
+    "last_inspect* previous_inspect* previous_check* last_good last_ok last_check* last_seen_ok "
+    "last_seen_working last_known_good inspection_start von beginn untere untergrenze letzte_inspektion "
+    "letzte_prüfung début inférieure dernière_inspection desde inicio inferior última_inspección"
 )
 UPPER = Words(
     "upper right high hi ub u tr to end stop exit tstop time2 t2 max bis ende obere obergrenze fin supérieure hasta "
@@ -101,5 +103,6 @@ SUMMARY = Words(
     "promedio media mediana soma totale somma totaal gemiddelde razem итого всего сумма среднее 合计 合計 总计 平均"
 )
 BESIDE_SUMMARY = Words(
-    "min max minimum maximum sd n count range cv se sem mode q1 q3 iqr skewness kurtosis anzahl beta eta shape scale b10 b50 mu sigma"
+    "min max minimum maximum sd n count range cv se sem mode q1 q3 iqr skewness kurtosis anzahl beta eta "
+    "shape scale b10 b50 mu sigma"
 )

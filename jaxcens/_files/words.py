@@ -9,7 +9,7 @@ from typing import Any
 def _folded(text: str) -> str:
     if not text.isascii():
         text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return text.casefold()
+    return text.casefold().replace("\u0131", "i")  # Turkish has an i with no dot.
 
 
 def plain_word(text: Any) -> str:
@@ -57,7 +57,7 @@ FAILED = Words(
     "panne pannes défaillance défaillances défaillant défaillante rompu cassé décès décédé mort "
     "falla fallas fallo fallos fallado fallido averiado avería roto muerto fallecido evento "
     "falha falhas falhou óbito morto guasto guasti rotto gefaald defect uitgevallen kapot "
-    "awaria awarie uszkodzony porucha trasig rikki arıza arızalı отказ отказы отказал "
+    "awaria awarie uszkodzony porucha trasig rikki ariza arizali отказ отказы отказал "
     "失效 故障 死亡 破損 破断 고장"
 )
 CENSORED = Words(

@@ -18,6 +18,7 @@ def written(form, censored=None):
 
 NAMED = "Unit,Hours\n" + "".join(f"U{i},{time}\n" for i, time in enumerate(TIMES))
 AGES, SEXES, GROUPS = (74, 68, 56, 57, 60, 74, 68, 71), (1, 1, 2, 1, 2, 2, 1, 2), (0, 0, 0, 0, 1, 1, 1, 1)
+REMARKS = ("leak", "seal torn", "no failure yet seen", "noise", "leak", "hot", "running", "running")
 DATES = "2021-01-04,2021-05-04,F\n2021-01-11,2021-12-17,F\n2021-02-01,2022-03-18,S\n"
 
 # These read alike as CSV, as a workbook and as a DataFrame.
@@ -90,12 +91,25 @@ TABLES = {
     "total under the times": (table("Hours,Status,Qty", "FS", COUNTS) + "Total,,61\n", COUNTED),
     "statistics": (NAMED + "Min,150\nMax,2600\nMean,1225\nStd. dev.,940\nn,8\n", COMPLETE),
     "Summe": (NAMED + "Summe:,9800\n", COMPLETE),
-    "a total loss is a unit": (table("Damage,Hours", TIMES, times=["Partial"] * 7 + ["Total"]).replace("Damage", "Mode"), COMPLETE),
+    "a total loss is a unit": (table("Mode,Hours", TIMES, times=["Partial"] * 7 + ["Total"]), COMPLETE),
     "statistics at the side": ("Hours,,\n150,Mean,350\n340,Max,560\n560,,\n", (3, 3, 1050)),
     "row of units": (table("Time,Status\n(h),(F/S)", "FS"), MIXED),
     "row of bare units": (table("Time,Status\nhours,-", (1, 0)), MIXED),
     "footnote": (table("Hours", times=written("{}", "{}*")) + "* still running\n", MIXED),
     "paper": ("i,x_i,R_i\n1,0.19,0\n2,0.78,3\n3,0.96,1\n", (7, 3, 5.23)),
+    "legend with the code last": (table("Time,Status (failed=0; censored=1)", (0, 1)), MIXED),
+    "legend with dashes": (table("Time,Event (0 - failure; 1 - suspension)", (0, 1)), MIXED),
+    "legend of yes and no": (table("Time,Failure (0=yes)", (0, 1)), MIXED),
+    "balanced levels": (table("time,status,x", (1, 0), SEXES), MIXED),
+    "count of a lot": (table("time,status,Lot qty", (1, 0), COUNTS), COUNTED),
+    "symbols": ("t_j,d_j,c_j\n100,2,0\n200,3,1\n300,1,4\n", (11, 6, 2500)),
+    "powers of ten": ("Cycles\n1.2x10^5\n3\u00d710\u2076\n>10^7\n", (3, 2, 13_120_000)),
+    "subtotals": ("Batch,Hours\nA,150\nA,340\nA total,490\nB,560\nB,600\nB total,1160\nTotal,1650\n", (4, 4, 1650)),
+    "total on top": ("Unit,Hours\nTotal,1050\nA,150\nB,340\nC,560\n", (3, 3, 1050)),
+    "total with no label": (table("Hours") + "9800\n", COMPLETE),
+    "mean in an unknown language": ("No,Hours\n1,150\n2,340\n3,560\nKeskiarvo,350\n", (3, 3, 1050)),
+    "mean under its label": (table("Hours") + "Average\n1225\n", COMPLETE),
+    "levels called min and max": ("Load,Hours\nMin,150\nMin,340\nMax,560\nMax,100\n", (4, 4, 1150)),
     "progressive with ones": ("time,removed\n1,1\n2,0\n3,1\n", (5, 3, 10)),
 }  # fmt: skip
 
@@ -115,6 +129,7 @@ TEXTS = {
     "details over the table": ("Operator,Smith\nTemp,85\n\n" + table("Mileage,Result", "FS"), MIXED),
     "legend in a comment": ("# status: 0 = failed, 1 = censored\n" + table("time,status", (0, 1)), MIXED),
     "heading on two lines": ('"Time\n(h)",Status\n120,1\n340,0\n', (2, 1, 460)),
+    "folded": ("i,x_i,R_i,i,x_i,R_i\n1,1,0,3,3,1\n2,2,2,,,\n", (6, 3, 13)),
     "across": ("i,1,2,3\nx_i,0.19,0.78,0.96\nR_i,0,3,1\n", (7, 3, 5.23)),
     "across in two blocks": ("i 1 2 3\nxi 1 2 4\nRi 0 2 0\ni 4 5\nxi 5 7\nRi 0 1\n", (8, 5, 30)),
     "across with words": ("Unit,A,B,C\nHours,120,340,400\nStatus,F,S,F\n", (3, 2, 860)),
@@ -145,7 +160,7 @@ QUESTIONS = {
     "blank modes": (table("Hours,Failure mode", ("Wear", "Seal", "", "Wear", "Wear", "Seal", "", "")), MIXED),
     "blank dates": (table("Hours,Failure date", ("2021-03-01", "")), MIXED),
     "remarks": (table("Hours,Notes", ("", "test stopped early")), MIXED),
-    "free remarks": (table("Hours,Comment", ("leak", "seal torn", "still fine, no failure".replace(",", ""), "noise", "leak", "hot", "running", "running")), MIXED),
+    "free remarks": (table("Hours,Comment", REMARKS), MIXED),
     "upkeep": (table("Hours,Status", ("Failed", "Replaced")), MIXED),
     "all F": (table("Hours,Status", "FF"), COMPLETE),
     "removed as a flag": (table("Hours,Removed", (0, 1)), MIXED),
@@ -166,12 +181,20 @@ QUESTIONS = {
     "entry age": (table("time,status,Age at entry", (1, 0), AGES), MIXED),
     "last inspection": (table("State End Time,State F or S,Last Inspected", "FS", AGES), MIXED),
     "start and stop": ("start,stop,event\n10,50,1\n20,90,0\n", (2, 1, 110)),
+    "reason for removal": (table("Hours,Reason for removal", ("Bearing", "Preventive maintenance")), MIXED),
+    "status of a cell": (table("time,Cell status", (1, 0)), MIXED),
+    "frequency of the load": (table("Cycles,Frequency", [10] * 8), COMPLETE),
+    "unknown status and unknown count": (table("Hours,Xyz,Darab", ("hajosi", "toimii"), COUNTS), COUNTED),
     "thousands": ('time,status\n"1,234",1\n5,0\n', (2, 1, 1239)),
     "unit that never ran": ("time,status\n120,1\n340,0\n0,0\n", (2, 1, 460)),
 }  # fmt: skip
 
 # No option makes these right, so the message has to give the cause.
 REFUSALS = {
+    "survivors in a footnote": ("Hours\n120\n340\n500\nNote: 12 still running at 900\n", "line 5.*censored units"),
+    "running total": ("Time,Cumulative failures\n100,2\n200,5\n", "running total"),
+    "s among bare numbers": ("Hours\n120\n340 s\n", "line 3.*alike"),
+    "two times or thousands": ("time\n150 340\n560 900\n", "line 2.*one number or two"),
     "intervals": ("lower,upper\n,100\n100,250\n520,\n", "lower end of an interval"),
     "left and right": ("L,R\n5,100\n100,250\n520,\n", "end of an interval"),
     "left-censored": (table("time,status", ("failed", "left")), "left- or interval-censored"),

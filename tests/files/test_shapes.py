@@ -7,10 +7,10 @@ import openpyxl
 import pandas as pd
 import pytest
 import typer
+from files.shapes import QUESTIONS, REFUSALS, TABLES, TEXTS
 from typer.testing import CliRunner
 
 import jaxcens as jc
-from files.shapes import QUESTIONS, REFUSALS, TABLES, TEXTS
 from jaxcens._cli.options import FileOptions, with_groups
 from jaxcens._files.data import read_with_notes
 
