@@ -4,20 +4,19 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from jaxcens._base.errors import InputError, quoted
+from jaxcens._base.errors import InputError
 from jaxcens._files import lists
-from jaxcens._files.advice import Choice, Question
 from jaxcens._files.cells import is_value
 from jaxcens._files.header import MOST_TITLE_LINES, Header, Row, below, filled, find_header, has_row_names
 from jaxcens._files.headings import SYNONYM, names_time
 from jaxcens._files.table import Table
+from jaxcens._files.tokens import has_spaced_lists, tokens
 from jaxcens._files.units import unit_named
 
 _WIDE_GAP, _NONE = "  ", "\0"
 _SEPARATORS = ("\t", ";", ",", "|", "&", _WIDE_GAP, " ")
-_SPACED = re.compile(r"\d{1,3}( \d{3}[+*]?)+")
 _COMMENT = re.compile(r"\s*#+( |$)|sep=.\s*$")
-_RULE = re.compile(r"[-=+|: ]*[-=]{3}[-=+|: ]*$|\s*\\(hline|toprule|midrule|bottomrule|begin|end)\b[^&]*$")
+_RULE = re.compile(r"```\w*$|[-=+|: ]*[-=]{3}[-=+|: ]*$|\s*\\(hline|toprule|midrule|bottomrule|begin|end)\b[^&]*$")
 
 
 def text_table(text: str, columns: Mapping[str, str], decimal: str | None) -> Table:
@@ -26,23 +25,36 @@ def text_table(text: str, columns: Mapping[str, str], decimal: str | None) -> Ta
     comments = (
         {i: line for i, line in enumerate(lines) if _COMMENT.match(line)} if "#" in text or "sep=" in text else {}
     )
+    if (last := _commented_header(lines, comments)) is not None:
+        lines[last] = re.sub(r"^\s*#+ (?!of |fail\w*[,;\t]|units)", "", comments.pop(last), flags=re.IGNORECASE)
     for i in comments:
         lines[i] = ""
-    if "---" in text or "===" in text or "\\" in text:
-        lines = [
-            ""
-            if _RULE.match(line[:500])
-            else re.sub(r"\\\\.*|\$", "", line)
-            if "&" in line and "\\\\" in line
-            else line
-            for line in lines
-        ]
+    if any(mark in text for mark in ("---", "===", "\\", "```")):
+        lines = list(map(_without_markup, lines))
     table = _separated(lines, columns, decimal)
     if table is None:
-        table = lists.listed(_tokens(lines, decimal), "line", columns)._replace(semicolons=";" in text)
+        table = lists.listed(tokens(lines, decimal), "line", columns)._replace(semicolons=";" in text)
     if comments:
         table = table.noting(f"Passed over {len(comments)} comment line(s), the first at line {min(comments) + 1}.")
     return table._replace(remarks=(*list(comments.values())[:MOST_TITLE_LINES], *table.remarks))
+
+
+def _without_markup(line: str) -> str:
+    """A line of a table in Markdown or LaTeX, as plain cells."""
+    if _RULE.match(line[:500]):
+        return ""
+    return re.sub(r"\\\\.*|\$", "", line) if "&" in line and "\\\\" in line else line
+
+
+def _commented_header(lines: list[str], comments: Mapping[int, str]) -> int | None:
+    """NumPy writes the header as a comment, and a first heading such as "# of units" looks like one."""
+    last = next(i for i in range(len(lines) + 1) if i not in comments) - 1
+    if last < 0 or last + 2 >= len(lines):
+        return None
+    separator = next((one for one in "\t;," if one in lines[last + 1]), None)
+    names, cells = lines[last].lstrip("# ").split(separator), lines[last + 1].split(separator)
+    fits = 1 < len(names) == len(cells) < (4 if separator is None else 50) and any(map(is_value, cells))
+    return last if fits and any(names_time(name, {}) for name in names) else None
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -99,27 +111,12 @@ def _separated(lines: list[str], columns: Mapping[str, str], decimal: str | None
                 return table._replace(semicolons=separator == ";")
         return None
     *_, separator, header = min(candidates)
-    if separator == _NONE and _has_spaced_lists(head, header.line):
+    if separator == _NONE and has_spaced_lists(head, header.line):
         return None
     # A title is free text, so a stray quotation mark in it means nothing.
     lines = [line.replace('"', "") for line in lines[: header.line - 1]] + lines[header.line - 1 :]
     row_names = _has_row_names(separator, header, tops[separator], head)
     return below(header, filled(_split(lines, separator)), "line", row_names)._replace(semicolons=separator == ";")
-
-
-def _has_spaced_lists(head: list[str], first: int) -> bool:
-    """In a lone column, "150 340" may be two times, or one with a space between its thousands."""
-    spaced = {
-        i: line.split(" ") for i, line in enumerate(map(str.strip, head), 1) if i > first and _SPACED.fullmatch(line)
-    }
-    if not spaced or any(group[0] == "0" for groups in spaced.values() for group in groups):
-        return False
-    if any(len(groups) > 2 and len(groups[0]) > 1 for groups in spaced.values()):
-        return True
-    if all(len(groups[0]) == 3 for groups in spaced.values()):
-        cause = "may be one number or two. Write one time to a line, with no space inside it."
-        raise InputError(f"line {min(spaced)}: {quoted(head[min(spaced) - 1])} {cause}")
-    return False
 
 
 def _has_row_names(separator: str, header: Header, rows: list[Row], head: list[str]) -> bool:
@@ -150,7 +147,7 @@ def _across(
         rest = [match[2] if match else line for match, line in zip(labelled, lines, strict=True)]
         rows = [
             (line, [match[1], *cells] if (match := labelled[line - 1]) else cells)
-            for line, cells in _tokens(rest, decimal, False)
+            for line, cells in tokens(rest, decimal, False)
         ]
         if table := lists.across(rows, "line", columns):
             return table._replace(semicolons=any(";" in line for line in lines))
@@ -158,42 +155,3 @@ def _across(
         if table := lists.across(top, "line", columns):
             return table._replace(semicolons=separator == ";")
     return None
-
-
-def _tokens(lines: list[str], decimal: str | None, is_strict: bool = True) -> Iterator[Row]:
-    """A comma separates, unless semicolons or spaces do and it stands between digits."""
-    semicolons = any(";" in line for line in lines)
-    headed = bool(re.fullmatch(r"[^\d\s,][^\s,]*(,[^\s,]+)+\s*", next(filter(str.strip, lines), "")))
-    for number, line in enumerate(lines, 1):
-        if line.replace(".", "", 1).isdigit():
-            yield number, [line]
-            continue
-        # R starts each line of a vector with an index, such as [1].
-        line = re.sub(r"^\[\d+\] +(?=\d)", "", line.strip()).removeprefix("c(").strip("[]() ")
-        if semicolons or decimal == "," or '"' in line or re.search(r"\d,\d+\s+\d", line):
-            cells = re.split(r',?[;\s]+|(?<="),|,$', line)
-        else:
-            cells = re.split(r"\s*,\s*|\s+", line)
-            if is_strict and not (decimal or headed) and re.fullmatch(r"\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?", line):
-                raise Question(
-                    f"line {number}: {quoted(line)} may be one number or two. Put a header above the data, such as "
-                    "time or time,removed.",
-                    [Choice("the comma marks decimals", decimal=",")] * (line.count(",") == 1 and "." not in line),
-                )
-        yield number, _with_suffixes([cell.strip('"') for cell in (cells if cells[-1] else cells[:-1])])
-
-
-def _with_suffixes(cells: list[str]) -> list[str]:
-    """A unit or a mark that a space has cut from its number goes back to it."""
-    joined: list[str] = []
-    for cell in cells:
-        if (
-            joined
-            and not cell[:1].isdigit()
-            and (cell in ("+", "*") or (cell != "S" and unit_named(cell)))
-            and is_value(joined[-1])
-        ):
-            joined[-1] += f" {cell}"
-        else:
-            joined.append(cell)
-    return joined

@@ -14,6 +14,7 @@ from jaxcens._files.table import Column
 from jaxcens._files.words import hint, plain_word
 
 Doubt = tuple[str, list[Choice]]
+_FORMULAS: Doubt = "holds formulas with no stored value. Open the workbook in a spreadsheet program and save it", []
 
 
 def raise_doubts(roles: Roles, remarks: tuple[str, ...]) -> None:
@@ -34,7 +35,11 @@ def raise_doubts(roles: Roles, remarks: tuple[str, ...]) -> None:
         if roles.outcome is None:  # Any of the others may be the status instead.
             rivals = [column for column in doubted[1:6] if could_be_status(column)]
             choices += [choice for column in rivals for choice in status.readings(column)[:2]]
-        remedy = "" if choices else " Add a column status, with 1 for a failure and 0 for a censored unit."
+        remedy = (
+            ""
+            if choices or first.kind == "formula"
+            else " Add a column status, with 1 for a failure and 0 for a censored unit."
+        )
         rest = Choice(f"{'they are' if also else f'{first} is'} something else", ignore=names)
         raise Question(cause + also + remedy, [*choices, rest])
 
@@ -60,10 +65,14 @@ def _as_outcome(column: Column, roles: Roles, remarks: tuple[str, ...]) -> Doubt
     if (outcome := roles.outcome) is not None:
         return _disagreement(column, outcome, remarks)
     if column.kind == "formula" and topic not in ("other", "identity", "age", "time"):
-        return "holds formulas with no stored value, which saving it in a spreadsheet program would mend", []
+        return _FORMULAS
     if column.kind == "number" and time and not column.is_flag and column.values[:1].sum() > 0:
         is_ragged = topic in ("unknown", "time") and len(roles.spare) == 1 and _is_ragged(time, column)
-        if topic == "censored_time" or is_ragged or (topic in ("suspensions", "censored") and column.values[-1] > 2):
+        if (
+            topic == "censored_time"
+            or is_ragged
+            or (topic in ("suspensions", "censored") and column.values.max(initial=0) > 2)
+        ):
             return "may hold censored times", [column.used_as("censored_time", "each time in it is one more unit")]
     return ("may say which units failed", status.readings(column)) if could_be_status(column) else None
 
@@ -99,9 +108,10 @@ def _disagreement(column: Column, outcome: Column, remarks: tuple[str, ...]) -> 
 def _as_count(column: Column, roles: Roles) -> Doubt | None:
     topic = column.meaning.topic
     if column.kind == "formula" and topic in ("count", "number", "failures", "suspensions", "removed"):
-        return "holds formulas with no stored value, which saving it in a spreadsheet program would mend", []
+        return _FORMULAS
     is_numbering = column.is_serial and (topic not in (*ABOUT_OUTCOME, "count") or column.word in ("failure", "event"))
-    if not column.is_whole or is_numbering or column.values[-1] == 0:
+    is_whole = column.is_whole if topic == "unknown" or column.word in known.WEIGHT else column.is_mostly_whole
+    if not is_whole or is_numbering or column.values[-1] == 0:
         return None
     if topic == "failures" and roles.outcome is None and (count := roles.get("count")):
         case = f"it counts the failures at each time, and {count} counts no further units"
@@ -119,7 +129,11 @@ def _as_count(column: Column, roles: Roles) -> Doubt | None:
         is_id = topic == "number" and is_index(column)
         wanted = [] if is_weight or column.values[-1] == 1 or (is_id and column.heading != "n") else ["count"]
     elif topic == "unknown" and (_misspelling(column, roles) or looks_counted(column, roles)):
-        wanted = ["removed"] if column.values[0] == 0 else ["count", "removed"][: 1 + (roles.outcome is None)]
+        wanted = (
+            ["removed"]
+            if column.values[0] == 0
+            else ["count", "removed"][: 2 - bool(roles.keys() & {"status", "censored"})]
+        )
         wanted = [] if "count" in roles and roles.outcome is not None else wanted
     else:
         return None

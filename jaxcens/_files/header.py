@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from jaxcens._base import limits
 from jaxcens._base.errors import InputError
 from jaxcens._files.cells import is_blank, is_missing, is_value, looks_numeric
-from jaxcens._files.headings import meaning_of, names_time
+from jaxcens._files.headings import LOOSE, meaning_of, names_time
 from jaxcens._files.table import Table, columns_of
 from jaxcens._files.units import unit_named
 
@@ -45,13 +45,15 @@ def is_units_row(cells: Sequence[Any], headings: Sequence[Any]) -> bool:
     pairs = [(str(cell).strip(), above) for cell, above in itertools.zip_longest(cells, headings) if not is_blank(cell)]
     if any(is_blank(above) or is_value(above) or is_value(cell) for cell, above in pairs):
         return False
+    if len(pairs) > 1 and all(cell == "-" for cell, _ in pairs):
+        return True
     is_sure = [bool(unit_named(cell) or re.fullmatch(r"[(\[].*[)\]]|in \w+", cell)) for cell, _ in pairs]
+    # A row such as "Hours,Status" under a title is the header itself.
+    is_under_time = len(pairs) == len(present(headings)) > 1 and any(names_time(above, {}, LOOSE) for _, above in pairs)
     is_possible = [
         bool(re.search(r"[/=]", cell))
-        or (len(cell) <= 4 and meaning_of(cell).topic in ("unknown", "count") and cell != "E")
-        or (
-            names_time(headings[0], {}) and len(pairs) == len(present(headings)) and meaning_of(cell).topic == "unknown"
-        )
+        or cell.casefold() in ("pcs", "count", "units", "#", "no.")
+        or (meaning_of(cell).topic == "unknown" and cell != "E" and (is_under_time or len(cell) <= 4))
         for cell, _ in pairs
     ]
     return any(is_sure) and all(sure or possible for sure, possible in zip(is_sure, is_possible, strict=True))

@@ -22,7 +22,7 @@ def could_be_status(column: Column) -> bool:
             return column.is_whole and (column.values[0] == 0 or has_blanks)
         if topic in ABOUT_OUTCOME:
             return not column.is_serial and (is_codes or (topic == "state" and len(column.values) <= 3))
-        is_open = topic in ("unknown", "kind", "remark", "lower", "upper", "entry") or column.word == "i"
+        is_open = topic in ("unknown", "kind", "remark", "lower", "upper", "entry")
         is_open |= topic in ("time", "censored_time", "identity") and column.is_flag and len(column.cells) > 2
         is_varied = len(column.values) > 1 or has_blanks
         return (

@@ -102,7 +102,10 @@ def _fits(role: str, column: Column, roles: Roles) -> bool:
         return True
     is_counted = known.NUMBER.occur_in(word) or "scheme" in word or len(word) < 4
     is_plain = role == "count" or is_counted or not column.is_flag or "failures" in roles
-    return column.is_whole and is_plain and not word.startswith("cum") and _is_of_units(column)
+    is_numeric = column.is_mostly_whole or (
+        column.kind == "text" and all(one[:1].isdigit() or one[-1:].isdigit() for one in column.labels)
+    )
+    return is_numeric and is_plain and not word.startswith("cum") and _is_of_units(column)
 
 
 def _is_of_units(column: Column) -> bool:
@@ -117,7 +120,7 @@ def _withdrawals(roles: Roles) -> list[Column]:
     return [
         column
         for column in roles.about("suspensions", "censored", "removed")
-        if column.is_whole and not any(word in column.word for word in ("cum", *_CLEARLY_SURVIVING))
+        if column.is_mostly_whole and not any(word in column.word for word in ("cum", *_CLEARLY_SURVIVING))
     ]
 
 
@@ -127,7 +130,7 @@ def _counts_by_time(roles: Roles) -> None:
         return
     leavers = _withdrawals(roles)
     for column in roles.about("failures", "status"):
-        if not column.is_whole or (column.is_serial and not leavers) or column.word.startswith("cum"):
+        if not column.is_mostly_whole or (column.is_serial and not leavers) or column.word.startswith("cum"):
             continue
         if column.meaning.topic == "failures":
             is_count = bool(leavers) or (column.values[0] > 0 and not roles.about("count", "number"))

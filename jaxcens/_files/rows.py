@@ -81,7 +81,7 @@ def _in_order(sample: Sample, rows: np.ndarray) -> tuple[Sample, np.ndarray]:
         raise InputError("the data hold more units than can be counted exactly. Check the counts.")
     arm = np.zeros_like(sample.time) if sample.arm is None else sample.arm
     if sample.arm is not None and not np.all([((arm == i) * sample.leaving).sum(-1) > 0 for i in (0, 1)]):
-        raise InputError("an accelerated test needs units in both arms, use and accelerated. Add them.")
+        raise InputError("an accelerated test needs rows of both arms, use and accelerated. Add them.")
     order = np.lexsort((sample.leaving == 0, -sample.failed, sample.time, arm))
     ordered = Sample._make(None if field is None else np.take_along_axis(field, order, -1) for field in sample)
     return ordered, np.take_along_axis(rows, order, -1)

@@ -124,6 +124,12 @@ class Column:
         return len(values) > 0 and bool(values[0] >= 0 and values[-1] < np.inf and (values == np.floor(values)).all())
 
     @property
+    def is_mostly_whole(self) -> bool:
+        """One mistyped count must not make a column of counts pass for something else."""
+        sizes = self.sizes[~np.isnan(self.sizes)]
+        return bool(3 * np.sum((sizes >= 0) & (sizes % 1 == 0)) >= 2 * len(sizes) > 0)
+
+    @property
     def is_flag(self) -> bool:
         return self.is_whole and self.values[-1] <= 1
 

@@ -45,6 +45,7 @@ def choose_time(spare: list[Column], named: Mapping[str, Column], is_alone: bool
     if time is None and not (found or named.keys() & {"lower", "upper"}):
         if dated := _dates(spare):
             return dated
+        _refuse_day_numbers(spare)
         time = _failures_beside_suspensions(spare) or _by_content(spare)
     if time is None:
         return found
@@ -97,6 +98,16 @@ def _could_be_time(column: Column) -> bool:
 def _candidates(spare: list[Column]) -> list[Column]:
     open_topics = ("unknown", "age", "lower", "upper", "number", "status", "failures")
     return [column for column in spare if column.meaning.topic in open_topics and _could_be_time(column)]
+
+
+def _refuse_day_numbers(spare: list[Column]) -> None:
+    """A spreadsheet counts days from 1900, and shows those numbers when a date loses its format."""
+    days = [
+        column for column in spare if len(column.values) and 25_000 < column.values[0] <= column.values[-1] < 55_000
+    ]
+    if len(days) == 2 and days[0].meaning.topic != "failures" and not (days[0].sizes > days[1].sizes).any():
+        between = Choice("they are the start and the end", columns={"start": days[0].name, "end": days[1].name})
+        raise could_each_be("time", days, between)
 
 
 def _failures_beside_suspensions(spare: list[Column]) -> Column | None:
