@@ -1,8 +1,7 @@
-"""Bayes behind the method interface: find the mode, probe the tails, run an engine, summarise."""
+"""Bayes behind the method interface: from the survey of a posterior, run an engine and summarise."""
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,26 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcens._base.deferred import Array
-from jaxcens._base.status import Status
 from jaxcens._bayes import chains
 from jaxcens._bayes.grid import Grid, build_grid, points_at_once
 from jaxcens._bayes.grid_quantiles import grid_hpd, grid_quantiles
 from jaxcens._bayes.metropolis import Propose, run_metropolis
 from jaxcens._bayes.nuts import run_nuts
 from jaxcens._bayes.predictive import Predictive
-from jaxcens._bayes.space import Axis, AxisData, Space, prepare_axes
-from jaxcens._bayes.summaries import Marginal, Mass, expectations
-from jaxcens._bayes.tails import DEPTH, Rays, trace_rays
+from jaxcens._bayes.space import Axis, Space, prepare_axes
+from jaxcens._bayes.summaries import Mass, by_span, expectations
+from jaxcens._bayes.survey import BayesData, Surveyor
 from jaxcens._families.law import REAL, Params, Time
 from jaxcens._families.targets import Target
 from jaxcens._inference.analysis import Analysis, Layout
 from jaxcens._inference.methods import Bayes, Context, Proposal
-from jaxcens._inference.mle import objective_of
 from jaxcens._inference.problem import Given, Problem
-from jaxcens._inference.scatter import best_start
-from jaxcens._inference.start import starting_point
 from jaxcens._numerics import streams
-from jaxcens._numerics.climb import Effort, climb, unhurried
+from jaxcens._numerics.climb import Effort
 from jaxcens._numerics.linalg import Function, dot
 from jaxcens._numerics.newton import Maximum
 from jaxcens._numerics.sharing import shared, stored
@@ -39,12 +34,6 @@ _LARGEST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.05, 100
 _PREDICTIVE_DRAWS = 2000
 _CHAIN_DIAGNOSTICS = ("r_hat", "effective_size", "acceptance")
 _DIAGNOSTICS = {"mh": _CHAIN_DIAGNOSTICS, "nuts": (*_CHAIN_DIAGNOSTICS, "divergences", "depth_cap_hits")}
-
-
-class _Data(NamedTuple):
-    axes: tuple[AxisData, ...]
-    arguments: Array
-    proper: Array
 
 
 class Posterior(NamedTuple):
@@ -92,7 +81,7 @@ class _Bayesian:
 
     @property
     def cost(self) -> int:
-        return max(1, math.prod(self.size) * (20 if self.engine == "nuts" else 1) // 16)
+        return max(1, math.prod(self.size) * {"nuts": 40, "quadrature": 2}.get(self.engine, 1) // 16)
 
     def weight(self, rows: int) -> int:
         copies = 2 * len(self.axes) + len(self.problem.targets) + 2
@@ -100,20 +89,20 @@ class _Bayesian:
             copies = 300 + 200 * ("hpd" in self.intervals) + 2 * rows * self.wide
         return (math.prod(self.size) + self.size[0] * self.warmup) * copies
 
-    def __call__(self, data: _Data, given: Given, key: Array, sample: Sample, effort: Effort) -> Analysis:
-        problem, space = self.problem, Space(self.problem, self.axes, data.axes, given.known)
-        log_density = space.log_posterior(sample)
-        start = starting_point(problem, given.known, sample)
-        if problem.law.is_custom and (problem.law.has_competing_terms or effort.thorough):
-            start = best_start(problem, objective_of(problem, given.known, sample), sample, start)
-        start = space.point(problem.params(tuple(start), given.known))
-        mode = climb(log_density, jnp.where(jnp.isfinite(start), start, 0), space.logarithmic, unhurried(effort))
-        rays = trace_rays(log_density, mode, space.logarithmic, self.single)
-        no_mode = (mode.status == Status.BOUNDARY) | (mode.status == Status.NOT_IDENTIFIED)
-        status = jnp.where(~data.proper & (no_mode | rays.levels_off()), Status.IMPROPER_POSTERIOR, mode.status)
+    @property
+    def surveyor(self) -> Surveyor:
+        losses = tuple(name.partition("(")[0] for name in self.estimators)
+        return Surveyor(self.problem, self.axes, losses, self.engine == "quadrature", self.single)
+
+    def __call__(
+        self, data: tuple[BayesData, Array], given: Given, key: Array, sample: Sample, effort: Effort
+    ) -> Analysis:
+        (own, surveyed), problem = data, self.problem
+        space, survey = Space(problem, self.axes, own.axes, given.known), self.surveyor.unpack(surveyed)
+        log_density, mode, rays = space.log_posterior(sample), survey.mode, survey.rays
 
         grid = None
-        if self.engine == "quadrature":
+        if rays is not None:
             grid = build_grid(
                 log_density, mode, rays, space.logarithmic, self.size[1], points_at_once(len(sample.time), self.wide)
             )
@@ -123,8 +112,6 @@ class _Bayesian:
             points, diagnostics = self._sample(key, space, log_density, mode)
             weight, rim = jnp.full(math.prod(self.size), 1 / math.prod(self.size)), None
         params, linked = jax.vmap(space.params)(points), jax.vmap(space.linked_parts)(points)
-        marginals, flank_depth = self._probe(space, log_density, mode, rays, linked)
-        mass = Mass(weight, rim, rays, flank_depth)
 
         tails = jnp.concatenate([(1 - given.levels) / 2, (1 + given.levels) / 2])
         wanted = [tails] * ("equal_tail" in self.intervals) + [jnp.full(1, 0.5)] * ("median" in self.estimators)
@@ -137,39 +124,24 @@ class _Bayesian:
             ends["equal_tail"] = quantiles[: len(tails)]
         for name, names in self.layout.estimators:
             if name != "median":
-                argument, own = data.arguments[self.estimators.index(name)], [marginals[target] for target in names]
-                found = expectations(name.partition("(")[0], argument, own, mass)
+                number, rows = self.estimators.index(name), np.array([problem.names.index(one) for one in names])
+                judged = jnp.concatenate([survey.tails[:, number, rows], survey.tails[:1, -1, rows]])
+                chosen = [problem.targets[i] for i in rows], [linked[i] for i in rows]
+                found = expectations(name.partition("(")[0], own.arguments[number], *chosen, Mass(weight, rim), judged)
                 estimates[name], slots = (found.value, found.sd), [(name, target) for target in names]
                 infinite.update(zip(slots, found.formally_infinite, strict=True))
                 thin.update(zip(slots, found.thin, strict=True))
         if "hpd" in self.intervals:
-            ends["hpd"] = self._hpd(grid, jnp.stack(linked), given.levels)
+            ends["hpd"] = self._hpd(grid, linked, given.levels)
         if "prediction" in self.intervals:
             ends["prediction"] = self._predict(params, weight, tails, sample)
         intervals = {name: tuple(ends[name].reshape(2, problem.levels, -1)) for name in self.intervals}
-        formally_improper, rough = ~data.proper & rays.levels_off(near=False), diagnostics["doubtful"]
-        diagnostics["doubtful"] = jnp.stack([rough, rays.cut_short(), *infinite.values(), *thin.values()]).any()
+        rough = diagnostics["doubtful"]
+        diagnostics["doubtful"] = jnp.stack([rough, survey.cut_short, *infinite.values(), *thin.values()]).any()
         values = problem.unlink(jnp.stack(linked, -1)).T.reshape(-1, *self.size)
-        details = Posterior(
-            params, weight, values, rays.cut_short(), formally_improper, infinite, thin, rough, mode.travel
-        )
-        return Analysis(status, estimates, intervals, diagnostics, details)
-
-    def _probe(
-        self, space: Space, log_density: Function, mode: Maximum, rays: Rays, linked: list[Array]
-    ) -> tuple[dict[str, Marginal], Array]:
-        """The targets far from the mode, and the fall in log density on the flanks of the rays."""
-        size, derived = len(self.axes), self.problem.targets[len(self.axes) :]
-        flanks = rays.flanks() if derived else jnp.zeros((0, size))  # A parameter has rays of its own.
-        depth = mode.value - jax.vmap(shared(log_density))(tuple(flanks.T)) if len(flanks) else jnp.zeros(0)
-        probes = jnp.concatenate([mode.point[None], rays.points.reshape(-1, size), flanks])
-        parts = zip(self.problem.targets, linked, jax.vmap(space.linked_parts)(tuple(probes.T)), strict=True)
-        split = 1 + rays.depth.size
-        marginals = {
-            target.name: Marginal(target, values, far[0], far[1:split].reshape(rays.depth.shape), far[split:])
-            for target, values, far in parts
-        }
-        return marginals, jnp.where(jnp.isfinite(depth) & (depth > DEPTH / 3), depth, jnp.inf)
+        doubts = survey.cut_short, survey.formally_improper, infinite, thin, rough
+        details = Posterior(params, weight, values, *doubts, mode.travel)
+        return Analysis(survey.status, estimates, intervals, diagnostics, details)
 
     def _sample(
         self, key: Array, space: Space, log_density: Function, mode: Maximum
@@ -208,19 +180,13 @@ class _Bayesian:
 
         return self.problem.unlink(jax.lax.map(of, jnp.stack(linked)).T)
 
-    def _hpd(self, grid: Grid | None, linked: Array, levels: Array) -> Array:
+    def _hpd(self, grid: Grid | None, linked: list[Array], levels: Array) -> Array:
         def of(target: Target, values: Array) -> Array:
             if grid is None:
                 return chains.shortest_intervals(target.unlink(values), levels)
             return grid_hpd(grid, values, target, levels)
 
-        targets = self.problem.targets
-        columns: dict[int, Array] = {}
-        for span in dict.fromkeys(target.span for target in targets):
-            alike = [i for i, target in enumerate(targets) if target.span == span]
-            found = jax.lax.map(partial(of, targets[alike[0]]), linked[np.array(alike)])
-            columns.update(zip(alike, found, strict=True))
-        return jnp.stack([columns[i] for i in sorted(columns)], axis=-1)
+        return jnp.moveaxis(by_span(of, self.problem.targets, linked), 0, -1)
 
     def _predict(self, params: Params, weight: Array, tails: Array, sample: Sample) -> Array:
         law = self.problem.law
@@ -242,7 +208,7 @@ def _in_coordinates(proposal: Proposal, space: Space) -> Propose:
     return propose
 
 
-def prepare(method: Bayes, context: Context) -> tuple[_Bayesian, _Data]:
+def prepare(method: Bayes, context: Context) -> tuple[_Bayesian, BayesData]:
     problem, priors, single = context.problem, method._priors(context.problem), context.single
     axes, axis_data = prepare_axes(problem, priors)
     size, warmup = (method.chains or (4 if single else 1), method.draws), method.warmup
@@ -255,7 +221,8 @@ def prepare(method: Bayes, context: Context) -> tuple[_Bayesian, _Data]:
         problem, axes, method.engine, *procedures, size, warmup, method.max_depth, method.proposal, single, context.wide
     )
     proper = all(
-        axis.prior.is_proper or (axis.prior.kind == "flat" and axis.has_low and axis.has_high) for axis in axes
+        prior.is_proper or (prior.kind == "flat" and axis.has_low and axis.has_high)
+        for prior, axis in zip(priors, axes, strict=True)
     )
     arguments = np.array([sum(values) for _, values in method._estimators], float)
-    return analyser, _Data(axis_data, arguments, np.bool_(proper))
+    return analyser, BayesData(axis_data, arguments, np.bool_(proper))

@@ -8,7 +8,7 @@ from jax import lax
 
 from jaxcens._base.deferred import Array
 from jaxcens._numerics import normal
-from jaxcens._numerics.elementary import total
+from jaxcens._numerics.elementary import in_order, total
 
 _BLOCKS = 250
 _MOST_PASSES = 40
@@ -80,11 +80,11 @@ def counted_quantiles(values: Array, probabilities: Array) -> Array:
 
 
 def sorted_quantiles(values: Array, probabilities: Array) -> Array:
-    return jnp.sort(values)[jnp.round(probabilities * (len(values) - 1)).astype(int)]
+    return in_order(values)[jnp.round(probabilities * (len(values) - 1)).astype(int)]
 
 
 def shortest_intervals(values: Array, levels: Array) -> Array:
-    ordered, size = jnp.sort(values), len(values)
+    ordered, size = in_order(values), len(values)
 
     def one(level: Array) -> Array:
         inside = jnp.minimum(jnp.ceil(level * size), size - 1).astype(int)

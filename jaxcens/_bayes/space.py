@@ -19,9 +19,11 @@ from jaxcens._sample import Sample
 
 
 class Axis(NamedTuple):
-    """One parameter's prior, and which ends of its range are finite. A prior may narrow that range."""
+    """Which ends of one parameter's range are finite. A prior may narrow that range."""
 
-    prior: Prior
+    prior: Prior | None
+    """None for a prior that its coefficients state, so that all such priors share a program."""
+    positive: bool
     has_low: bool
     has_high: bool
     narrowed: bool
@@ -36,6 +38,16 @@ class Axis(NamedTuple):
         if self.has_low and self.has_high:
             return logit((value - low) / (high - low))
         return log(value - low) if self.has_low else log(high - value) if self.has_high else value
+
+    def log_prior(self, x: Array, value: Array, arguments: tuple[Array, ...]) -> Array:
+        """Up to a constant."""
+        if self.prior is not None:
+            return self.prior.log_density(value, arguments)
+        a, b, c, d, e, f = arguments
+        if not self.positive:
+            return -((e * (value - f)) ** 2)
+        log_value = log(value) if self.has_high or self.narrowed else x
+        return a * log_value - b * value - (c * (log_value - d)) ** 2 - (e * (value - f)) ** 2
 
     def log_jacobian(self, x: Array) -> Array:
         """Up to a constant."""
@@ -54,8 +66,9 @@ def prepare_axes(problem: Problem, priors: Sequence[Prior]) -> tuple[tuple[Axis,
     axes, data = [], []
     for prior, target in zip(priors, problem.targets, strict=False):
         low, high = prior.within(target.name, target.span)
-        axes.append(Axis(prior, math.isfinite(low), math.isfinite(high), (low, high) != target.span))
-        data.append(AxisData(np.float64(low), np.float64(high), tuple(map(np.float64, prior.arguments))))
+        own, numbers = (None, prior.coefficients) if prior.has_coefficients else (prior, prior.arguments)
+        axes.append(Axis(own, low >= 0, math.isfinite(low), math.isfinite(high), (low, high) != target.span))
+        data.append(AxisData(np.float64(low), np.float64(high), tuple(map(np.float64, numbers))))
     return tuple(axes), tuple(data)
 
 
@@ -97,8 +110,8 @@ class Space:
 
         def log_density(point: Sequence[Array]) -> Array:
             p = self.params(point)
-            parts = zip(self.problem.free, self.axes, self.data, strict=True)
-            log_prior = sum(axis.prior.log_density(p[name], data.arguments) for name, axis, data in parts)
+            parts = zip(self.problem.free, self.axes, self.data, point, strict=True)
+            log_prior = sum(axis.log_prior(x, p[name], data.arguments) for name, axis, data, x in parts)
             return log_likelihood(p) + log_prior + self.log_jacobian(point)
 
         return log_density

@@ -5,7 +5,6 @@ the number of its row. So a batch may mix settings freely.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -29,21 +28,22 @@ def pick(tree: Any, position: Array) -> Any:
     return jax.tree.map(lambda x: x.at[position].get(mode="promise_in_bounds"), tree)
 
 
-def over_lanes(function: Callable[[Any], Any], block: int, count: Array, lanes: Any) -> Any:
-    """``function`` of the first ``count`` lanes, a block at a time. The results for later lanes mean nothing."""
-    capacity, mapped = len(jax.tree.leaves(lanes)[0]), jax.jit(jax.vmap(function))
-    if block >= capacity:
-        return mapped(lanes)
-
-    def part(first: Array) -> Any:
-        return jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, first, block), lanes)
+def over_lanes(function: Callable[[Any], Any], block: int, count: Array, lanes: Any, results: Any) -> Any:
+    """``results`` with ``function`` of the first ``count`` lanes written into it, a block at a time."""
+    block = min(block, len(jax.tree.leaves(lanes)[0]))
 
     def run_block(number: Array, results: Any) -> Any:
-        new, first = mapped(part(number * block)), number * block
-        return jax.tree.map(lambda whole, x: lax.dynamic_update_slice_in_dim(whole, x, first, 0), results, new)
+        new = jax.vmap(function)(jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, number * block, block), lanes))
+        return jax.tree.map(lambda old, x: lax.dynamic_update_slice_in_dim(old, x, number * block, 0), results, new)
 
-    blank = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), mapped.eval_shape(part(0)))
-    return lax.fori_loop(0, (count + block - 1) // block, run_block, blank)
+    return lax.fori_loop(0, (count + block - 1) // block, run_block, results)
+
+
+def blank(executor: Executor, shapes: Any) -> Any:
+    """Arrays on the device for a kernel to overwrite. Handing them from call to call spares mapping fresh memory."""
+    with executor.active():
+        arrays = jax.tree.map(lambda x: np.zeros(x.shape, jax.dtypes.canonicalize_dtype(x.dtype)), shapes)
+        return jax.device_put(arrays, executor.device, may_alias=False)
 
 
 class Task(Hashable, Protocol):
@@ -54,29 +54,28 @@ class Task(Hashable, Protocol):
 @kernel(static=3, donate=(5,))
 def advance(
     task: Task, block: int, rescue: bool, shared: Any, lanes: Any, records: Array, count: Array, patience: Array
-) -> tuple[Array, Array]:
-    """Compute those of the first ``count`` records that await this pass. Also returns how many then await a plain
-    pass, and how many the last one.
-    """
-    positions = jnp.arange(len(records), dtype=jnp.int32)
-    codes = np.array([Status.UNFINISHED, Status.NOT_CONVERGED])
-
-    waiting = (records[:, 0] == codes[int(rescue)]) & (positions < count)
-    queue, length = jnp.nonzero(waiting, size=len(records))[0].astype(jnp.int32), waiting.sum(dtype=jnp.int32)
-
-    def run_block(number: Array, records: Array) -> Array:
-        # The last block repeats its last member, so that spare lanes never hold the batch up.
-        chosen = pick(queue, jnp.minimum(number * block + jnp.arange(block, dtype=jnp.int32), length - 1))
-        new = jax.vmap(lambda lane: task(shared, lane, Effort(patience, rescue)))(pick(lanes, chosen))
-        return records.at[chosen].set(new, mode="promise_in_bounds")
-
-    records = lax.fori_loop(0, (length + block - 1) // block, run_block, records)
-    return records, jnp.sum((records[:, :1] == codes) & (positions < count)[:, None], axis=0, dtype=jnp.int32)
+) -> Array:
+    return over_lanes(lambda lane: task(shared, lane, Effort(patience, rescue)), block, count, lanes, records)
 
 
-@lru_cache(maxsize=32)
-def _blank(capacity: int, width: int, precision: str) -> np.ndarray:
-    return np.full((capacity, width), int(Status.UNFINISHED), precision)
+@kernel()
+def queue_of(records: Array, count: Array, status: Array) -> tuple[Array, Array]:
+    """The positions of the lanes with this status, and how many they are. The last of them fills the rest."""
+    waiting = (records[:, 0] == status) & (jnp.arange(len(records)) < count)
+    last = jnp.max(jnp.where(waiting, jnp.arange(len(records)), 0))
+    return jnp.where(
+        jnp.arange(len(records)) < waiting.sum(), jnp.nonzero(waiting, size=len(records))[0], last
+    ), waiting.sum()
+
+
+@kernel()
+def gather(lanes: Any, queue: Array) -> Any:
+    return pick(lanes, queue)
+
+
+@kernel()
+def scatter(records: Array, queue: Array, new: Array, length: Array) -> Array:
+    return records.at[jnp.where(jnp.arange(len(queue)) < length, queue, len(records))].set(new, mode="drop")
 
 
 class Passes(NamedTuple):
@@ -86,23 +85,59 @@ class Passes(NamedTuple):
     width: int
     block: int
     level: Level
+    efforts: tuple[Effort, ...] = PASSES
 
-    def call(self, executor: Executor, number: int, shared: Any, lanes: Any, count: int, records: Any = None) -> Call:
-        effort = PASSES[number]
-        narrow = effort.rescue or (number > 0 and executor.wide)
-        if records is None:
-            records = _blank(len(jax.tree.leaves(lanes)[0]), self.width, executor.precision)
-        numbers = np.int32(count), np.int32(effort.patience)
+    def shapes(self, lanes: Any) -> Any:
+        return jax.ShapeDtypeStruct((len(jax.tree.leaves(lanes)[0]), self.width), float)
+
+    def call(self, effort: Effort, shared: Any, lanes: Any, records: Any, count: int, narrow: bool = False) -> Call:
         given = self.task, max(1, self.block // 16) if narrow else self.block, effort.rescue, shared, lanes, records
-        return advance.call(*given, *numbers, level=Level(max(self.level - effort.rescue, 0)))
+        level = Level(max(self.level - effort.rescue, 0))
+        return advance.call(*given, np.int32(count), np.int32(effort.patience), level=level)
 
-    def run(self, executor: Executor, shared: Any, lanes: Any, count: int) -> Array:
-        """The records, left on the device. Only two counts cross to the host between passes."""
-        blank = _blank(len(jax.tree.leaves(lanes)[0]), self.width, executor.precision)
-        with executor.active():
-            records, waiting = jax.device_put(blank, executor.device, may_alias=False), [count, 0]
-            for number, effort in enumerate(PASSES):
-                if waiting[effort.rescue]:
-                    records, left = executor.run(self.call(executor, number, shared, lanes, count, records))
-                    waiting = left.tolist()
+    def first_call(self, shared: Any, lanes: Any) -> Call:
+        return self.call(self.efforts[0], shared, lanes, self.shapes(lanes), 0)
+
+    def run(self, executor: Executor, shared: Any, lanes: Any, count: int, spare: Array = None) -> Array:
+        """The records of the first ``count`` lanes. ``spare`` is an earlier result, which is overwritten."""
+        spare = spare if isinstance(spare, jax.Array) else blank(executor, self.shapes(lanes))
+        records = executor.run(self.call(self.efforts[0], shared, lanes, spare, count))
+        for effort in self.efforts[1:]:
+            again = self._again_on_device if executor.wide else self._again_on_host
+            records = again(executor, effort, shared, lanes, records, count)
         return records
+
+    def _again_on_host(
+        self, executor: Executor, effort: Effort, shared: Any, lanes: Any, records: Array, count: int
+    ) -> Array:
+        """A CPU's arrays are NumPy's too, so the stragglers are gathered with nothing to compile."""
+        with executor.active():
+            queue = np.flatnonzero(np.asarray(records)[:count, 0] == _awaits(effort))
+        if not len(queue):
+            return records
+        filled = np.pad(queue, (0, -len(queue) % self.block), "edge")[: len(records)]
+
+        def gathered(field: Array) -> np.ndarray:
+            some = np.empty(field.shape, field.dtype)
+            some[: len(filled)] = np.asarray(field)[filled]
+            return some
+
+        spare, merged = blank(executor, self.shapes(lanes)), np.array(records)
+        new = executor.fetch(self.call(effort, shared, jax.tree.map(gathered, lanes), spare, len(queue), effort.rescue))
+        merged[queue] = new[: len(queue)]
+        return merged
+
+    def _again_on_device(
+        self, executor: Executor, effort: Effort, shared: Any, lanes: Any, records: Array, count: int
+    ) -> Array:
+        """Only the number of stragglers crosses to the host."""
+        queue, length = executor.run(queue_of.call(records, np.int32(count), np.int32(_awaits(effort))))
+        if not int(length):
+            return records
+        some, spare = executor.run(gather.call(lanes, queue)), blank(executor, self.shapes(lanes))
+        new = executor.run(self.call(effort, shared, some, spare, int(length), True))
+        return executor.run(scatter.call(records, queue, new, length))
+
+
+def _awaits(effort: Effort) -> int:
+    return int(Status.NOT_CONVERGED if effort.rescue else Status.UNFINISHED)

@@ -51,7 +51,7 @@ def choose_block(device: Any, rows: int, weight: int, batches: Sequence[int]) ->
     from a short ladder, so that similar jobs share a program.
     """
     if device.platform == "cpu":
-        cached = min(128 if weight < 10_000 else 32, max(_CPU_NUMBERS // rows, 32))
+        cached = min(128 if weight < 10_000 or max(batches) >= 512 else 32, max(_CPU_NUMBERS // rows, 32))
         return _power_below(min(cached, _CPU_BYTES // lane_bytes(rows, weight), most_lanes(device, rows)))
     most = most_lanes(device, rows, weight)
     ladder = sorted({eighths << power >> 3 for power in range(most.bit_length()) for eighths in (5, 6, 7, 8)} - {0})
@@ -69,4 +69,4 @@ def choose_capacity(device: Any, rows: int, batches: Sequence[int]) -> int:
 
 def choose_level(seconds: float, size: float = 1) -> Level:
     """For a job that runs about this long when fully optimised, and a program ``size`` times that of a plain fit."""
-    return Level.QUICK if seconds < 0.08 * size else Level.BRISK if seconds < 0.8 * size else Level.FULL
+    return Level.QUICK if seconds < 0.1 * size else Level.BRISK if seconds < 0.6 * size else Level.FULL

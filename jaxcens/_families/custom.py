@@ -25,6 +25,7 @@ class CustomLaw(Law):
 
     form: str
     is_custom = True
+    cost = 3
     starts_late = False
     """Whether the definition is NaN before a time that its parameters set, as ((t - c) / s) ** k is before c."""
 

@@ -82,21 +82,25 @@ class Prior:
             raise InputError(f"the prior {self} gives no weight to {name}, which lies in {span}. Choose another.")
         return low, high
 
+    @property
+    def coefficients(self) -> tuple[float, ...]:
+        """Of a ln x - b x - (c (ln x - d))^2 - (e (x - f))^2, which is the log density of most named priors."""
+        a, b = self.arguments or (0.0, 0.0)
+        if self.kind in ("normal", "lognormal"):
+            quadratic = math.sqrt(0.5) / b, a
+            return (0, 0, 0, 0, *quadratic) if self.kind == "normal" else (-1, 0, *quadratic, 0, 0)
+        return (a - 1, b, 0, 0, 0, 0) if self.kind in ("gamma", "reciprocal") else (0,) * 6
+
+    @property
+    def has_coefficients(self) -> bool:
+        return self.kind not in ("numpyro", "logistic")
+
     def log_density(self, x: Array, arguments: tuple[Array, ...]) -> Array:
-        """Up to a constant."""
+        """Up to a constant, for a prior without coefficients."""
         if self.distribution is not None:
             return self.distribution.log_prob(x).astype(jnp.result_type(x))
-        if self.kind in ("flat", "uniform"):
-            return jnp.zeros_like(x)
-        if self.kind == "reciprocal":
-            return -elementary.log(x)
-        a, b = arguments
-        if self.kind == "gamma":
-            return (a - 1) * elementary.log(x) - b * x
-        if self.kind == "lognormal":
-            return normal.log_density((elementary.log(x) - a) / b) - elementary.log(x)
-        z = (x - a) / b
-        return normal.log_density(z) if self.kind == "normal" else z - 2 * elementary.softplus(z)
+        z = (x - arguments[0]) / arguments[1]
+        return z - 2 * elementary.softplus(z)
 
     def draw(self, key: Array, arguments: tuple[Array, ...]) -> Array:
         if self.distribution is not None:

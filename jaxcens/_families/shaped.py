@@ -122,6 +122,7 @@ class ExponentiatedWeibull(JointLaw):
     """F = (1 - exp(-(t / scale)^shape))^power."""
 
     name = "exponentiated_weibull"
+    cost = 12
     ranges = {"shape": POSITIVE, "scale": POSITIVE, "power": POSITIVE}
 
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:

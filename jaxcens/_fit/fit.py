@@ -101,13 +101,17 @@ def fit_quietly(
             context = Context(problem, known, levels, seed, rerun, rows, analyse.run_here, executor.wide, single)
             analyser, numbers = method._prepare(context)
             ready.append(
-                (method, context, (analyser, problem, numbers, given, root_key(seed, "fit"), pad(sample, rows)))
+                (
+                    method,
+                    context,
+                    analyse.Fitting(analyser, problem, numbers, given, root_key(seed, "fit"), pad(sample, rows)),
+                )
             )
         if single:
-            executor.prepare([analyse.single_call(*arguments) for *_, arguments in reversed(ready)], show)
-        for method, context, arguments in ready:
-            found = analyse.analyse_one(*arguments) if single else (analyse.analyse_batch(*arguments), None)
-            fits.append(Fit(family, sample, method, context, arguments[0].layout, *found))
+            executor.prepare([call for *_, fitting in reversed(ready) for call in fitting.calls()], show)
+        for method, context, fitting in ready:
+            found = analyse.analyse_one(fitting) if single else (analyse.analyse_batch(*fitting), None)
+            fits.append(Fit(family, sample, method, context, fitting.analyser.layout, *found))
             fits[-1]._executor, fits[-1].notes = executor, list(notes)
             advise(fits[-1])
     return fits

@@ -57,11 +57,28 @@ class Layout(NamedTuple):
         }
 
 
+class Surveyor(Protocol):
+    """A cheap first step of a costly method. It compiles apart and with less care, and it alone is tried again."""
+
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def cost(self) -> int: ...
+
+    def __call__(self, data: Any, given: Given, sample: Sample, effort: "Effort") -> Array:
+        """A vector of ``width`` numbers, which starts with a status."""
+
+
 class Analyser(Protocol):
     """A method made ready for one problem. It is hashable, and equal analysers share compiled kernels."""
 
     @property
     def layout(self) -> Layout: ...
+
+    @property
+    def surveyor(self) -> Surveyor | None:
+        """If there is one, the analyser's ``data`` is a pair: its own, and what the surveyor found."""
 
     def weight(self, rows: int) -> int:
         """Roughly how many numbers one analysis holds at a time, besides its sample of this many rows."""

@@ -13,7 +13,7 @@ from jaxcens._inference.mle import Solution, objective_of, solve
 from jaxcens._inference.problem import Problem
 from jaxcens._numerics import normal, streams
 from jaxcens._numerics.climb import Effort
-from jaxcens._numerics.elementary import total
+from jaxcens._numerics.elementary import in_order, total
 from jaxcens._numerics.linalg import dot, jacobian
 from jaxcens._sample import Sample
 
@@ -83,7 +83,7 @@ def _quantiles(values: Array, probabilities: Array) -> Array:
     """For each target, the (B + 1) p-th of its B usable values. NaN if fewer than half are usable."""
     usable = total(~jnp.isnan(values))
     position = jnp.clip(probabilities * (usable + 1) - 1, 0, usable - 1)
-    ordered, below = jnp.sort(values, axis=-1), jnp.floor(position)
+    ordered, below = in_order(values), jnp.floor(position)
     targets = jnp.arange(len(values))
     low, high = ordered[targets, below.astype(int)], ordered[targets, jnp.ceil(position).astype(int)]
     between = jnp.where(low == high, low, low + (position - below) * (high - low))

@@ -29,6 +29,7 @@ class _Frequentist:
     intervals: tuple[str, ...]
     resampling: bootstrap.Resampling | None
     pivot: pivotal.Pivot | None
+    surveyor = None
 
     @property
     def resamples(self) -> int:

@@ -27,6 +27,7 @@ class _UserAnalyser:
     options: tuple[str, ...]
     layout: Layout
     cost = 1
+    surveyor = None
 
     def weight(self, rows: int) -> int:
         return 0

@@ -205,3 +205,14 @@ def running_total(x: Array) -> Array:
     within = running_total(padded.reshape(*x.shape[:-1], -1, _PIECE))
     before = running_total(jnp.pad(within[..., :-1, -1], [(0, 0)] * (x.ndim - 1) + [(1, 0)]))
     return (within + before[..., None]).reshape(padded.shape)[..., :size]
+
+
+def in_order(x: Array) -> Array:
+    """Sorted along the last axis, with NaN last. XLA sorts integers several times faster, so it is given the bits."""
+    kind = jnp.int64 if is_double(x) else jnp.int32
+
+    def flipped(bits: Array) -> Array:
+        return jnp.where(bits < 0, bits ^ jnp.iinfo(kind).max, bits)
+
+    keys = flipped(lax.bitcast_convert_type(jnp.where(jnp.isnan(x), jnp.nan, x), kind))
+    return lax.bitcast_convert_type(flipped(lax.sort(keys, is_stable=False)), x.dtype)

@@ -10,11 +10,11 @@ import numpy as np
 from jaxcens._base.deferred import Array
 from jaxcens._base.status import Status
 from jaxcens._engine import sizing
-from jaxcens._engine.executor import Call, current, kernel
+from jaxcens._engine.executor import Call, Executor, current, kernel
 from jaxcens._engine.lanes import Passes, pick, stacked
 from jaxcens._engine.programs import Level, Source
 from jaxcens._families.law import Params
-from jaxcens._inference.analysis import Analyser
+from jaxcens._inference.analysis import Analyser, Surveyor
 from jaxcens._inference.problem import Given, Problem
 from jaxcens._numerics import streams
 from jaxcens._numerics.climb import PASSES, Effort
@@ -32,6 +32,15 @@ class Inputs(NamedTuple):
     known: Params
     key: Array
     sample: Sample
+    surveyed: Array = None
+
+
+@dataclass(frozen=True)
+class _Survey:
+    surveyor: Surveyor
+
+    def __call__(self, shared: tuple[Given, Any], lane: Inputs, effort: Effort) -> Array:
+        return self.surveyor(pick(shared[1], lane.slot), shared[0]._replace(known=lane.known), lane.sample, effort)
 
 
 @dataclass(frozen=True)
@@ -40,19 +49,39 @@ class _Analyse:
 
     def __call__(self, shared: tuple[Given, Any], lane: Inputs, effort: Effort) -> Array:
         given, data = shared[0]._replace(known=lane.known), pick(shared[1], lane.slot)
+        data = data if lane.surveyed is None else (data, lane.surveyed)
         analysis = self.analyser(data, given, lane.key, lane.sample, effort)
         return jnp.concatenate([jnp.full(1, analysis.status, float), *self.analyser.layout.flatten(analysis).values()])
 
 
-def analysis_level(analyser: Analyser, problem: Problem, rows: int, extra_cost: int = 0) -> Level:
-    """For analysing this many rows in all."""
-    law = problem.law
-    seconds = rows * SECONDS_PER_ROW * (analyser.cost + extra_cost) * law.cost * (3 if law.is_custom else 1)
-    return sizing.choose_level(seconds, 1 if analyser.cost == 1 else 1.5)
+def seconds_for(problem: Problem, rows: int, cost: float = 1) -> float:
+    """Roughly what one core takes for this many rows in all, by a method that is worth ``cost`` plain fits."""
+    return rows * SECONDS_PER_ROW * cost * problem.law.cost
 
 
-def passes_of(analyser: Analyser, problem: Problem, block: int, level: Level) -> Passes:
-    return Passes(_Analyse(analyser), 1 + sum(analyser.layout.sizes(problem.levels).values()), block, level)
+class Analysing:
+    """One method's programs for batches, which will analyse this many rows in all."""
+
+    def __init__(self, analyser: Analyser, problem: Problem, block: int, rows: int) -> None:
+        width, surveyor = 1 + sum(analyser.layout.sizes(problem.levels).values()), analyser.surveyor
+        level = sizing.choose_level(seconds_for(problem, rows, analyser.cost))
+        self.main = Passes(_Analyse(analyser), width, block, level, PASSES[:1] if surveyor else PASSES)
+        self.survey = None
+        if surveyor is not None:
+            level = sizing.choose_level(seconds_for(problem, rows, surveyor.cost), 1 + analyser.cost / 200)
+            self.survey = Passes(_Survey(surveyor), surveyor.width, block, level)
+
+    def calls(self, shared: Any, inputs: Inputs) -> list[Call]:
+        """For compiling ahead."""
+        if self.survey is None:
+            return [self.main.first_call(shared, inputs)]
+        later = inputs._replace(surveyed=self.survey.shapes(inputs))
+        return [self.main.first_call(shared, later), self.survey.first_call(shared, inputs)]
+
+    def run(self, executor: Executor, shared: Any, inputs: Inputs, count: int, spare: Array = None) -> Array:
+        if self.survey is not None:
+            inputs = inputs._replace(surveyed=self.survey.run(executor, shared, inputs, count))
+        return self.main.run(executor, shared, inputs, count, spare)
 
 
 def run_here(
@@ -71,35 +100,72 @@ def analyse_batch(
     batches = sizing.split(total, sizing.most_lanes(executor.device, rows))
     capacity, parts = sizing.choose_capacity(executor.device, rows, batches), []
     block = sizing.choose_block(executor.device, rows, analyser.weight(rows), batches)
-    passes = passes_of(analyser, problem, block, analysis_level(analyser, problem, rows * total))
+    analysing = Analysing(analyser, problem, block, rows * total)
     shared = given._replace(known={}), stacked([data], sizing.slots(executor.device, rows))
     known = {name: np.full(capacity, value) for name, value in given.known.items()}
     for number, count in enumerate(batches):
         index = np.minimum(number * batches[0] + np.arange(capacity), total - 1)
         lanes = Inputs(np.zeros(capacity, np.int32), known, streams.fold_on_host(key, index), select(samples, index))
-        parts.append(np.asarray(passes.run(executor, shared, lanes, count))[:count])
+        executor.prepare(analysing.calls(shared, lanes))
+        parts.append(np.asarray(analysing.run(executor, shared, lanes, count))[:count])
     sizes = {"status": 1, **analyser.layout.sizes(problem.levels)}
     columns = np.split(np.concatenate(parts), np.cumsum(list(sizes.values()))[:-1], axis=1)
     return dict(zip(sizes, columns, strict=True)) | {"status": columns[0][:, 0].astype(int)}
 
 
+def _utmost(rescue: bool, sample: Sample) -> Effort:
+    return Effort(PASSES[-1].patience, rescue, len(sample.time) <= _THOROUGH_ROWS)
+
+
+@kernel(static=2)
+def _survey_one(surveyor: Surveyor, rescue: bool, data: Any, given: Given, sample: Sample) -> Array:
+    return surveyor(data, given, sample, _utmost(rescue, sample))
+
+
 @kernel(static=2)
 def _analyse_one(analyser: Analyser, rescue: bool, data: Any, given: Given, key: Array, sample: Sample) -> Any:
-    effort = Effort(PASSES[-1].patience, rescue, len(sample.time) <= _THOROUGH_ROWS)
-    analysis = analyser(data, given, key, sample, effort)
+    analysis = analyser(data, given, key, sample, _utmost(rescue, sample))
     return {"status": analysis.status, **analyser.layout.flatten(analysis)}, analysis.details
 
 
-def single_call(analyser: Analyser, problem: Problem, *arguments: Any, rescue: bool = False) -> Call:
-    """``arguments`` are the method's data, what is given, a key and one sample."""
-    level = analysis_level(analyser, problem, len(arguments[-1].time) // 4, 300 * problem.law.is_custom)
-    return _analyse_one.call(analyser, rescue, *arguments, level=level)
+class Fitting(NamedTuple):
+    """One method and its data, ready for one sample or for a batch."""
+
+    analyser: Analyser
+    problem: Problem
+    data: Any
+    given: Given
+    key: Array
+    sample: Sample
+
+    def _level(self, cost: int) -> Level:
+        starts = 300 * self.problem.law.is_custom
+        return sizing.choose_level(seconds_for(self.problem, len(self.sample.time), cost + starts), 10)
+
+    def _survey(self, surveyor: Surveyor, rescue: bool) -> Call:
+        return _survey_one.call(surveyor, rescue, self.data, self.given, self.sample, level=self._level(surveyor.cost))
+
+    def _analysis(self, data: Any, rescue: bool = False) -> Call:
+        level = self._level(self.analyser.cost)
+        return _analyse_one.call(self.analyser, rescue, data, self.given, self.key, self.sample, level=level)
+
+    def calls(self) -> list[Call]:
+        """For compiling ahead of ``analyse_one``."""
+        if (surveyor := self.analyser.surveyor) is None:
+            return [self._analysis(self.data)]
+        return [self._analysis((self.data, np.zeros(surveyor.width))), self._survey(surveyor, False)]
 
 
-def analyse_one(analyser: Analyser, problem: Problem, *arguments: Any) -> tuple[Numbers, Any]:
+def analyse_one(fitting: Fitting) -> tuple[Numbers, Any]:
     """The numbers, and the details that a study would drop."""
-    for rescue in (False, True):
-        numbers, details = current().fetch(single_call(analyser, problem, *arguments, rescue=rescue))
-        if numbers["status"] != Status.NOT_CONVERGED:
-            break
-    return numbers, details
+    fetch, surveyor = current().fetch, fitting.analyser.surveyor
+    if surveyor is not None:
+        found = fetch(fitting._survey(surveyor, False))
+        found = fetch(fitting._survey(surveyor, True)) if found[0] == Status.NOT_CONVERGED else found
+        return fetch(fitting._analysis((fitting.data, found)))
+    numbers, details = fetch(fitting._analysis(fitting.data))
+    return (
+        fetch(fitting._analysis(fitting.data, True))
+        if numbers["status"] == Status.NOT_CONVERGED
+        else (numbers, details)
+    )

@@ -11,7 +11,7 @@ from jaxcens._base.deferred import Array
 from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._engine import sizing
 from jaxcens._engine.executor import Call, current, kernel
-from jaxcens._engine.lanes import over_lanes, pick, stacked
+from jaxcens._engine.lanes import blank, over_lanes, pick, stacked
 from jaxcens._engine.programs import Level
 from jaxcens._families.family import Model
 from jaxcens._families.law import Params
@@ -51,14 +51,14 @@ class Drawn(NamedTuple):
     """The duration and the number of failures; NaN for a sample that is not valid."""
 
 
-@kernel(static=2)
-def draw(setting: Setting, block: int, table: SettingData, lanes: Lanes, count: Array) -> Drawn:
+@kernel(static=2, donate=(5,))
+def draw(setting: Setting, block: int, table: SettingData, lanes: Lanes, count: Array, spare: Drawn) -> Drawn:
     def one(lane: Lanes) -> Drawn:
         truth, sample, key = setting.replicate(pick(table, lane.slot), lane.index)
         test = jnp.stack([sample.time[-1] if sample.arm is None else sample.duration, total(sample.failed)])
         return Drawn(truth, sample, key, jnp.where(is_valid(setting.law, sample), test, jnp.nan))
 
-    return over_lanes(one, block, count, lanes)
+    return over_lanes(one, block, count, lanes, spare)
 
 
 def drawn_shapes(data: SettingData, capacity: int) -> Drawn:
@@ -74,7 +74,7 @@ def drawn_shapes(data: SettingData, capacity: int) -> Drawn:
 
 def draw_level(setting: Setting, rows: int) -> Level:
     """For drawing this many rows in all."""
-    return sizing.choose_level(rows * SECONDS_PER_ROW * setting.law.cost * (3 if setting.law.is_custom else 1), 0.7)
+    return sizing.choose_level(rows * SECONDS_PER_ROW * setting.law.cost)
 
 
 @kernel(static=3, level=Level.BRISK)
@@ -98,10 +98,8 @@ def _model_calls(model: Model, plan: Plan, count: int, seed: int, key: np.ndarra
     table = stacked([data if key is None else data._replace(key=key)], sizing.slots(device, data.rows))
     for number, size in enumerate(batches):
         lanes = Lanes.of([(0, number * batches[0], number * batches[0] + size)], capacity)
-        yield (
-            draw.call(setting, block, table, lanes, np.int32(size), level=draw_level(setting, count * data.rows)),
-            size,
-        )
+        given = table, lanes, np.int32(size), blank(current(), drawn_shapes(data, capacity))
+        yield draw.call(setting, block, *given, level=draw_level(setting, count * data.rows)), size
 
 
 def _censoring_calls(lives: list[np.ndarray], plan: Plan, count: int, seed: int) -> Iterator[tuple[Call, int]]:

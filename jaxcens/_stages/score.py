@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,12 +14,13 @@ from jaxcens._base.deferred import Array
 from jaxcens._base.status import STATUS_NAMES, Status
 from jaxcens._engine.executor import Executor, kernel
 from jaxcens._engine.lanes import over_lanes
+from jaxcens._engine.programs import Level
 from jaxcens._families.law import Params
 from jaxcens._inference.analysis import Layout
 from jaxcens._inference.problem import Problem
 from jaxcens._numerics import streams
-from jaxcens._numerics.elementary import log
-from jaxcens._sample import padded_size
+from jaxcens._numerics.elementary import log, total
+from jaxcens._numerics.sharing import stored
 from jaxcens._stages.tally import Tally, Term
 
 _TEST = ("duration", "failures")
@@ -40,7 +41,7 @@ def true_values(problem: Problem, names: tuple[str, ...], block: int, truth: Par
                 values[name] = law.inverse(spent / (p["acceleration"] if arm else 1), p).value
         return jnp.array([values[name] for name in names], float)
 
-    return over_lanes(one, block, count, (truth, key))
+    return over_lanes(one, block, count, (truth, key), jnp.zeros((len(key), len(names))))
 
 
 @dataclass(frozen=True)
@@ -93,15 +94,16 @@ def _sums(xp: Any, record: Record, by_column: Array, live: Array | None = None) 
     missing = xp.isnan(lower) | xp.isnan(upper) | xp.isnan(truth)
     scored = np.array([i for i, name in enumerate(layout.diagnostics) if name not in _UNSCORED], int)
     results = [test, part["estimate"], error, error**2, part["se"] ** 2, upper - lower]
-    terms = xp.concatenate([*results, *(xp.where(missing, xp.nan, x) for x in events), part["diagnostics"][scored]])
-    present = xp.isfinite(terms) & ((status == int(Status.CONVERGED)) | (np.arange(len(terms)) < len(_TEST))[:, None])
-    count = xp.count_nonzero(present, axis=1).astype(float)
-    mean = xp.where(present, terms, 0).sum(axis=1) / xp.maximum(count, 1)
+    results += [*(xp.where(missing, xp.nan, event) for event in events), part["diagnostics"][scored]]
+    usable = (status == int(Status.CONVERGED)) | (np.arange(sum(map(len, results))) < len(_TEST))[:, None]
+    keep, add = (np.asarray, partial(np.sum, axis=1, dtype=float)) if xp is np else (stored, total)
+    terms = keep(xp.where(usable, xp.concatenate(results), xp.nan))
+    present = xp.isfinite(terms)
+    count = add(present)
+    mean = add(xp.where(present, terms, 0)) / xp.maximum(count, 1)
     gap = xp.where(present, terms - mean[:, None], 0)
-    square = gap * gap
-    powers = (xp.einsum("ij,ij->i", *pair) for pair in ((gap, gap), (square, gap), (square, square)))
-    statuses = xp.count_nonzero(status == np.arange(len(STATUS_NAMES))[:, None], axis=1).astype(float)
-    return Tally._make((count, mean, *powers, statuses))
+    statuses = add(status == np.arange(len(STATUS_NAMES))[:, None])
+    return Tally(count, mean, add(gap * gap), add(gap * gap * gap), add((gap * gap) ** 2), statuses)
 
 
 def _joined(xp: Any, parts: tuple[Array, ...], size: int) -> Array:
@@ -114,7 +116,7 @@ def score_on_device(record: Record, size: int, parts: tuple[Array, ...], first: 
     start = jnp.minimum(first, len(parts[0]) - size)
     window = tuple(x if len(x) == 1 else lax.dynamic_slice_in_dim(x, start, size) for x in parts)
     lanes = start + jnp.arange(size)
-    return _sums(jnp, record, _joined(jnp, window, size), (lanes >= first) & (lanes < stop))
+    return _sums(jnp, record, stored(_joined(jnp, window, size)), (lanes >= first) & (lanes < stop))
 
 
 def on_host(parts: tuple[Array, ...], first: int, stop: int) -> np.ndarray:
@@ -123,13 +125,16 @@ def on_host(parts: tuple[Array, ...], first: int, stop: int) -> np.ndarray:
     return np.ascontiguousarray(_joined(np, window, stop - first))
 
 
-def score(scorer: Executor, record: Record, parts: tuple[Array, ...], first: int, stop: int) -> Tally:
+def score(scorer: Executor, level: Level, record: Record, parts: tuple[Array, ...], first: int, stop: int) -> Tally:
     """The sums over some lanes of a batch, whose ``parts`` are the tests, the truths and the analyses.
 
-    On a CPU NumPy does this as fast, with nothing to compile. From an accelerator only the sums cross to the host.
+    From an accelerator only the sums cross to the host. On a CPU NumPy does the work, unless there is enough of it to
+    repay compiling.
     """
-    if scorer.wide:
-        size = min(padded_size(stop - first, 1024), len(parts[0]))
+    size = len(parts[0])
+    while size >= 4 * max(stop - first, 256):
+        size //= 4
+    if scorer.wide or (level == Level.FULL and 4 * (stop - first) > len(parts[0])):
         return scorer.fetch(score_on_device.call(record, size, parts, np.int32(first), np.int32(stop)))
     with np.errstate(all="ignore"):
         return _sums(np, record, on_host(parts, first, stop))

@@ -9,14 +9,14 @@ import jax
 import numpy as np
 
 from jaxcens._engine.executor import Call, Executor, OutOfMemoryError
-from jaxcens._engine.lanes import stacked
+from jaxcens._engine.lanes import blank, stacked
 from jaxcens._engine.programs import Level
 from jaxcens._inference.methods import Context
 from jaxcens._inference.problem import Given
 from jaxcens._plans.observed import rerun_plan
 from jaxcens._plans.setting import prepare_setting
-from jaxcens._stages.analyse import Inputs, passes_of, run_here
-from jaxcens._stages.draw import Drawn, Lanes, draw, drawn_shapes
+from jaxcens._stages.analyse import Analysing, Inputs, run_here
+from jaxcens._stages.draw import Drawn, Lanes, draw, draw_level, drawn_shapes
 from jaxcens._stages.score import Record, on_host, score, terms_of, true_values, truth_names
 from jaxcens._stages.tally import Tally
 from jaxcens._study.cell import Cell
@@ -54,8 +54,9 @@ class Sizes(NamedTuple):
     capacity: int
     slots: int
     blocks: tuple[int, ...]
-    """Of the draw, and then of each cell's analysis; ``levels`` is in the same order."""
-    levels: tuple[Level, ...]
+    """Of the draw, and then of each cell's analysis."""
+    rows: tuple[int, ...]
+    """In the same order, the rows that each program meets in the whole study, which decide how hard it is compiled."""
 
 
 class Job(NamedTuple):
@@ -109,22 +110,23 @@ class _Run:
         self.shared = [
             (Given.of({}, self.levels), stacked([c.method_data for c in own], sizes.slots)) for own in by_method
         ]
-        self.passes = [
-            passes_of(cell.analyser, self.problem, block, level)
-            for cell, block, level in zip(self.methods, sizes.blocks[1:], sizes.levels[1:], strict=True)
+        self.analysing = [
+            Analysing(cell.analyser, self.problem, block, rows)
+            for cell, block, rows in zip(self.methods, sizes.blocks[1:], sizes.rows[1:], strict=True)
         ]
+        self.level = draw_level(self.first.setting, sizes.rows[0])
         self.truths = truth_names(cell.analyser.layout for cell in self.methods)
         self.truth_varies = bool(self.first.setting.priors) or not set(self.truths) <= set(self.problem.names)
 
-    def _draw(self, lanes: Lanes, count: int) -> Call:
-        given = self.first.setting, self.sizes.blocks[0], self.table, lanes, np.int32(count)
-        return draw.call(*given, level=self.sizes.levels[0])
+    def _draw(self, lanes: Lanes, count: int, spare: Drawn) -> Call:
+        given = self.first.setting, self.sizes.blocks[0], self.table, lanes, np.int32(count), spare
+        return draw.call(*given, level=self.level)
 
     def _true_values(self, drawn: Drawn, count: int) -> Call:
         """For each lane if they vary, and otherwise for each slot."""
         if self.truth_varies:
             given = self.sizes.blocks[0], drawn.truth, drawn.key, np.int32(count)
-            return true_values.call(self.problem, self.truths, *given, level=self.sizes.levels[0])
+            return true_values.call(self.problem, self.truths, *given, level=self.level)
         given = self.sizes.slots, self.table.params, self.table.key, np.int32(self.sizes.slots)
         return true_values.call(self.problem, self.truths, *given, level=Level.QUICK)
 
@@ -137,9 +139,9 @@ class _Run:
             Lanes.of([(0, 0, 1)], self.sizes.capacity),
             drawn_shapes(self.first.setting_data, self.sizes.capacity),
         )
-        pairs = zip(self.passes, self.shared, strict=True)
-        analyses = [passes.call(self.executor, 0, shared, self._inputs(lanes, drawn), 1) for passes, shared in pairs]
-        return [*analyses, self._draw(lanes, 1), self._true_values(drawn, 1)]
+        pairs, inputs = zip(self.analysing, self.shared, strict=True), self._inputs(lanes, drawn)
+        analyses = [call for analysing, shared in pairs for call in analysing.calls(shared, inputs)]
+        return [*analyses, self._draw(lanes, 1, drawn), self._true_values(drawn, 1)]
 
     def _batches(self) -> Iterator[list[tuple[int, int, int]]]:
         """Each is a list of slots, with their first replication and their stop."""
@@ -156,21 +158,23 @@ class _Run:
         yield from [batch] * bool(batch)
 
     def chunks(self, scorer: Executor, keep: bool) -> list[Chunk]:
-        executor, truth = self.executor, None
+        executor, truth, analyses = self.executor, None, [None] * len(self.analysing)
+        drawn = blank(executor, drawn_shapes(self.first.setting_data, self.sizes.capacity))
         records = [Record(cell.analyser.layout, self.problem.levels, self.truths) for cell in self.methods]
         tallies: dict[tuple[int, int], list[Tally]] = {}
         kept: dict[tuple[int, int], list[np.ndarray]] = {}
         for batch in self._batches():
             lanes, count = Lanes.of(batch, self.sizes.capacity), sum(stop - start for _, start, stop in batch)
-            drawn = executor.run(self._draw(lanes, count))
+            drawn = executor.run(self._draw(lanes, count, drawn))
             if self.truth_varies or truth is None:
                 truth = (executor.run if self.truth_varies else executor.fetch)(self._true_values(drawn, count))
-            for method, (passes, shared) in enumerate(zip(self.passes, self.shared, strict=True)):
-                analyses, first = passes.run(executor, shared, self._inputs(lanes, drawn), count), 0
+            for method, (analysing, shared) in enumerate(zip(self.analysing, self.shared, strict=True)):
+                analyses[method] = analysing.run(executor, shared, self._inputs(lanes, drawn), count, analyses[method])
+                first, scoring = 0, (scorer, self.level, records[method])
                 for slot, start, stop in batch:
-                    parts = drawn.test, truth if self.truth_varies else truth[slot : slot + 1], analyses
+                    parts = drawn.test, truth if self.truth_varies else truth[slot : slot + 1], analyses[method]
                     lanes_of_slot, first = (first, first + stop - start), first + stop - start
-                    tallies.setdefault((slot, method), []).append(score(scorer, records[method], parts, *lanes_of_slot))
+                    tallies.setdefault((slot, method), []).append(score(*scoring, parts, *lanes_of_slot))
                     if keep:
                         kept.setdefault((slot, method), []).append(on_host(parts, *lanes_of_slot))
 

@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from jaxcens._engine import sizing
-from jaxcens._stages.analyse import analysis_level
-from jaxcens._stages.draw import draw_level
 from jaxcens._study.jobs import Job, ReadyCell, Sizes, Span
 
 Gaps = Mapping[str, Sequence[tuple[int, int]]]
@@ -88,15 +86,13 @@ def pack(
             batches.setdefault((part, rows), []).extend(own)
 
     def jobs(methods: list[ReadyCell], bundles: list[tuple[Span, ...]]) -> list[Job]:
-        rows, setting, problem = methods[0].rows, methods[0].setting, methods[0].cell.problem
-        blocks = [sizing.choose_block(device, rows, 0, batches[setting, rows])]
-        levels = [draw_level(setting, rows * sum(batches[setting, rows]))]
-        for analyser in (cell.analyser for cell in methods):
-            blocks.append(sizing.choose_block(device, rows, analyser.weight(rows), batches[analyser, rows]))
-            levels.append(analysis_level(analyser, problem, rows * sum(batches[analyser, rows])))
+        rows, parts = methods[0].rows, [methods[0].setting, *(cell.analyser for cell in methods)]
+        weights = zip(parts, [0, *(cell.analyser.weight(rows) for cell in methods)], strict=True)
+        blocks = [sizing.choose_block(device, rows, weight, batches[part, rows]) for part, weight in weights]
+        totals = [rows * sum(batches[part, rows]) for part in parts]
         capacity = sizing.choose_capacity(device, rows, batches[None, rows])
         return [
-            Job(spans, Sizes(capacity, sizing.slots(device, rows), tuple(blocks), tuple(levels))) for spans in bundles
+            Job(spans, Sizes(capacity, sizing.slots(device, rows), tuple(blocks), tuple(totals))) for spans in bundles
         ]
 
     return [jobs(*group) for group in sorted(groups, key=lambda group: -sum(cell.analyser.cost for cell in group[0]))]
