@@ -9,6 +9,7 @@ from jax import lax
 from jaxcens._base.deferred import Array
 from jaxcens._numerics import normal
 from jaxcens._numerics.elementary import in_order, total
+from jaxcens._numerics.sharing import batched_like
 
 _BLOCKS = 250
 _MOST_PASSES = 40
@@ -73,7 +74,9 @@ def counted_quantiles(values: Array, probabilities: Array) -> Array:
 
         edge = jnp.full((), jnp.inf, values.dtype)
         first = _Bracket(jnp.zeros(()), goal, -edge, -edge, edge, edge, ~(spread > 0))
-        last = lax.while_loop(lambda bracket: ~bracket.done & (bracket.passes < _MOST_PASSES), count, first)
+        last = lax.while_loop(
+            lambda bracket: ~bracket.done & (bracket.passes < _MOST_PASSES), count, batched_like(goal + spread, first)
+        )
         return centre + spread * jnp.where(last.done | jnp.isfinite(last.high - last.low), last.x, last.x * jnp.inf)
 
     return jax.vmap(one)(probabilities)

@@ -9,6 +9,7 @@ from jax import lax
 from jaxcens._base.deferred import Array
 from jaxcens._numerics import streams
 from jaxcens._numerics.linalg import dot
+from jaxcens._numerics.sharing import batched_like
 
 LogDensity = Callable[[Array], Array]
 Propose = Callable[[Array, Array], tuple[Array, Array]]
@@ -80,5 +81,5 @@ def run_metropolis(
 
     noise = streams.words(streams.fold(key, steps), steps * ((size + 5) // 4)).reshape(steps, -1)
     first = metropolis_init(start, log_density), jnp.asarray(2.3 / size**0.5, float), jnp.zeros(())
-    (_, _, moves), chain = lax.scan(step, first, (jnp.arange(steps, dtype=jnp.int32), noise))
+    (_, _, moves), chain = lax.scan(step, batched_like(noise, first), (jnp.arange(steps, dtype=jnp.int32), noise))
     return tuple(coordinate[warmup:] for coordinate in chain), {"acceptance": moves / draws}

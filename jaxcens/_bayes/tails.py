@@ -16,6 +16,7 @@ from jaxcens._base.status import Status
 from jaxcens._numerics.elementary import constant, is_double, log
 from jaxcens._numerics.linalg import Function, dot
 from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.sharing import batched_like
 
 STEPS = np.array([1.5, 3, 4.5, 6.5, 9, 13, 20, 32, 55, 100, 200, 500, 1500, 5000, 20000])
 """Distances from the mode, in standard deviations."""
@@ -130,7 +131,7 @@ def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ..
         blank = jnp.zeros((len(STEPS), size, size))
         unreached = Rays(mode.point + blank[:, 0], jnp.full(len(STEPS), jnp.inf), blank)
         first = jnp.int32(0), mode.point, slope, jnp.zeros(()), mode.status == Status.CONVERGED, unreached
-        return lax.while_loop(lambda carry: carry[4], step, first)[-1]
+        return lax.while_loop(lambda carry: carry[4], step, batched_like(slope, first))[-1]
 
     rays = jax.vmap(ray)(constant(np.repeat(SIDES, size)), jnp.tile(jnp.arange(size), 2))
     return Rays(*(field.reshape(2, size, *field.shape[1:]) for field in rays))

@@ -53,6 +53,14 @@ class Call(NamedTuple):
     level: Level
 
 
+def _as_array(leaf: Any) -> Any:
+    return leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
+
+
+def _kind(array: Any) -> tuple[tuple[int, ...], Any]:
+    return array.shape, jax.dtypes.canonicalize_dtype(array.dtype)
+
+
 class _Slot:
     def __init__(self, request: Request) -> None:
         self.request, self.lock = request, threading.Lock()
@@ -87,15 +95,18 @@ class Executor:
         finally:
             _ACTIVE.executor = before
 
+    def request(self, call: Call, device: Any = None) -> Request:
+        """What is to be compiled for this call."""
+        static, arguments = call.arguments[: call.source.static], call.arguments[call.source.static :]
+        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(*_kind(_as_array(x))), arguments)
+        return Request(call.source, static, shapes, device or self.device, call.level)
+
     def _slot(self, call: Call) -> tuple[_Slot, Any]:
-        static = call.arguments[: call.source.static]
         leaves, tree = jax.tree.flatten(call.arguments[call.source.static :])
-        leaves = [x if hasattr(x, "dtype") else np.asarray(x) for x in leaves]
-        kinds = tuple((x.shape, jax.dtypes.canonicalize_dtype(x.dtype)) for x in leaves)
-        key = call.source, static, tree, kinds
+        leaves = list(map(_as_array, leaves))
+        key = call.source, call.arguments[: call.source.static], tree, tuple(map(_kind, leaves))
         if (slot := self._slots.get(key)) is None or slot.request.level < call.level:
-            shapes = tree.unflatten([jax.ShapeDtypeStruct(*kind) for kind in kinds])
-            new = _Slot(Request(call.source, static, shapes, self.device, call.level))
+            new = _Slot(self.request(call))
             slot = self._slots[key] = new if slot else self._slots.setdefault(key, new)
         return slot, tree.unflatten(leaves)
 

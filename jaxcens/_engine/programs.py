@@ -56,7 +56,7 @@ class Request:
         self.source, self.static, self.shapes, self.device = source, static, shapes, device
         self.level = level if device.platform == "cpu" else Level.FULL
 
-    def _lower(self) -> Any:
+    def lower(self) -> Any:
         def function(*arguments: Any) -> Any:  # A new object, so that JAX's own caches cannot serve an old trace.
             return self.source.function(*self.static, *arguments)
 
@@ -101,10 +101,10 @@ class Request:
     def build(self) -> Program:
         name, lowered = self._name(), None
         if name is None:
-            name = _traced_name(lowered := self._lower())
+            name = _traced_name(lowered := self.lower())
         if found := self._find(name):
             return found
-        program = _compile(lowered or self._lower(), _OPTIONS[self.level] if self.device.platform == "cpu" else {})
+        program = _compile(lowered or self.lower(), _OPTIONS[self.level] if self.device.platform == "cpu" else {})
         if name is None:
             return program
         if keys.source_is_as_loaded() and shelf.folder() is not None:

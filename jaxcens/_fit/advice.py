@@ -4,7 +4,6 @@ import math
 from collections import Counter
 
 import numpy as np
-from scipy import special
 
 from jaxcens._base.errors import InputError
 from jaxcens._base.status import ADVICE, DOUBT, NO_VALUE
@@ -78,8 +77,7 @@ def _plain_misfit(fit: Fit, index: int, arm: Sample) -> str | None:
     count, expected = arm.failures, exposure[-1]
     if not count or not 0 < expected < math.inf:
         return None
-    rarity = min(special.pdtr(count, expected), special.gammainc(count, expected))
-    if rarity < _PLAINLY_BAD / 10 and abs(math.log(count / expected)) > 0.1:
+    if abs(math.log(count / expected)) > 0.1 and _is_rare(count, expected):
         return f"it expects {expected:.3g} failures from these units and times, and there are {count:.0f}"
     # Tied failures are rounded ones: a jump counts only by how far the model lies outside it.
     share, seen = exposure / expected, np.concatenate([[0], np.cumsum(arm.failed)]) / count
@@ -88,6 +86,15 @@ def _plain_misfit(fit: Fit, index: int, arm: Sample) -> str | None:
     if distance > 0.05 and 2 * math.exp(-2 * count * distance**2) < _PLAINLY_BAD:
         return f"on its own time scale, the failures are far from evenly spread (distance {distance:.2f})"
     return None
+
+
+def _is_rare(count: float, expected: float) -> bool:
+    """For a Poisson count. One within two standard deviations is not, which spares most fits the import of SciPy."""
+    if abs(count - expected) < 2 * math.sqrt(min(count, expected)):
+        return False
+    from scipy import special
+
+    return bool(min(special.pdtr(count, expected), special.gammainc(count, expected)) < _PLAINLY_BAD / 10)
 
 
 def _advise_on_likelihood(fit: Fit) -> None:

@@ -19,6 +19,7 @@ from jaxcens._inference.problem import Problem
 from jaxcens._numerics.elementary import is_double
 from jaxcens._numerics.linalg import Function
 from jaxcens._numerics.newton import maximise
+from jaxcens._numerics.sharing import batched_like
 
 _STIFFNESS = 30.0
 _MOST_MOVES = 60
@@ -80,7 +81,9 @@ def profile_limits(
         zero = jnp.zeros(())
         count = jnp.where(jnp.isfinite(unit), 0, _MOST_MOVES)
         first = _Walk(count, z * (1 + 1 / _STIFFNESS), zero, zero + jnp.inf, fit.maximum.point, z, zero + jnp.nan)
-        last = lax.while_loop(lambda walk: jnp.isnan(walk.limit) & (walk.count < _MOST_MOVES), move, first)
+        last = lax.while_loop(
+            lambda walk: jnp.isnan(walk.limit) & (walk.count < _MOST_MOVES), move, batched_like(unit, first)
+        )
         return estimate + unit * last.limit
 
     over_targets = jax.vmap(one, (0, None, None))

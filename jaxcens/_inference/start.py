@@ -14,6 +14,7 @@ from jaxcens._families.plot import ProbabilityPlot
 from jaxcens._inference.problem import Problem
 from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.linalg import dot, factorise, jacobian
+from jaxcens._numerics.sharing import batched_like
 from jaxcens._sample import Sample
 
 _MATCHING_STEPS = 6
@@ -71,7 +72,9 @@ def _match(problem: Problem, known: Params, plot: ProbabilityPlot, own: Params |
         new, old = (best + step, misfit(residual), proposed), (best, least, step / 4)
         return tuple(jnp.where(better, a, b) for a, b in zip(new, old, strict=True))
 
-    return lax.fori_loop(0, _MATCHING_STEPS, improve, (first, jnp.array(jnp.inf, float), jnp.zeros(size)))[0]
+    return lax.fori_loop(
+        0, _MATCHING_STEPS, improve, batched_like(first, (first, jnp.array(jnp.inf, float), jnp.zeros(size)))
+    )[0]
 
 
 def _candidates(problem: Problem, log_time: Array) -> Array:

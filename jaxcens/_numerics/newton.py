@@ -12,6 +12,7 @@ from jaxcens._base.deferred import Array
 from jaxcens._base.status import Status
 from jaxcens._numerics.elementary import is_double
 from jaxcens._numerics.linalg import Factor, Function, derivatives, dot, factorise
+from jaxcens._numerics.sharing import batched_like
 
 
 class _Tolerances(NamedTuple):
@@ -140,7 +141,11 @@ def maximise(
         radius=zero + _FIRST_RADIUS,
         flat_steps=never,
     )
-    last = lax.while_loop(lambda state: (state.status == Status.UNFINISHED) & (state.count < patience), advance, first)
+    last = lax.while_loop(
+        lambda state: (state.status == Status.UNFINISHED) & (state.count < patience),
+        advance,
+        batched_like(start, first),
+    )
     point = jnp.where(last.status == Status.CONVERGED, last.point + last.direction, last.point)
     status = jnp.where(last.status == _STALLED, Status.UNFINISHED, last.status)
     return Maximum(point, last.value, last.factor, status, travel(point, start, logarithmic))

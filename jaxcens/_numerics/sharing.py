@@ -28,6 +28,14 @@ def shared(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def batched_like(anchor: jax.Array, state: Any) -> Any:
+    """A loop's first state, made to depend on ``anchor``. Otherwise ``vmap`` traces the loop's body again for each
+    part of the state that turns out to vary by lane. XLA removes the dependence.
+    """
+    flag = jax.numpy.ravel(anchor)[0] > 0
+    return jax.tree.map(lambda x: jax.lax.select(flag, x, x), state)
+
+
 def stored(x: jax.Array) -> jax.Array:
     """``x``, computed once. XLA repeats a cheap operation, such as a transpose, in each reader, but not a division."""
     return x / jax.numpy.where(x > 0, jax.lax.optimization_barrier(jax.numpy.ones((), x.dtype)), 1)
