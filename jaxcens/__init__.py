@@ -7,39 +7,43 @@ JAX nor pandas.
 import importlib
 from typing import Any
 
-from jaxcens._base.errors import InputError, JaxcensWarning, NoAnswerError
-from jaxcens._design.describe import describe, sensitivity
-from jaxcens._design.order_intervals import prediction_interval, quantile_interval, tolerance_bound
-from jaxcens._design.search import design, smallest_test
-from jaxcens._design.tune import tune_removals
-from jaxcens._families.catalogue import (
+from jaxcens._api.data import Data, kaplan_meier, load_data, read_data, simulate
+from jaxcens._api.fitting import Fit, compare, fit, fit_removals, goodness_of_fit, removal_log_likelihood
+from jaxcens._api.methods import MLE, Bayes
+from jaxcens._api.models import (
     Burr12,
     Exponential,
     ExponentiatedWeibull,
+    Family,
     Gamma,
     Gompertz,
     LogLogistic,
     LogLogisticSD,
     LogNormal,
     Lomax,
+    Model,
+    Pareto,
     ReducedKies,
     Weibull,
     proportional_hazards,
 )
-from jaxcens._families.family import Family, Model
-from jaxcens._files.data import read_data
-from jaxcens._files.datasets import data_credits, load_data
-from jaxcens._fit.fit import fit
-from jaxcens._fit.goodness import compare, goodness_of_fit, kaplan_meier
-from jaxcens._fit.removals import fit_removals, removal_log_likelihood
-from jaxcens._fit.result import Fit
-from jaxcens._fit.simulate import simulate
-from jaxcens._inference.methods import MLE, Bayes, Estimate, Proposal
-from jaxcens._plans.plan import Plan
+from jaxcens._api.planning import (
+    describe,
+    design,
+    prediction_interval,
+    quantile_interval,
+    sensitivity,
+    smallest_test,
+    tolerance_bound,
+    tune_removals,
+)
+from jaxcens._api.plans import Plan
+from jaxcens._api.studies import Study, StudyResult, load_run
+from jaxcens._base.errors import InputError, JaxcensWarning, NoAnswerError
+from jaxcens._files.datasets import data_credits
+from jaxcens._methods.parts import Estimate, Proposal
+from jaxcens._models.released import Sample
 from jaxcens._plans.removals import GLM, BetaBinomial, Binomial, Stage, Uniform
-from jaxcens._sample import Sample
-from jaxcens._study.result import StudyResult, load_run
-from jaxcens._study.study import Study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -49,6 +53,7 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "Burr12",
+    "Data",
     "Estimate",
     "Exponential",
     "ExponentiatedWeibull",
@@ -64,6 +69,7 @@ __all__ = [
     "Lomax",
     "Model",
     "NoAnswerError",
+    "Pareto",
     "Plan",
     "Proposal",
     "ReducedKies",

@@ -9,19 +9,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxcens._api.models import Family
+from jaxcens._api.plans import Plan
+from jaxcens._api.public import inner
 from jaxcens._base.deferred import Array
+from jaxcens._base.errors import InputError
 from jaxcens._base.status import STATUS_NAMES
-from jaxcens._bayes.metropolis import MetropolisState, metropolis_init, metropolis_step, random_walk
-from jaxcens._families.family import Family, cumulative_hazard_anywhere, ranges_of
-from jaxcens._families.law import Params, Time
-from jaxcens._inference.likelihood import likelihood_of
-from jaxcens._inference.mle import solve
-from jaxcens._inference.problem import Problem
+from jaxcens._families.basics import Params, Time
+from jaxcens._methods.bayes.metropolis import MetropolisState, metropolis_init, metropolis_step, random_walk
+from jaxcens._methods.mle import solve
+from jaxcens._methods.posed import Posed
+from jaxcens._methods.problem import Problem
+from jaxcens._models.conditions import RAISED
+from jaxcens._models.likelihood import likelihood_of
+from jaxcens._models.options import ModelOptions
+from jaxcens._models.released import Sample
+from jaxcens._models.sample import Rows
+from jaxcens._models.structure import Structure
 from jaxcens._numerics.climb import PASSES
 from jaxcens._numerics.elementary import floating, log1p
 from jaxcens._plans.generate import prepare_plan
-from jaxcens._plans.plan import Plan, check_arms
-from jaxcens._sample import Sample
+from jaxcens._plans.pairing import check_arms
 
 __all__ = [
     "STATUS_NAMES",
@@ -50,37 +58,52 @@ class Estimates(NamedTuple):
     status: Array
 
 
+def _structure(family: Family, raised: bool) -> Structure:
+    return ModelOptions().structure(inner(family), raised, ())
+
+
+def _rows(sample: Sample) -> Rows:
+    """A sample's ``arm`` is also its one condition."""
+    rows = Rows(*sample).apply(floating)
+    if rows.arm is None:
+        return rows
+    return rows._replace(knots=jnp.zeros_like(rows.arm)[..., None], levels=rows.arm[..., None, None])
+
+
 def cumulative_hazard(family: Family, params: Params, t: Array) -> Array:
-    return cumulative_hazard_anywhere(family._law, floating(t), params)
+    return inner(family).anywhere(floating(t), params)
 
 
 def log_hazard(family: Family, params: Params, t: Array) -> Array:
-    return family._law.log_hazard(Time.of(t), params)
+    return inner(family).log_hazard(Time.of(t), params)
 
 
 def quantile(family: Family, params: Params, p: Array) -> Array:
-    return family._law.inverse(-log1p(-floating(p)), params).value
+    return inner(family).inverse(-log1p(-floating(p)), params).value
 
 
 def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
     """One sample, padded to a fixed number of rows."""
-    check_arms(plan, params)
-    generator, arms = prepare_plan(plan)
-    return generator(key, family._law, params, jax.tree.map(jnp.asarray, arms))
+    structure = _structure(family, RAISED in params and RAISED not in family.parameters)
+    check_arms(structure, inner(plan))
+    if "arms" in inner(plan).given or not inner(plan).has_constant_conditions:
+        raise InputError("draw gives a Sample, which cannot hold this plan's arms or steps. Use simulate.")
+    generator, arms = prepare_plan(inner(plan), structure)
+    return Sample(*generator(key, structure, params, jax.tree.map(jnp.asarray, arms))[:4])
 
 
 def log_likelihood(family: Family, params: Params, sample: Sample) -> Array:
     """In a NumPyro model: ``numpyro.factor("data", log_likelihood(family, params, sample))``."""
-    return likelihood_of(family._law, jax.tree.map(floating, sample))(params)
+    return likelihood_of(_structure(family, sample.arm is not None), _rows(sample))(params)
 
 
 def _in_order(family: Family, params: Params, sample: Sample) -> tuple[list[str], Array]:
-    names = list(ranges_of(family._law, sample.arm is not None))
+    names = list(_structure(family, sample.arm is not None).ranges)
     return names, jnp.array([params[name] for name in names], float)
 
 
 def score(family: Family, params: Params, sample: Sample) -> Array:
-    """The gradient of the log-likelihood, in the order of ``family.parameters``, with any acceleration last."""
+    """The gradient of the log-likelihood, in the order of ``family.parameters``, with a second arm's parameter last."""
     names, point = _in_order(family, params, sample)
     return jax.jacfwd(lambda x: log_likelihood(family, dict(zip(names, x, strict=True)), sample))(point)
 
@@ -93,15 +116,16 @@ def information(family: Family, params: Params, sample: Sample) -> Array:
 
 def estimate(family: Family, sample: Sample, fixed: Params | None = None) -> Estimates:
     """The maximum-likelihood estimate by Newton's method. Its ``params`` have first derivatives in the inputs."""
-    sample, known = jax.tree.map(floating, (sample, dict(fixed or {})))
-    problem = Problem.of(family._law, sample.arm is not None, known)
-    fit = solve(problem, jax.lax.stop_gradient(known), jax.lax.stop_gradient(sample), PASSES[-2])
+    rows, known = _rows(sample), jax.tree.map(floating, dict(fixed or {}))
+    problem = Problem.of(_structure(family, sample.arm is not None), known)
+    fit, posed = solve(Posed(problem, *jax.lax.stop_gradient((known, rows))), PASSES[-2]), Posed(problem, known, rows)
 
     def objective(point: Array) -> Array:
-        return log_likelihood(family, problem.params(tuple(point), known), sample)
+        return posed(tuple(point))
 
     # A Newton step from the solution has length 0, and the derivative that the implicit function theorem gives.
-    step = fit.maximum.factor.solve(jax.jacfwd(objective)(fit.linked))
-    point = fit.linked + step - jax.lax.stop_gradient(step)
+    step = fit.maximum.factor.solve(jax.jacfwd(objective)(fit.point))
+    point = fit.point + step - jax.lax.stop_gradient(step)
     se = {t.name: error * t.unlink_slope(x) for t, error, x in zip(problem.targets, fit.se, fit.linked, strict=True)}
-    return Estimates(dict(problem.params(tuple(point), {})), se, objective(point), fit.maximum.status)
+    params = posed.params(tuple(point))
+    return Estimates({name: params[name] for name in problem.free}, se, objective(point), fit.maximum.status)

@@ -2,14 +2,13 @@
 returns them.
 """
 
-from jaxcens._report.fit_plots import hazard, likelihood_contour, probability_plot, survival
-from jaxcens._report.plan_plots import precision_duration, reet, removal_probability, scheme_diagram
-from jaxcens._report.posterior_plots import autocorrelation, posterior, trace
-from jaxcens._report.study_plots import performance, zip_plot
+from jaxcens._api.public import opened
+from jaxcens._report import fit_plots, plan_plots, posterior_plots, study_plots
 
 __all__ = [
     "autocorrelation",
     "hazard",
+    "incidence",
     "likelihood_contour",
     "performance",
     "posterior",
@@ -22,3 +21,18 @@ __all__ = [
     "trace",
     "zip_plot",
 ]
+
+autocorrelation = opened(posterior_plots.autocorrelation)
+hazard = opened(fit_plots.hazard)
+incidence = opened(fit_plots.incidence)
+likelihood_contour = opened(fit_plots.likelihood_contour)
+performance = opened(study_plots.performance)
+posterior = opened(posterior_plots.posterior)
+precision_duration = opened(plan_plots.precision_duration)
+probability_plot = opened(fit_plots.probability_plot)
+reet = opened(plan_plots.reet)
+removal_probability = opened(plan_plots.removal_probability)
+scheme_diagram = opened(plan_plots.scheme_diagram)
+survival = opened(fit_plots.survival)
+trace = opened(posterior_plots.trace)
+zip_plot = opened(study_plots.zip_plot)

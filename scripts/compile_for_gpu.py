@@ -136,12 +136,17 @@ def main() -> int:
         host.device.client  # noqa: B018  # Starting the CPU's backend also registers the plugin.
         device = get_topology_desc(platform="cuda", target_config=card.specification(name), topology="1x1x1").devices[0]
         for case in options.cases or CASES:
-            for title, call, expected in calls(case, Described("gpu", card.gigabytes * 2**30 * 3 // 4), options.replications):
+            for title, call, expected in calls(
+                case, Described("gpu", card.gigabytes * 2**30 * 3 // 4), options.replications
+            ):
                 with host.active():
                     program = host.request(call, device).lower().compile()
                 needed = program.memory_analysis().temp_size_in_bytes
                 within &= needed <= 2 * (expected or math.inf)
-                print(f"{name} {case}: {title}: {needed / 1e6:,.0f} MB" + f", expected {expected / 1e6:,.0f}" * bool(expected))
+                print(
+                    f"{name} {case}: {title}: {needed / 1e6:,.0f} MB"
+                    + f", expected {expected / 1e6:,.0f}" * bool(expected)
+                )
                 for depth, steps, launches in loops(program.as_text()):
                     print(f"  {'  ' * depth}{steps or 'some'} x {launches} launches", flush=True)
     print("Every estimate holds within a factor of two." if within else "A program needs over twice its estimate.")

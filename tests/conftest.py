@@ -18,10 +18,9 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxcens-tests-")
+    if "JAXCENS_CACHE" not in os.environ:
+        folder = os.environ["JAXCENS_CACHE"] = tempfile.mkdtemp(prefix="jaxcens-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
     if config.option.markexpr == "not slow":
         has_earlier_emitter = tuple(map(int, metadata.version("jaxlib").split(".")[:2])) < (0, 11)
         os.environ["XLA_FLAGS"] = (

@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxcens as jc
 from jaxcens import plots
-from jaxcens._report.view import Measured, plain
+from jaxcens._base.view import Measured, plain
 
 LABEL = r"=1+1 <script>alert(1)</script> $a_b$ \input{x} 50% & [bold]" + "\x1b[31m \u03b2 \u6e2c"
 FLUID = jc.load_data("insulating_fluid")

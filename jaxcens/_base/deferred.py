@@ -1,4 +1,4 @@
-"""Modules that load on first use.
+"""Modules that load on first use, and the types of arrays.
 
 A family, rule or prior keeps its description and its mathematics in one place. Through these stand-ins, reading
 and checking a description costs no import of JAX.
@@ -10,11 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 LOADED_AT = time.time()
 
-Array: TypeAlias = Any
-"""A JAX array or tracer, a NumPy array, or a float."""
 
-
-class _Deferred:
+class Deferred:
     def __init__(self, module: str) -> None:
         self._module = module
 
@@ -27,18 +24,15 @@ class _Deferred:
 if TYPE_CHECKING:
     import jax
     import jax.numpy as jnp
+    import numpy as np
     import pandas as pd
 
-    from jaxcens._numerics import elementary, gamma, incomplete, normal, roots, streams
+    Array: TypeAlias = jax.Array | np.ndarray
+    """On a device, being traced, or on the host."""
+    Number: TypeAlias = jax.Array | np.ndarray | float
+    """What arithmetic takes, where nothing is indexed."""
 else:
-    jax = _Deferred("jax")
-    jnp = _Deferred("jax.numpy")
-    pd = _Deferred("pandas")
-    elementary = _Deferred("jaxcens._numerics.elementary")
-    gamma = _Deferred("jaxcens._numerics.gamma")
-    incomplete = _Deferred("jaxcens._numerics.incomplete")
-    normal = _Deferred("jaxcens._numerics.normal")
-    roots = _Deferred("jaxcens._numerics.roots")
-    streams = _Deferred("jaxcens._numerics.streams")
+    jax, jnp, pd = Deferred("jax"), Deferred("jax.numpy"), Deferred("pandas")
+    Array = Number = object
 
-__all__ = ["Array", "elementary", "gamma", "incomplete", "jax", "jnp", "normal", "pd", "roots", "streams"]
+__all__ = ["LOADED_AT", "Array", "Deferred", "Number", "jax", "jnp", "pd"]

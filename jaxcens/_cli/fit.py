@@ -9,6 +9,7 @@ from typer import Exit, Option
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, warn
+from jaxcens._base.view import Table, View, view_of
 from jaxcens._cli.options import (
     Data,
     Device,
@@ -23,17 +24,16 @@ from jaxcens._cli.options import (
 )
 from jaxcens._cli.output import show
 from jaxcens._cli.typed import Typed, names_in
-from jaxcens._families.catalogue import FAMILIES, as_family
-from jaxcens._fit.fit import fit_quietly
-from jaxcens._fit.goodness import comparison_rows, goodness_rows
+from jaxcens._families.catalogue import as_law
+from jaxcens._fit.fit import Fits, Request
+from jaxcens._fit.goodness import USUAL_LAWS, comparison_rows, goodness_rows
+from jaxcens._fit.modelling import Modelling
 from jaxcens._fit.removals import fit_removals
-from jaxcens._fit.result import Fit
-from jaxcens._inference.methods import BAYES_INTERVALS, MLE, MLE_INTERVALS, Bayes, Method
-from jaxcens._inference.problem import Problem
+from jaxcens._fit.result import Fitted
+from jaxcens._methods.methods import BAYES_INTERVALS, MLE, MLE_INTERVALS, Bayes, Method
+from jaxcens._models.observations import Observed
 from jaxcens._plans.plan import Plan
-from jaxcens._report.fit_tables import data_counts, data_sentence, fit_view, open_sides
-from jaxcens._report.view import Table, View
-from jaxcens._sample import ARMS, Sample, arms_of
+from jaxcens._report.fit_tables import data_sentence, fit_view, open_sides
 
 
 @dataclass
@@ -71,6 +71,13 @@ def fit(
     methods: MethodOptions,
     plan: PlanOptions,
     file: FileOptions,
+    by: Annotated[str | None, Option(metavar="COLUMN", help="One sample for each label in this column.")] = None,
+    causes: Annotated[
+        str | None, Option(metavar="COLUMN", help="Competing risks; the label unknown is masked.")
+    ] = None,
+    common: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A parameter with one value for all labels.")
+    ] = None,
     fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")] = None,
     target: Annotated[list[str] | None, Option(help="Such as survival(100), quantile(0.1) or mean.")] = None,
     level: Annotated[list[float] | None, Option(help="0.95 unless given.")] = None,
@@ -88,39 +95,43 @@ def fit(
 
     The plan's options tell the bootstrap and pivotal intervals how the test was run.
     """
-    rivals: list[Any] = [as_family(name) for word in compare or () for name in (FAMILIES if word == "all" else [word])]
-    if rivals and not family.given:
+    rivals = [as_law(name) for word in compare or () for name in (USUAL_LAWS if word == "all" else [word])]
+    chosen, options = (None, family.options(family.real)) if rivals and not family.given else family.build()
+    modelling = Modelling(options, common or (), plan.conditions, plan.accelerate_at)
+    needed, possible = modelling.columns(chosen)
+    wanted, fixed = methods.build() if chosen else [], assignments("--fix", fix)
+    sample = file.read(
+        data, chosen, plan.group_sizes, by=by, causes=causes, conditions=needed, possible_conditions=possible
+    )
+    notes = list(sample.notes)
+    if chosen is None:
         idle = {"fix", "target", "level", "goodness", "estimate_rule", "report", "seed", *names_in(methods, plan)}
-        typed.need(False, "a family to fit, given by --family", *sorted(idle - {"group_size", "accelerated"}))
-        sample, notes = file.read(data, None, plan.group_sizes)
-        rows = comparison_rows(sample, rivals, device)
+        read = {"group_size", "accelerated", "condition", "accelerate_at"}
+        typed.need(False, "a family to fit, given by --family", *sorted(idle - read))
+        rows = comparison_rows(sample, rivals, Request(modelling, device=device))
         view = View([data_sentence(sample), *notes, Table.of("Families, best AIC first", rows)])
-        show(view, {**data_counts(sample), "comparison": rows, "notes": notes}, as_json)
+        show(view, {**sample.counts(), "comparison": rows, "notes": notes}, as_json)
         raise Exit(0 if rows[0]["status"] == "converged" else 1)
-    chosen, wanted, fixed = family.build(), methods.build(), assignments("--fix", fix)
-    sample, notes = file.read(data, chosen._law, plan.group_sizes)
+    typed.need(plan.given, "a plan, given by --scheme or --n", "masked")
     refuse_overwriting("--report", report, data)
     if report is not None and report.suffix.lower() not in (".html", ".htm"):
         warn(f"--report writes an HTML page, whatever the name {report.name} suggests. End the name in .html.")
-    simulates = goodness or not wanted[0]._idle()
+    simulates = goodness or not wanted[0].idle()
     typed.need(simulates, "a bootstrap interval or --goodness", "resamples")
-    typed.idle(wanted[1]._idle() if methods.bayes else {"max_depth": "--bayes nuts", "warmup": "--bayes"})
+    typed.idle(wanted[1].idle() if methods.bayes else {"max_depth": "--bayes nuts", "warmup": "--bayes"})
     random = simulates or methods.bayes in ("mh", "nuts") or "pivotal" in (methods.interval or ())
     typed.need(random, "a bootstrap, pivotal intervals, --goodness or a sampler", "seed")
     typed.need(plan.has_rule or estimate_rule == "glm", "a glm removal rule", "link")
     extras = {"--goodness": goodness, "--compare": rivals, "--fit-removals": estimate_rule, "--report": report}
     for option, given in extras.items():
-        if given and sample.time.ndim > 1:
+        if given and sample.is_batch:
             raise InputError(
-                f"{option} needs one sample, and {data} holds {len(sample.time)} replications. Keep the rows of one."
+                f"{option} needs one sample, and {data} holds {len(sample.rows.time)} replications. Keep the rows of one."
             )
-    for method in wanted:
-        method._check(Problem.of(chosen._law, sample.arm is not None, fixed, target or ()))
     stated = _stated_plan(plan, sample)
-    fits = fit_quietly(
-        chosen, sample, wanted, fixed, target or (), level or 0.95, stated, seed, device, sys.stderr.isatty()
-    )
-    if sample.time.ndim > 1:
+    request = Request(modelling, fixed, target or (), level or 0.95, stated, seed, device)
+    fits = Fits(chosen, sample, wanted, request).run(sys.stderr.isatty())
+    if sample.is_batch:
         _show_batch(fits, as_json)
         return
 
@@ -130,14 +141,16 @@ def fit(
         content["goodness"], assumption = goodness_rows(fits[0], methods.resamples, seed)
         blocks += [Table.of("Tests of fit", content["goodness"]), *([assumption] if assumption else [])]
     if rivals:
-        content["comparison"] = comparison_rows(sample, list(dict.fromkeys([chosen, *rivals])), device)
+        content["comparison"] = comparison_rows(
+            sample, list(dict.fromkeys([chosen, *rivals])), Request(modelling, device=device)
+        )
         blocks.append(Table.of("Families, best AIC first, with no parameter fixed", content["comparison"]))
     if estimate_rule is not None:
         if stated is None and max(plan.group_sizes) > 1:
             raise InputError("the removals of a test in groups need its plan. Add --scheme, or --n and --m.")
-        with fits[0]._executor.active():
-            rule = fit_removals(estimate_rule, sample, link=plan.link, plan=stated)
-        content["removals"], blocks = asdict(rule), [*blocks, *rule._view().blocks]
+        with fits[0].on_device():
+            rule = fit_removals(estimate_rule, fits[0].data, link=plan.link, plan=stated)
+        content["removals"], blocks = asdict(rule), [*blocks, *view_of(rule).blocks]
     blocks = [block for i, block in enumerate(blocks) if block not in blocks[:i]]
     show(View(blocks), content, as_json)
     for message in content["warnings"]:
@@ -149,40 +162,34 @@ def fit(
     raise Exit(0 if fits[-1].converged else 1)
 
 
-def _stated_plan(options: PlanOptions, sample: Sample) -> Plan | None:
+def _stated_plan(options: PlanOptions, sample: Observed) -> Plan | None:
     if not options.given:
         return None
     if options.adapt_at is not None and options.scheme is None and options.removals is None:
         raise InputError("the data do not show the removals that were planned after --adapt-at. Add --scheme.")
-    first = arms_of(sample if sample.time.ndim == 1 else sample.take(0))[0]
+    first = (sample.take(0) if sample.is_batch else sample).groups()[0].rows
     failures = {"m": int(first.failures)} if options.stop_at is None or first.duration < options.stop_at else {}
     return options.build(n=int(first.units) // options.group_sizes[0], **failures)
 
 
-def _survivor_rows(found: Fit) -> list[dict[str, Any]]:
+def _survivor_rows(found: Fitted) -> list[dict[str, Any]]:
     """Prediction bounds for a unit that was still running when the test ended."""
     if not found.converged or not isinstance(found.method, Bayes) or "prediction" not in found.method.intervals:
         return []
-    from jaxcens._fit.prediction import survivors_of
+    from jaxcens._fit.prediction import survivor_rows
 
-    rows = []
-    for name, arm in zip(ARMS, arms_of(found.sample), strict=False):
-        for level in found._context.levels if survivors_of(arm) else ():
-            lower, upper = found.predict(survivors=True, arm=name).interval(level)
-            target = "survivor_lifetime" if name == "use" else "accelerated_survivor_lifetime"
-            rows.append({"target": target, "procedure": "prediction", "level": level, "lower": lower, "upper": upper})
-    return rows
+    return survivor_rows(found)
 
 
-def _content(fits: list[Fit], predictions: list[dict[str, Any]], notes: list[str]) -> dict[str, Any]:
-    rows = [row for one in fits if one.converged for row in one._rows()] + predictions
+def _content(fits: list[Fitted], predictions: list[dict[str, Any]], notes: list[str]) -> dict[str, Any]:
+    rows = [row for one in fits if one.converged for row in one.rows()] + predictions
     messages = [message for one in fits for message in one.warnings]
     if len(fits) > 1 and not fits[0].converged:
         messages[0] = f"Maximum likelihood has no estimate ({fits[0].status})."
     return {
         "status": fits[-1].status,
-        "family": fits[0].family.name,
-        **data_counts(fits[0].sample),
+        "family": fits[0].structure.law.name,
+        **fits[0].data.counts(),
         "log_likelihood": fits[0].log_likelihood,
         "results": [row | {"open": open_sides(row)} if row["procedure"] == "profile" else row for row in rows],
         **({} if rows else {"bounds": fits[0].bounds}),
@@ -192,8 +199,8 @@ def _content(fits: list[Fit], predictions: list[dict[str, Any]], notes: list[str
     }
 
 
-def _show_batch(fits: list[Fit], as_json: bool) -> None:
+def _show_batch(fits: list[Fitted], as_json: bool) -> None:
     """Each number in the JSON is a list over the replications."""
-    results = [row for one in fits for row in one._rows()]
+    results = [row for one in fits for row in one.rows()]
     content = {"status": fits[-1].status, "log_likelihood": fits[0].log_likelihood, "results": results}
     show(fit_view(fits), content, as_json)

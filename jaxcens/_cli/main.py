@@ -12,8 +12,8 @@ import typer
 from jaxcens import __version__
 from jaxcens._base.errors import InputError, JaxcensWarning, NoAnswerError
 from jaxcens._base.progress import note
+from jaxcens._base.view import plain
 from jaxcens._cli import fit, planning, samples, studies
-from jaxcens._report.view import plain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

@@ -12,14 +12,15 @@ from typer import Argument, Context, Option
 
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._cli.typed import Typed
-from jaxcens._families.catalogue import FAMILIES, stated_family
-from jaxcens._families.family import Family, Model
+from jaxcens._families.catalogue import LAWS
 from jaxcens._families.law import Law
-from jaxcens._files.data import read_with_notes
+from jaxcens._files.data import read
 from jaxcens._files.datasets import data_credits, data_path
+from jaxcens._models.observations import Observed
+from jaxcens._models.options import ModelOptions, stated_family
+from jaxcens._models.truth import Truth
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.removals import Rule, as_rule, rule_table
-from jaxcens._sample import Sample
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
@@ -28,6 +29,7 @@ Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Data = Annotated[str, Argument(metavar="DATA", help="A CSV, text or Excel file, or the name of a bundled data set.")]
 GroupSize = Annotated[int, Option(help="Units in a group, which leaves at its first failure.")]
 Link = Annotated[str, Option(help="The link of a glm rule: logit, probit or cloglog.")]
+Causes = Annotated[list[str] | None, Option("--causes", metavar="LABELS", help="Competing risks, as in wear,shock.")]
 Params = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A parameter's true value.")]
 
 
@@ -73,7 +75,7 @@ def assignments(option: str, texts: list[str] | None, numeric: bool = True) -> d
 
 @dataclass
 class FamilyOptions:
-    family: Annotated[str | None, Option(help=f"One of: {', '.join(FAMILIES)}.")] = None
+    family: Annotated[str | None, Option(help=f"One of: {', '.join(LAWS)}.")] = None
     survival: Annotated[str | None, Option(metavar="FORMULA", help="A family by its survival function of t.")] = None
     cdf: Annotated[str | None, Option(metavar="FORMULA", help="A family by its distribution function.")] = None
     cumulative_hazard: Annotated[str | None, Option(metavar="FORMULA", help="A family by its cumulative hazard.")] = (
@@ -85,21 +87,49 @@ class FamilyOptions:
     proportional_hazards: Annotated[
         bool, Option("--proportional-hazards", help="Multiply the hazard by a parameter theta.")
     ] = False
+    threshold: Annotated[bool, Option("--threshold", help="Add a parameter threshold, before which nothing fails.")] = (
+        False
+    )
+    stress: Annotated[
+        list[str] | None, Option(metavar="RELATION", help="arrhenius(NAME), power(NAME) or linear(NAME).")
+    ] = None
+    use: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A condition's value in use.")] = None
+    acts_on: Annotated[str | None, Option(help="Whether a stress acts on time or on the hazard.")] = None
+    depends: Annotated[
+        list[str] | None, Option(metavar="NAME=FORMULA", help="A parameter as a formula of conditions.")
+    ] = None
 
     @property
     def given(self) -> bool:
-        return any(vars(self).values())
+        return any(
+            (
+                self.family,
+                self.survival,
+                self.cdf,
+                self.cumulative_hazard,
+                self.unit,
+                self.support,
+                self.proportional_hazards,
+            )
+        )
 
-    def build(self) -> Family:
+    def options(self, real: Any) -> ModelOptions:
+        use, depends = assignments("--use", self.use), assignments("--depends", self.depends, False)
+        return ModelOptions(self.stress or (), use, self.acts_on, self.threshold, depends, real or ())
+
+    def build(self) -> tuple[Law, ModelOptions]:
         if not self.given:
             raise InputError("no family is given. Name one with --family, or state one with --survival.")
-        options = dict(vars(self))
-        return stated_family(options.pop("family"), options.pop("proportional_hazards"), **options)
+        formula = {
+            key: getattr(self, key) for key in ("survival", "cdf", "cumulative_hazard", "real", "unit", "support")
+        }
+        law, real = stated_family(self.family, self.proportional_hazards, self.options(()).depends, **formula)
+        return law, self.options(real)
 
-    def model(self, params: list[str] | None, fixed: list[str] | None = None) -> Model:
-        family = self.build()
+    def model(self, params: list[str] | None, fixed: list[str] | None = None, causes: list[str] | None = None) -> Truth:
+        (law, options), labels = self.build(), [one.strip() for text in causes or () for one in text.split(",")]
         with place("--param"):
-            return Model(family, assignments("--param", params), fixed or ())
+            return Truth.stated(law, assignments("--param", params), fixed or (), labels, **vars(options))
 
 
 def rule_of(text: str, link: str) -> Rule:
@@ -122,17 +152,50 @@ class PlanOptions:
     accelerated: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="An option of a second arm, as in scheme='0*4 5'.")
     ] = None
+    arms: Annotated[
+        list[str] | None,
+        Option(metavar="LABEL.KEY=VALUE", help="An option of one sample, as in low.conditions.volts=10."),
+    ] = None
+    condition: Annotated[
+        list[str] | None,
+        Option(
+            "--condition", "--conditions", metavar="NAME=PROFILE", help="For all units: 10, '2@0 3@250' or 'ramp(0.5)'."
+        ),
+    ] = None
+    accelerate_at: Annotated[float | None, Option(help="From this time, the test is accelerated.")] = None
+    masked: Annotated[float | None, Option(help="The chance that a failure's cause is not recorded.")] = None
+
+    def _arm(self, option: str, texts: list[str] | None) -> dict[str, Any]:
+        words, arm = assignments(option, texts, False), {}
+        for key, value in assignments(option, texts).items():
+            if key.startswith(("conditions.", "condition.")):
+                arm.setdefault("conditions", {})[key.partition(".")[2]] = value
+            else:
+                is_rule = key == "removals"
+                arm[key.replace("-", "_")] = (
+                    rule_of(words[key], self.link) if is_rule else words[key] if key == "scheme" else value
+                )
+        return arm
 
     def _second_arm(self) -> dict[str, Any]:
-        arm = {
-            key.replace("-", "_"): text for key, text in assignments("--accelerated", self.accelerated, False).items()
-        }
-        numbers = assignments("--accelerated", [f"{key}={text}" for key, text in arm.items() if key != "scheme"])
-        return arm | numbers | ({"removals": rule_of(arm["removals"], self.link)} if "removals" in arm else {})
+        return self._arm("--accelerated", self.accelerated)
+
+    def _arms(self) -> dict[str, dict[str, Any]]:
+        """A bare label is an arm with no options of its own."""
+        by_label: dict[str, list[str]] = {}
+        for label, _, rest in (text.partition(".") for text in self.arms or ()):
+            by_label.setdefault(label.strip(), []).extend([rest] * bool(rest))
+        return {label: self._arm("--arms", texts) for label, texts in by_label.items()}
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        return assignments("--condition", self.condition)
 
     @property
     def has_rule(self) -> bool:
-        return self.removals is not None or "removals" in self._second_arm()
+        return self.removals is not None or any(
+            "removals" in arm for arm in (self._second_arm(), *self._arms().values())
+        )
 
     @property
     def group_sizes(self) -> list[int]:
@@ -141,18 +204,21 @@ class PlanOptions:
 
     @property
     def given(self) -> bool:
-        """Whether more is stated than the size of the groups."""
-        stated = self.scheme, self.n, self.m, self.removals, self.adapt_at, self.stop_at
+        """Whether more is stated than the size of the groups and the conditions."""
+        stated = self.scheme, self.n, self.m, self.removals, self.adapt_at, self.stop_at, self.arms
         return any(value is not None for value in stated) or bool(self._second_arm().keys() - {"group_size"})
 
     def build(self, **seen: int) -> Plan:
         """``seen`` holds the n and m that data show, for a plan that states neither them nor a scheme."""
-        options = {key: value for key, value in vars(self).items() if key != "link" and value is not None}
+        options = {
+            key: value for key, value in vars(self).items() if key not in ("link", "condition") and value is not None
+        }
+        options |= {"conditions": self.conditions or None, "arms": self._arms() or None, "accelerated": None}
         if self.removals is not None:
             options["removals"] = rule_of(self.removals, self.link)
         if self.accelerated:
             options["accelerated"] = self._second_arm()
-        return Plan(**(options if self.scheme is not None else seen | options))
+        return Plan.stated(**(options if self.scheme is not None else seen | options))
 
 
 @dataclass
@@ -165,8 +231,8 @@ class FileOptions:
     drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows that lack a value.")] = False
     failed: Annotated[list[str] | None, Option(metavar="VALUE", help="A status that marks a failure.")] = None
 
-    def read(self, data: str, law: Law | None, group_sizes: list[int]) -> tuple[Sample, list[str]]:
+    def read(self, data: str, law: Law | None, group_sizes: list[int], **model: Any) -> Observed:
         path = data_path(data) if data in data_credits() and not Path(data).exists() else data
-        named, rest = assignments("--column", self.column, False), (self.decimal, self.sheet, self.encoding)
-        ignore, failed = self.ignore or (), self.failed or ()
-        return read_with_notes(path, law, group_sizes, named, ignore, *rest, self.drop_missing, failed)
+        options = {key: getattr(self, key) for key in ("decimal", "sheet", "encoding", "drop_missing", "failed")}
+        named = assignments("--column", self.column, False)
+        return read(path, law, group_size=group_sizes, columns=named, ignore=self.ignore or (), **options, **model)

@@ -4,7 +4,7 @@ import json
 import math
 from typing import Any
 
-from jaxcens._report.view import View
+from jaxcens._base.view import View
 
 
 def _portable(value: Any) -> Any:

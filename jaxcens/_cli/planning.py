@@ -6,14 +6,26 @@ from typer import Option
 
 from jaxcens._base import limits
 from jaxcens._base.errors import InputError
-from jaxcens._cli.options import FamilyOptions, GroupSize, Json, Link, Params, PlanOptions, Quiet, Seed, with_groups
+from jaxcens._base.view import view_of
+from jaxcens._cli.options import (
+    Causes,
+    FamilyOptions,
+    GroupSize,
+    Json,
+    Link,
+    Params,
+    PlanOptions,
+    Quiet,
+    Seed,
+    with_groups,
+)
 from jaxcens._cli.output import show, show_json
 from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design import describe as describing
 from jaxcens._design import search
+from jaxcens._design.tables import DURATION_QUANTILES, description_view
 from jaxcens._design.tune import tune_removals
 from jaxcens._plans.scheme import parse_scheme
-from jaxcens._report.plan_tables import DURATION_QUANTILES, description_view
 
 Fixed = Annotated[list[str] | None, Option("--fixed", metavar="NAME", help="A parameter that will not be estimated.")]
 
@@ -25,13 +37,14 @@ def describe(
     plan: PlanOptions,
     params: Params = None,
     fixed: Fixed = None,
+    causes: Causes = None,
     target: Annotated[list[str] | None, Option(help="Also give this target's large-sample variance.")] = None,
     replications: Annotated[int | None, Option(help="For a plan that must be simulated.")] = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """A plan's moments, information and duration."""
-    model, targets = family.model(params, fixed), target or []
+    model, targets = family.model(params, fixed, causes), target or []
     for text in targets:
         describing.model_target(model, text)
     found = describing.describe(model, plan.build(), replications=replications, seed=seed)
@@ -64,6 +77,7 @@ def design(
     goal: Annotated[float | None, Option(help="With one of --n and --m: the value to reach.")] = None,
     params: Params = None,
     fixed: Fixed = None,
+    causes: Causes = None,
     level: Annotated[float, Option(help="The level of interval_mass.")] = 0.95,
     group_size: GroupSize = 1,
     max_duration: Annotated[float | None, Option(help="A limit on the expected duration.")] = None,
@@ -80,7 +94,7 @@ def design(
     as_json: Json = False,
 ) -> None:
     """The best scheme, or the smallest test that reaches a goal."""
-    model = family.model(params, fixed) if family.given or params else None
+    model = family.model(params, fixed, causes) if family.given or params else None
     options: dict[str, Any] = {"level": level, "group_size": group_size, "max_duration": max_duration, "seed": seed}
     options |= {"max_removals": None if max_removals is None else parse_scheme(max_removals), "progress": not quiet}
     options |= {"efficiency": efficiency, "top": top, "exhaustive": exhaustive, "evaluations": evaluations}
@@ -96,7 +110,7 @@ def design(
     typed.need(not by_mass and criterion.strip() != "duration", "a criterion of precision", "fixed")
     typed.need(not found.exhaustive, "the heuristic search (--heuristic)", "evaluations", "seed")
     content = vars(found) | {name: getattr(found, name)._asdict() for name in ("best", "worst", "type2")}
-    show(found._view(), content | {"near_best": [one._asdict() for one in found.near_best]}, as_json)
+    show(view_of(found), content | {"near_best": [one._asdict() for one in found.near_best]}, as_json)
 
 
 @with_groups
@@ -108,6 +122,7 @@ def tune(
     family: FamilyOptions,
     params: Params = None,
     fixed: Fixed = None,
+    causes: Causes = None,
     link: Link = "logit",
     group_size: GroupSize = 1,
     replications: Annotated[int, Option(help="Simulated tests for each candidate.")] = 10_000,
@@ -117,6 +132,8 @@ def tune(
 ) -> None:
     """The best coefficients of the glm removal rule, within a limit on the duration."""
     options: dict[str, Any] = {"link": link, "group_size": group_size, "replications": replications, "seed": seed}
-    found = tune_removals(family.model(params, fixed), n, m, target, max_duration, progress=not quiet, **options)
+    found = tune_removals(
+        family.model(params, fixed, causes), n, m, target, max_duration, progress=not quiet, **options
+    )
     measured = {name: getattr(found, name)._asdict() for name in ("variance", "duration")}
-    show(found._view(), {"link": link, "intercept": found.intercept, "slope": found.slope, **measured}, as_json)
+    show(view_of(found), {"link": link, "intercept": found.intercept, "slope": found.slope, **measured}, as_json)

@@ -9,8 +9,10 @@ from typer import Argument, Option
 
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.progress import note
+from jaxcens._base.view import View, view_of
 from jaxcens._base.writing import csv_text, write_atomically
 from jaxcens._cli.options import (
+    Causes,
     Data,
     FamilyOptions,
     FileOptions,
@@ -25,12 +27,9 @@ from jaxcens._cli.options import (
 from jaxcens._cli.output import show, show_json
 from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design.order_intervals import KINDS, prediction_interval, quantile_interval, tolerance_bound
-from jaxcens._files.data import one_sample
 from jaxcens._files.datasets import data_credits, data_path
 from jaxcens._fit.simulate import simulate as simulate_samples
-from jaxcens._report.fit_tables import data_counts, data_sentence
-from jaxcens._report.view import View
-from jaxcens._sample import arms_of, file_columns
+from jaxcens._report.fit_tables import data_sentence
 
 
 @with_groups
@@ -48,15 +47,15 @@ def quantile(
     """A distribution-free interval, with its exact level."""
     if (p is not None) + prediction + (content is not None) != 1:
         raise InputError("give exactly one of --p, --prediction and --content. For the median, --p 0.5.")
-    sample, notes = file.read(data, None, [group_size])
+    sample = file.read(data, None, [group_size])
     if content is not None:
         found = tolerance_bound(sample, content, level=level, kind=kind or "lower")
     elif p is not None:
         found = quantile_interval(sample, p, level=level, kind=kind or "least_mass")
     else:
         found = prediction_interval(sample, level=level, kind=kind or "least_mass")
-    view = View([data_sentence(sample), *notes, *found._view().blocks])
-    show(view, {**data_counts(sample), **asdict(found), "notes": notes}, as_json)
+    view = View([data_sentence(sample), *sample.notes, *view_of(found).blocks])
+    show(view, {**sample.counts(), **asdict(found), "notes": sample.notes}, as_json)
 
 
 @with_groups
@@ -69,6 +68,7 @@ def simulate(
         str | None, Argument(metavar="[DATA]", help="Complete data to censor, in place of a model.")
     ] = None,
     params: Params = None,
+    causes: Causes = None,
     replications: Annotated[int | None, Option(help="Write this many samples, with a replication column.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
     seed: Seed = 0,
@@ -81,18 +81,20 @@ def simulate(
         raise InputError("--out writes CSV text. Give it a name that ends in .csv.")
     if out is not None and out.suffix.lower() not in ("", ".csv", ".txt", ".dat"):
         warn(f"--out writes CSV text, whatever the name {out.name} suggests. End the name in .csv.")
+    typed.need(data is None, "a model", "causes", *names_in(family))
     typed.need(data, "a data file", *names_in(file))
     typed.need(plan.has_rule, "a glm removal rule", "link")
     if data is None:
         stated = plan.build()
-        samples = simulate_samples(family.model(params), stated, replications, seed=seed)
+        samples = simulate_samples(family.model(params, None, causes), stated, replications, seed)
     else:
         refuse_overwriting("--out", out, data)
-        complete, notes = file.read(data, None, [1])
-        note(" ".join([data_sentence(one_sample(complete)), *notes]))
-        stated = plan.build(n=int(arms_of(complete)[0].units) // max(plan.group_sizes[0], 1))
-        samples = simulate_samples(complete, stated, replications, seed=seed)
-    columns = file_columns(samples, [arm.group_size for arm in stated._arms])
+        complete = file.read(data, None, [1])
+        note(" ".join([data_sentence(complete.one()), *complete.notes]))
+        stated = plan.build(n=int(complete.groups()[0].rows.units) // max(plan.group_sizes[0], 1))
+        samples = simulate_samples(complete, stated, replications, seed)
+    sizes = {arm.label: arm.group_size for arm in stated.arms}
+    columns = samples.columns([sizes[label] for label in samples.arms] or [stated.arms[0].group_size])
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True))
     if out is not None:
         write_atomically(out, csv_text(list(columns), rows))

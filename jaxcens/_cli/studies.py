@@ -9,13 +9,15 @@ from jaxcens._base.errors import InputError
 from jaxcens._base.progress import note
 from jaxcens._cli.options import Device, Json, Quiet
 from jaxcens._cli.output import show
-from jaxcens._study.result import StudyResult, load_run
-from jaxcens._study.study import Interrupted, Study
+from jaxcens._files.study_file import read_study
+from jaxcens._report.study_tables import study_view
+from jaxcens._study.result import Results, load_run
+from jaxcens._study.study import Interrupted
 
 
-def _show(result: StudyResult, as_json: bool) -> None:
+def _show(result: Results, as_json: bool) -> None:
     about = {"partial": result.partial, "device": result.device, "notes": result.notes}
-    show(result._view(), {**about, "summary": result._rows(), "failures": list(result._failure_rows())}, as_json)
+    show(study_view(result), {**about, "summary": result.rows(), "failures": list(result.failure_rows())}, as_json)
 
 
 def run(
@@ -37,7 +39,7 @@ def run(
     if keep and out is None:
         raise InputError("--keep needs a folder to keep the replications in. Add --out DIR.")
     try:
-        result = Study.from_file(study).run(
+        result = read_study(study).run(
             replications,
             seed=seed,
             out=out,
@@ -59,7 +61,9 @@ def run(
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")], as_json: Json = False) -> None:
     """Write report.html and LaTeX tables from a finished or partial run."""
+    from jaxcens._report.pages import write_study_report
+
     result = load_run(folder)
-    page = result.report(folder)
+    page = write_study_report(result, folder)
     _show(result, as_json)
     note(f"Wrote {page} and {page.with_name('tables.tex')}.")

@@ -17,7 +17,8 @@ from jaxcens._base.tracing import tracing
 from jaxcens._design.describe import known_model, model_target
 from jaxcens._design.mixture import beyond_order_statistics
 from jaxcens._design.order_intervals import ROUNDING
-from jaxcens._families.family import Model
+from jaxcens._models.sample import Units
+from jaxcens._models.truth import Truth
 
 _FORMS = {"interval_mass": ("p",), "det": (), "trace": (), "variance": ("TARGET",), "duration": ()}
 _OFFERED = ("scheme", "means", "duration", "information")
@@ -94,10 +95,23 @@ def _least_mass(beyond: Array, mass: Array, level: Array, starts: Array) -> Arra
     return jnp.min(jnp.append(mass, jnp.inf)[ends] - mass)
 
 
+def _searchable(model: Truth, needs_information: bool) -> Truth:
+    structure = model.structure
+    if extra := [*structure.conditions, *(f"the sample {label}" for label in structure.arms)]:
+        raise InputError(f"the search plans one arm. Remove {extra[0]} from the model, or compare plans with describe.")
+    if needs_information and any(structure.base_of[name] == structure.law.edge for name in model.free):
+        raise InputError("a free threshold has no Fisher information. Fix it, or use another criterion.")
+    if all(structure.law.never_fails(structure.own(model.params, Units(), cause)) for _, cause in structure.parts):
+        raise InputError(
+            "some units of this model never fail, so a test needs a time limit. Use describe with stop_at."
+        )
+    return model
+
+
 class Question:
     """A criterion as the user states it, checked, with all that it needs except n."""
 
-    def __init__(self, given: Any, model: Model | None, level: float, max_duration: float | None, size: int) -> None:
+    def __init__(self, given: Any, model: Truth | None, level: float, max_duration: float | None, size: int) -> None:
         self.level, self.group_size, self.p, self.target = checks.levels([level])[0], size, None, None
         self.max_duration = math.inf if max_duration is None else checks.number("max_duration", max_duration, 0)
         inner = re.fullmatch(r"\s*variance\s*\((.+)\)\s*", given) if isinstance(given, str) else None
@@ -113,10 +127,8 @@ class Question:
         takes = (takes | ({"duration"} if max_duration is not None else set())) - {"scheme"}
         if takes and model is None:
             raise InputError("this criterion or limit depends on the lifetimes. Give a model (--family and --param).")
-        self.model = cast(Model, known_model(model) if takes else None)
-        if takes and "acceleration" in self.model.params:
-            raise InputError("the search plans one arm. Remove acceleration from the model.")
-        free = len(self.model.params) - len(self.model.fixed) if takes else 0
+        self.model = cast(Truth, known_model(model) if takes else None)
+        free = len(_searchable(self.model, "information" in takes).free) if takes else 0
         if "information" in takes and not free:
             raise InputError("every parameter is fixed, so there is no information. Free at least one.")
         if inner:
@@ -125,19 +137,19 @@ class Question:
         self.criterion = Criterion(kind, given if callable(given) else None, tuple(sorted(takes)), free)
 
     def numbers(self, n: int, m: int) -> Numbers:
-        from jaxcens._design.model_values import target_gradient
         from jaxcens._design.quadrature import Quadrature
+        from jaxcens._stages.values import Lifetimes, target_gradient
 
         columns, takes, rank = [], set(self.criterion.takes), np.arange(n, 0, -1)
         if self.p is not None:
             p = -math.expm1(self.group_size * math.log1p(-self.p))
             columns += [beyond_order_statistics(n, p, n), 1 - np.cumprod(1 - 1 / (self.group_size * rank + 1))]
-        rule: Any = Quadrature(self.model, n, self.group_size) if takes else None
+        rule: Any = Quadrature(Lifetimes(self.model), n, self.group_size) if takes else None
         if takes & {"means", "duration"}:
             means = rule.moments(1)
             columns += [np.where(np.isinf(means), 0, means), np.isinf(means)]
         if "information" in takes:
-            columns += list(rule.information(False)[:, *np.tril_indices(self.criterion.parameters)].T)
+            columns += list(rule.information()[:, *np.tril_indices(self.criterion.parameters)].T)
         gradient = np.zeros(1) if self.target is None else target_gradient(self.model, self.target)
         table = np.array(columns or [np.zeros(n)], float).T
         numbers = Numbers(table, np.float64(self.level), np.float64(self.max_duration), gradient)

@@ -8,11 +8,12 @@ import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError
-from jaxcens._families.family import Model, ranges_of
-from jaxcens._families.targets import Target, parse_target
-from jaxcens._plans.plan import Plan, as_plan, check_arms
-from jaxcens._report.plan_tables import description_view
-from jaxcens._report.view import Displayed, Measured, View
+from jaxcens._base.view import Displayed, Measured, View
+from jaxcens._design.tables import description_view
+from jaxcens._models.targets import Target, parse_target
+from jaxcens._models.truth import Truth, as_truth
+from jaxcens._plans.pairing import check_pairing
+from jaxcens._plans.plan import Plan, as_plan
 
 if TYPE_CHECKING:
     from jaxcens._design.exact import Exact, Valued
@@ -33,7 +34,7 @@ def _quantity(name: str, doc: str) -> Any:
 class Description(Displayed):
     """A plan's properties under a model. A moment that does not exist is infinite.
 
-    Failures are counted from 1, through the use arm and then any accelerated one. Where ``exact`` is false,
+    Failures are counted from 1, through one arm after another. Where ``exact`` is false,
     ``mcse(name)`` gives an attribute's Monte Carlo error, and ``mcse=True`` makes a method give its own.
     """
 
@@ -46,9 +47,11 @@ class Description(Displayed):
     failures = _quantity("failures", "The expected number of failures.")
 
     def __init__(self, source: "Exact | Simulated") -> None:
-        self._source, self.model, self.plan = source, source.model, source.plan
-        self._stages, self.exact = sum(arm.m for arm in self.plan._arms), source.replications is None
-        self.parameters = tuple(name for name in self.model.params if name not in self.model.fixed)
+        self._source, self._stages, self.exact = source, source.plan.stages, source.replications is None
+        self.model: Any = source.model
+        self.plan: Any = source.plan
+        self.parameters, structure = source.model.free, source.model.structure
+        self._is_regular = all(structure.base_of[name] != structure.law.edge for name in self.parameters)
         self._known: dict[str, Valued] = {}
 
     def _quantity(self, name: str) -> "Valued":
@@ -56,15 +59,19 @@ class Description(Displayed):
             raise InputError(f"the covariance is limited to {limits.COVARIANCE_STAGES} failures. Use product_moment.")
         if name not in self._known:
             special = {"means": lambda: self._source.moments(1), "reet": self._reet}
+            special |= {"information": self._information}
             self._known[name] = (special.get(name) or getattr(self._source, name))()
         return self._known[name]
 
+    def _information(self) -> "Valued":
+        """A free threshold has none: its estimate is not normal in large samples."""
+        unknown = np.full((len(self.parameters),) * 2, np.nan)
+        return self._source.information() if self._is_regular else (unknown, unknown)
+
     def _reet(self) -> "Valued":
-        from jaxcens._design.exact import hazard_factors
         from jaxcens._design.quadrature import complete_duration
 
-        sizes = zip((arm.n for arm in self.plan._arms), hazard_factors(self.model, self.plan), strict=True)
-        complete, (value, error) = complete_duration(self.model, list(sizes)), self._quantity("duration")
+        complete, (value, error) = complete_duration(self._source.model, self._source.plan), self._quantity("duration")
         return np.array(float(value) / complete), np.array(float(error) / complete)
 
     def mcse(self, name: str) -> Any:
@@ -73,7 +80,7 @@ class Description(Displayed):
     @cached_property
     def weights(self) -> np.ndarray:
         """W[i, j] is the probability that failure i + 1 is the (j + 1)-th shortest of all n lifetimes."""
-        if not self.exact or self.plan.accelerated is not None:
+        if not self.exact or len(self._source.plan.arms) > 1:
             raise InputError(f"mixture weights need a fixed scheme with one arm, and n up to {limits.EXACT_UNITS}.")
         return np.asarray(self._source.arms[0].weights)  # type: ignore[union-attr]
 
@@ -101,10 +108,12 @@ class Description(Displayed):
 
     def variance(self, target: str, *, mcse: bool = False) -> float:
         """The large-sample variance of a target's estimate, from the expected information."""
-        from jaxcens._design.model_values import target_gradient
+        from jaxcens._stages.values import target_gradient
 
-        parsed = model_target(self.model, target)
-        gradient, scale = target_gradient(self.model, parsed), np.sqrt(np.diag(self.information))
+        parsed = model_target(self._source.model, target)
+        if not self._is_regular:
+            return math.nan
+        gradient, scale = target_gradient(self._source.model, parsed), np.sqrt(np.diag(self.information))
         if not scale.all() or np.linalg.cond(self.information / np.outer(scale, scale)) > 1e12:
             return math.nan if mcse else math.inf
         direction = np.linalg.solve(self.information / np.outer(scale, scale), gradient / scale) / scale
@@ -114,44 +123,43 @@ class Description(Displayed):
         return description_view(self)
 
 
-def model_target(model: Model, text: str) -> Target:
+def model_target(model: Truth, text: str) -> Target:
     if len(model.fixed) == len(model.params):
         raise InputError("every parameter is fixed, so no target has a variance. Free at least one.")
-    ranges = ranges_of(model.family._law, "acceleration" in model.params)
-    return parse_target(text, model.family._law, ranges, [name for name in ranges if name not in model.fixed])
+    first, *others = parse_target(text, model.structure, model.free)
+    if others:
+        raise InputError(f"{text} has a value for each label. Name one, such as {first.name}.")
+    return first
 
 
-def known_model(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise InputError("this needs a model: a family with values, such as Weibull(shape=2, scale=6).")
-    model._values()
-    return model
+def known_model(model: Any) -> Truth:
+    truth = as_truth(model)
+    truth.values()
+    return truth
 
 
-def _checked(model: Model, plan: Any, replications: int | None, seed: int) -> tuple[Plan, int, int]:
+def _checked(model: Truth, plan: Any, replications: int | None, seed: int) -> tuple[Plan, int, int]:
     plan = as_plan(plan)
-    check_arms(plan, known_model(model).params)
-    most = limits.DESCRIBED_ROWS // sum(arm.m for arm in plan._arms)
+    check_pairing(known_model(model), plan)
+    most = limits.DESCRIBED_ROWS // plan.stages
     count = min(100_000, most) if replications is None else checks.whole("replications", replications, 2, most)
     return plan, count, checks.seed(seed)
 
 
-def describe(model: Model, plan: Any, *, replications: int | None = None, seed: int = 0) -> Description:
-    """Exact for a fixed scheme of up to 2000 units. Any other plan is simulated, 100,000 times unless given."""
+def describe(model: Truth, plan: Any, *, replications: int | None = None, seed: int = 0) -> Description:
     plan, replications, seed = _checked(model, plan, replications, seed)
 
     from jaxcens._design.exact import Exact
     from jaxcens._design.simulated import Simulated
 
-    if plan._is_fixed and all(arm.n <= limits.EXACT_UNITS for arm in plan._arms):
+    if plan.is_fixed and plan.has_constant_conditions and all(arm.n <= limits.EXACT_UNITS for arm in plan.arms):
         return Description(Exact(model, plan))
     return Description(Simulated(model, plan, replications, seed))
 
 
 def sensitivity(
-    model: Model, reference: Any, alternative: Any, *, replications: int | None = None, seed: int = 0
+    model: Truth, reference: Any, alternative: Any, *, replications: int | None = None, seed: int = 0
 ) -> Measured:
-    """The expected duration under ``reference`` over that under ``alternative``, on common random numbers."""
     checked = [_checked(model, plan, replications, seed) for plan in (reference, alternative)]
 
     from jaxcens._design.simulated import Simulated

@@ -11,8 +11,8 @@ from jaxcens._base.deferred import Array
 from jaxcens._design.criteria import Criterion, Numbers, Question
 from jaxcens._design.mixture import log_choose
 from jaxcens._engine.executor import current, kernel
+from jaxcens._models.sample import padded_size
 from jaxcens._numerics.elementary import running_total
-from jaxcens._sample import padded_size
 
 
 class Chain(NamedTuple):

@@ -8,19 +8,15 @@ import numpy as np
 from scipy import interpolate, linalg, optimize, special
 
 from jaxcens._design.mixture import weights
-from jaxcens._design.model_values import times_at
-from jaxcens._design.quadrature import Quadrature, log_order_densities, mixed
-from jaxcens._families.family import Model
-from jaxcens._plans.plan import Plan
+from jaxcens._design.quadrature import Quadrature, hazard_at, lifetimes_by_arm, log_order_densities, mixed
+from jaxcens._models.truth import Truth
+from jaxcens._plans.plan import ArmPlan, Plan
 from jaxcens._plans.scheme import at_risk
+from jaxcens._stages.values import Lifetimes
 
 Valued = tuple[np.ndarray, np.ndarray]
 """Numbers, and their Monte Carlo errors."""
 _LOG_RANGE = 600.0
-
-
-def hazard_factors(model: Model, plan: Plan) -> list[float]:
-    return [arm.group_size * (model.params["acceleration"] if i else 1.0) for i, arm in enumerate(plan._arms)]
 
 
 def _certain(value: Any) -> Valued:
@@ -28,9 +24,14 @@ def _certain(value: Any) -> Valued:
 
 
 class _Arm:
-    def __init__(self, model: Model, plan: Plan, factor: float, largest: int) -> None:
-        self.at_risk, self.factor = at_risk(plan.scheme or ()), factor
-        self.rule = Quadrature(model, plan.n, factor, min(0.06, 0.5 / math.sqrt(largest)))
+    def __init__(self, lives: Lifetimes, plan: ArmPlan, largest: int) -> None:
+        self.at_risk, self.factor, self.lives, self.masked = (
+            at_risk(plan.scheme or ()),
+            plan.group_size,
+            lives,
+            plan.masked,
+        )
+        self.rule = Quadrature(lives, plan.n, self.factor, min(0.06, 0.5 / math.sqrt(largest)))
         self.weights = weights(self.at_risk)
 
     def moments(self, power: float) -> np.ndarray:
@@ -46,8 +47,8 @@ class _Arm:
         Given Y_i, the later failures are those of the rest of the scheme, added on the scale z.
         """
         rule, (first, second), m = self.rule, powers, len(self.at_risk)
-        log_unit = float(np.interp(0, np.log(rule.z), rule.time.log))
-        log_time, log_z = rule.time.log - log_unit, np.log(rule.z)
+        log_unit = float(np.interp(0, np.log(rule.z), rule.log_time))
+        log_time, log_z = rule.log_time - log_unit, np.log(rule.z)
         near = (first + second) * log_time < _LOG_RANGE
         ends = np.log(rule.z[near, None] + rule.z[near])
         spline = interpolate.make_interp_spline(log_z[near], log_time[near], 7)
@@ -72,17 +73,17 @@ class _Arm:
 
 
 class Exact:
-    """Stages are counted from 0, through the use arm and then the accelerated one."""
+    """Stages are counted from 0, through one arm after another."""
 
     replications = None
 
-    def __init__(self, model: Model, plan: Plan) -> None:
-        self.model, self.plan, largest = model, plan, max(arm.n for arm in plan._arms)
-        factors = zip(plan._arms, hazard_factors(model, plan), strict=True)
-        self.arms = [_Arm(model, arm, factor, largest) for arm, factor in factors]
+    def __init__(self, model: Truth, plan: Plan) -> None:
+        self.model, self.plan, largest = model, plan, max(arm.n for arm in plan.arms)
+        self.arms = [_Arm(*pair, largest) for pair in zip(lifetimes_by_arm(model, plan), plan.arms, strict=True)]
 
     def _locate(self, stage: int) -> tuple[_Arm, int]:
-        return (self.arms[0], stage) if stage < self.plan.m else (self.arms[1], stage - self.plan.m)
+        index, first = self.plan.arm_at(stage)
+        return self.arms[index], stage - first
 
     def moments(self, power: float) -> Valued:
         return _certain(np.concatenate([arm.moments(power) for arm in self.arms]))
@@ -99,7 +100,7 @@ class Exact:
 
     @cached_property
     def _information(self) -> np.ndarray:
-        parts = [np.tensordot(a.weights.sum(axis=0), a.rule.information(i == 1), 1) for i, a in enumerate(self.arms)]
+        parts = [np.tensordot(a.weights.sum(axis=0), a.rule.information(a.masked), 1) for a in self.arms]
         return np.asarray(np.sum(parts, axis=0))
 
     def information(self, direction: np.ndarray | None = None) -> Valued:
@@ -109,31 +110,39 @@ class Exact:
         if len(self.arms) == 1 or any(math.isinf(arm.moments(1)[-1]) for arm in self.arms):
             return _certain(max(arm.moments(1)[-1] for arm in self.arms))
         total = 0.0
-        for arm, other in (self.arms, self.arms[::-1]):
+        for arm in self.arms:
             rule, ranks = arm.rule, np.flatnonzero(arm.weights[-1]) + 1
-            terms = arm.weights[-1, ranks - 1] @ np.exp(rule.log_masses(ranks=ranks) + rule.time.log)
-            total += terms @ other.cdf(-1, rule.z * other.factor / arm.factor)
+            terms = arm.weights[-1, ranks - 1] @ np.exp(rule.log_masses(ranks=ranks) + rule.log_time)
+            ended = (
+                other.cdf(-1, other.factor * hazard_at(rule, other.lives)) for other in self.arms if other is not arm
+            )
+            total += terms @ math.prod(ended)
         return _certain(total)
 
     def duration_quantile(self, p: float) -> Valued:
-        def excess(log_z: float) -> float:
-            return math.prod(float(arm.cdf(-1, np.exp([log_z]) * arm.factor)[0]) for arm in self.arms) - p
+        first, *others = self.arms
 
-        return _certain(times_at(self.model, np.exp([optimize.brentq(excess, -700, 100, xtol=1e-13)])).value[0])
+        def excess(log_z: float) -> float:
+            z = np.exp([log_z])
+            hazards = [z, *(arm.lives.cumulative_hazard(first.lives.times_at(z)[0]) for arm in others)]
+            pairs = zip(self.arms, np.where(np.isnan(hazards), z, hazards), strict=True)
+            return math.prod(float(arm.cdf(-1, hazard * arm.factor)[0]) for arm, hazard in pairs) - p
+
+        return _certain(first.lives.times_at(np.exp([optimize.brentq(excess, -700, 100, xtol=1e-13)]))[0][0])
 
     def cdf(self, stage: int, t: np.ndarray) -> Valued:
         arm, i = self._locate(stage)
-        return _certain(arm.cdf(i, arm.factor * self.model.cumulative_hazard(t)))
+        return _certain(arm.cdf(i, arm.factor * arm.lives.cumulative_hazard(t)))
 
     def density(self, stage: int, t: np.ndarray) -> Valued:
         arm, i = self._locate(stage)
-        z = arm.factor * self.model.cumulative_hazard(t)
+        z = arm.factor * arm.lives.cumulative_hazard(t)
         inside = (z > 0) & (z < np.inf)
         on_z = arm.weights[i] @ np.exp(log_order_densities(arm.rule.n, np.where(inside, z, 1)))
-        return _certain(on_z * arm.factor * np.where(inside, self.model.hazard(t), 0))
+        return _certain(on_z * arm.factor * np.where(inside, arm.lives.hazard(t), 0))
 
     def mean_scheme(self) -> Valued:
-        return _certain([removed for arm in self.plan._arms for removed in arm.scheme or ()])
+        return _certain([removed for arm in self.plan.arms for removed in arm.scheme or ()])
 
     def failures(self) -> Valued:
-        return _certain(sum(arm.m for arm in self.plan._arms))
+        return _certain(sum(arm.m for arm in self.plan.arms))

@@ -2,18 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, NoAnswerError
+from jaxcens._base.view import Displayed, Table, View
 from jaxcens._design.mixture import beyond_quantile, mass_below
-from jaxcens._files.data import one_sample
+from jaxcens._models.observations import Observed
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.scheme import at_risk, observed_scheme
-from jaxcens._report.view import Displayed, Table, View
-from jaxcens._sample import arms_of
 
 KINDS = ("least_mass", "equal_tail", "lower", "upper")
 ROUNDING = 1e-12
@@ -42,15 +40,19 @@ class OrderInterval(Displayed):
         return View([Table.of(f"Distribution-free interval ({self.kind})", [row]), note])
 
 
-def _failures(data: Any) -> tuple[np.ndarray, np.ndarray]:
+def _failures(data: Observed | Plan) -> tuple[np.ndarray, np.ndarray]:
     """Their times, and the single units at risk before each."""
     if isinstance(data, Plan):
-        if not data._is_fixed or data.accelerated is not None:
+        if not data.is_fixed or len(data.arms) > 1:
             raise InputError("exact levels need a fixed scheme with one arm. Remove the time limits, rule or arm.")
-        return np.full(data.m, np.nan), data.group_size * at_risk(data.scheme or ())
-    arm, *others = arms_of(one_sample(data))
+        return np.full(data.stages, np.nan), data.arms[0].group_size * at_risk(data.arms[0].scheme or ())
+    arm, *others = (group.rows for group in data.one().groups())
     if others:
-        raise InputError("the data have two arms, and a distribution-free interval is for one. Keep one arm's rows.")
+        raise InputError(
+            "the data have several arms, and a distribution-free interval is for one. Keep one arm's rows."
+        )
+    if arm.lower is not None or arm.entry is not None:
+        raise NoAnswerError("exact levels need exact failure times of units watched from new. Fit a family instead.")
     if not arm.failures:
         raise NoAnswerError("no unit failed, so there is no failure time to bound with.")
     checks.whole("the number of failures", arm.failures, 1, 10**7)
@@ -89,7 +91,7 @@ def _ranks(beyond: np.ndarray, mass: np.ndarray, level: float, kind: str) -> tup
     return 0 if kind == "upper" else lower, m + 1 if kind == "lower" else upper
 
 
-def _interval(target: str, data: Any, p: float | None, level: float, kind: str) -> OrderInterval:
+def _interval(target: str, data: Observed | Plan, p: float | None, level: float, kind: str) -> OrderInterval:
     level, kind = checks.levels([level])[0], checks.choice("kind", kind, KINDS)
     times, units = _failures(data)
     mass = np.r_[0, mass_below(units), 1]
@@ -99,7 +101,9 @@ def _interval(target: str, data: Any, p: float | None, level: float, kind: str) 
     return OrderInterval(target, kind, ends[r], ends[s], *ranks, float(beyond[s] - beyond[r]), float(mass[s] - mass[r]))
 
 
-def quantile_interval(data: Any, p: float, *, level: float = 0.95, kind: str = "least_mass") -> OrderInterval:
+def quantile_interval(
+    data: Observed | Plan, p: float, *, level: float = 0.95, kind: str = "least_mass"
+) -> OrderInterval:
     """A confidence interval for the p-quantile, from a progressive sample, or from a ``Plan`` before the test.
 
     ``kind`` is ``least_mass``, ``equal_tail``, or a one-sided ``lower`` or ``upper`` bound.
@@ -108,12 +112,14 @@ def quantile_interval(data: Any, p: float, *, level: float = 0.95, kind: str = "
     return _interval(checks.call_text("quantile", [p]), data, p, level, kind)
 
 
-def prediction_interval(data: Any, *, level: float = 0.95, kind: str = "least_mass") -> OrderInterval:
+def prediction_interval(data: Observed | Plan, *, level: float = 0.95, kind: str = "least_mass") -> OrderInterval:
     """An interval that holds one new unit's lifetime with probability ``level`` or more."""
     return _interval("lifetime", data, None, level, kind)
 
 
-def tolerance_bound(data: Any, content: float, *, level: float = 0.95, kind: str = "lower") -> OrderInterval:
+def tolerance_bound(
+    data: Observed | Plan, content: float, *, level: float = 0.95, kind: str = "lower"
+) -> OrderInterval:
     """A time that the share ``content`` of all units outlive (``lower``), or fail by (``upper``)."""
     content, kind = checks.number("content", content, 0, 1), checks.choice("kind of bound", kind, KINDS[2:])
     p = 1 - content if kind == "lower" else content

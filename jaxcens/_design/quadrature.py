@@ -12,9 +12,10 @@ from scipy.special import logsumexp
 
 from jaxcens._base.errors import NoAnswerError
 from jaxcens._design.mixture import log_choose
-from jaxcens._design.model_values import hazard_scores, times_at
-from jaxcens._families.family import Model
-from jaxcens._families.law import Time
+from jaxcens._models.truth import Truth
+from jaxcens._plans.pairing import arm_units
+from jaxcens._plans.plan import Plan
+from jaxcens._stages.values import Lifetimes
 
 _LAST_LOG_Z = 13.0
 _NEGLIGIBLE = -18.0
@@ -26,19 +27,32 @@ def log_order_densities(n: int, z: np.ndarray, ranks: np.ndarray | None = None) 
     return np.asarray(math.log(n) + log_choose(n - 1, j - 1) + (j - 1) * np.log(-np.expm1(-z)) - (n - j + 1) * z)
 
 
-class Quadrature:
-    """``factor`` multiplies the model's hazard: the group size, times any acceleration."""
+def lifetimes_by_arm(model: Truth, plan: Plan) -> list[Lifetimes]:
+    return [Lifetimes(model, units) for units in arm_units(model.structure, plan)]
 
-    def __init__(self, model: Model, n: int, factor: float, step: float | None = None) -> None:
+
+def hazard_information(lives: Lifetimes, time: np.ndarray, log_time: np.ndarray, masked: float) -> np.ndarray:
+    """Vectors along a new axis, whose outer products sum to what a failure at each time adds to the information."""
+    shares, scores = lives.scores(time, log_time)
+    if shares.shape[-1] > 1:
+        shares = np.concatenate([(1 - masked) * shares[..., :-1], masked * shares[..., -1:]], axis=-1)
+    with np.errstate(invalid="ignore"):
+        return np.where(shares[..., None] == 0, 0, np.sqrt(shares)[..., None] * scores)
+
+
+class Quadrature:
+    """``factor`` multiplies the hazard: it is the size of a group."""
+
+    def __init__(self, lives: Lifetimes, n: int, factor: float, step: float | None = None) -> None:
         step, origin = step or min(0.06, 0.5 / math.sqrt(n)), -math.log(n) - 3
         s = np.arange(origin - 3.6, _LAST_LOG_Z, step)
         z = np.exp(s - np.exp(origin - s))
-        time = times_at(model, z / factor)
-        usable = np.isfinite(time.log)
+        time, log_time = lives.times_at(z / factor)
+        usable = np.isfinite(log_time)
         if not usable[(z > 1e-12 / n) & (z < 25 + math.log(n))].all():
             raise NoAnswerError("the model's lifetimes pass the range of float64. Use a less extreme model.")
-        self.model, self.n, self.factor, self.z = model, n, factor, z[usable]
-        self.time = Time(time.value[usable], time.log[usable])
+        self.lives, self.n, self.factor, self.z = lives, n, factor, z[usable]
+        self.time, self.log_time = time[usable], log_time[usable]
         self.log_weight = np.log(step * z * (1 + np.exp(origin - s)))[usable]
 
     def log_masses(self, n: int | None = None, ranks: np.ndarray | None = None) -> np.ndarray:
@@ -47,28 +61,28 @@ class Quadrature:
 
     def exists(self, power: float, at_risk: np.ndarray) -> np.ndarray:
         """Whether this moment is finite for a failure that is awaited among so many."""
-        if math.isfinite(self.model.family._law.support[1]):
+        if math.isfinite(self.lives.structure.law.support[1]):
             return np.ones(len(at_risk), bool)
-        terms = power * self.time.log - np.asarray(at_risk)[:, None] * self.z + self.log_weight
+        terms = power * self.log_time - np.asarray(at_risk)[:, None] * self.z + self.log_weight
         return np.asarray(terms[:, -1] - terms.max(axis=1) < _NEGLIGIBLE)
 
     def moments(self, power: float) -> np.ndarray:
         """Of each order statistic; infinite where it does not exist."""
         with np.errstate(over="ignore"):
-            values = np.exp(logsumexp(self.log_masses() + power * self.time.log, axis=1))
+            values = np.exp(logsumexp(self.log_masses() + power * self.log_time, axis=1))
         return np.where(self.exists(power, np.arange(self.n, 0, -1)), values, np.inf)
 
     @cached_property
     def masses(self) -> np.ndarray:
         return np.asarray(np.exp(self.log_masses()))
 
-    def information(self, accelerated: bool) -> np.ndarray:
+    def information(self, masked: float = 0) -> np.ndarray:
         """What each order statistic adds to the expected information, if it is seen."""
-        scores = hazard_scores(self.model, self.time, accelerated)
-        usable = np.all(np.abs(scores) < 1e150, axis=1)
+        scores = hazard_information(self.lives, self.time, self.log_time, masked)
+        usable = np.all(np.abs(scores) < 1e150, axis=(1, 2))
         if self.masses[:, ~usable].sum(axis=1).max() > 1e-9:
             raise NoAnswerError("lifetimes lie too near the edge of the support for float64. Use a less extreme model.")
-        return np.asarray(np.tensordot(self.masses[:, usable], scores[usable, :, None] * scores[usable, None], 1))
+        return np.asarray(np.tensordot(self.masses[:, usable], scores[usable].mT @ scores[usable], 1))
 
 
 def mixed(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -77,15 +91,23 @@ def mixed(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.where(weights @ infinite > 0, np.inf, weights @ np.where(infinite, 0, values))
 
 
-def complete_duration(model: Model, sizes: list[tuple[int, float]]) -> float:
-    """The expected last failure when nothing is withdrawn from arms of these sizes and hazard factors."""
-    total = 0.0
-    for index, (n, factor) in enumerate(sizes):
-        rule = Quadrature(model, n, factor, 0.02)
+def hazard_at(rule: Quadrature, lives: Lifetimes) -> np.ndarray:
+    """The cumulative hazard of other units at the rule's nodes. Where a formula overflows, they have failed."""
+    return np.nan_to_num(lives.cumulative_hazard(rule.time), nan=np.inf, posinf=np.inf)
+
+
+def complete_duration(model: Truth, plan: Plan) -> float:
+    """The expected last failure when nothing is withdrawn."""
+    total, arms = 0.0, list(zip(plan.arms, lifetimes_by_arm(model, plan), strict=True))
+    if model.structure.law.levels_off and any(np.isinf(lives.times_at(np.array([30.0]))[1]) for _, lives in arms):
+        return math.inf
+    for index, (arm, lives) in enumerate(arms):
+        rule = Quadrature(lives, arm.n, arm.group_size, 0.02 if plan.has_constant_conditions else 0.001)
         if not rule.exists(1, np.ones(1))[0]:
             return math.inf
-        terms = rule.log_masses(ranks=np.array([n]))[0] + rule.time.log
-        for other, other_factor in sizes[:index] + sizes[index + 1 :]:
-            terms = terms + other * np.log(-np.expm1(-rule.z * other_factor / factor))
+        terms = rule.log_masses(ranks=np.array([arm.n]))[0] + rule.log_time
+        for other, others in arms[:index] + arms[index + 1 :]:
+            with np.errstate(divide="ignore"):
+                terms = terms + other.n * np.log(-np.expm1(-other.group_size * hazard_at(rule, others)))
         total += float(np.exp(logsumexp(terms)))
     return total

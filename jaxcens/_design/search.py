@@ -10,15 +10,15 @@ import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, NoAnswerError
+from jaxcens._base.view import Displayed, View
 from jaxcens._design.compositions import Compositions
 from jaxcens._design.criteria import Question
 from jaxcens._design.leaders import Leaders
 from jaxcens._design.mixture import beyond_quantile
 from jaxcens._design.order_intervals import ROUNDING
-from jaxcens._families.family import Model
+from jaxcens._design.tables import design_view
+from jaxcens._models.truth import Truth
 from jaxcens._plans.scheme import Scheme, at_risk, type2
-from jaxcens._report.plan_tables import design_view
-from jaxcens._report.view import Displayed, View
 
 _MOST_WORK = 10**11
 """Schemes x n x m, up to which every scheme is tried unless the user says otherwise."""
@@ -78,7 +78,7 @@ def design(
     n: int,
     m: int,
     criterion: str | Callable[..., Any],
-    model: Model | None = None,
+    model: Truth | None = None,
     *,
     level: float = 0.95,
     group_size: int = 1,
@@ -144,7 +144,7 @@ def design(
 
 def smallest_test(
     criterion: str | Callable[..., Any],
-    model: Model | None = None,
+    model: Truth | None = None,
     *,
     n: int | None = None,
     m: int | None = None,

@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from jaxcens._base.deferred import Array
-from jaxcens._design.exact import Valued, hazard_factors
-from jaxcens._design.model_values import hazard_scores
-from jaxcens._design.quadrature import Quadrature
-from jaxcens._families.family import Model
-from jaxcens._families.law import Time
+from jaxcens._design.exact import Valued
+from jaxcens._design.quadrature import Quadrature, hazard_information, lifetimes_by_arm
+from jaxcens._models.sample import joined
+from jaxcens._models.truth import Truth
+from jaxcens._plans.pairing import fewest_at_risk
 from jaxcens._plans.plan import Plan
-from jaxcens._plans.tails import fewest_at_risk
-from jaxcens._sample import joined
 from jaxcens._stages.draw import sample_blocks
 
 
@@ -28,19 +26,21 @@ def _average(terms: np.ndarray, seen: np.ndarray | bool = True) -> Valued:
 class Simulated:
     """Under a time limit, a failure's moments are those in the tests that reach it."""
 
-    def __init__(self, model: Model, plan: Plan, replications: int, seed: int, key: np.ndarray | None = None) -> None:
+    def __init__(self, model: Truth, plan: Plan, replications: int, seed: int, key: np.ndarray | None = None) -> None:
         self.model, self.plan, self.replications = model, plan, replications
         self.samples = joined(sample_blocks(model, plan, replications, seed, key), np.concatenate)
-        self.seen, self.factors = self.samples.failed > 0, hazard_factors(model, plan)
+        self.seen, self.lives = self.samples.failed > 0, lifetimes_by_arm(model, plan)
 
     @cached_property
-    def _tails(self) -> list[Quadrature]:
-        return [Quadrature(self.model, 1, factor) for factor in self.factors]
+    def _tails(self) -> list[Quadrature | None]:
+        """A time limit ends any tail."""
+        arms = zip(self.lives, self.plan.arms, strict=True)
+        return [Quadrature(lives, 1, arm.group_size) if arm.stop_at == math.inf else None for lives, arm in arms]
 
     def _exists(self, power: float) -> np.ndarray:
-        arms = zip(self.plan._arms, self._tails, strict=True)
+        arms = zip(self.plan.arms, self._tails, strict=True)
         return np.concatenate(
-            [rule.exists(power, fewest_at_risk(arm)) | (arm.stop_at < math.inf) for arm, rule in arms]
+            [rule.exists(power, fewest_at_risk(arm)) if rule else np.ones(arm.m, bool) for arm, rule in arms]
         )
 
     @staticmethod
@@ -53,7 +53,7 @@ class Simulated:
     def product_moment(self, stages: tuple[int, int], powers: tuple[float, float]) -> Valued:
         (i, j), (first, second), time = stages, powers, self.samples.time
         found = _average(time[:, i] ** first * time[:, j] ** second, self.seen[:, i] & self.seen[:, j])
-        same_arm = (i < self.plan.m) == (j < self.plan.m)
+        same_arm = self.plan.arm_at(i) == self.plan.arm_at(j)
         finite = (self._exists(k * (first + second * same_arm))[i] & self._exists(k * second)[j] for k in (1, 2))
         return self._marked(found, *finite)
 
@@ -68,10 +68,11 @@ class Simulated:
 
     @cached_property
     def _informations(self) -> np.ndarray:
-        time, arm = self.samples.time, self.samples.arm
-        scores = hazard_scores(self.model, Time(time, np.log(time)), 0 if arm is None else arm)
-        scores = np.where(self.seen[..., None], scores, 0)
-        return np.asarray(scores.transpose(0, 2, 1) @ scores)
+        times = np.split(self.samples.time, np.cumsum([arm.m for arm in self.plan.arms])[:-1], axis=1)
+        arms = zip(self.lives, times, self.plan.arms, strict=True)
+        scores = np.hstack([hazard_information(lives, time, np.log(time), arm.masked) for lives, time, arm in arms])
+        scores = np.where(self.seen[..., None, None], scores, 0)
+        return np.asarray(np.einsum("rsci,rscj->rij", scores, scores, optimize=True))
 
     def information(self, direction: np.ndarray | None = None) -> Valued:
         return _average(self._informations if direction is None else self._informations @ direction @ direction)
@@ -90,15 +91,15 @@ class Simulated:
 
     def density(self, stage: int, t: np.ndarray) -> Valued:
         """The hazard times the expected number of units among which this failure is awaited. No smoothing enters."""
-        second, time = stage >= self.plan.m, self.samples.time
-        units = self.samples.leaving[:, stage : None if second else self.plan.m].sum(axis=1)
-        since = time[:, stage - 1] if stage not in (0, self.plan.m) else 0
+        (index, first), time = self.plan.arm_at(stage), self.samples.time
+        units = self.samples.leaving[:, stage : first + self.plan.arms[index].m].sum(axis=1)
+        since = time[:, stage - 1] if stage > first else 0
         mean, error = np.transpose([_average(units * (since < x) * (x <= time[:, stage])) for x in t])
-        hazard = np.where(mean > 0, self.model.hazard(t), 0) * (self.model.params["acceleration"] if second else 1)
+        hazard = np.where(mean > 0, self.lives[index].hazard(t), 0)
         return mean * hazard, error * hazard
 
     def mean_scheme(self) -> Valued:
-        sizes = np.concatenate([np.full(arm.m, arm.group_size) for arm in self.plan._arms])
+        sizes = np.concatenate([np.full(arm.m, arm.group_size) for arm in self.plan.arms])
         return _average(np.where(self.seen, self.samples.leaving / sizes - 1, 0))
 
     def failures(self) -> Valued:

@@ -3,17 +3,19 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import NoAnswerError, warn
 from jaxcens._base.progress import progress_bar
+from jaxcens._base.view import Displayed, Measured, Table, View
 from jaxcens._design.describe import Description, describe, known_model, model_target
-from jaxcens._families.family import Model
-from jaxcens._plans.plan import Plan, check_arms
+from jaxcens._models.truth import Truth
+from jaxcens._plans.pairing import check_pairing
+from jaxcens._plans.plan import Plan
 from jaxcens._plans.removals import GLM
-from jaxcens._report.view import Displayed, Measured, Table, View
 
 _COARSE = list(itertools.product(np.linspace(-7, 5, 9), np.linspace(-4, 4, 9)))
 _AROUND = list(itertools.product((-1.5, -0.75, 0, 0.75, 1.5), (-1, -0.5, 0, 0.5, 1)))
@@ -24,7 +26,7 @@ _ZOOMS = (0.7, 0.3, 0.12, 0.05, 0.02)
 class Tuning(Displayed):
     """The variance and the duration come from random numbers that the search never saw."""
 
-    plan: Plan
+    plan: Any
     intercept: float
     slope: float
     variance: Measured
@@ -36,7 +38,7 @@ class Tuning(Displayed):
 
 
 def tune_removals(
-    model: Model,
+    model: Truth,
     n: int,
     m: int,
     target: str,
@@ -56,16 +58,16 @@ def tune_removals(
     limit, seed = checks.number("max_duration", max_duration, 0), checks.seed(seed)
 
     def plan_of(intercept: float, slope: float) -> Plan:
-        return Plan(n=n, m=m, removals=GLM(intercept, slope, link), group_size=group_size)
+        return Plan.stated(n=n, m=m, removals=GLM(intercept, slope, link), group_size=group_size)
 
-    check_arms(plan_of(0, 0), model.params)
+    check_pairing(model, plan_of(0, 0))
     replications = checks.whole("replications", replications, 100, limits.DESCRIBED_ROWS // m)
 
     from jaxcens._design.simulated import Simulated
     from jaxcens._engine.executor import current
     from jaxcens._numerics.streams import root_key
 
-    shortest = describe(model, Plan(n=n, m=m, group_size=group_size))
+    shortest = describe(model, Plan.stated(n=n, m=m, group_size=group_size))
     if shortest.duration > limit:
         raise NoAnswerError(f"even Type-II censoring lasts {shortest.duration:.6g}. Raise max_duration, or lower m.")
     gap, key = shortest.duration_quantile(0.5) / m, root_key(seed, "tuning")

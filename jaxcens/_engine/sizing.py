@@ -7,7 +7,7 @@ from jaxcens._engine.devices import Described
 from jaxcens._engine.programs import Level
 
 _CPU_NUMBERS = 4096  # Rows in a block that keep its working arrays in a core's cache.
-_CPU_CALL = 2**18  # Rows in one call: enough that the stragglers of a later pass fill their blocks.
+_CPU_CALL = 2**19  # Rows in one call: enough that the stragglers of a later pass fill their blocks.
 _CPU_BYTES = 2**27
 _BYTES_PER_ROW = 8 * 64
 _MOST_LANES = 2**17

@@ -7,16 +7,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxcens._base import checks, limits
-from jaxcens._base.deferred import Array, elementary, incomplete, jax, jnp
+from jaxcens._base.deferred import Array, jax, jnp
 from jaxcens._base.errors import InputError
 from jaxcens._base.precision import working_in
 from jaxcens._base.tracing import tracing
+from jaxcens._families.basics import POSITIVE, REAL, UNIT, Params, Range, Time
 from jaxcens._families.evaluate import Evaluator, jax_functions, numpy_functions
 from jaxcens._families.formula import parse_formula
-from jaxcens._families.law import POSITIVE, REAL, UNIT, Law, Params, Range, Time
+from jaxcens._families.law import Law
+from jaxcens._numerics.lazy import elementary, incomplete
 
 FORMS = ("cumulative_hazard", "survival", "cdf")
-_RESERVED = ("acceleration", "fixed", "mean", "lifetime", "accelerated_lifetime", "survivor_lifetime")
+_RESERVED = ("fixed", "mean", "lifetime", "accelerated_lifetime", "survivor_lifetime")
+_PROBED = 4096
 _LADDER = 1000.0 ** np.arange(-5, 8)
 
 
@@ -36,18 +39,25 @@ class CustomLaw(Law):
     def cumulative_hazard(self, t: Time, p: Params) -> Array:
         value = self.stated(t, p)
         if not self.starts_late:
-            return value
+            return jnp.where(value == 0, 0, value) if self.has_gaps else value  # That keeps its derivatives at 0 too.
         # A NaN is before the start, and no overflow far in the tail, if the law has a value at some later time.
         rungs = elementary.constant(self.support[0] + _LADDER).reshape(-1, *[1] * jnp.ndim(value))
         later = ~jnp.isnan(self.stated(Time.of(rungs), jax.lax.stop_gradient(dict(p)))) & (rungs > t.value)
         return jnp.where((jnp.isnan(value) & later.any(axis=0)) | (value == 0), 0, value)
+
+    def never_fails(self, p: Params) -> float:
+        """The share of units that last for ever; 0 if it is too small to meet."""
+        low, high = self.support
+        times = low + np.array([1e30, 1e60]) if math.isinf(high) else high - (high - low) * np.array([1e-11, 1e-15])
+        near, far = self.probe(times, self.own(p))
+        return math.exp(-far) if far < 20 and far - near < 1e-3 else 0.0
 
     def tail_slope(self, p: Params) -> float:
         """From the last stretch of times at which the definition is still accurate."""
         if math.isfinite(self.support[1]):
             return 0.0
         logs = np.arange(-60, 700, 0.25)
-        hazard = self.probe(self.support[0] + np.exp(logs), {name: p[name] for name in self.ranges})
+        hazard = self.probe(self.support[0] + np.exp(logs), self.own(p))
         usable = np.flatnonzero(hazard < (20 if self.holds_function or np.isinf(hazard[-1]) else math.inf))
         if len(usable) < 5 or hazard[usable[-1]] < 1:
             return math.inf if np.isfinite(hazard[-1]) and hazard[-1] < 1 else 0.0
@@ -83,7 +93,7 @@ class FormulaLaw(CustomLaw):
         if "t" not in self.tree.names():
             raise InputError("the formula has no t. Write the time as t, as in exp(-rate * t).")
         self.names = [name for name in self.tree.names() if name != "t"]
-        self.has_competing_terms = self.tree.adds_terms_in_time()
+        self.has_competing_terms, self.has_gaps = self.tree.adds_terms_in_time(), self.tree.has_corners()
 
     def _evaluate(self, functions: object, t: Time, p: Params) -> Array:
         real = frozenset(name for name, span in self.ranges.items() if span == REAL)
@@ -121,7 +131,9 @@ class FunctionLaw(CustomLaw):
 
     def probe(self, times: np.ndarray, p: Params) -> np.ndarray:
         with working_in(), tracing(f"function {self.name}", (TypeError, ValueError), "f(t, parameter, ...)"):
-            return np.array(_probe_function(self, times, {name: np.float64(p[name]) for name in self.ranges}))
+            # One length of array keeps this to one compiled program.
+            padded, values = np.resize(times, _PROBED), {name: np.float64(p[name]) for name in self.ranges}
+            return np.array(_probe_function(self, padded, values))[: len(times)]
 
     def check_derivatives(self) -> None:
         """Every method needs two derivatives of the hazard, so a function without them is refused at once."""

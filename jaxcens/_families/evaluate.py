@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcens._base.deferred import Array, elementary, jnp, normal
+from jaxcens._base.deferred import Array, jnp
+from jaxcens._families.basics import Params
 from jaxcens._families.formula import Node
-from jaxcens._families.law import Params, Time
+from jaxcens._numerics.lazy import elementary, normal
 
-_PLAIN = ("exp", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
+_PLAIN = ("exp", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "minimum", "maximum")
 
 
 def jax_functions() -> Any:
@@ -54,7 +55,7 @@ def _is_whole(node: Node) -> bool:
 class Evaluator:
     """Three views of a node: its value, its logarithm, and the logarithm of one minus it."""
 
-    def __init__(self, functions: Any, t: Time, p: Params, real: frozenset[str]) -> None:
+    def __init__(self, functions: Any, t: Any, p: Params, real: frozenset[str]) -> None:
         self.f, self.t, self.p, self.real = functions, t, p, real
 
     def is_positive(self, node: Node) -> bool:
@@ -64,7 +65,9 @@ class Evaluator:
                 return node.number > 0
             case "name":
                 return node.name not in self.real
-            case "+" | "*" | "/" | "expm1" | "log1p" | "sinh" | "tanh" | "atan":
+            case "max":
+                return any(one.number == 0 or self.is_positive(one) for one in node.operands)
+            case "min" | "+" | "*" | "/" | "expm1" | "log1p" | "sinh" | "tanh" | "atan":
                 return all(map(self.is_positive, node.operands))
             case "**":
                 return not _is_whole(node.operands[1]) or self.is_positive(node.operands[0])
@@ -97,6 +100,8 @@ class Evaluator:
                 return value(a) ** int(b.number)
             case ("**" | "normal_cdf", *_):
                 return f.exp(self.log(node))
+            case "min" | "max", a, b:
+                return getattr(f, f"{node.kind}imum")(value(a), value(b))
             case "log", a:
                 return self.log(a)
             case "log1p", a:
@@ -119,6 +124,8 @@ class Evaluator:
                 return self.t.log
             case "exp", a:
                 return self.value(a)
+            case "min" | "max", a, b if self.is_positive(a) and self.is_positive(b):
+                return getattr(f, f"{node.kind}imum")(log(a), log(b))
             case "sqrt", a:
                 return log(a) / 2
             case "normal_cdf", a:

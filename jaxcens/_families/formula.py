@@ -10,6 +10,7 @@ from jaxcens._base import limits
 from jaxcens._base.errors import InputError, quoted, unknown
 
 FUNCTIONS = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "normal_cdf")
+_OF_TWO = ("min", "max")
 _SYNONYMS = {"ln": "log", "arctan": "atan"}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _LAMBDA = "lambda_in_formula"  # Python's parser reserves the word that statisticians use most.
@@ -27,6 +28,9 @@ class Node(NamedTuple):
         """In order of first appearance."""
         own = [self.name] if self.kind == "name" else []
         return list(dict.fromkeys(own + [name for operand in self.operands for name in operand.names()]))
+
+    def has_corners(self) -> bool:
+        return self.kind in _OF_TWO or any(operand.has_corners() for operand in self.operands)
 
     def adds_terms_in_time(self) -> bool:
         """Whether two terms that hold t, each with a parameter of its own, are added anywhere."""
@@ -80,11 +84,15 @@ def _convert(node: ast.expr, depth: int) -> Node:
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             inner = _convert(operand, depth + 1)
             return Node("number", number=-inner.number) if inner.kind == "number" else Node("negate", (inner,))
+        case ast.Call(func=ast.Name(id=name), args=[first, second], keywords=[]) if name in _OF_TWO:
+            return Node(name, (_convert(first, depth + 1), _convert(second, depth + 1)))
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+            if name in _OF_TWO:
+                raise InputError(f"{name} takes two arguments, as in {name}(t - c, 0).")
             if _SYNONYMS.get(name, name) not in FUNCTIONS:
-                raise unknown("function", name, FUNCTIONS)
+                raise unknown("function", name, FUNCTIONS + _OF_TWO)
             return Node(_SYNONYMS.get(name, name), (_convert(argument, depth + 1),))
     raise InputError(
         f"a formula cannot hold {quoted(ast.unparse(node))}. "
-        f"Use numbers, names, + - * / ** and these functions of one argument: {', '.join(FUNCTIONS)}."
+        f"Use numbers, names, + - * / **, min, max and these functions of one argument: {', '.join(FUNCTIONS)}."
     )

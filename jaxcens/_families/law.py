@@ -1,22 +1,18 @@
 """The mathematics of a family. A law states its cumulative hazard; the rest has a default."""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcens._base.deferred import Array, elementary, jax, jnp, roots
+from jaxcens._base.deferred import Array, Number, jax, jnp
+from jaxcens._families.basics import POSITIVE, Params, Range, Time
+from jaxcens._numerics.lazy import elementary, roots
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     from jaxcens._families.plot import ProbabilityPlot
-
-Params = Mapping[str, Array]
-Range = tuple[float, float]
-
-POSITIVE: Range = (0.0, math.inf)
-REAL: Range = (-math.inf, math.inf)
-UNIT: Range = (0.0, 1.0)
 
 # The trapezoid rule in s for the integral of exp(-z) g(z), with z = exp(s - exp(-s)).
 _S = np.arange(-3.5, 20, 0.125)
@@ -26,27 +22,11 @@ HEAVIEST = 1 - 1e-7
 """A tail whose ln t grows faster than this with H has no mean, as far as rounding can tell."""
 
 
-class Time(NamedTuple):
-    """A time with its logarithm, which is taken once per sample and outlives an overflow of the time itself."""
-
-    value: Array
-    log: Array
-
-    @classmethod
-    def of(cls, value: Array) -> "Time":
-        value = elementary.floating(value)
-        return cls(value, elementary.log(value))
-
-    @classmethod
-    def from_log(cls, log: Array) -> "Time":
-        return cls(jnp.exp(log), log)
-
-
 class Law:
     """Equal laws share compiled kernels. ``p`` maps parameter names to scalars; ``z`` is a cumulative hazard."""
 
     name: str
-    ranges: Mapping[str, Range]
+    ranges: "Mapping[str, Range]"
     support: Range = POSITIVE
     cost = 1
     """Roughly how many times the work of a closed form one evaluation takes."""
@@ -55,6 +35,18 @@ class Law:
     """Whether it is known to be a sum of terms in t, as a mixture is, so that several maxima are likely."""
     holds_function = False
     """Whether a user's Python function defines the law, so that its description does not pin it down."""
+    edge: str | None = None
+    """The parameter before whose value nothing fails, if there is one."""
+    levels_off = False
+    """Whether survival may stay above 0 for ever."""
+    has_gaps = False
+    """Whether the hazard may be 0 at some times, where only forward-mode derivatives are safe."""
+
+    def take_traits(self, baseline: "Law") -> None:
+        """For a law that is built on another."""
+        self.support, self.cost, self.holds_function = baseline.support, baseline.cost, baseline.holds_function
+        self.is_custom, self.has_competing_terms = baseline.is_custom, baseline.has_competing_terms
+        self.levels_off, self.has_gaps = baseline.levels_off, self.has_gaps or baseline.has_gaps
 
     def cumulative_hazard(self, t: Time, p: Params) -> Array:
         raise NotImplementedError
@@ -67,17 +59,38 @@ class Law:
         """H and ln h together, for a law in which they share costly work."""
         return self.cumulative_hazard(t, p), self.log_hazard(t, p)
 
+    def anywhere(self, t: Number, p: Params) -> Array:
+        """H at any time: 0 before the support, and infinite after it."""
+        low, high = self.support
+        safe = jnp.where((t <= low) | (t >= high), self.from_axis(jnp.zeros(())).value, t)
+        return jnp.where(t <= low, 0, jnp.where(t >= high, jnp.inf, self.cumulative_hazard(Time.of(safe), p)))
+
+    def begins(self, p: Params) -> Number:
+        """The time before which nothing fails."""
+        return p[self.edge] if self.edge else self.support[0]
+
+    def own(self, p: Params) -> Params:
+        """The part of ``p`` that the law reads."""
+        return {name: p[name] for name in self.ranges}
+
     def inverse(self, z: Array, p: Params) -> Time:
-        """The time at which the cumulative hazard reaches ``z``."""
+        """The time at which the cumulative hazard reaches ``z``; infinite if it never does."""
         log_z = elementary.log(z)
-        start = self.guess(z, p) + jnp.zeros_like(log_z)
-        arguments = log_z, {name: elementary.floating(p[name]) for name in self.ranges}
-        return self.from_axis(roots.implicit_root(self._excess, start, arguments))
+        start, never = self.guess(z, p) + jnp.zeros_like(log_z), None
+        if self.levels_off:
+            never = z >= self.cumulative_hazard(
+                self.from_axis(jnp.asarray(69.0 if math.isinf(self.support[1]) else 16.0)), p
+            )
+            start = jnp.where(never, jnp.nan, start)
+        time = self.from_axis(
+            roots.implicit_root(self._excess, start, (log_z, jax.tree.map(elementary.floating, self.own(p))))
+        )
+        return time if never is None else Time(*(jnp.where(never, jnp.inf, part) for part in time))
 
     def _excess(self, x: Array, arguments: tuple[Array, Params]) -> Array:
         return elementary.log(self.cumulative_hazard(self.from_axis(x), arguments[1])) - arguments[0]
 
-    def guess(self, z: Array, p: Params) -> Array:
+    def guess(self, z: Array, p: Params) -> Number:
         """Where on the axis the search for ``inverse`` begins."""
         return 0.0
 
@@ -103,9 +116,14 @@ class Law:
 
         zero, nodes = jnp.zeros(()), (elementary.constant(_Z), elementary.constant(_LOG_WEIGHT))
         mean, *_, slope = jax.lax.scan(add, (zero, jnp.array(True), zero, zero, zero), nodes)[0]
-        return jnp.where(slope >= HEAVIEST, jnp.inf, mean)
+        endless = self.levels_off and jnp.isinf(self.inverse(jnp.asarray(30.0), p).log)
+        return jnp.where((slope >= HEAVIEST) | endless, jnp.inf, mean)
 
-    def tail_slope(self, p: Mapping[str, float]) -> float:
+    def never_fails(self, p: Params) -> float:
+        """The share of units that last for ever, without JAX."""
+        return 0.0
+
+    def tail_slope(self, p: Params) -> float:
         """The limit of ln t / H(t), without JAX. The k-th moment exists if k times this is below 1."""
         return 0.0
 

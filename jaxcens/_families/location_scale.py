@@ -3,8 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
-from jaxcens._base.deferred import Array, elementary, jax, jnp, normal
-from jaxcens._families.law import POSITIVE, REAL, UNIT, JointLaw, Params, Time
+from jaxcens._base.deferred import Array, jax, jnp
+from jaxcens._families.basics import POSITIVE, REAL, UNIT, Params, Time
+from jaxcens._families.law import JointLaw
+from jaxcens._numerics.lazy import elementary, normal
 
 if TYPE_CHECKING:
     from jaxcens._families.plot import ProbabilityPlot

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxcens._base.deferred import Array
-from jaxcens._families.law import Time
+from jaxcens._families.basics import Time
 from jaxcens._numerics.elementary import running_total, total
 from jaxcens._numerics.sharing import shared
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.deferred import Array, elementary, jax, jnp, normal, streams
+from jaxcens._base.deferred import Array, jax, jnp
 from jaxcens._base.errors import InputError, quoted
-from jaxcens._families.law import POSITIVE, REAL, Range
+from jaxcens._families.basics import POSITIVE, REAL, Range
+from jaxcens._numerics.lazy import elementary, normal, streams
 
 _FORMS = {
     "flat": (),

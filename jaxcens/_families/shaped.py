@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from jaxcens._base.deferred import Array, elementary, gamma, jax, jnp, normal
-from jaxcens._families.law import POSITIVE, JointLaw, Law, Params, Time
+from jaxcens._base.deferred import Array, jax, jnp
+from jaxcens._families.basics import POSITIVE, Params, Time
+from jaxcens._families.law import JointLaw, Law
 from jaxcens._families.location_scale import Weibull
+from jaxcens._numerics.lazy import elementary, gamma, normal
 
 if TYPE_CHECKING:
     from jaxcens._families.plot import ProbabilityPlot

@@ -6,9 +6,11 @@ import math
 import numpy as np
 
 from jaxcens._base.errors import InputError
+from jaxcens._families.basics import POSITIVE, REAL, UNIT, Params
 from jaxcens._families.custom import CustomLaw, FunctionLaw
-from jaxcens._families.law import POSITIVE, REAL, UNIT, Law, Params
+from jaxcens._families.law import Law
 from jaxcens._families.proportional import ProportionalHazards
+from jaxcens._families.threshold import Shifted
 
 _TRIALS = {POSITIVE: (1.3, 0.6, 2.4), REAL: (0.3, -0.7, 1.6), UNIT: (0.4, 0.8, 0.1)}
 _AXIS = np.sinh(np.linspace(-7.2, 7.2, 2001))
@@ -17,13 +19,15 @@ _ROUNDING = 1e-9
 
 
 def check_family(law: CustomLaw) -> None:
-    """Refuse a definition that is no lifetime law at any of some ordinary values, and note where it starts."""
+    """Refuse a definition that is no lifetime law at any of some ordinary values, and note its traits."""
     trials = itertools.islice(itertools.product(*(_TRIALS[span] for span in law.ranges.values())), 81)
     points = [dict(zip(law.ranges, values, strict=True)) for values in trials]
     if all(fault(law, point) for point in points):
         check_model(law, points[0])
     early = law.support[0] + min(law.support[1] - law.support[0], 1) * np.array([1e-12, 1e-9, 1e-6])
     law.starts_late = any(np.isnan(law.probe(early, point)).all() and not fault(law, point) for point in points[:27])
+    law.has_gaps |= law.starts_late
+    law.levels_off = any(law.never_fails(point) and not fault(law, point) for point in points)
     if isinstance(law, FunctionLaw):
         law.check_derivatives()
 
@@ -38,6 +42,8 @@ def fault(law: Law, p: Params) -> str | None:
     """Why the law is not valid at these values, if it is not."""
     if isinstance(law, ProportionalHazards):
         return fault(law.baseline, {**p, **law.known})
+    if isinstance(law, Shifted):
+        return fault(law.baseline, p)
     if not isinstance(law, CustomLaw):
         return None
     low, high = law.support
@@ -65,8 +71,10 @@ def fault(law: Law, p: Params) -> str | None:
         return f"survival rises near t = {times[np.argmax(falls)]:.4g}, so it is not monotone. {remedy}"
     if np.isnan(hazard).any():
         return f"it is NaN at t = {times[np.argmax(np.isnan(hazard))]:.4g}. {remedy}"
-    if hazard[-1] < _SPENT and hazard[-1] - hazard[-30] < 1e-3:
-        return f"survival falls only to {math.exp(-hazard[-1]):.4g}, so some units would never fail. {remedy}"
+    if hazard[-1] < 1e-9:
+        return f"survival never falls, so no unit would fail. {remedy}"
+    if math.isfinite(high) and law.never_fails(p):
+        return f"survival falls only to {math.exp(-hazard[-1]):.4g} by the end of the support. {remedy}"
     return None
 
 

@@ -169,7 +169,12 @@ def _check_removed(roles: Roles) -> None:
         last = removed.sizes[time.sizes == time.values[-1:].sum()]
         is_plain = time.word in ("time", "t", "x", "x_i", "t_i") or hint(time.heading) == 1
         is_plain &= time.heading == "time" or bool((np.diff(time.sizes) >= 0).all())
-        if removed.word in ("removed", "withdrawn") and (not is_plain or (len(last) > 1 and last.all())):
+        is_released = time.heading == "time" and removed.heading == "removed"
+        if (
+            removed.word in ("removed", "withdrawn")
+            and not is_released
+            and (not is_plain or (len(last) > 1 and last.all()))
+        ):
             raise Question(
                 f"the column {removed} holds only 0 and 1, so it may mark units or count them.",
                 [

@@ -1,7 +1,9 @@
 """Columns that give the ends of an interval, or an age at entry."""
 
+import re
 from collections.abc import Mapping
 
+from jaxcens._base.errors import InputError
 from jaxcens._files.advice import Choice, Question
 from jaxcens._files.table import Column
 
@@ -24,26 +26,54 @@ def find_ends(spare: list[Column], has_time: bool) -> dict[str, Column]:
     return found if "lower" in found or is_an_end else {role: found[role] for role in found.keys() - {"upper"}}
 
 
-def refuse_ends(roles: Mapping[str, Column]) -> None:
-    """The one place that turns away interval censoring and late entry."""
+def settle_ends(roles: Mapping[str, Column]) -> None:
+    """Headings such as "from" and "to" may bound a failure, or the time for which a unit was watched, or its life."""
     ends = [roles[role] for role in ("lower", "upper", "entry") if role in roles]
-    if not ends:
+    if "entry" in roles and "lower" not in roles and "upper" not in roles and not roles.keys() & {"time", "end"}:
+        raise InputError(f"the column {roles['entry']} gives an age at entry, but no column gives the time. Add one.")
+    if len(roles.keys() & {"lower", "upper", "time"}) == 3 and all(roles[x].named for x in ("lower", "upper", "time")):
+        raise InputError("lower and upper stand in place of time. Name those two, or only time.")
+    is_pair = roles.keys() & {"lower", "upper", "time"} == {"lower", "upper"}
+    doubted = [column for column in ends if not column.named and not _is_plain(column, is_pair)]
+    if not doubted:
+        if roles.keys() & {"lower", "upper"} and len(roles.keys() & {"lower", "upper", "time"}) < 2:
+            raise InputError("an interval needs both its ends. Name the columns lower and upper.")
         return
     what = {
         "lower": "the lower end of an interval",
         "upper": "the upper end of an interval",
         "entry": "an age at entry",
     }
-    cause = ", and ".join(f"the column {column} gives {what[column.role]}" for column in ends)
-    choices, last = [], roles.get("time", roles.get("upper"))
-    if any(column.named for column in ends):
-        pass
-    elif last is None:
-        choices = [Choice("the units were watched from new", ignore=[column.name for column in ends])]
+    cause = ", and ".join(f"the column {column} may give {what[column.role]}" for column in doubted)
+    last, choices = roles.get("time", roles.get("upper")), []
+    pair = [roles[role] for role in ("lower", "upper") if role in roles]
+    if len(pair) == 1 and "time" in roles:
+        pair = [*pair, roles["time"]][:: 1 if "lower" in roles else -1]
+    if len(pair) == 2 and "entry" not in (column.role for column in doubted):
+        spare = [roles["time"].name] if "time" in roles and roles["time"] not in pair else []
+        named = {"lower": pair[0].name, "upper": pair[1].name}
+        choices.append(Choice("each failure came between the two", columns=named, ignore=spare))
+    if last is None:
+        choices.append(Choice("the units were watched from new", ignore=[column.name for column in ends]))
     elif last.role == "time" or ((last.sizes > 0) & (last.sizes < float("inf"))).all():
-        others = [column.name for column in ends if column is not last]
+        others = [column for column in doubted if column is not last]
         timed = {} if last.role == "time" else {"time": last.name}
-        choices = [Choice(f"{last} is the exact age of units watched from new", columns=timed, ignore=others)]
-        if len(others) == 1 and timed and (last.sizes > ends[0].sizes).all() and (ends[0].sizes > 0).any():
-            choices.append(Choice("a unit's life is their difference", columns={"start": others[0], "end": last.name}))
-    raise Question(f"{cause}. Only exact and right-censored times of units watched from new can be fitted.", choices)
+        if len(others) == 1 and (last.sizes > others[0].sizes).all():
+            choices.append(
+                Choice(f"a unit was watched from the age {others[0]}", columns={"entry": others[0].name, **timed})
+            )
+            if timed and (others[0].sizes > 0).any():
+                choices.append(
+                    Choice("a unit's life is their difference", columns={"start": others[0].name, "end": last.name})
+                )
+        names = [column.name for column in others]
+        choices.append(Choice(f"{last} is the exact age of units watched from new", columns=timed, ignore=names))
+    raise Question(f"{cause}.", choices)
+
+
+def _is_plain(column: Column, is_pair: bool) -> bool:
+    if column.role == "entry":
+        return (
+            bool(re.search("entry|trunc|eintritt", column.word)) and not column.is_serial and "date" not in column.word
+        )
+    return is_pair and bool(re.search(r"lower|upper|left|right|^[lru]$|inspect|last_|first_", column.word))

@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._files import status
-from jaxcens._files.advice import Choice
 from jaxcens._files.dates import days_since
 from jaxcens._files.table import Column, Table
 from jaxcens._files.times import Times, read_times
@@ -27,6 +26,8 @@ class Lives(NamedTuple):
     """The units of the entry before any removals: 1, or its count of failures."""
     how: dict[str, str]
     """What to say of a role's reading, such as its unit or its codes."""
+    lower: np.ndarray | None = None
+    entry: np.ndarray | None = None
 
 
 def _spans(roles: Mapping[str, Column], notation: Notation) -> list[Times]:
@@ -40,11 +41,11 @@ def _spans(roles: Mapping[str, Column], notation: Notation) -> list[Times]:
     if start.kind == "date":
         return [Times(days, None, "days") for days in days_since(start, ends)]
     origin = read_times(start, notation)
-    spans = [_in_unit(origin.unit, read_times(column, notation), column) for column in ends]
+    spans = [in_unit(origin.unit, read_times(column, notation), column) for column in ends]
     return [span._replace(values=span.values - origin.values) for span in spans]
 
 
-def _in_unit(unit: str, times: Times, column: Column) -> Times:
+def in_unit(unit: str, times: Times, column: Column) -> Times:
     if not unit or not times.unit or unit == times.unit:
         return times
     if (factor := ratio(times.unit, unit)) is None:
@@ -66,7 +67,7 @@ def read_lives(table: Table, roles: Mapping[str, Column], codes: status.Codes, n
     if not more:
         return Lives(row, times.values, failed, own, how)
     other = roles["censored_time"]
-    censored = _in_unit(times.unit, more[0], other)
+    censored = in_unit(times.unit, more[0], other)
     how["censored_time"] = _describe(censored)
     has_censored = ~np.isnan(censored.values)
     if "start" in roles or outcome:  # A row is one unit, which was last seen at its censored time if it did not fail.
@@ -107,7 +108,7 @@ def _with_marks(
 
 def time_column(roles: Mapping[str, Column], lives: Lives) -> Column:
     """The times, for messages that point at the row of the file."""
-    main = roles.get("time") or roles["end"]
+    main = roles.get("time") or roles.get("upper") or roles["end"]
     return replace(main, role="time", where=lambda entry: main.where(lives.row[entry]))
 
 
@@ -124,10 +125,6 @@ def refuse_gaps(roles: Mapping[str, Column], lives: Lives) -> None:
             raise column.refuse(int(np.argmax(survivors)), cause)
         cause = "is missing. Fill it in; for a unit that has not failed, give the time it reached, as censored."
         raise column.refuse(int(np.argmax(gaps)), cause, *([] if gaps.all() else [DROP]))
-    if (unused := is_unused(lives)).any() and not unused.all():
-        cause = "is 0 for a censored unit, which has not yet run. Give its age if it has one."
-        choice = Choice("it has none: the fit is the same without it, and the notes count it", drop_missing=True)
-        raise column.refuse(int(np.argmax(unused)), cause, choice)
 
 
 def is_unused(lives: Lives) -> np.ndarray:

@@ -56,7 +56,9 @@ def _frame_table(frame: Any) -> Table:
 def memory_table(source: Any) -> Table:
     if type(source).__name__ == "CensoredData":
         if len(source._left) or len(source._interval):
-            raise InputError("left- and interval-censored data are not supported. Pass right-censored data only.")
+            lower = source._uncensored, source._right, 0 * source._left, source._interval[:, 0]
+            upper = source._uncensored, np.full(len(source._right), np.nan), source._left, source._interval[:, 1]
+            return memory_table({"lower": np.concatenate(lower), "upper": np.concatenate(upper)})
         times = np.concatenate([source._uncensored, source._right])
         source = {"time": times, "status": np.arange(len(times)) < len(source._uncensored)}
     if hasattr(source, "iloc") and hasattr(source, "columns"):

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +13,19 @@ from jaxcens._families.law import Law
 from jaxcens._files import status
 from jaxcens._files.advice import Choice, Question, merged, placed
 from jaxcens._files.doubts import raise_doubts
-from jaxcens._files.ends import refuse_ends
+from jaxcens._files.ends import settle_ends
 from jaxcens._files.extras import unfolded, without_extras
+from jaxcens._files.intervals import read_intervals, with_entry
+from jaxcens._files.labels import names_no_cause
 from jaxcens._files.lives import Lives, is_unused, read_lives, refuse_gaps, time_column
 from jaxcens._files.roles import Roles, assign_roles
-from jaxcens._files.rows import check_times, sample_of
+from jaxcens._files.rows import CONDITION, check_times, observed_of
 from jaxcens._files.table import Column, Table
 from jaxcens._files.totals import unlabelled_total
 from jaxcens._files.values import Notation
 from jaxcens._files.words import hint, verdict
-from jaxcens._sample import Sample
+from jaxcens._models.observations import Observed
+from jaxcens._models.sample import Rows
 
 _MOST_CELLS_TO_TRY = 100_000
 _MOST_CHOICES = 10
@@ -45,21 +49,14 @@ class Options(NamedTuple):
     decimal: str | None
     drop_missing: bool
     failed: Sequence[str]
+    by: str | None = None
+    causes: str | None = None
+    conditions: Sequence[str] = ()
+    possible_conditions: Sequence[str] = ()
+    """Names that are conditions if a column has that very heading."""
 
 
-class Reading(NamedTuple):
-    sample: Sample
-    notes: list[str]
-    table: Table
-    rows: np.ndarray
-    """For each row of the sample, the row of ``table`` that it comes from. Padding repeats the row before it."""
-
-    def along(self, heading: str) -> np.ndarray:
-        """The cells of any column, in the shape and order of the sample."""
-        return np.array(self.table.called(heading)[0].cells, object)[self.rows]
-
-
-def read_table(table: Table, law: Law | None, options: Options) -> Reading:
+def read_table(table: Table, law: Law | None, options: Options) -> Observed:
     try:
         return _read(table.afresh(), law, options)
     except Question as question:
@@ -85,7 +82,7 @@ def _completed(choice: Choice, table: Table, options: Options, depth: int = 2) -
 
 
 @np.errstate(invalid="ignore", over="ignore")  # Columns are judged before an infinite time is refused.
-def _read(table: Table, law: Law | None, options: Options) -> Reading:
+def _read(table: Table, law: Law | None, options: Options) -> Observed:
     if not len(table.lines):
         raise InputError("there are no rows of data. Give at least one time.")
     table = unfolded(without_extras(table))
@@ -98,22 +95,50 @@ def _read(table: Table, law: Law | None, options: Options) -> Reading:
     if options.drop_missing:
         table = _complete_rows(table, codes)
     used, notation = _used(table), Notation(options.decimal, table.semicolons)
-    lives = read_lives(table, used, codes, notation)
-    lives, dropped = _that_ran(lives, used, options.drop_missing)
+    lives = _lives(table, used, codes, notation)
     refuse_gaps(used, lives)
-    check_times(lives.time, law, time_column(used, lives))
-    sample, rows = sample_of(lives, used, options.sizes, notation)
-    _check_at_risk(roles, sample)
-    _check_remarks(table, sample)
+    ran = ~is_unused(lives) | is_unused(lives).all()
+    check_times(lives.time[ran], law, time_column(used, lives._replace(row=lives.row[ran])))
+    data = observed_of(lives, used, options.sizes, notation)
+    _check_at_risk(roles, data.rows)
+    _check_remarks(table, data.rows)
+    first = ", ".join(map(table.columns[0].where, lives.row[~ran][:5]))
+    unused = [f"{data.unused} unit(s) were censored at time 0, and add nothing to a fit: {first}."] * bool(data.unused)
     if options.decimal and not any(isinstance(cell, str) for column in used.values() for cell in column.cells):
         warn("--decimal has no effect, since no number here is stored as text.")
-    return Reading(sample, [*table.notes, *_account(table, lives), *dropped], table, rows)
+    return replace(data, notes=(*table.notes, *_account(table, lives), *unused))
+
+
+def _lives(table: Table, used: Mapping[str, Column], codes: status.Codes, notation: Notation) -> Lives:
+    has_ends = used.keys() & {"lower", "upper"}
+    lives = read_intervals(used, codes, notation) if has_ends else read_lives(table, used, codes, notation)
+    if "cause" in used and lives.failed.all() and not used.keys() & {"status", "censored", "failures"} and not has_ends:
+        lives = lives._replace(failed=1.0 - names_no_cause(used["cause"])[lives.row])
+        lives.how["cause"] = "a row that names none is censored" * (not lives.failed.all())
+    return with_entry(lives, used, notation) if "entry" in used else lives
+
+
+def _model_columns(table: Table, options: Options) -> dict[str, Column]:
+    headings = {column.heading for column in table.columns}
+    conditions = [*options.conditions, *(name for name in options.possible_conditions if name in headings)]
+    asked = {"sample": options.by, "cause": options.causes, **{CONDITION + name: name for name in conditions}}
+    found = {role: table.called(name) for role, name in asked.items() if name is not None}
+    for role, columns in found.items():
+        if columns[1:]:
+            raise InputError(f"{len(columns)} columns answer to {quoted(asked[role])}. Give each its own heading.")
+    return {role: columns[0] for role, columns in found.items()}
 
 
 def _settled_roles(table: Table, options: Options) -> Roles:
     try:
-        roles = assign_roles(table, options.columns, options.ignore)
-        refuse_ends(roles)
+        asked = _model_columns(table, options)
+        roles = assign_roles(table, options.columns, [*options.ignore, *(column.name for column in asked.values())])
+        for role, column in asked.items():
+            if column.role:  # One column may serve twice, as where each level of a stress is a sample.
+                table.columns.append(column := replace(column))
+            roles.give(role, column)
+            column.named = True
+        settle_ends(roles)
         raise_doubts(roles, table.remarks)
     except InputError as error:
         is_placed = re.match(r"(line|row|entry) \d", str(error))
@@ -130,10 +155,15 @@ def _used(table: Table) -> dict[str, Column]:
 def _complete_rows(table: Table, codes: status.Codes) -> Table:
     """Without the rows that lack a value, and with a note that says which those were."""
     used = _used(table)
-    gaps_of = {role: column.missing for role, column in used.items() if role != "unit"}
+    gaps_of = {role: column.missing for role, column in used.items() if role not in ("unit", "cause", "entry")}
     for role in gaps_of.keys() & {"status", "censored"}:
         gaps_of[role] = gaps_of[role] & np.isnan(status.as_array(used[role], codes))
-    for first, second in (("time", "censored_time"), ("end", "censored_time"), ("failures", "removed")):
+    for first, second in (
+        ("time", "censored_time"),
+        ("end", "censored_time"),
+        ("failures", "removed"),
+        ("lower", "upper"),
+    ):
         if first in gaps_of and second in gaps_of:  # One of such a pair is enough.
             gaps_of[first] = gaps_of[first] & gaps_of.pop(second)
     gaps = np.flatnonzero(np.any(list(gaps_of.values()), axis=0))
@@ -146,19 +176,7 @@ def _complete_rows(table: Table, codes: status.Codes) -> Table:
     return table.take(np.delete(np.arange(len(table.lines)), gaps)).noting(note)
 
 
-def _that_ran(lives: Lives, used: Mapping[str, Column], may_drop: bool) -> tuple[Lives, list[str]]:
-    """Without a life table's opening row of no units, and if allowed without the units censored at time 0."""
-    unused = is_unused(lives)
-    is_empty = unused & (lives.own == 0) & (~(used["removed"].sizes[lives.row] > 0) if "removed" in used else True)
-    dropped = unused if may_drop and not unused.all() else is_empty
-    rows = lives.row[dropped & ~is_empty]
-    first = ", ".join(map(next(iter(used.values())).where, rows[:5]))
-    notes = [f"Left out {len(rows)} row(s) censored at time 0, which add nothing to a fit: {first}."] * bool(len(rows))
-    row, time, failed, own = (field[~dropped] for field in lives[:4])
-    return Lives(row, time, failed, own, lives.how), notes
-
-
-def _check_at_risk(roles: Roles, sample: Sample) -> None:
+def _check_at_risk(roles: Roles, sample: Rows) -> None:
     """A life table may show its censored units only as a fall in the number at risk."""
     for column in roles.about("at_risk"):
         if column.is_whole and sample.time.ndim == 1 and column.values[-1] > sample.units:
@@ -167,7 +185,7 @@ def _check_at_risk(roles: Roles, sample: Sample) -> None:
             raise Question(f"the column {column} {cause} {remedy}", column.ignored())
 
 
-def _check_remarks(table: Table, sample: Sample) -> None:
+def _check_remarks(table: Table, sample: Rows) -> None:
     """A paper may give the scheme, or the number of survivors, only in the title."""
     told = [
         text
@@ -185,11 +203,13 @@ def _account(table: Table, lives: Lives) -> list[str]:
         for role, column in used.items()
     ]
     notes = [f"Columns used: {', '.join(parts)}."]
-    if not used.keys() & {"status", "censored", "failures", "censored_time"} and lives.failed.all():
+    if not used.keys() & {"status", "censored", "failures", "censored_time", "upper"} and lives.failed.all():
         notes.append("No column gives a status, so each row is a failure.")
     unused = [column for column in table.columns if not column.role and (column.heading or column.kind != "empty")]
     if unused:
         more = f" and {len(unused) - 20} more" * (len(unused) > 20)
         notes.append(f"Columns not used: {', '.join(map(str, unused[:20]))}{more}.")
     causes = [str(column) for column in unused if column.meaning.topic == "cause"]
-    return notes + [f"Failures of every cause in {', '.join(causes)} count alike."] * bool(causes)
+    return notes + [f"Failures of every cause in {', '.join(causes)} count alike; --causes tells them apart."] * bool(
+        causes
+    )

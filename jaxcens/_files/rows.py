@@ -1,18 +1,27 @@
 """From units' lives to a sample."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxcens._base.errors import InputError, quoted
-from jaxcens._families.law import POSITIVE, Law
-from jaxcens._files.lives import Lives
+from jaxcens._families.basics import POSITIVE
+from jaxcens._families.law import Law
+from jaxcens._files.labels import causes_in, condition_in, samples_in
+from jaxcens._files.lives import Lives, is_unused
 from jaxcens._files.roles import ARMS
 from jaxcens._files.table import Column
 from jaxcens._files.values import Notation, counts
 from jaxcens._files.words import plain_word
-from jaxcens._sample import Sample, joined, pad, select
+from jaxcens._models.conditions import RAISED_ARMS
+from jaxcens._models.observations import Observed
+from jaxcens._models.released import Sample
+from jaxcens._models.sample import Rows, joined, pad
+
+CONDITION = "the condition "
+"""With a condition's name, the role of its column."""
 
 
 def check_times(time: np.ndarray, law: Law | None, column: Column) -> None:
@@ -41,11 +50,7 @@ def _arms(column: Column) -> np.ndarray:
     return arm
 
 
-def sample_of(
-    lives: Lives, roles: Mapping[str, Column], sizes: Sequence[int], notation: Notation
-) -> tuple[Sample, np.ndarray]:
-    """The sample, and the row of the table that each of its rows comes from."""
-
+def observed_of(lives: Lives, roles: Mapping[str, Column], sizes: Sequence[int], notation: Notation) -> Observed:
     def counted(role: str, least: int, usual: Any) -> np.ndarray:
         if role not in roles:
             return np.broadcast_to(np.asarray(usual, float), lives.time.shape)
@@ -58,38 +63,58 @@ def sample_of(
         at = int(np.argmax(clash))
         cause = f"is {size[at]:g}, but {stated[at]} was given. Make them agree."
         raise roles["group_size"].refuse(lives.row[at], cause)
-    leaving = count * (lives.own + counted("removed", 0, 0)) * size
-    sample = Sample(lives.time, count * lives.failed, leaving, arm if arm.any() else None)
+    leaving, unused = count * (lives.own + counted("removed", 0, 0)) * size, is_unused(lives)
+    lower = lives.lower if lives.lower is not None and (lives.lower < lives.time).any() else None
+    entry = lives.entry if lives.entry is not None and lives.entry.any() else None
+    group = size if lower is not None and (size > 1).any() else None
+    rows = Rows(
+        lives.time, count * lives.failed, leaving * ~unused, arm if arm.any() else None, None, lower, entry, group
+    )
+    data = _labelled(Observed.of(rows, unused=int(leaving[unused].sum())), roles, lives, notation)
     number = counted("replication", 0, 1)
     if (number == number[:1]).all():
-        return _in_order(sample, lives.row)
+        return _in_order(data)
     order = np.argsort(number, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(number[order])) + 1)
-    parts = [_in_order(select(sample, group), lives.row[group]) for group in groups]
-    longest = max(len(rows) for _, rows in parts)
-    origins = np.stack([rows[np.minimum(np.arange(longest), len(rows) - 1)] for _, rows in parts])
-    return joined((pad(part, longest) for part, _ in parts), np.stack), origins
+    parts = [_in_order(data.take(own)) for own in np.split(order, np.flatnonzero(np.diff(number[order])) + 1)]
+    places = np.arange(max(len(part.rows.time) for part in parts))
+    conditions = {
+        name: one._replace(index=np.stack([part.conditions[name].index.take(places, mode="clip") for part in parts]))
+        for name, one in data.conditions.items()
+    }
+    return replace(data, rows=joined((pad(part.rows, len(places)) for part in parts), np.stack), conditions=conditions)
 
 
-def _in_order(sample: Sample, rows: np.ndarray) -> tuple[Sample, np.ndarray]:
-    """By arm and time, failures first, with ``rows`` in step. One sample loses its empty rows."""
-    if sample.time.ndim == 1:
-        sample, rows = select(sample, sample.leaving > 0), rows[sample.leaving > 0]
-    if not np.all(sample.units > 0):
+def _labelled(data: Observed, roles: Mapping[str, Column], lives: Lives, notation: Notation) -> Observed:
+    if "sample" in roles:
+        arms, arm = samples_in(roles["sample"])
+        data = replace(data, rows=data.rows._replace(arm=arm[lives.row]), arms=arms, separate=True)
+    if "cause" in roles:
+        causes, cause = causes_in(roles["cause"], lives.row, lives.failed)
+        data = replace(data, rows=data.rows._replace(cause=cause), causes=causes)
+    conditions = dict(data.conditions)
+    for role, column in roles.items():
+        if role.startswith(CONDITION):
+            whole = condition_in(column, notation)
+            conditions[role.removeprefix(CONDITION)] = whole._replace(index=whole.index[lives.row])
+    return replace(data, conditions=conditions)
+
+
+def _in_order(data: Observed) -> Observed:
+    """One sample loses its empty rows."""
+    data = data if data.is_batch else data.take(data.rows.leaving > 0)
+    rows = data.rows
+    if not np.all(rows.units > 0):
         raise InputError("the data hold no unit. Check the counts.")
-    if np.any(sample.units > 2**53):
+    if np.any(rows.units > 2**53):
         raise InputError("the data hold more units than can be counted exactly. Check the counts.")
-    arm = np.zeros_like(sample.time) if sample.arm is None else sample.arm
-    if sample.arm is not None and not np.all([((arm == i) * sample.leaving).sum(-1) > 0 for i in (0, 1)]):
+    if data.arms == RAISED_ARMS and not np.all([((rows.arm == i) * rows.leaving).sum(-1) > 0 for i in (0, 1)]):
         raise InputError("an accelerated test needs rows of both arms, use and accelerated. Add them.")
-    order = np.lexsort((sample.leaving == 0, -sample.failed, sample.time, arm))
-    ordered = Sample._make(None if field is None else np.take_along_axis(field, order, -1) for field in sample)
-    return ordered, np.take_along_axis(rows, order, -1)
+    return data.in_order()
 
 
-def checked_sample(given: Sample, law: Law | None) -> Sample:
+def checked_sample(given: Sample | Observed, law: Law | None) -> Observed:
     """A sample that the user may have built."""
-    sample = Sample._make(None if field is None else np.asarray(field, float) for field in given)
+    sample = given.rows if isinstance(given, Observed) else Rows(*given).apply(lambda field: np.asarray(field, float))
     shape = sample.time.shape
     if len(shape) not in (1, 2) or 0 in shape or any(field.shape != shape for field in sample if field is not None):
         raise InputError("the fields of a Sample must share one shape: rows, or replications by rows.")
@@ -98,9 +123,11 @@ def checked_sample(given: Sample, law: Law | None) -> Sample:
         return f"replication {index // shape[-1] + 1}, " * (len(shape) > 1) + f"row {index % shape[-1] + 1}"
 
     check_times(sample.time, law, Column("time", "time", None, where, role="time"))
+    if isinstance(given, Observed):
+        return _in_order(given)
     sound = (sample.failed >= 0) & (sample.leaving >= sample.failed) & np.isfinite(sample.leaving)
     sound &= (sample.failed == np.floor(sample.failed)) & (sample.leaving == np.floor(sample.leaving))
     if not (sound & (True if sample.arm is None else np.isin(sample.arm, (0, 1)))).all():
         place = where(int(np.argmin(sound)))
         raise InputError(f"{place}: counts must be whole, with 0 <= failed <= leaving, and arm must be 0 or 1.")
-    return _in_order(sample, np.zeros(shape, int))[0]
+    return _in_order(Observed.of(sample))

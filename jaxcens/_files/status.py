@@ -160,9 +160,7 @@ def read_status(column: Column, codes: Codes) -> np.ndarray:
         raise column.refuse(row, "is missing. Fill it in.", *choices, *(column.ignored() if gaps.all() else [DROP]))
     letters = {plain_word(one) for one in column.labels}
     if any(map(is_other_censoring, column.labels)) or (letters & {"l", "i"} and letters & {"f", "r"}):
-        cause = (
-            "and the column marks left- or interval-censored units. Only exact and right-censored times can be fitted."
-        )
+        cause = "and the column marks left- or interval-censored units. Give the columns lower and upper instead."
         raise column.refuse(row, f"is {quoted(cell)}, {cause}")
     choices = readings(column)
     if column.is_whole and column.meaning.topic == "status" and hint(column.heading) == 1:

@@ -11,17 +11,18 @@ from typing import Any
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, place, quoted, unknown, warn
 from jaxcens._base.grid import span
-from jaxcens._families.catalogue import stated_family
 from jaxcens._families.custom import FORMS
-from jaxcens._families.family import Model
 from jaxcens._files.text import decode, read_bytes
-from jaxcens._inference.methods import MLE, Bayes, Method
-from jaxcens._plans.plan import Plan
+from jaxcens._methods.methods import MLE, Bayes, Method
+from jaxcens._models.options import stated_family
+from jaxcens._models.truth import Truth, flattened
+from jaxcens._plans.plan import KEYS, Plan
 from jaxcens._study.study import Study
 
 FORMAT = 1
 _KEYS = ("format", "replications", "seed", "level", "targets", "model", "plans", "methods")
 _FORMULA_KEYS = (*FORMS, "real", "unit", "support")
+_MODEL_KEYS = ("causes", "stress", "use", "acts_on", "threshold", "depends")
 _KINDS: dict[str, Callable[..., Method]] = {"mle": MLE, "bayes": Bayes}
 
 
@@ -29,7 +30,7 @@ def read_study(path: Path) -> Study:
     with place(str(path)):
         text = decode(read_bytes(path, limits.STUDY_BYTES))
         study = _StudyFile(text).study()
-    study._source = text
+    study.source = text
     return study
 
 
@@ -91,24 +92,29 @@ class _StudyFile:
                 raise InputError("a study needs a [model] table, and at least one table such as [plans.first].")
         models, plans, methods = self.models(), {}, {}
         for label, content in self.labelled("plans").items():
-            with self.table(content, _options(Plan), "plans", label) as options:
+            with self.table(content, KEYS, "plans", label) as options:
                 plans[label] = Plan.grid(**options)
         for label, content in self.labelled("methods").items():
             methods[label] = self.methods(label, content)
         study = Study(models, plans, methods, targets=top.get("targets", ()), level=levels)
-        study._defaults = {"replications": replications, "seed": seed}
+        study.defaults = {"replications": replications, "seed": seed}
         return study
 
-    def models(self) -> list[Model]:
-        keys = ("family", "params", "fixed", "proportional_hazards", *_FORMULA_KEYS)
+    def models(self) -> list[Truth]:
+        keys = ("family", "params", "fixed", "proportional_hazards", *_FORMULA_KEYS, *_MODEL_KEYS)
         with self.table(self.content["model"], keys, "model") as table:
             proportional = table.get("proportional_hazards", False)
             if not isinstance(proportional, bool):
                 raise InputError("proportional_hazards must be true or false.")
-            family = stated_family(table.get("family"), proportional, **{key: table.get(key) for key in _FORMULA_KEYS})
+            formula = {key: table.get(key) for key in _FORMULA_KEYS}
+            law, real = stated_family(table.get("family"), proportional, table.get("depends"), **formula)
             if not isinstance(table.get("params"), dict):
-                raise InputError(f"params must give the true values, as in params = {{ {family.parameters[0]} = 1 }}.")
-            return [Model(family, point, table.get("fixed", ())) for point in span(table["params"])]
+                raise InputError(
+                    f"params must give the true values, as in params = {{ {next(iter(law.ranges))} = 1 }}."
+                )
+            options = {key: table[key] for key in _MODEL_KEYS if key in table} | {"real": real}
+            points = span(flattened(table["params"]))
+            return [Truth.stated(law, point, table.get("fixed", ()), **options) for point in points]
 
     def methods(self, label: str, content: dict[str, Any]) -> list[Method]:
         kind = _KINDS.get(str(content.get("kind")))
@@ -120,8 +126,8 @@ class _StudyFile:
             options = {key: value for key, value in content.items() if key != "kind"}
             methods = [kind(**point) for point in span(options, whole=("intervals", "estimators"))]
         for key in options:
-            if all(key in method._idle() for method in methods):
-                warn(f"In the method {quoted(label)}, {key} has no effect without {methods[0]._idle()[key]}.")
+            if all(key in method.idle() for method in methods):
+                warn(f"In the method {quoted(label)}, {key} has no effect without {methods[0].idle()[key]}.")
         return methods
 
 

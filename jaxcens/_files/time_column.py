@@ -40,9 +40,12 @@ def choose_time(spare: list[Column], named: Mapping[str, Column], is_alone: bool
     if "start" in named:
         return {}
     found = find_ends(spare, "time" in named)
+    found = {role: column for role, column in found.items() if role not in named}
+    if {"lower", "upper"} <= named.keys():
+        return found
     spare = [column for column in spare if column not in found.values()]
     time = named.get("time") or _by_heading(spare)
-    if time is None and not (found or named.keys() & {"lower", "upper"}):
+    if time is None and not (found.keys() | named.keys()) & {"lower", "upper"}:
         if dated := _dates(spare):
             return dated
         _refuse_day_numbers(spare)

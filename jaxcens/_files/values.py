@@ -71,7 +71,7 @@ def not_a_number(column: Column, row: int) -> InputError:
     elif is_date(cell):
         cause = "a date. Give the age of each unit, or a column of start dates beside the column of end dates."
     elif _RANGE.fullmatch(str(cell).strip()):
-        cause = "a range of times. Only exact and right-censored times can be fitted."
+        cause = "a range of times. Give its ends in two columns, lower and upper."
     elif hint(cell) == 0:
         cause = "which gives no time. Write the time that the unit reached and a plus sign, as in 900+."
     else:

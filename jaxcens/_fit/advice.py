@@ -9,22 +9,22 @@ from jaxcens._base.errors import InputError
 from jaxcens._base.status import ADVICE, DOUBT, NO_VALUE
 from jaxcens._families.validity import fault
 from jaxcens._fit.bounds import bounds_without_estimate
-from jaxcens._fit.result import Fit
-from jaxcens._inference.methods import MLE, Bayes
-from jaxcens._sample import Sample, arms_of, pad
+from jaxcens._fit.misfit import plain_misfit
+from jaxcens._fit.result import Fitted
+from jaxcens._methods.methods import MLE, Bayes
+from jaxcens._models.sample import Units
 
 _LARGEST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400
-_PLAINLY_BAD = 1e-3
 
 
-def advise(fit: Fit) -> None:
-    if not fit._context.single:
+def advise(fit: Fitted) -> None:
+    if not fit.context.single:
         if causes := Counter(fit.status[~fit.converged].tolist()):
             counts = ", ".join(f"{count} {cause}" for cause, count in causes.items())
             fit.notes.append(f"Replications without an estimate: {counts}.")
         _advise_on_batch(fit)
     elif not fit.converged:
-        fit.warnings.append(f"There is no estimate ({fit.status}). {_runaway(fit)}{ADVICE[fit.status]}")
+        fit.warnings.append(f"There is no estimate ({fit.status}). {_cause(fit)}")
         fit.bounds = bounds_without_estimate(fit)
     elif isinstance(fit.method, MLE):
         _check_law(fit)
@@ -34,77 +34,80 @@ def advise(fit: Fit) -> None:
         _advise_on_posterior(fit)
 
 
-def _advise_on_batch(fit: Fit) -> None:
-    gaps = {slot: int((fit.converged & ~np.isfinite(values)).sum()) for slot, (values, _) in fit._estimates.items()}
+def _advise_on_batch(fit: Fitted) -> None:
+    gaps = {slot: int((fit.converged & ~np.isfinite(values)).sum()) for slot, (values, _) in fit.estimates.items()}
     if lost := [f"{' of '.join(slot)} in {count}" for slot, count in gaps.items() if count]:
         fit.notes.append(f"Samples with no finite value: {', '.join(lost)}. {ADVICE[NO_VALUE]}")
     if doubtful := int(np.nansum(fit.diagnostics.get("doubtful", 0))):
         fit.notes.append(f"{doubtful} posteriors are doubtful. {DOUBT}")
 
 
-def _runaway(fit: Fit) -> str:
-    """Which parameters ran to which end of their range."""
-    if fit.status != "boundary":
-        return ""
-    travel, ends = np.nan_to_num(fit._details.travel), []
-    for target, distance in zip(fit._context.problem.targets, travel, strict=False):
+def _cause(fit: Fitted) -> str:
+    """Of having no estimate: which parameters ran to which end of their range, or cannot be told apart."""
+    if fit.status not in ("boundary", "not_identified") or not isinstance(fit.method, MLE | Bayes):
+        return ADVICE[fit.status]
+    if fit.status == "not_identified":
+        return _tangled(fit) + ADVICE[fit.status]
+    travel, ends = np.nan_to_num(getattr(fit.details, "maximum", fit.details).travel), []
+    for target, capped, distance in zip(fit.problem.parameters, fit.problem.capped, travel, strict=True):
+        if capped and distance >= 3:
+            return (
+                f"The likelihood is unbounded as {target.name} nears the first failure, and has no maximum before it. "
+                "Maximum product of spacings is built for this case; or fix the threshold or the shape (--fix)."
+            )
         if abs(distance) >= min(3, np.abs(travel).max()):
             end = target.span[int(distance > 0)]
             ends.append(f"{target.name} runs {'up' if distance > 0 else 'down'} to {end:g}{'inity' * math.isinf(end)}")
-    return f"Here {' and '.join(ends)}. "
+    return f"Here {' and '.join(ends)}. {ADVICE[fit.status]}"
 
 
-def _check_law(fit: Fit) -> None:
-    if reason := fault(fit.family._law, fit.params if isinstance(fit.method, MLE) else fit._medians()):
-        raise InputError(f"'{fit.family.name}' is no lifetime law at its estimate: {reason}")
-    if reason := next(filter(None, (_plain_misfit(fit, *arm) for arm in enumerate(arms_of(fit.sample)))), None):
+def _tangled(fit: Fitted) -> str:
+    """The parameters along the flattest direction of the likelihood."""
+    if not isinstance(fit.method, MLE) or not np.isfinite(root := fit.details.maximum.factor.root).all():
+        return ""
+    flat = np.abs(np.linalg.svd(root)[0][:, 0])
+    return f"The data do not settle {' and '.join(np.array(fit.problem.free)[flat > 0.05])}. "
+
+
+def _check_law(fit: Fitted) -> None:
+    structure, centre = fit.structure, fit.centre
+    for arm, cause in structure.parts if not structure.depends else ():
+        if reason := fault(structure.law, structure.own(centre, Units(arm), cause)):
+            raise InputError(f"'{structure.law.name}' is no lifetime law at its estimate: {reason}")
+    if reason := plain_misfit(fit):
         fit.warnings.append(
-            f"The family {fit.family.name} fits these data badly: {reason}. "
+            f"The family {structure.law.name} fits these data badly: {reason}. "
             f"Do not rely on these results; compare other families{' and priors' * isinstance(fit.method, Bayes)}."
         )
 
 
-def _plain_misfit(fit: Fit, index: int, arm: Sample) -> str | None:
-    """Under the true model the failures are a Poisson process in total cumulative hazard, whatever the censoring.
-
-    Their count, and Massart's bound on their distance from uniform, need no bootstrap. Estimation only makes both
-    checks more cautious.
-    """
-    model = fit.model
-    hazard = model.cumulative_hazard(pad(arm, fit._context.rows).time)[: len(arm.time)]
-    hazard = hazard * (model.params["acceleration"] if index else 1)
-    exposure = np.cumsum(np.diff(hazard, prepend=0) * np.cumsum(arm.leaving[::-1])[::-1])
-    count, expected = arm.failures, exposure[-1]
-    if not count or not 0 < expected < math.inf:
-        return None
-    if abs(math.log(count / expected)) > 0.1 and _is_rare(count, expected):
-        return f"it expects {expected:.3g} failures from these units and times, and there are {count:.0f}"
-    # Tied failures are rounded ones: a jump counts only by how far the model lies outside it.
-    share, seen = exposure / expected, np.concatenate([[0], np.cumsum(arm.failed)]) / count
-    before, after = seen[np.searchsorted(arm.time, arm.time)], seen[np.searchsorted(arm.time, arm.time, "right")]
-    distance = float(np.max(np.maximum(before - share, share - after)))
-    if distance > 0.05 and 2 * math.exp(-2 * count * distance**2) < _PLAINLY_BAD:
-        return f"on its own time scale, the failures are far from evenly spread (distance {distance:.2f})"
-    return None
+def _advise_on_thresholds(fit: Fitted) -> list[str]:
+    """Returns the thresholds that have no standard error."""
+    names = [name for name in fit.problem.free if fit.structure.base_of[name] == fit.structure.law.edge]
+    pinned = [] if fit.details.pinned is None else np.array(fit.problem.free)[fit.details.pinned].tolist()
+    if pinned:
+        fit.warnings.append(
+            f"The estimate of {', '.join(pinned)} is the first failure, so it has no Wald error, and the other errors "
+            "take it as known. Use a profile interval, or Bayes."
+        )
+    elif names:
+        fit.warnings.append(
+            "A threshold makes the problem irregular. This is the interior maximum of a likelihood that may be "
+            "unbounded at the first failure, and for a Weibull or gamma Wald intervals need a shape above 2."
+        )
+    return pinned
 
 
-def _is_rare(count: float, expected: float) -> bool:
-    """For a Poisson count. One within two standard deviations is not, which spares most fits the import of SciPy."""
-    if abs(count - expected) < 2 * math.sqrt(min(count, expected)):
-        return False
-    from scipy import special
-
-    return bool(min(special.pdtr(count, expected), special.gammainc(count, expected)) < _PLAINLY_BAD / 10)
-
-
-def _advise_on_likelihood(fit: Fit) -> None:
-    lost = [target for (_, target), (estimate, _) in fit._estimates.items() if not math.isfinite(estimate)]
+def _advise_on_likelihood(fit: Fitted) -> None:
+    lost = [target for (_, target), (estimate, _) in fit.estimates.items() if not math.isfinite(estimate)]
+    why = " (some units never fail)" * fit.structure.law.levels_off
     if lost:
-        fit.warnings.append(f"At the estimate, {', '.join(lost)} is infinite, so it has no error or interval.")
-    if ends := [name for (_, name), (_, se) in fit._estimates.items() if math.isnan(se) and name not in lost]:
+        fit.warnings.append(f"At the estimate, {', '.join(lost)} is infinite{why}, so it has no error or interval.")
+    lost += _advise_on_thresholds(fit)
+    if ends := [name for (_, name), (_, se) in fit.estimates.items() if math.isnan(se) and name not in lost]:
         fit.warnings.append(f"At the estimate, {', '.join(ends)} is at the end of its range, so it has no error.")
         lost += ends
-    unfound = [(name, target) for (name, target, _), ends in fit._intervals.items() if np.isnan(ends).any()]
+    unfound = [(name, target) for (name, target, _), ends in fit.intervals.items() if np.isnan(ends).any()]
     if missing := sorted({f"{name} for {target}" for name, target in unfound if target not in lost}):
         fit.warnings.append(f"A limit could not be found: {', '.join(missing)}. Try another interval.")
     if failed := fit.diagnostics.get("failed_refits"):
@@ -113,9 +116,9 @@ def _advise_on_likelihood(fit: Fit) -> None:
         (fit.warnings if share > 0.025 else fit.notes).append(message)
 
 
-def _advise_on_posterior(fit: Fit) -> None:
-    found, posterior = fit.diagnostics, fit._details
-    if lost := [f"{name} of {target}" for (name, target), (value, _) in fit._estimates.items() if math.isnan(value)]:
+def _advise_on_posterior(fit: Fitted) -> None:
+    found, posterior = fit.diagnostics, fit.details
+    if lost := [f"{name} of {target}" for (name, target), (value, _) in fit.estimates.items() if math.isnan(value)]:
         fit.warnings.append(
             f"These do not exist, or rest on a far tail of no mass: {', '.join(lost)}. "
             "Use the median, a proper prior with a light tail, or a milder loss."

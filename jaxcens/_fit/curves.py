@@ -1,78 +1,116 @@
 """A fit's curves with their bands, and its likelihood over a grid."""
 
+from statistics import NormalDist
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import ndtri
 
 from jaxcens._base.deferred import Array
 from jaxcens._engine.executor import kernel
 from jaxcens._engine.programs import Level
-from jaxcens._families.law import Law, Params, Time
-from jaxcens._fit.result import Fit
-from jaxcens._inference.methods import MLE
-from jaxcens._inference.mle import objective_of
-from jaxcens._inference.problem import Problem
+from jaxcens._families.basics import Params, Time
+from jaxcens._fit.result import Fitted
+from jaxcens._methods.methods import MLE
+from jaxcens._methods.posed import Posed
+from jaxcens._methods.problem import Problem
+from jaxcens._models.conditions import tabulated
+from jaxcens._models.observations import Group
+from jaxcens._models.sample import Rows, Units
+from jaxcens._models.structure import Structure
 from jaxcens._numerics.linalg import jacobian
-from jaxcens._sample import Sample, pad
 
 _MOST_POINTS = 20_000
 
 
-def _log_curves(law: Law, p: Params, t: Array, accelerated: Array) -> Array:
-    cumulative, log_hazard = law.hazards(Time.of(t), p)
-    return jnp.stack([jnp.log(cumulative), log_hazard]) + accelerated * jnp.log(p.get("acceleration", 1.0))
+def units_of(structure: Structure, group: Group) -> Units:
+    every = tabulated([[group.profiles[name] for name in structure.conditions]])
+    return Units(np.float64(group.arm), *(None if field is None else field[0] for field in every[1:]))
 
 
 @kernel(static=1, level=Level.QUICK)
-def _with_slopes(problem: Problem, known: Params, point: Array, t: Array, accelerated: Array) -> tuple[Array, Array]:
-    return jacobian(lambda x: _log_curves(problem.law, problem.params(x, known), t, accelerated), point)
+def _at_rows(structure: Structure, p: Params, rows: Rows) -> Array:
+    life = structure.life(p, rows.known)
+    entry = jnp.zeros_like(rows.time) if rows.entry is None else life.anywhere(rows.entry)
+    return jnp.stack([life.cumulative_hazard(Time.of(rows.time)), entry])
+
+
+def row_hazards(fit: Fitted) -> np.ndarray:
+    """Each row's fitted cumulative hazard at its time, and at its entry."""
+    return np.asarray(_at_rows(fit.structure, fit.centre, fit.context.blank))[:, : len(fit.data.rows.time)]
+
+
+@kernel(static=1, level=Level.QUICK)
+def _by_cause(structure: Structure, p: Params, units: Units, t: Array) -> Array:
+    return jnp.stack([life.anywhere(t) for life in structure.cause_lives(p, units)])
+
+
+def fitted_incidence(fit: Fitted, t: np.ndarray, units: Units) -> np.ndarray:
+    """By cause, on a fine grid of times from 0: each step's failures are shared as its cumulative hazards are."""
+    with fit.on_device():
+        hazards = np.asarray(_by_cause(fit.structure, fit.centre, units, t))
+    shares = np.diff(hazards, prepend=0) / np.maximum(np.diff(hazards.sum(axis=0), prepend=0), 1e-300)
+    return np.asarray(np.cumsum(shares * -np.diff(np.exp(-hazards.sum(axis=0)), prepend=1), axis=1))
+
+
+def _log_curves(structure: Structure, p: Params, t: Array, units: Units) -> Array:
+    cumulative, log_hazard = structure.life(p, units).hazards(Time.of(t))
+    return jnp.stack([jnp.log(cumulative), log_hazard])
+
+
+@kernel(static=1, level=Level.QUICK)
+def _with_slopes(
+    problem: Problem, known: Params, rows: Rows, point: Array, t: Array, units: Units
+) -> tuple[Array, Array]:
+    return jacobian(lambda x: _log_curves(problem.structure, Posed(problem, known, rows).params(x), t, units), point)
 
 
 @kernel(static=1, level=Level.BRISK)
-def _at_points(law: Law, params: Params, t: Array, accelerated: Array) -> Array:
-    return jax.vmap(lambda p: _log_curves(law, p, t, accelerated))(params)
+def _at_points(structure: Structure, params: Params, t: Array, units: Units) -> Array:
+    return jax.vmap(lambda p: _log_curves(structure, p, t, units))(params)
 
 
-def bands(fit: Fit, t: np.ndarray, arm: int) -> np.ndarray:
+def bands(fit: Fitted, t: np.ndarray, units: Units) -> np.ndarray:
     """The lower limit, estimate and upper limit; then H and h; then the times. The bands are pointwise: Wald limits
     on the log scale, or posterior quantiles.
     """
-    context, details = fit._context, fit._details
+    context, details = fit.context, fit.details
     tails = np.array([(1 - context.levels[0]) / 2, 0.5, (1 + context.levels[0]) / 2])
-    with fit._executor.active(), np.errstate(all="ignore"):
+    with fit.on_device(), np.errstate(all="ignore"):
         if isinstance(fit.method, MLE):
-            value, slopes = jax.device_get(_with_slopes(context.problem, context.known, details.point, t, float(arm)))
-            return np.asarray(
-                np.exp(value + ndtri(tails)[:, None, None] * np.linalg.norm(slopes @ details.factor.root, axis=-1))
+            value, slopes = jax.device_get(
+                _with_slopes(fit.problem, context.known, context.blank, details.point, t, units)
             )
+            error = np.nan_to_num(np.linalg.norm(slopes @ details.maximum.factor.root, axis=-1))
+            return np.exp([value + NormalDist().inv_cdf(tail) * error for tail in tails])
         stride = -(-len(details.weight) // _MOST_POINTS)
         params = {name: value[::stride] for name, value in details.params.items()}
-        values, weight = np.asarray(_at_points(fit.family._law, params, t, float(arm))), details.weight[::stride]
+        values, weight = np.asarray(_at_points(fit.structure, params, t, units)), details.weight[::stride]
         kept = weight > 1e-9 * weight.max()
         return np.asarray(np.exp(np.quantile(values[kept], tails, axis=0, weights=weight[kept], method="inverted_cdf")))
 
 
 @kernel(static=1, level=Level.BRISK)
-def _surface(problem: Problem, known: Params, sample: Sample, points: Array) -> tuple[Array, Array]:
-    objective, free = objective_of(problem, known, sample), problem.targets[: len(problem.free)]
+def _surface(problem: Problem, known: Params, sample: Rows, points: Array) -> tuple[Array, Array]:
+    objective = Posed(problem, known, sample)
     values = jax.lax.map(lambda x: objective(tuple(x)), points, batch_size=max(1, 2**14 // len(sample.time)))
-    return values, jnp.stack([target.unlink(points[:, i]) for i, target in enumerate(free)])
+    params = objective.params(tuple(points.T))
+    return values, jnp.stack([params[name] for name in problem.free])
 
 
-def likelihood_surface(fit: Fit, axes: list[int], depth: float) -> tuple[np.ndarray, np.ndarray]:
+def likelihood_surface(fit: Fitted, axes: list[int], depth: float) -> tuple[np.ndarray, np.ndarray]:
     """The parameters on a grid along these axes, and the fall in ln L there. The grid widens to pass ``depth``.
 
     Any other parameter moves as the curvature at the estimate says that its best value does.
     """
-    context, peak, size = fit._context, fit._details, 81
+    context, peak, size = fit.context, fit.details.maximum, 81
     covariance = peak.factor.root @ peak.factor.root.T
     follow = np.linalg.solve(covariance[np.ix_(axes, axes)], covariance[axes])
     reach = np.sqrt(np.diag(covariance))[axes, None] * np.array([-1.2, 1.2]) * np.sqrt(2 * depth)
     for _ in range(6):
         offsets = np.stack(np.meshgrid(*np.linspace(reach[:, 0], reach[:, 1], size).T, indexing="ij"), axis=-1)
-        with fit._executor.active():
-            given = context.problem, context.known, pad(fit.sample, context.rows)
+        with fit.on_device():
+            given = context.problem, context.known, context.blank
             values, params = jax.device_get(_surface(*given, peak.point + offsets.reshape(-1, len(axes)) @ follow))
         fall = np.nan_to_num(peak.value - values, nan=1e9, posinf=1e9).reshape(offsets.shape[:-1])
         short = np.array([[fall.take(end, axis).min() < depth for end in (0, -1)] for axis in range(len(axes))])

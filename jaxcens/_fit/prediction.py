@@ -1,56 +1,61 @@
 """Predictions from a Bayesian fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxcens._base import checks
 from jaxcens._base.deferred import Array
-from jaxcens._base.errors import NoAnswerError
-from jaxcens._bayes.predictive import Predictive
+from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._engine.executor import kernel
 from jaxcens._engine.programs import Level
-from jaxcens._families.law import Law, Time
-from jaxcens._sample import ARMS, Sample, arms_of
-
-if TYPE_CHECKING:
-    from jaxcens._fit.result import Fit
-
-
-@kernel(static=4, level=Level.BRISK)
-def _evaluate(what: str, law: Law, accelerated: bool, order: int, data: tuple[Any, ...], x: Array) -> Array:
-    params, weight, age, units, last = data
-    predictive = Predictive(law, params, weight, accelerated, age, order, units)
-    if what == "quantile":
-        return predictive.quantiles(x, law.to_axis(Time.of(last)))
-    return jax.lax.map(getattr(predictive, what), x)
+from jaxcens._fit.curves import units_of
+from jaxcens._fit.result import Fitted
+from jaxcens._methods.bayes.predictive import Predictive
+from jaxcens._methods.methods import Bayes
+from jaxcens._models.sample import Rows
+from jaxcens._models.structure import Structure
 
 
-def survivors_of(arm: Sample) -> int:
+@kernel(static=3, level=Level.BRISK)
+def _evaluate(what: str, structure: Structure, order: int, data: tuple[Any, ...], x: Array) -> Array:
+    params, weight, units, age, count, last = data
+    predictive = Predictive(lambda p: structure.life(p, units), params, weight, age, order, count)
+    return predictive.quantiles(x, last) if what == "quantile" else jax.lax.map(getattr(predictive, what), x)
+
+
+def survivors_of(rows: Rows) -> int:
     """The units still running when the test ended."""
-    return int((arm.leaving - arm.failed)[arm.time == arm.duration].sum())
+    return int((rows.leaving - rows.failed)[rows.time == rows.duration].sum())
 
 
 class Prediction:
     """The predictive law of one failure time."""
 
-    def __init__(self, fit: "Fit", survivors: bool, order: int | None, arm: str) -> None:
-        arms = arms_of(fit.sample)
-        index = ARMS.index(checks.choice("arm", arm, ARMS[: len(arms)]))
-        end, running, units = arms[index].duration, survivors_of(arms[index]), 1
-        survivors = survivors or order is not None
-        if survivors and not running:
-            raise NoAnswerError("no unit was still running when the test ended.")
-        if order is not None:
-            order, units = checks.whole("order", order, 1, running), running
-        self._executor = fit._executor
-        self._static = fit.family._law, index == 1, order or 1
-        self._data = fit._details.params, fit._details.weight, end if survivors else None, np.float64(units), end
+    def __init__(self, fit: Fitted, survivors: bool, order: int | None, arm: str) -> None:
+        fit.require("prediction", Bayes)
+        structure, groups = fit.structure, {group.label or "use": group for group in fit.data.groups()}
+        survivors, count = survivors or order is not None, 1
+        if arm == "use" and not survivors and not structure.arms:
+            if any(value is None for _, value in structure.use):
+                raise InputError("a new unit is taken at the use condition. Give use, or name an arm of the data.")
+            units, end = structure.in_use(), fit.data.rows.duration
+        else:
+            group = groups[checks.choice("arm", arm, groups)]
+            units, end, running = units_of(structure, group), group.rows.duration, survivors_of(group.rows)
+            if survivors and not running:
+                raise NoAnswerError("no unit was still running when the test ended.")
+            if order is not None:
+                order, count = checks.whole("order", order, 1, running), running
+            elif not survivors and structure.arms:
+                units = structure.in_use(group.arm)
+        self._on_device, self._static = fit.on_device, (structure, order or 1)
+        self._data = fit.details.params, fit.details.weight, units, end if survivors else None, np.float64(count), end
 
     def _at(self, what: str, x: Any) -> Any:
         x = np.asarray(x, float)
-        with self._executor.active():
+        with self._on_device():
             return np.asarray(_evaluate(what, *self._static, self._data, x.ravel())).reshape(x.shape)[()]
 
     def survival(self, t: Any) -> Any:
@@ -69,3 +74,17 @@ class Prediction:
         level = checks.number("level", level, 0, 1)
         lower, upper = self.quantile([(1 - level) / 2, (1 + level) / 2])
         return float(lower), float(upper)
+
+
+def survivor_rows(fit: Fitted) -> list[dict[str, Any]]:
+    """Prediction bounds for a unit of each arm that was still running when the test ended."""
+    rows = []
+    for group in fit.data.groups():
+        arm = group.label or "use"
+        target = {"use": "survivor_lifetime", "accelerated": "accelerated_survivor_lifetime"}.get(arm)
+        for level in fit.context.levels if survivors_of(group.rows) else ():
+            ends = dict(zip(("lower", "upper"), Prediction(fit, True, None, arm).interval(level), strict=True))
+            rows.append(
+                {"target": target or f"survivor_lifetime.{arm}", "procedure": "prediction", "level": level, **ends}
+            )
+    return rows

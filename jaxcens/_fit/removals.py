@@ -8,16 +8,28 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.deferred import Array, elementary, jax, jnp
+from jaxcens._base.deferred import Array, jax, jnp
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.precision import working_in
 from jaxcens._base.status import STATUS_NAMES, Status
-from jaxcens._files.data import one_sample
+from jaxcens._base.view import Displayed, Table, View
+from jaxcens._models.observations import Observed
+from jaxcens._numerics.lazy import elementary
 from jaxcens._plans.plan import Plan
-from jaxcens._plans.removals import GLM, BetaBinomial, Binomial, Rule, Stage, Values, as_rule, covariate_rows
+from jaxcens._plans.removals import (
+    GLM,
+    BetaBinomial,
+    Binomial,
+    Rule,
+    Stage,
+    Values,
+    as_rule,
+    covariate_rows,
+    mechanism_of,
+    rule_settings,
+    rule_values,
+)
 from jaxcens._plans.scheme import observed_scheme
-from jaxcens._report.view import Displayed, Table, View
-from jaxcens._sample import arms_of
 
 
 @dataclass(repr=False)
@@ -33,16 +45,14 @@ class RemovalFit(Displayed):
         return View([Table(title, ["parameter", "estimate", "se"], rows)])
 
 
-def _stages(data: Any, plan: Plan | None) -> tuple[Stage, np.ndarray, int]:
-    """The stages at which the rule chose, their removals, and m. Two arms are taken to share the rule."""
-    from jaxcens._plans.observed import check_plan_fits
+def _stages(data: Observed, plan: Plan | None) -> tuple[Stage, np.ndarray, int]:
+    """The stages at which the rule chose, their removals, and m. Arms are taken to share the rule."""
+    from jaxcens._plans.observed import matched
 
-    sample = one_sample(data, [arm.group_size for arm in plan._arms] if plan else 1)
-    if plan is not None:
-        check_plan_fits(plan, sample)
+    plan = plan and matched(plan, data.one())
     parts, longest = [], 0
-    for index, arm in enumerate(arms_of(sample)):
-        found, given = observed_scheme(arm), plan._arms[index] if plan else None
+    for index, arm in enumerate(group.rows for group in data.one().groups()):
+        found, given = observed_scheme(arm), plan.arms[index] if plan else None
         if found is None or (found[2] and given is None):
             raise InputError("the removals' likelihood needs a progressive sample. If it was stopped, give its plan.")
         size, m = (given.group_size, given.m) if given else (1, len(found[0]))
@@ -58,30 +68,27 @@ def _stages(data: Any, plan: Plan | None) -> tuple[Stage, np.ndarray, int]:
 
 
 def _log_likelihood(rule: Rule, values: Values, stages: Stage, removed: Array) -> Array:
-    return jnp.sum(jax.vmap(lambda r, stage: rule._mechanism.log_probability(r, stage, values))(removed, stages))
+    return jnp.sum(jax.vmap(lambda r, stage: mechanism_of(rule).log_probability(r, stage, values))(removed, stages))
 
 
-def removal_log_likelihood(rule: Any, data: Any, *, plan: Plan | None = None) -> float:
-    """ln P(the removals | the times). ``plan`` is needed for a test that was adaptive, stopped or in groups."""
+def removal_log_likelihood(rule: Any, data: Observed, *, plan: Plan | None = None) -> float:
     rule, (stages, removed, m) = as_rule(rule), _stages(data, plan)
-    rule._check(m)
     with working_in():
-        return float(jax.jit(_log_likelihood, static_argnums=0)(rule, rule._values(m), stages, removed))
+        return float(jax.jit(_log_likelihood, static_argnums=0)(rule, rule_values(rule, m), stages, removed))
 
 
 def fit_removals(
-    rule: str, data: Any, *, link: str = "logit", covariates: Any = None, plan: Plan | None = None
+    rule: str, data: Observed, *, link: str = "logit", covariates: Any = None, plan: Plan | None = None
 ) -> RemovalFit:
-    """Estimate the parameters of the rule ``binomial``, ``beta_binomial`` or ``glm`` from one test."""
     checks.choice("removal rule to fit", rule, ("binomial", "beta_binomial", "glm"))
     stages, removed, m = _stages(data, plan)
     table = np.zeros((m, 0)) if covariates is None else np.array(covariate_rows(covariates))
     if rule == "glm":
-        GLM(0, 0, link, table, [0] * table.shape[1])._check(m)
+        rule_values(GLM(0, 0, link, table, [0] * table.shape[1]), m)
     elif covariates is not None:
         raise InputError("only the glm rule takes covariates.")
     blank = {"binomial": Binomial(0.5), "beta_binomial": BetaBinomial(1, 1), "glm": GLM(0, 0, link)}[rule]
-    names = [key for key, value in blank._settings.items() if isinstance(value, float)]
+    names = [key for key, value in rule_settings(blank).items() if isinstance(value, float)]
     names += [f"coefficient_{i + 1}" for i in range(table.shape[1])]
     # Each coordinate is scaled to move the predictor by about 1, so the unit of time does not matter.
     units = np.array([1, np.mean(stages.gap) if len(removed) else 1, *np.abs(table).max(axis=0)])

@@ -1,51 +1,47 @@
-"""``simulate``: samples from a model, or from real lifetimes, under a plan."""
-
-from collections.abc import Iterable
-from typing import Any
+"""Samples from a model, or from real lifetimes, under a plan."""
 
 import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError
-from jaxcens._families.family import Family, Model
-from jaxcens._files.data import one_sample
-from jaxcens._plans.plan import Plan, as_plan, check_arms
-from jaxcens._sample import Sample, arms_of, joined
+from jaxcens._models.observations import Observed
+from jaxcens._models.sample import joined
+from jaxcens._models.truth import Truth
+from jaxcens._plans.pairing import check_pairing
+from jaxcens._plans.plan import Plan
 
 
-def simulate(
-    source: Any, plan: Plan | str | Iterable[int], replications: int | None = None, *, seed: int = 0
-) -> Sample:
-    """Run ``plan`` on a model, or on a complete data set. One sample, or a batch if ``replications`` is given.
-
-    From a model, these are the samples that a study with the same seed analyses.
-    """
-    plan, seed = as_plan(plan), checks.seed(seed)
-    most = limits.SIMULATED_ROWS // sum(arm.m for arm in plan._arms)
+def simulate(source: Truth | Observed, plan: Plan, replications: int | None, seed: int) -> Observed:
+    """One sample, or a batch if ``replications`` is given."""
+    seed, most = checks.seed(seed), limits.SIMULATED_ROWS // plan.stages
     count = checks.whole("replications", 1 if replications is None else replications, 1, most)
-    if isinstance(source, Family):
-        raise InputError(f"{source.name} is a family. Call it with values for {', '.join(source.parameters)}.")
-    if isinstance(source, Model):
-        check_arms(plan, source.params)
-    else:
-        source = _lifetimes(one_sample(source), plan)
+    if isinstance(source, Truth):
+        check_pairing(source, plan)
+    lives = source if isinstance(source, Truth) else _lifetimes(source.one(), plan)
 
-    from jaxcens._stages.draw import sample_blocks
+    from jaxcens._plans.setting import observed_under
+    from jaxcens._stages.draw import ANY_MODEL, sample_blocks
 
-    samples = joined(sample_blocks(source, plan, count, seed), np.concatenate)
+    rows = joined(sample_blocks(lives, plan, count, seed), np.concatenate)
+    samples = observed_under(plan, source.structure if isinstance(source, Truth) else ANY_MODEL, rows)
     return samples.take(0) if replications is None else samples
 
 
-def _lifetimes(sample: Sample, plan: Plan) -> list[np.ndarray]:
+def _lifetimes(data: Observed, plan: Plan) -> list[np.ndarray]:
+    sample = data.rows
+    if not data.is_simple or "arms" in plan.given or not plan.has_constant_conditions:
+        raise InputError(
+            "a plan is applied to exact lifetimes alone, in one arm or two. Simulate from a model instead."
+        )
     if sample.failures < sample.units:
         raise InputError(
             f"a plan is applied to complete data, but {sample.units - sample.failures:.0f} of these units are "
             "censored. To treat them as failures, pass the times alone (--ignore the status or removed column)."
         )
-    arms = arms_of(sample)
-    if len(arms) != len(plan._arms):
-        raise InputError(f"the data have {len(arms)} arm(s), and the plan {len(plan._arms)}. Make them agree.")
-    for arm, given in zip(arms, plan._arms, strict=True):
+    arms = [group.rows for group in data.groups()]
+    if len(arms) != len(plan.arms):
+        raise InputError(f"the data have {len(arms)} arm(s), and the plan {len(plan.arms)}. Make them agree.")
+    for arm, given in zip(arms, plan.arms, strict=True):
         checks.whole("the number of lifetimes to censor", arm.units, 1, limits.DATA_ROWS)
         if arm.units != given.n * given.group_size:
             raise InputError(

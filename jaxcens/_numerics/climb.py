@@ -29,8 +29,13 @@ _LBFGS_STEPS = 60
 _RUNAWAY = 15.0
 
 
-def climb(objective: Function, start: Array, logarithmic: Sequence[bool], effort: Effort) -> Maximum:
-    found = maximise(objective, _lbfgs(objective, start) if effort.rescue else start, logarithmic, effort.patience)
+def climb(
+    objective: Function, start: Array, logarithmic: Sequence[bool], effort: Effort, held: Array | None = None
+) -> Maximum:
+    first = _lbfgs(objective, start) if effort.rescue else start
+    found = maximise(
+        objective, first if held is None else jnp.where(held, start, first), logarithmic, effort.patience, held
+    )
     exhausted = (found.status == Status.UNFINISHED) & (effort.patience >= PASSES[-1].patience)
     status = jnp.where(exhausted, Status.NOT_CONVERGED, found.status)
     if effort.rescue:

@@ -14,6 +14,7 @@ from jaxcens._base.deferred import Array
 from jaxcens._numerics.sharing import shared
 
 Function = Callable[[Sequence[Array]], Array]
+_MOST_PAIRED = 4
 
 
 def _along(function: Function, axis: int) -> Callable[[Sequence[Array]], tuple[Array, Array]]:
@@ -38,7 +39,20 @@ def _jacobian(function: Function, point: Sequence[Array]) -> tuple[Array, Array]
 
 def derivatives(function: Function, point: Array) -> tuple[Array, Array, Array]:
     """Value, gradient and Hessian in forward mode."""
-    return shared(partial(_derivatives, jax.jit(function)))(tuple(point))
+    return shared(partial(_derivatives if len(point) <= _MOST_PAIRED else _all_at_once, jax.jit(function)))(
+        tuple(point)
+    )
+
+
+def _all_at_once(function: Function, coordinates: Sequence[Array]) -> tuple[Array, Array, Array]:
+    """Twice the arithmetic of going pair by pair, in a program that does not grow with the number of pairs."""
+
+    def slopes(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        gradient, value = jax.jacfwd(lambda x: (function(tuple(x)),) * 2, has_aux=True)(point)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(slopes, has_aux=True)(jnp.stack(coordinates))
+    return value, gradient, hessian
 
 
 def _derivatives(function: Function, coordinates: Sequence[Array]) -> tuple[Array, Array, Array]:

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxcens._base.deferred import Array
+from jaxcens._models.sample import Rows
 from jaxcens._numerics import streams
 from jaxcens._plans.generate import Arm, choose_removals, finish_arm, stage_at
 from jaxcens._plans.removals import Mechanism
-from jaxcens._sample import Sample
 
 
-def censor_arm(key: Array, lives: Array, group_size: int, mechanism: Mechanism | None, arm: Arm) -> Sample:
+def censor_arm(key: Array, lives: Array, group_size: int, mechanism: Mechanism | None, arm: Arm) -> Rows:
     """Shuffle the units once. Withdrawing the first survivors in that order is then withdrawing at random.
 
     ``lives`` is sorted. Tied lives are separate units that fail in order of rank, which the shuffle must not decide.

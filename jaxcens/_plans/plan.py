@@ -1,90 +1,140 @@
-"""A plan, as users state it."""
+"""A plan: its arms, each with its sizes, its times and its conditions."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._base.grid import span
-from jaxcens._families.family import Family, Model
-from jaxcens._plans.removals import as_rule
+from jaxcens._families.law import Law
+from jaxcens._models.conditions import RAISED, RAISED_ARMS, Profile
+from jaxcens._models.truth import Truth
+from jaxcens._plans.removals import Rule, as_rule
 from jaxcens._plans.scheme import Scheme, parse_scheme, scheme_text, type2
 
 _SIZE_KEYS = ("scheme", "n", "m", "removals")
-_ARM_KEYS = (*_SIZE_KEYS, "adapt_at", "stop_at", "group_size")
+ARM_KEYS = (*_SIZE_KEYS, "adapt_at", "stop_at", "group_size", "conditions", "accelerate_at", "masked")
+KEYS = (*ARM_KEYS, "accelerated", "arms")
+
+
+@dataclass(frozen=True)
+class ArmPlan:
+    """How one sample is run. ``given`` holds its options as the user wrote them."""
+
+    n: int
+    m: int
+    scheme: Scheme | None
+    removals: Rule | None = None
+    adapt_at: float = math.inf
+    stop_at: float = math.inf
+    group_size: int = 1
+    masked: float = 0.0
+    conditions: Mapping[str, Profile] = field(default_factory=dict)
+    label: str = ""
+    given: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def stated(cls, options: Mapping[str, Any], label: str = "") -> "ArmPlan":
+        given = {key: options[key] for key in ARM_KEYS if options.get(key) is not None}
+        rule = as_rule(given["removals"]) if "removals" in given else None
+        n, m, scheme = _sizes(given.get("scheme"), given.get("n"), given.get("m"), rule is not None)
+        adapt_at = checks.number("adapt_at", given.get("adapt_at", math.inf), 0, closed=True)
+        stop_at = (
+            math.inf if given.get("stop_at", math.inf) == math.inf else checks.number("stop_at", given["stop_at"], 0)
+        )
+        size = checks.whole("group_size", given.get("group_size", 1), 1, limits.UNITS // n)
+        masked = checks.number("masked", given.get("masked", 0), 0, 1, closed=True)
+        conditions = shared_conditions(given.get("conditions"), given.get("accelerate_at"))
+        if rule is not None:
+            rule._check(m)
+            given["removals"] = rule
+        if "scheme" in given:
+            text = given["scheme"]
+            given["scheme"] = " ".join(text.split()) if isinstance(text, str) else scheme_text(scheme or ())
+        return cls(n, m, scheme, rule, adapt_at, stop_at, size, masked, conditions, label, given)
+
+    def settings(self) -> dict[str, Any]:
+        plain = {key: value for key, value in self.given.items() if key not in ("removals", "conditions")}
+        settings = {key: value if key == "scheme" else _plain(value) for key, value in plain.items()}
+        settings |= {f"conditions.{name}": one.plain for name, one in self.conditions.items() if name != RAISED}
+        return settings | (self.removals._settings if self.removals else {})
 
 
 class Plan:
-    """How a test is run. The options combine freely.
-
-    Give a ``scheme``; or ``n`` alone for a complete sample; or ``n`` and ``m`` for Type-II censoring, or with a rule
-    in ``removals``. From ``adapt_at`` on, nothing is withdrawn before the last failure. At ``stop_at`` the test ends.
-    With ``group_size``, the counts are of groups, and a group leaves at its first failure. ``accelerated`` is a
-    second arm: a table of these options, which inherits what it does not set.
-    """
-
-    def __init__(
-        self,
-        scheme: str | Iterable[int] | None = None,
-        *,
-        n: int | None = None,
-        m: int | None = None,
-        removals: Any = None,
-        adapt_at: float | None = None,
-        stop_at: float | None = None,
-        group_size: int | None = None,
-        accelerated: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.removals = None if removals is None else as_rule(removals)
-        self.n, self.m, self.scheme = _sizes(scheme, n, m, self.removals is not None)
-        self.adapt_at = math.inf if adapt_at is None else checks.number("adapt_at", adapt_at, 0, closed=True)
-        self.stop_at = math.inf if stop_at in (None, math.inf) else checks.number("stop_at", stop_at, 0)
-        self.group_size = checks.whole("group_size", 1 if group_size is None else group_size, 1, limits.UNITS // self.n)
-        if self.removals is not None:
-            self.removals._check(self.m)
-        text = " ".join(scheme.split()) if isinstance(scheme, str) else scheme_text(self.scheme or ())
-        given = (None if scheme is None else text, n, m, self.removals, adapt_at, stop_at, group_size)
-        self._given = {key: value for key, value in zip(_ARM_KEYS, given, strict=True) if value is not None}
-        self.accelerated: Plan | None = None
-        if accelerated is not None:
-            with place("accelerated"):
-                self.accelerated = Plan(**_inherit(self._given, accelerated))
+    def __init__(self, arms: Sequence[ArmPlan], given: Mapping[str, Any] | None = None) -> None:
+        self.arms, self.given = tuple(arms), dict(given or {})
 
     @classmethod
-    def grid(cls, scheme: Any = None, **options: Any) -> list["Plan"]:
-        """A plan for every combination of the lists among the options."""
-        return [cls(**point) for point in span({"scheme": scheme, **options}, whole=("covariates", "coefficients"))]
+    def stated(cls, scheme: Any = None, *, accelerated: Any = None, arms: Any = None, **options: Any) -> "Plan":
+        for key in options:
+            checks.choice("key", key, KEYS)
+        shared = {key: value for key, value in {"scheme": scheme, **options}.items() if value is not None}
+        if arms is not None:
+            if accelerated is not None:
+                raise InputError("a plan takes arms or accelerated, not both. Give the arms their conditions instead.")
+            return cls(_arms(shared, arms), shared | {"arms": arms})
+        first = ArmPlan.stated(shared)
+        if accelerated is None:
+            return cls([first], first.given)
+        with place("accelerated"):
+            second = ArmPlan.stated(_inherit(first.given, accelerated))
+        if RAISED in first.conditions or RAISED in second.conditions:
+            raise InputError("a plan takes accelerate_at or an accelerated arm, not both. Keep one.")
+        pair = [
+            replace(arm, label=label, conditions={**arm.conditions, RAISED: Profile.constant(level)})
+            for level, (label, arm) in enumerate(zip(RAISED_ARMS, (first, second), strict=True))
+        ]
+        return cls(pair, {**first.given, "accelerated": second.given})
+
+    @classmethod
+    def grid(cls, **options: Any) -> list["Plan"]:
+        return [cls.stated(**point) for point in span(options, whole=("covariates", "coefficients"))]
 
     @property
-    def scheme_text(self) -> str | None:
-        """The scheme in its short form, such as ``0*4 25``; None under a removal rule."""
-        return None if self.scheme is None else scheme_text(self.scheme)
+    def stages(self) -> int:
+        return sum(arm.m for arm in self.arms)
+
+    def arm_at(self, stage: int) -> tuple[int, int]:
+        """Stages count from 0, through one arm after another. This gives a stage's arm, and that arm's first stage."""
+        firsts = [sum(arm.m for arm in self.arms[:index]) for index in range(len(self.arms))]
+        return max((index, first) for index, first in enumerate(firsts) if first <= stage)
 
     @property
-    def _arms(self) -> tuple["Plan", ...]:
-        return (self,) if self.accelerated is None else (self, self.accelerated)
-
-    @property
-    def _is_fixed(self) -> bool:
+    def is_fixed(self) -> bool:
         """Whether the removals and the number of failures are known before the test."""
-        return all(arm.removals is None and arm.adapt_at == arm.stop_at == math.inf for arm in self._arms)
+        return all(arm.removals is None and arm.adapt_at == arm.stop_at == math.inf for arm in self.arms)
 
     @property
-    def _holds_function(self) -> bool:
-        return any(arm.removals is not None and arm.removals._holds_function for arm in self._arms)
+    def has_constant_conditions(self) -> bool:
+        return all(one.is_constant for arm in self.arms for one in arm.conditions.values())
 
-    def _settings(self) -> dict[str, Any]:
-        """The options as given, flat, for a table's columns."""
-        settings = {key: value for key, value in self._given.items() if key != "removals"}
-        settings = {key: value if key == "scheme" else _plain(value) for key, value in settings.items()}
-        settings |= self.removals._settings if self.removals else {}
-        if self.accelerated is not None:
-            settings |= {f"accelerated.{key}": value for key, value in self.accelerated._settings().items()}
-        return settings
+    @property
+    def holds_function(self) -> bool:
+        return any(arm.removals is not None and arm.removals._holds_function for arm in self.arms)
 
-    def _description(self) -> list[dict[str, Any]]:
-        """The same for all spellings of a plan. It seeds the plan's samples, so it must never change."""
+    def settings(self) -> dict[str, Any]:
+        """The options as given, flat, for a table's columns. What all arms share has no label."""
+        each = {arm.label: arm.settings() for arm in self.arms}
+        first = self.arms[0].settings()
+        if "arms" in self.given:
+            first = {key: value for key, value in first.items() if all(own.get(key) == value for own in each.values())}
+            each = {label: {key: own[key] for key in own if key not in first} for label, own in each.items()}
+        else:
+            del each[self.arms[0].label]
+        return first | {f"{label}.{key}": value for label, own in each.items() for key, value in own.items()}
+
+    def description(self) -> list[dict[str, Any]]:
+        """The same for all spellings of a plan. It seeds the plan's samples, so it must never change, and an option
+        that is added later appears only where it is set.
+        """
+
+        def later(arm: ArmPlan) -> dict[str, Any]:
+            stated = {x: one.plain for x, one in arm.conditions.items() if x != RAISED or not one.is_constant}
+            options = {"label": arm.label * ("arms" in self.given), "conditions": stated, "masked": arm.masked}
+            return {key: value for key, value in options.items() if value}
+
         return [
             {
                 "n": arm.n,
@@ -93,15 +143,39 @@ class Plan:
                 "adapt_at": str(arm.adapt_at),
                 "stop_at": str(arm.stop_at),
                 "group_size": arm.group_size,
+                **later(arm),
             }
-            for arm in self._arms
+            for arm in self.arms
         ]
 
     def __repr__(self) -> str:
-        shown = [f"{key}={value!r}" for key, value in self._given.items()]
-        if self.accelerated is not None:
-            shown.append(f"accelerated={self.accelerated._given!r}")
-        return f"Plan({', '.join(shown)})"
+        return f"Plan({', '.join(f'{key}={value!r}' for key, value in self.given.items())})"
+
+
+def shared_conditions(conditions: Any, accelerate_at: Any) -> dict[str, Profile]:
+    if not isinstance(conditions, Mapping | None):
+        raise InputError("conditions must be a table, such as { volts = 10 }.")
+    found = {}
+    for name, given in (conditions or {}).items():
+        with place(f"conditions {quoted(name)}"):
+            if name == RAISED:
+                raise InputError("that name is kept for accelerate_at. Rename it.")
+            found[name] = Profile.parse(given)
+    return found if accelerate_at is None else found | {RAISED: Profile.raised_from(accelerate_at)}
+
+
+def _arms(shared: Mapping[str, Any], given: Any) -> list[ArmPlan]:
+    if not isinstance(given, Mapping) or not 2 <= len(given) <= limits.ARMS:
+        raise InputError(
+            f"arms must be a table of 2 to {limits.ARMS} labels, such as {{ a = {{ n = 10 }}, b = {{}} }}."
+        )
+    arms = []
+    for label, own in given.items():
+        with place(f"arms {quoted(label)}"):
+            arms.append(ArmPlan.stated(_inherit(shared, own), str(label)))
+    if any(RAISED in arm.conditions for arm in arms):  # An arm without accelerate_at stays at the use condition.
+        arms = [replace(arm, conditions={RAISED: Profile.constant(0), **arm.conditions}) for arm in arms]
+    return arms
 
 
 def _plain(value: Any) -> Any:
@@ -138,25 +212,25 @@ def _inherit(first: Mapping[str, Any], second: Any) -> dict[str, Any]:
     if not isinstance(second, Mapping):
         raise InputError('it must be a table of options, such as {"scheme": "0*4 25"}.')
     for key in second:
-        checks.choice("key", key, _ARM_KEYS)
+        checks.choice("key", key, ARM_KEYS)
     inherited = dict(first)
     if "scheme" in second:
         inherited = {key: value for key, value in first.items() if key not in _SIZE_KEYS}
     elif "removals" in second and "scheme" in first:
         scheme = parse_scheme(inherited.pop("scheme"))
         inherited |= {"n": len(scheme) + sum(scheme), "m": len(scheme)}
-    return inherited | dict(second)
+    tables = [own.get("conditions") for own in (first, second)]
+    merged = (
+        {"conditions": {**tables[0], **tables[1]}}
+        if isinstance(tables[0], Mapping) and isinstance(tables[1], Mapping)
+        else {}
+    )
+    return inherited | dict(second) | merged
 
 
 def as_plan(given: Any) -> Plan:
     """A plan from itself, or from its scheme."""
-    if isinstance(given, Family | Model):
-        raise InputError(f"{quoted(given)} is not a plan. Give a Plan or a scheme, and check the arguments' order.")
-    return given if isinstance(given, Plan) else Plan(given)
-
-
-def check_arms(plan: Plan, parameters: Iterable[str]) -> None:
-    if plan.accelerated is not None and "acceleration" not in parameters:
-        raise InputError("the plan has an accelerated arm, so the model needs a value for acceleration.")
-    if plan.accelerated is None and "acceleration" in parameters:
-        raise InputError("the model has acceleration, but the plan has no accelerated arm. Add one, or remove it.")
+    if isinstance(given, Law | Truth):
+        shown = given.name if isinstance(given, Law) else given
+        raise InputError(f"{quoted(shown)} is not a plan. Give a Plan or a scheme, and check the arguments' order.")
+    return given if isinstance(given, Plan) else Plan.stated(given)

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.deferred import Array, elementary, jax, jnp, normal, streams
+from jaxcens._base.deferred import Array, jax, jnp
 from jaxcens._base.errors import InputError, quoted
+from jaxcens._base.precision import working_in
 from jaxcens._base.tracing import tracing
+from jaxcens._numerics.lazy import elementary, normal, streams
 
 Values = Mapping[str, Array]
 LINKS = ("logit", "probit", "cloglog")
@@ -216,8 +218,6 @@ class GLM(Rule):
 
     def probability(self, gap: Any) -> Any:
         """The chance that a removable unit is withdrawn after this gap, with the covariates at 0."""
-        from jaxcens._base.precision import working_in
-
         with working_in():
             return np.exp(np.asarray(link_logs(self.link, self.intercept + self.slope * np.asarray(gap, float))[0]))
 
@@ -281,3 +281,17 @@ def as_rule(given: Any) -> Rule:
     if callable(given) and not isinstance(given, type):
         return _Custom(given)
     raise InputError(f"removals must be a rule such as Binomial(0.3), or a function, not {quoted(given)}.")
+
+
+def rule_settings(rule: Rule) -> dict[str, Any]:
+    return rule._settings
+
+
+def rule_values(rule: Rule, m: int) -> Values:
+    """Its numbers for a test of ``m`` failures, which it must suit."""
+    rule._check(m)
+    return rule._values(m)
+
+
+def mechanism_of(rule: Rule) -> Mechanism:
+    return rule._mechanism

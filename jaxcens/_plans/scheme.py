@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, quoted
-from jaxcens._sample import Sample
+from jaxcens._models.sample import Rows
 
 Scheme = tuple[int, ...]
 _EXAMPLE = "Write whole numbers, with * for repeats, such as '0*4 25'."
@@ -59,11 +59,13 @@ def at_risk(scheme: Sequence[int] | np.ndarray) -> np.ndarray:
     return np.cumsum(np.asarray(scheme)[..., ::-1] + 1, axis=-1)[..., ::-1]
 
 
-def observed_scheme(arm: Sample) -> tuple[np.ndarray, np.ndarray, int] | None:
+def observed_scheme(arm: Rows) -> tuple[np.ndarray, np.ndarray, int] | None:
     """Failure times, the units withdrawn at each, and the survivors censored together after the last.
 
-    None if units left between failures.
+    None if units left between failures, or were not watched throughout.
     """
+    if arm.lower is not None or arm.entry is not None:
+        return None
     times = np.repeat(arm.time, arm.failed.astype(int))
     censored = arm.leaving > arm.failed
     late = censored & (arm.time > (times[-1] if len(times) else 0))

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcens._base.deferred import Array
-from jaxcens._families.family import Model
-from jaxcens._families.law import Law, Params
+from jaxcens._families.basics import Params
 from jaxcens._families.priors import Prior
+from jaxcens._models.observations import Condition, Observed
+from jaxcens._models.sample import Rows, joined
+from jaxcens._models.structure import Structure
+from jaxcens._models.truth import Truth
 from jaxcens._numerics import streams
-from jaxcens._plans.generate import Arm, Generator, prepare_plan
-from jaxcens._plans.plan import Plan, check_arms
-from jaxcens._sample import Sample
+from jaxcens._plans.generate import Arm, Generator, prepare_plan, with_units
+from jaxcens._plans.plan import Plan
 
-_TRUTH, _METHOD = 2, 3  # Sub-streams of a replication; 0 and 1 are its arms.
+_TRUTH, METHOD = 2, 3  # Sub-streams of a replication; the others are its arms.
 
 
 class SettingData(NamedTuple):
@@ -28,31 +30,46 @@ class SettingData(NamedTuple):
         return sum(len(arm.scheme) for arm in self.arms)
 
 
-class Replication(NamedTuple):
-    truth: Params
-    sample: Sample
-    key: Array
-    """For whatever a method draws."""
-
-
 class Setting(NamedTuple):
-    law: Law
+    structure: Structure
     generator: Generator
     priors: tuple[tuple[str, Prior], ...]
 
-    def replicate(self, data: SettingData, index: Array) -> Replication:
+    def replicate(self, data: SettingData, index: Array) -> tuple[Params, Rows, Array]:
+        """The truth, the sample and the replication's key."""
         key, truth = streams.fold(data.key, index), dict(data.params)
         for position, (name, prior) in enumerate(self.priors):
             truth[name] = prior.draw(streams.fold(streams.fold(key, _TRUTH), position), data.params[name])
-        return Replication(truth, self.generator(key, self.law, truth, data.arms), streams.fold(key, _METHOD))
+        return truth, self.generator(key, self.structure, truth, data.arms), key
+
+    def blank(self, data: SettingData) -> Rows:
+        """Rows with the fields and shapes of a sample, known without tracing the generator."""
+        parts = []
+        for arm in data.arms:
+            rows = Rows(arm.scheme, arm.scheme, arm.scheme, cause=arm.scheme if self.structure.causes else None)
+            parts.append(with_units(rows, arm.units, len(data.arms) > 1, np))
+        return joined(parts, np.concatenate)
 
 
-def prepare_setting(model: Model, plan: Plan, seed: int, least_rows: int = 0) -> tuple[Setting, SettingData]:
-    check_arms(plan, model.params)
-    (generator, arms), priors = prepare_plan(plan, least_rows), model._priors()
+def prepare_setting(truth: Truth, plan: Plan, seed: int, least_rows: int = 0) -> tuple[Setting, SettingData]:
+    (generator, arms), priors = prepare_plan(plan, truth.structure, least_rows), truth.priors
     params = {
         name: tuple(map(np.float64, value.arguments)) if name in priors else np.float64(value)
-        for name, value in model.params.items()
+        for name, value in truth.params.items()
     }
-    key = streams.root_key(seed, model._settings(), plan._description())
-    return Setting(model.family._law, generator, tuple(priors.items())), SettingData(key, params, arms)
+    key = streams.root_key(seed, truth.settings(), plan.description())
+    return Setting(truth.structure, generator, tuple(priors.items())), SettingData(key, params, arms)
+
+
+def observed_under(plan: Plan, structure: Structure, rows: Rows) -> Observed:
+    """A batch that was drawn under this plan, without padding, with the names of its arms, causes and conditions."""
+    position = np.repeat(np.arange(len(plan.arms)), [arm.m for arm in plan.arms])
+    conditions = {}
+    for name in plan.arms[0].conditions:
+        profiles = tuple(dict.fromkeys(arm.conditions[name] for arm in plan.arms))
+        index = np.array([profiles.index(arm.conditions[name]) for arm in plan.arms])[position]
+        conditions[name] = Condition(profiles, np.broadcast_to(index, rows.time.shape))
+    labels = structure.arms or tuple(arm.label for arm in plan.arms if arm.label)
+    return Observed(
+        rows._replace(knots=None, levels=None, rates=None), labels, structure.causes, conditions, bool(structure.arms)
+    )

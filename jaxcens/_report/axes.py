@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from jaxcens._report.view import plain
+from jaxcens._base.view import plain
 
 
 def label(value: Any, width: int = 48) -> str:

@@ -9,41 +9,59 @@ from scipy import special
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._families import location_scale
-from jaxcens._fit.curves import bands, likelihood_surface
-from jaxcens._fit.goodness import kaplan_meier_columns
-from jaxcens._fit.result import Fit
-from jaxcens._inference.methods import MLE, Bayes
-from jaxcens._report.axes import legend, log_scale, prepared
-from jaxcens._sample import ARMS, arms_of
+from jaxcens._fit import nonparametric
+from jaxcens._fit.curves import bands, fitted_incidence, likelihood_surface, units_of
+from jaxcens._fit.nonparametric import nonparametric_columns
+from jaxcens._fit.result import Fitted
+from jaxcens._methods.methods import MLE, Bayes
+from jaxcens._models.observations import Group
+from jaxcens._report.axes import label, legend, log_scale, prepared
 
 _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
-_MOST_MARKS = 2000
+_MOST_MARKS, _MOST_GROUPS = 2000, 8
 _REGIONS = (0.5, 0.9, 0.95, 0.99)
 
 
-def _arms(fit: Fit, ax: Axes, which: int, shown: Callable, logarithmic: bool) -> Iterator[tuple[dict, str, str]]:
-    """Draw each arm's curve and band; yield its Kaplan-Meier table, colour and name."""
-    fit._require("this plot", Bayes if isinstance(fit.method, Bayes) else MLE)
-    arms, (low, high) = arms_of(fit.sample), fit.family._law.support
-    for index, arm in enumerate(arms):
-        first, last = arm.time[0] - low, arm.time[-1] - low
+def _groups(fit: Fitted) -> list[Group]:
+    """Of very many levels of a condition, those with the most failures."""
+    fit.require("this plot", Bayes if isinstance(fit.method, Bayes) else MLE)
+    groups = fit.data.groups()
+    return [groups[i] for i in sorted(np.argsort([-one.rows.failures for one in groups], kind="stable")[:_MOST_GROUPS])]
+
+
+def _arms(fit: Fitted, ax: Axes, which: int, shown: Callable, logarithmic: bool) -> Iterator[tuple[dict, str, str]]:
+    """Draw each group's curve and band; yield its nonparametric table, its colour, and a label for that table."""
+    groups, (low, high) = _groups(fit), fit.structure.law.support
+    for index, group in enumerate(groups):
+        # Levels of a stress are compared over one range of times.
+        seen = fit.data.rows.time if len(groups) > 2 else group.rows.time
+        first, last = seen.min() - low, seen.max() - low
         margin = max(min((last / first) ** 0.05, 1.2), 1.001)
         end = min(last * margin, (last + high - low) / 2)
         start = first / margin if logarithmic or last < 1.5 * first else min(first, last / 200)
         t = low + (np.geomspace if logarithmic else np.linspace)(start, end, 120)
-        lower, middle, upper = shown(bands(fit, t, index)[:, which])
-        colour, name = f"C{index}", f"{ARMS[index]}: " * (len(arms) > 1)
-        ax.plot(t, middle, color=colour, label=f"{name}fit, with {fit._context.levels[0] * 100:g}% band")
+        lower, middle, upper = shown(bands(fit, t, units_of(fit.structure, group))[:, which])
+        colour, name = f"C{index}", f"{label(group.label)}: " * (len(groups) > 1)
+        ax.plot(
+            t,
+            middle,
+            color=colour,
+            label=label(group.label) if len(groups) > 2 else f"{name}fit, with {fit.context.levels[0] * 100:g}% band",
+        )
         ax.fill_between(t, lower, upper, color=colour, alpha=0.18, linewidth=0)
-        table = kaplan_meier_columns(arm)
+        table = nonparametric_columns(group.rows)
         table["before"] = np.r_[1, table["survival"][:-1]]
         kept = np.unique(np.linspace(0, len(table["time"]) - 1, _MOST_MARKS).astype(int))
-        yield {key: column[kept] for key, column in table.items()}, colour if len(arms) > 1 else "black", name
+        yield (
+            {key: column[kept] for key, column in table.items()},
+            colour if len(groups) > 1 else "black",
+            "_" if len(groups) > 2 else name,
+        )
 
 
-def probability_plot(fit: Fit, *, ax: Axes | None = None) -> Axes:
+def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     """The failures on the family's probability paper, or on Weibull paper if it has none."""
-    ax, law = prepared(ax, "time", "percent failed"), fit.family._law
+    ax, law = prepared(ax, "time", "percent failed"), fit.structure.family
 
     def paper(hazard: np.ndarray) -> np.ndarray:
         hazard = np.clip(hazard, 1e-300, 700)
@@ -53,8 +71,14 @@ def probability_plot(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
     heights = []
     for table, colour, name in _arms(fit, ax, 0, paper, True):
-        failed = table["failed"] > 0
-        heights += list(y := paper(-np.log((table["before"] + table["survival"])[failed] / 2)))
+        failed = (table["failed"] > 0) & (table["before"] > table["survival"] + 1e-6 * ("se" not in table))
+        # Turnbull's curve is known at an interval's end, where Kaplan-Meier's jump is split.
+        height = np.where(
+            (table["survival"] > 1e-6) & ("se" not in table),
+            table["survival"],
+            (table["before"] + table["survival"]) / 2,
+        )
+        heights += list(y := paper(-np.log(height[failed])))
         ax.plot(table["time"][failed], y, "o", color=colour, markersize=3.5, label=f"{name}failures")
     low, high = (min(heights) - 1.2, max(heights) + 1) if heights else ax.get_ylim()
     ticks: dict[float, str] = {}
@@ -68,18 +92,24 @@ def probability_plot(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return legend(ax, loc="upper left")
 
 
-def survival(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The fitted survival function with a pointwise band, beside the Kaplan-Meier estimate."""
+def survival(fit: Fitted, *, ax: Axes | None = None) -> Axes:
+    """The fitted survival function with a pointwise band, beside the Kaplan-Meier or Turnbull estimate."""
     ax = prepared(ax, "time", "survival")
     for table, colour, name in _arms(fit, ax, 0, lambda hazard: np.exp(-hazard), False):
         time, height, left = table["time"], table["survival"], table["censored"] > 0
         steps = np.r_[min(ax.dataLim.x0, time[0]), time], np.r_[1, height]
-        ax.step(*steps, where="post", color=colour, linewidth=1, label=f"{name}Kaplan-Meier")
+        ax.step(
+            *steps,
+            where="post",
+            color=colour,
+            linewidth=1,
+            label=name + ("Kaplan-Meier" if "se" in table else "Turnbull"),
+        )
         ax.plot(time[left], height[left], "+", color=colour)
     return legend(ax)
 
 
-def hazard(fit: Fit, *, ax: Axes | None = None) -> Axes:
+def hazard(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     """The fitted hazard with a pointwise band. The ticks mark the failures."""
     ax = prepared(ax, "time", "hazard")
     for table, colour, _ in _arms(fit, ax, 1, lambda rate: rate, False):
@@ -89,10 +119,29 @@ def hazard(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return legend(ax)
 
 
-def likelihood_contour(fit: Fit, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
+def incidence(fit: Fitted, *, ax: Axes | None = None) -> Axes:
+    """The share of units that each cause has ended: as fitted, and in steps as Aalen and Johansen estimate it."""
+    groups, causes = _groups(fit), fit.data.causes
+    if not causes:
+        raise InputError("the fit has no competing causes. Fit with causes, or plot survival.")
+    ax = prepared(ax, "time", "cumulative incidence")
+    for index, group in enumerate(groups):
+        t, time = np.linspace(0, group.rows.duration, 1000), np.unique(group.rows.time)
+        curves = (
+            fitted_incidence(fit, t, units_of(fit.structure, group)),
+            nonparametric.incidence(group.rows, len(causes)),
+        )
+        for number, (cause, fitted, seen) in enumerate(zip(causes, *curves, strict=True)):
+            colour = f"C{index * len(causes) + number}"
+            ax.plot(t, fitted, color=colour, label=label(", ".join(filter(None, (group.label, cause)))))
+            ax.step(np.r_[0, time], np.r_[0, seen], where="post", color=colour, linewidth=0.8)
+    return legend(ax)
+
+
+def likelihood_contour(fit: Fitted, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Likelihood-ratio regions for two parameters, the first two unless named; for one, the likelihood itself."""
-    fit._require("the likelihood contour", MLE)
-    free = fit._context.problem.free
+    fit.require("the likelihood contour", MLE)
+    free = fit.problem.free
     named = [checks.choice("free parameter", name, free) for name in (x, y) if name is not None]
     if x is not None and x == y:
         raise InputError(f"x and y are both {x}. Name two parameters.")

@@ -6,49 +6,65 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcens._inference.methods import Bayes
-from jaxcens._report.view import Table, View, plain
-from jaxcens._sample import ARMS, Sample, arms_of
+from jaxcens._base import limits
+from jaxcens._base.view import Table, View, plain
+from jaxcens._methods.methods import Bayes
+from jaxcens._models.observations import Observed
+from jaxcens._models.sample import MASKED, Rows
 
 if TYPE_CHECKING:
-    from jaxcens._fit.result import Fit
+    from jaxcens._fit.result import Fitted
 
 
-def data_counts(sample: Sample) -> dict[str, int]:
-    return {"n": int(sample.units), "failures": int(sample.failures), "censored": int(sample.units - sample.failures)}
+def data_sentence(data: Observed) -> str:
+    def words(part: Rows) -> str:
+        return f"n = {part.units:.0f}, failures = {part.failures:.0f}, censored = {part.units - part.failures:.0f}"
+
+    rows, groups = data.rows, data.groups()
+    arms = [f"{group.label}: {words(group.rows)}" for group in groups] if 1 < len(groups) <= limits.ARMS else []
+    kinds = {
+        cause: rows.cause == number for number, cause in [*enumerate(data.causes), (MASKED, "unknown")] if data.causes
+    }
+    kinds |= {} if rows.lower is None else {"in intervals": rows.lower < rows.time}
+    counted = [f"{rows.failed[own].sum():.0f} {kind}" for kind, own in kinds.items() if rows.failed[own].any()]
+    return (
+        "Data: n = {n}, failures = {failures}, censored = {censored}".format(**data.counts())
+        + (f" ({'; '.join(arms)})." if arms else ".")
+        + f" Failures: {', '.join(counted)}." * bool(counted)
+        + ("" if rows.entry is None else f" {rows.leaving[rows.entry > 0].sum():.0f} units entered late.")
+    )
 
 
-def data_sentence(sample: Sample) -> str:
-    def words(part: Sample) -> str:
-        return "n = {n}, failures = {failures}, censored = {censored}".format(**data_counts(part))
+def _model_sentence(fit: "Fitted") -> list[str]:
+    about = fit.structure.description()
+    parts = [*about.get("stress", ()), *(f"{name} = {text}" for name, text in about.get("depends", {}).items())]
+    use = ", ".join(f"{name} = {value:g}" for name, value in about.get("use", {}).items() if value is not None)
+    return [f"Model: {'; '.join(parts)}." + f" Results hold at {use}." * bool(use)] * bool(parts)
 
-    arms = [f"{name}: {words(arm)}" for name, arm in zip(ARMS, arms_of(sample), strict=False)]
-    return f"Data: {words(sample)}" + (f" ({'; '.join(arms)})." if len(arms) > 1 else ".")
 
-
-def _method_sentence(fit: "Fit") -> str:
+def _method_sentence(fit: "Fitted") -> str:
     if fit.log_likelihood is not None:
         return (
             f"Maximum likelihood: {fit.status}" + f", log-likelihood {plain(fit.log_likelihood)}" * fit.converged + "."
         )
     if not isinstance(fit.method, Bayes):
         return f"Estimator: {fit.status}."
-    problem = fit._context.problem
-    priors = ", ".join(f"{name} {prior}" for name, prior in zip(problem.free, fit.method._priors(problem), strict=True))
+    problem = fit.problem
+    priors = ", ".join(f"{name} {prior}" for name, prior in zip(problem.free, fit.method.priors(problem), strict=True))
     checks = [f"{name} {x:.{3 if name in ('r_hat', 'acceptance') else 0}f}" for name, x in fit.diagnostics.items()]
     diagnostics = f" Chains: {', '.join(checks[1:])}." if checks[1:] and fit.converged else ""
     return f"Bayes by {fit.method.engine}: {fit.status}. Priors: {priors}.{diagnostics}"
 
 
-def fit_view(fits: Sequence["Fit"], extra_rows: Sequence[dict[str, Any]] = ()) -> View:
+def fit_view(fits: Sequence["Fitted"], extra_rows: Sequence[dict[str, Any]] = ()) -> View:
     """Fits of one family to one data set, by one method or several."""
     first = fits[0]
-    fixed = "".join(f", {name} fixed at {value:g}" for name, value in first._context.known.items())
-    blocks: list[str | Table] = [f"Family: {first.family.name}{fixed}."]
-    if not first._context.single:
+    fixed = "".join(f", {name} fixed at {value:g}" for name, value in first.context.known.items())
+    blocks: list[str | Table] = [f"Family: {first.structure.law.name}{fixed}.", *_model_sentence(first)]
+    if not first.context.single:
         return View([*blocks, *(block for fit in fits for block in _batch_blocks(fit))])
-    blocks += [data_sentence(first.sample), *map(_method_sentence, fits)]
-    rows = [row for fit in fits if fit.converged for row in fit._rows()] + list(extra_rows)
+    blocks += [data_sentence(first.data), *map(_method_sentence, fits)]
+    rows = [row for fit in fits if fit.converged for row in fit.rows()] + list(extra_rows)
     order = list(dict.fromkeys(row["target"] for row in rows))
     rows.sort(key=lambda row: order.index(row["target"]))
     if estimates := [row for row in rows if "estimate" in row]:
@@ -67,9 +83,9 @@ def open_sides(row: dict[str, Any]) -> list[str]:
     return [side for side, ends in (("lower", (0, -math.inf)), ("upper", (1, math.inf))) if row[side] in ends]
 
 
-def _batch_blocks(fit: "Fit") -> list[str | Table]:
+def _batch_blocks(fit: "Fitted") -> list[str | Table]:
     rows = []
-    for (procedure, target), (values, _) in fit._estimates.items():
+    for (procedure, target), (values, _) in fit.estimates.items():
         usable = values[np.isfinite(values)]
         rows.append([target, procedure, *((usable.mean(), usable.std(ddof=1)) if len(usable) > 1 else (math.nan,) * 2)])
     table = Table("Estimates over the batch", ["target", "procedure", "mean", "sd"], rows, 2)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from jaxcens._base.view import Measured, Table, is_number, plain
 from jaxcens._report.study_tables import LEGEND
-from jaxcens._report.view import Measured, Table, is_number, plain
 
 _ESCAPES = {character: "\\" + character for character in "&%$#_{}"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': r"\texttt{\char34}"}

@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 from matplotlib.figure import Figure
 
+from jaxcens._base.view import Table, View, plain
 from jaxcens._base.writing import write_atomically
 from jaxcens._engine.keys import library_versions
-from jaxcens._inference.methods import MLE, Bayes
-from jaxcens._report import study_plots
-from jaxcens._report.latex import latex_document
-from jaxcens._report.study_tables import setting_columns, study_view
-from jaxcens._report.view import Table, View, plain
-from jaxcens._study.result import StudyResult
+from jaxcens._methods.methods import MLE, Bayes
+from jaxcens._report import fit_plots, posterior_plots, study_plots
+from jaxcens._report.latex import latex_document, latex_tables
+from jaxcens._report.study_tables import setting_columns, study_tables, study_view
+from jaxcens._study.result import Results
 
 if TYPE_CHECKING:
-    from jaxcens._fit.result import Fit
+    from jaxcens._fit.result import Fitted
 
 Picture = tuple[str, Callable[..., Any]]
 _MOST_SETTINGS_PLOTTED = 150
@@ -55,19 +55,21 @@ def _words(value: Any) -> str:
     return "; ".join(map(_words, value)) if isinstance(value, list) else plain(value)
 
 
-def _study_setting(result: StudyResult) -> str:
-    first, rows = result._cells[0]["definition"], []
-    for cell in result._cells:
+def _study_setting(result: Results) -> str:
+    first, rows = result.cells[0]["definition"], []
+    for cell in result.cells:
         definition, labels = cell["definition"], cell["labels"]
         rows += [("model", "", _words(definition["params"])), ("plan", labels["plan"], _words(definition["plan"]))]
         rows += [("method", labels["method"], _words(definition["method"]))] * bool(labels["method"])
     rows = sorted(dict.fromkeys(rows), key=lambda row: ("model", "plan", "method").index(row[0]))
-    shared = [(key, "", _words(first[key])) for key in ("family", "fixed", "targets", "levels") if first[key]]
+    shared = [
+        (key, "", _words(first[key])) for key in ("family", "model", "fixed", "targets", "levels") if first.get(key)
+    ]
     return Table("", ["part", "label", "definition"], shared + rows, 2).html()
 
 
-def write_study_report(result: StudyResult, folder: Path) -> Path:
-    rows, manifest = result._rows(), result._manifest
+def write_study_report(result: Results, folder: Path) -> Path:
+    rows, manifest = result.rows(), result.manifest
     settings = len({tuple(row.get(key) for key in setting_columns(result)) for row in rows})
     shown = [row for row in rows if row["measure"] in ("bias", "mse", "coverage")] or rows
     pictures: list[Picture] = [
@@ -81,40 +83,47 @@ def write_study_report(result: StudyResult, folder: Path) -> Path:
     if manifest["keep"]:
         bounded = dict.fromkeys(row["target"] for row in rows if row["measure"] == "coverage" and row["used"])
         images += [_image((f"zip plot of {name}", partial(study_plots.zip_plot, result, name))) for name in bounded]
-    failures = sum(row["count"] for row in result._failure_rows() if "target" not in row)
+    failures = sum(row["count"] for row in result.failure_rows() if "target" not in row)
     sections = {
         "Setting": _study_setting(result),
         "Plots": "\n".join(images),
         "Tables": View([f"{failures:,} replications had no estimate.", *study_view(result, True).blocks]).html(),
         "Run": _facts({key: manifest[key] for key in ("seed", "precision", "device")} | manifest["versions"]),
     }
-    write_atomically(folder / "tables.tex", latex_document(result.to_latex()))
+    write_atomically(
+        folder / "tables.tex", latex_document(latex_tables(study_tables(result), result.partial, result.notes))
+    )
     notices = ["This run has not finished, so its results are partial."] * result.partial
     return _write(folder / "report.html", "Monte Carlo study", notices, sections)
 
 
-def _fit_pictures(fits: Sequence["Fit"]) -> Iterator[Picture]:
-    from jaxcens import plots
-
-    sound = [fit for fit in fits if fit._context.single and fit.converged and isinstance(fit.method, MLE | Bayes)]
+def _fit_pictures(fits: Sequence["Fitted"]) -> Iterator[Picture]:
+    sound = [fit for fit in fits if fit.context.single and fit.converged and isinstance(fit.method, MLE | Bayes)]
     for fit in sound:
-        own: list[Any] = [plots.probability_plot, plots.survival, plots.hazard] if fit is sound[0] else []
+        own: list[Any] = [fit_plots.probability_plot, fit_plots.survival, fit_plots.hazard] * (fit is sound[0])
+        own += [fit_plots.incidence] * bool(own and fit.data.causes)
         yield from ((plot.__name__, partial(plot, fit)) for plot in own)
         if isinstance(fit.method, MLE):
-            yield "likelihood contour", partial(plots.likelihood_contour, fit)
+            yield from [("likelihood contour", partial(fit_plots.likelihood_contour, fit))] * (
+                not any(fit.problem.capped)
+            )
         else:
-            chains: list[Any] = [plots.trace, plots.autocorrelation] if "r_hat" in fit.diagnostics else []
-            for name in fit._context.problem.free:
-                yield from ((f"{p.__name__} of {name}", partial(p, fit, name)) for p in (plots.posterior, *chains))
+            chains: list[Any] = (
+                [posterior_plots.trace, posterior_plots.autocorrelation] if "r_hat" in fit.diagnostics else []
+            )
+            for name in fit.problem.free:
+                yield from (
+                    (f"{p.__name__} of {name}", partial(p, fit, name)) for p in (posterior_plots.posterior, *chains)
+                )
 
 
-def write_fit_report(fits: Sequence["Fit"], view: View, path: Path) -> Path:
+def write_fit_report(fits: Sequence["Fitted"], view: View, path: Path) -> Path:
     sections = {
         "Results": view.html(),
         "Plots": "\n".join(map(_image, _fit_pictures(fits))),
         "Run": _facts(
-            {"methods": "; ".join(repr(f.method) for f in fits), "seed": fits[0]._context.seed} | library_versions()
+            {"methods": "; ".join(repr(f.method) for f in fits), "seed": fits[0].context.seed} | library_versions()
         ),
     }
     notices = list(dict.fromkeys(message for fit in fits for message in fit.warnings))
-    return _write(path, f"Fit of {fits[0].family.name}", notices, sections)
+    return _write(path, f"Fit of {fits[0].structure.law.name}", notices, sections)

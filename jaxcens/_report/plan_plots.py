@@ -10,12 +10,11 @@ from matplotlib.axes import Axes
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._design.describe import describe
-from jaxcens._families.family import Model
+from jaxcens._models.truth import Truth
 from jaxcens._plans.plan import Plan, as_plan
 from jaxcens._plans.removals import GLM, as_rule
 from jaxcens._plans.scheme import at_risk, scheme_text
 from jaxcens._report.axes import label, legend, prepared
-from jaxcens._sample import ARMS
 
 
 def _rule_words(rule: Any) -> str:
@@ -25,21 +24,21 @@ def _rule_words(rule: Any) -> str:
 def scheme_diagram(plan: Any, *, ax: Axes | None = None) -> Axes:
     """The units at risk at each failure, with the planned removals."""
     plan = as_plan(plan)
-    if any(arm.scheme is None for arm in plan._arms):
+    if any(arm.scheme is None for arm in plan.arms):
         raise InputError("a removal rule has no planned scheme to draw. Plot describe(...).mean_scheme instead.")
-    ax = prepared(ax, "failure", "groups at risk" if plan.group_size > 1 else "units at risk")
-    for index, arm in enumerate(plan._arms):
-        removed, number = np.array(arm.scheme), np.arange(1, arm.m + 1) + 0.4 * index - 0.2 * (len(plan._arms) - 1)
-        staying, name = at_risk(removed) - removed - 1, f"{ARMS[index]}: " * (len(plan._arms) > 1)
-        width, colours = 0.8 / len(plan._arms), ("C0", "C1") if index == 0 else ("C2", "C4")
+    ax = prepared(ax, "failure", "groups at risk" if plan.arms[0].group_size > 1 else "units at risk")
+    for index, arm in enumerate(plan.arms):
+        removed, number = np.array(arm.scheme), np.arange(1, arm.m + 1) + 0.8 * ((index + 0.5) / len(plan.arms) - 0.5)
+        staying, name = at_risk(removed) - removed - 1, f"{label(arm.label)}: " * (len(plan.arms) > 1)
+        width, colours = 0.8 / len(plan.arms), (f"C{2 * index}", f"C{3 * index + 1}")
         ax.bar(number, staying, width, color=colours[0], alpha=0.35, label=f"{name}stay on test")
         bars = ax.bar(number, removed, width, bottom=staying, color=colours[1], label=f"{name}withdrawn")
         ax.bar(number, 1, width, bottom=staying + removed, color="black", label=None if index else "fails")
         if arm.m <= 40:
             ax.bar_label(bars, [str(r or "") for r in removed], label_type="center", fontsize="small")
     ax.locator_params(integer=True)
-    ax.set_ylim(0, 1.05 * max(arm.n for arm in plan._arms))
-    return legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4 - len(plan._arms))
+    ax.set_ylim(0, 1.05 * max(arm.n for arm in plan.arms))
+    return legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=max(4 - len(plan.arms), 2))
 
 
 def removal_probability(rules: Any, max_gap: float, *, min_gap: float = 0, ax: Axes | None = None) -> Axes:
@@ -57,7 +56,7 @@ def removal_probability(rules: Any, max_gap: float, *, min_gap: float = 0, ax: A
 
 
 def reet(
-    model: Model,
+    model: Truth,
     n: int,
     removals: Any = None,
     *,
@@ -71,7 +70,9 @@ def reet(
     counts = np.unique(np.linspace(max(1, n // 5), n, 12).astype(int)).tolist() if m is None else list(m)
     ax = prepared(ax, f"failures, m, of n = {n}", "REET")
     for rule in checks.several(removals):
-        found = [describe(model, Plan(n=n, m=k, removals=rule), replications=replications, seed=seed) for k in counts]
+        found = [
+            describe(model, Plan.stated(n=n, m=k, removals=rule), replications=replications, seed=seed) for k in counts
+        ]
         name = "Type-II" if rule is None else _rule_words(as_rule(rule))
         errors = [2 * one.mcse("reet") for one in found]
         ax.errorbar(
@@ -82,7 +83,7 @@ def reet(
 
 
 def precision_duration(
-    model: Model, plans: Any, target: str, *, replications: int = 10_000, seed: int = 0, ax: Axes | None = None
+    model: Truth, plans: Any, target: str, *, replications: int = 10_000, seed: int = 0, ax: Axes | None = None
 ) -> Axes:
     """Each plan's large-sample standard error for ``target``, against its expected duration.
 
@@ -92,7 +93,8 @@ def precision_duration(
     points = []
     for name, given in named:
         found = describe(model, given, replications=replications, seed=seed)
-        usual = scheme_text(found.plan.scheme) if found.plan.scheme else _rule_words(found.plan.removals)
+        arm = found.plan.arms[0]
+        usual = scheme_text(arm.scheme) if arm.scheme else _rule_words(arm.removals)
         points.append((found.duration, math.sqrt(found.variance(target)), name or usual))
     points.sort()
     front = [point for i, point in enumerate(points) if all(point[1] < other[1] for other in points[:i])]

@@ -5,22 +5,22 @@ from matplotlib.axes import Axes
 from scipy import signal
 
 from jaxcens._base import checks
-from jaxcens._families.law import REAL, UNIT
-from jaxcens._fit.result import Fit
-from jaxcens._inference.methods import Bayes
+from jaxcens._families.basics import REAL, UNIT
+from jaxcens._fit.result import Fitted
+from jaxcens._methods.methods import Bayes
 from jaxcens._report.axes import legend, prepared
 
 
-def _target(fit: Fit, target: str | None) -> str:
-    fit._require("this plot", Bayes)
-    names = fit._context.problem.names
+def _target(fit: Fitted, target: str | None) -> str:
+    fit.require("this plot", Bayes)
+    names = fit.problem.names
     return names[0] if target is None else checks.choice("target of this fit", target, names)
 
 
-def posterior(fit: Fit, target: str | None = None, *, ax: Axes | None = None) -> Axes:
+def posterior(fit: Fitted, target: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A target's posterior density, smoothed on its link scale, with the fit's first interval shaded."""
-    target, problem = _target(fit, target), fit._context.problem
-    values, weight = fit._details.values[problem.names.index(target)].ravel(), fit._details.weight
+    target, problem = _target(fit, target), fit.problem
+    values, weight = fit.details.values[problem.names.index(target)].ravel(), fit.details.weight
     span, on_grid = problem.targets[problem.names.index(target)].span, "r_hat" not in fit.diagnostics
 
     def link(x: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ def posterior(fit: Fit, target: str | None = None, *, ax: Axes | None = None) ->
     density /= width * np.sqrt(2 * np.pi) * (1 if span == REAL else x * (1 - x) if span == UNIT else x)
     ax = prepared(ax, target, "posterior density")
     (line,) = ax.plot(x, density)
-    for (name, bounded, level), (lower, upper) in fit._intervals.items():
+    for (name, bounded, level), (lower, upper) in fit.intervals.items():
         if bounded == target:
             shade = {"alpha": 0.18, "color": line.get_color(), "linewidth": 0, "label": f"{level * 100:g}% {name}"}
             ax.fill_between(x, density, where=(x >= lower) & (x <= upper), **shade)  # type: ignore[arg-type]
@@ -46,7 +46,7 @@ def posterior(fit: Fit, target: str | None = None, *, ax: Axes | None = None) ->
     return ax
 
 
-def trace(fit: Fit, target: str | None = None, *, ax: Axes | None = None) -> Axes:
+def trace(fit: Fitted, target: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Each chain's draws, in order."""
     target = _target(fit, target)
     chains, ax = fit.draws[target], prepared(ax, "draw", target)
@@ -55,7 +55,7 @@ def trace(fit: Fit, target: str | None = None, *, ax: Axes | None = None) -> Axe
     return ax
 
 
-def autocorrelation(fit: Fit, target: str | None = None, *, lags: int = 50, ax: Axes | None = None) -> Axes:
+def autocorrelation(fit: Fitted, target: str | None = None, *, lags: int = 50, ax: Axes | None = None) -> Axes:
     """The autocorrelation of a target's draws, averaged over the chains."""
     target = _target(fit, target)
     centred = fit.draws[target] - fit.draws[target].mean()

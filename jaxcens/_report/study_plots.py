@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, unknown
+from jaxcens._base.view import plain
 from jaxcens._report.axes import label, legend, prepared
 from jaxcens._report.study_tables import setting_columns
-from jaxcens._report.view import plain
-from jaxcens._study.result import StudyResult
+from jaxcens._study.result import Results
 
 _MOST_INTERVALS = 1000
 
@@ -27,7 +27,7 @@ def _narrow(rows: list[dict[str, Any]], wanted: dict[str, Any]) -> list[dict[str
 
 
 def performance(
-    result: StudyResult,
+    result: Results,
     measure: str,
     target: str | None = None,
     *,
@@ -39,12 +39,12 @@ def performance(
 
     ``x`` names a numeric setting to run along the axis. ``where`` keeps rows by column, as in ``level=0.95``.
     """
-    rows = [row for row in result._rows() if row["procedure"] != "diagnostics"]
+    rows = [row for row in result.rows() if row["procedure"] != "diagnostics"]
     rows = rows if target is not None else [row for row in rows if row["procedure"]] or rows
     rows = _narrow(rows, {"measure": measure, "target": target, **where})
     keys, name = setting_columns(result), f"{measure} of {rows[0]['target']}"
     keys = [key for key in keys if len({row.get(key) for row in rows}) > 1] or keys[:1]
-    numeric = [key for key in result._grid if all(isinstance(row.get(key), int | float) for row in rows)]
+    numeric = [key for key in result.grid if all(isinstance(row.get(key), int | float) for row in rows)]
     x = (
         checks.choice("numeric setting", x, numeric)
         if x
@@ -86,20 +86,20 @@ def performance(
     return legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2) if any(series) else ax
 
 
-def zip_plot(result: StudyResult, target: str | None = None, *, ax: Axes | None = None, **where: Any) -> Axes:
+def zip_plot(result: Results, target: str | None = None, *, ax: Axes | None = None, **where: Any) -> Axes:
     """One setting's intervals, ranked by how far the truth lies from their middle. It needs a run made with ``keep``.
 
     ``where`` picks the plan, method, procedure, level or setting; the first of each is taken otherwise.
     """
-    if not (rows := [row for row in result._rows() if row["measure"] == "coverage"]):
+    if not (rows := [row for row in result.rows() if row["measure"] == "coverage"]):
         raise InputError("the study has no interval to plot. Ask a method for one.")
-    keys = ["target", "plan", "method", "procedure", "level", *result._grid]
+    keys = ["target", "plan", "method", "procedure", "level", *result.grid]
     given = {key: value for key, value in {"target": target, **where}.items() if value is not None}
     row = _narrow(rows, given | {key: None for key in keys if key not in given})[0]
-    result._require_kept()
-    cell = next(cell for cell in result._cells if all(row.get(key) == value for key, value in cell["labels"].items()))
+    result.require_kept()
+    cell = next(cell for cell in result.cells if all(row.get(key) == value for key, value in cell["labels"].items()))
     parts = []
-    for frame in result._frames(cell):
+    for frame in result.frames(cell):
         own = frame[
             (frame.target == row["target"]) & (frame.procedure == row["procedure"]) & (frame.level == row["level"])
         ]
@@ -119,6 +119,6 @@ def zip_plot(result: StudyResult, target: str | None = None, *, ax: Axes | None 
     ax.axvline(0, color="black", linewidth=0.8)
     ax.axhline(100 * row["level"], color="grey", linewidth=0.8, linestyle="--")
     ax.set(xlim=(max(ax.get_xlim()[0], -1.1 * far), min(ax.get_xlim()[1], 1.1 * far)), ylim=(0, 100))
-    setting = [row["plan"], row["method"], *(f"{key} {plain(row[key])}" for key in result._grid if key in row)]
+    setting = [row["plan"], row["method"], *(f"{key} {plain(row[key])}" for key in result.grid if key in row)]
     ax.set_title(label(", ".join(setting), 70), fontsize="small")
     return legend(ax, loc="lower right")

@@ -3,25 +3,24 @@
 from typing import TYPE_CHECKING, Any
 
 from jaxcens._base.checks import number_text
-from jaxcens._report.view import Measured, Table, View
+from jaxcens._base.view import LEGEND, Measured, Table, View
 
 if TYPE_CHECKING:
-    from jaxcens._study.result import StudyResult
+    from jaxcens._study.result import Results
 
 _HEADLINE = ("mean", "bias", "mse", "length", "coverage", "open")
-LEGEND = "In brackets: the Monte Carlo standard error, in units of the last digit."
 
 
-def setting_columns(result: "StudyResult") -> list[str]:
+def setting_columns(result: "Results") -> list[str]:
     """The columns that tell the settings apart."""
-    several = len({cell["labels"]["plan"] for cell in result._cells}) > 1
-    return ["plan"] * (several or not result._grid) + result._grid
+    several = len({cell["labels"]["plan"] for cell in result.cells}) > 1
+    return ["plan"] * (several or not result.grid) + result.grid
 
 
-def study_tables(result: "StudyResult", every_measure: bool = False) -> list[Table]:
+def study_tables(result: "Results", every_measure: bool = False) -> list[Table]:
     keys = setting_columns(result)
     groups: dict[str, dict[tuple[Any, ...], dict[str, Any]]] = {}
-    for row in result._rows():
+    for row in result.rows():
         if not every_measure and row["measure"] not in _HEADLINE:
             continue
         setting, number = tuple(row.get(key) for key in keys), Measured(row["value"], row["mcse"])
@@ -45,14 +44,14 @@ def study_tables(result: "StudyResult", every_measure: bool = False) -> list[Tab
     return tables
 
 
-def study_view(result: "StudyResult", every_measure: bool = False) -> View:
-    done = [result._tallies[cell["name"]].replications for cell in result._cells]
+def study_view(result: "Results", every_measure: bool = False) -> View:
+    done = [result.tallies[cell["name"]].replications for cell in result.cells]
     count = f"{min(done):,}" if min(done) == max(done) else f"{min(done):,} to {max(done):,}"
-    heading = f"{count} replications per setting, seed {result._manifest['seed']}, {result._manifest['precision']}."
+    heading = f"{count} replications per setting, seed {result.manifest['seed']}, {result.manifest['precision']}."
     blocks: list[str | Table] = ["PARTIAL: the run has not finished."] * result.partial
     blocks += [heading, LEGEND, *study_tables(result, every_measure)]
     columns = [*setting_columns(result), "method", "cause", "count"]
-    columns[-2:-2] = ["procedure", "target"] * ("target" in result._failure_columns())
-    if failures := [{key: row.get(key) for key in columns} for row in result._failure_rows()]:
+    columns[-2:-2] = ["procedure", "target"] * ("target" in result.failure_columns())
+    if failures := [{key: row.get(key) for key in columns} for row in result.failure_rows()]:
         blocks.append(Table.of("Replications without an estimate", failures, len(columns) - 1))
     return View([*blocks, *result.notes])

@@ -13,12 +13,13 @@ from jaxcens._engine import sizing
 from jaxcens._engine.executor import Call, Executor, current, kernel
 from jaxcens._engine.lanes import Passes, pick, stacked
 from jaxcens._engine.programs import Level, Source
-from jaxcens._families.law import Params
-from jaxcens._inference.analysis import Analyser, Surveyor
-from jaxcens._inference.problem import Given, Problem
+from jaxcens._families.basics import Params
+from jaxcens._methods.analysis import Analyser, Surveyor
+from jaxcens._methods.problem import Given, Problem
+from jaxcens._models.sample import Rows, select
 from jaxcens._numerics import streams
 from jaxcens._numerics.climb import PASSES, Effort
-from jaxcens._sample import Sample, select
+from jaxcens._plans.setting import METHOD
 from jaxcens._stages.draw import SECONDS_PER_ROW
 
 Numbers = dict[str, np.ndarray]
@@ -31,7 +32,7 @@ class Inputs(NamedTuple):
     slot: Array
     known: Params
     key: Array
-    sample: Sample
+    sample: Rows
     surveyed: Array = None
 
 
@@ -46,26 +47,30 @@ class _Survey:
 @dataclass(frozen=True)
 class _Analyse:
     analyser: Analyser
+    folds: bool
+    """Whether a lane's key is that of its replication, from which the method's is folded only if it draws."""
 
     def __call__(self, shared: tuple[Given, Any], lane: Inputs, effort: Effort) -> Array:
         given, data = shared[0]._replace(known=lane.known), pick(shared[1], lane.slot)
         data = data if lane.surveyed is None else (data, lane.surveyed)
-        analysis = self.analyser(data, given, lane.key, lane.sample, effort)
+        analysis = self.analyser(
+            data, given, streams.fold(lane.key, METHOD) if self.folds else lane.key, lane.sample, effort
+        )
         return jnp.concatenate([jnp.full(1, analysis.status, float), *self.analyser.layout.flatten(analysis).values()])
 
 
 def seconds_for(problem: Problem, rows: int, cost: float = 1) -> float:
     """Roughly what one core takes for this many rows in all, by a method that is worth ``cost`` plain fits."""
-    return rows * SECONDS_PER_ROW * cost * problem.law.cost
+    return rows * SECONDS_PER_ROW * cost * problem.cost
 
 
 class Analysing:
     """One method's programs for batches, which will analyse this many rows in all."""
 
-    def __init__(self, analyser: Analyser, problem: Problem, block: int, rows: int) -> None:
+    def __init__(self, analyser: Analyser, problem: Problem, block: int, rows: int, folds: bool = True) -> None:
         width, surveyor = 1 + sum(analyser.layout.sizes(problem.levels).values()), analyser.surveyor
         level = sizing.choose_level(seconds_for(problem, rows, analyser.cost))
-        self.main = Passes(_Analyse(analyser), width, block, level, PASSES[:1] if surveyor else PASSES)
+        self.main = Passes(_Analyse(analyser, folds), width, block, level, PASSES[:1] if surveyor else PASSES)
         self.survey = None
         if surveyor is not None:
             level = sizing.choose_level(seconds_for(problem, rows, surveyor.cost), 1 + analyser.cost / 200)
@@ -92,15 +97,13 @@ def run_here(
     return current().fetch(Call(Source(function, len(static), ()), (*static, *arguments), level))
 
 
-def analyse_batch(
-    analyser: Analyser, problem: Problem, data: Any, given: Given, key: Array, samples: Sample
-) -> Numbers:
-    """The numbers by replication, from the very program that a study runs."""
+def analyse_batch(analyser: Analyser, problem: Problem, data: Any, given: Given, key: Array, samples: Rows) -> Numbers:
+    """The numbers by replication."""
     executor, (total, rows) = current(), samples.time.shape
     batches = sizing.split(total, sizing.most_lanes(executor.device, rows))
     capacity, parts = sizing.choose_capacity(executor.device, rows, batches), []
     block = sizing.choose_block(executor.device, rows, analyser.weight(rows), batches)
-    analysing = Analysing(analyser, problem, block, rows * total)
+    analysing = Analysing(analyser, problem, block, rows * total, False)
     shared = given._replace(known={}), stacked([data], sizing.slots(executor.device, rows))
     known = {name: np.full(capacity, value) for name, value in given.known.items()}
     for number, count in enumerate(batches):
@@ -113,17 +116,17 @@ def analyse_batch(
     return dict(zip(sizes, columns, strict=True)) | {"status": columns[0][:, 0].astype(int)}
 
 
-def _utmost(rescue: bool, sample: Sample) -> Effort:
+def _utmost(rescue: bool, sample: Rows) -> Effort:
     return Effort(PASSES[-1].patience, rescue, len(sample.time) <= _THOROUGH_ROWS)
 
 
 @kernel(static=2)
-def _survey_one(surveyor: Surveyor, rescue: bool, data: Any, given: Given, sample: Sample) -> Array:
+def _survey_one(surveyor: Surveyor, rescue: bool, data: Any, given: Given, sample: Rows) -> Array:
     return surveyor(data, given, sample, _utmost(rescue, sample))
 
 
 @kernel(static=2)
-def _analyse_one(analyser: Analyser, rescue: bool, data: Any, given: Given, key: Array, sample: Sample) -> Any:
+def _analyse_one(analyser: Analyser, rescue: bool, data: Any, given: Given, key: Array, sample: Rows) -> Any:
     analysis = analyser(data, given, key, sample, _utmost(rescue, sample))
     return {"status": analysis.status, **analyser.layout.flatten(analysis)}, analysis.details
 
@@ -136,10 +139,10 @@ class Fitting(NamedTuple):
     data: Any
     given: Given
     key: Array
-    sample: Sample
+    sample: Rows
 
     def _level(self, cost: int) -> Level:
-        starts = 300 * self.problem.law.is_custom
+        starts = 300 * self.problem.is_unfamiliar
         return sizing.choose_level(seconds_for(self.problem, len(self.sample.time), cost + starts), 10)
 
     def _survey(self, surveyor: Surveyor, rescue: bool) -> Call:

@@ -13,17 +13,22 @@ from jaxcens._engine import sizing
 from jaxcens._engine.executor import Call, current, kernel
 from jaxcens._engine.lanes import blank, over_lanes, pick, stacked
 from jaxcens._engine.programs import Level
-from jaxcens._families.family import Model
-from jaxcens._families.law import Params
+from jaxcens._families.basics import Params
+from jaxcens._families.catalogue import LAWS
+from jaxcens._models.likelihood import is_valid
+from jaxcens._models.sample import Rows, joined, plan_rows, select
+from jaxcens._models.structure import Structure
+from jaxcens._models.truth import Truth
 from jaxcens._numerics import streams
 from jaxcens._numerics.elementary import total
 from jaxcens._plans.censor import censor_arm
-from jaxcens._plans.generate import Generator, is_valid, join_arms, prepare_plan
+from jaxcens._plans.generate import Generator, prepare_plan, with_units
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.setting import Setting, SettingData, prepare_setting
-from jaxcens._sample import Sample, select
 
 _ROWS_AT_ONCE = 2**15
+ANY_MODEL = Structure(LAWS["exponential"])
+"""For a plan that runs on real lifetimes, and so reads nothing of a model."""
 SECONDS_PER_ROW = 1e-7
 """Roughly what a core takes to draw and fit one row of a plain sample."""
 
@@ -44,9 +49,9 @@ class Lanes(NamedTuple):
 
 class Drawn(NamedTuple):
     truth: Params
-    sample: Sample
+    sample: Rows
     key: Array
-    """For whatever a method draws."""
+    """Of the replication."""
     test: Array
     """The duration and the number of failures; NaN for a sample that is not valid."""
 
@@ -56,39 +61,43 @@ def draw(setting: Setting, block: int, table: SettingData, lanes: Lanes, count: 
     def one(lane: Lanes) -> Drawn:
         truth, sample, key = setting.replicate(pick(table, lane.slot), lane.index)
         test = jnp.stack([sample.time[-1] if sample.arm is None else sample.duration, total(sample.failed)])
-        return Drawn(truth, sample, key, jnp.where(is_valid(setting.law, sample), test, jnp.nan))
+        return Drawn(truth, sample, key, jnp.where(is_valid(setting.structure, sample), test, jnp.nan))
 
     return over_lanes(one, block, count, lanes, spare)
 
 
-def drawn_shapes(data: SettingData, capacity: int) -> Drawn:
+def drawn_shapes(setting: Setting, data: SettingData, capacity: int) -> Drawn:
     """What ``draw`` will return, known without tracing it, so that the later stages can compile meanwhile."""
 
     def lanes(*shape: int, dtype: Any = float) -> Any:
         return jax.ShapeDtypeStruct((capacity, *shape), dtype)
 
-    rows = lanes(data.rows)
-    sample = Sample(rows, rows, rows, rows if len(data.arms) > 1 else None)
+    sample = setting.blank(data).apply(lambda field: lanes(*field.shape))
     return Drawn({name: lanes() for name in data.params}, sample, lanes(2, dtype=np.uint32), lanes(2))
 
 
 def draw_level(setting: Setting, rows: int) -> Level:
     """For drawing this many rows in all."""
-    return sizing.choose_level(rows * SECONDS_PER_ROW * setting.law.cost)
+    return sizing.choose_level(
+        rows * SECONDS_PER_ROW * setting.structure.law.cost * (1 if setting.structure.is_plain else 3)
+    )
 
 
 @kernel(static=3, level=Level.BRISK)
-def _censor(generator: Generator, sizes: tuple[int, ...], block: int, data: Any, first: Array) -> Sample:
+def _censor(generator: Generator, sizes: tuple[int, ...], block: int, data: Any, first: Array) -> Rows:
     key, lives, arms = data
 
-    def one(index: Array) -> Sample:
+    def one(index: Array) -> Rows:
         parts = enumerate(zip(lives, sizes, generator.mechanisms, arms, strict=True))
-        return join_arms([censor_arm(streams.fold(streams.fold(key, index), i), *arm) for i, arm in parts])
+        own = [censor_arm(streams.fold(streams.fold(key, index), i), *arm) for i, arm in parts]
+        return joined(
+            (with_units(x, arm.units, len(arms) > 1) for x, arm in zip(own, arms, strict=True)), jnp.concatenate
+        )
 
     return jax.vmap(one)(first + jnp.arange(block))
 
 
-def _model_calls(model: Model, plan: Plan, count: int, seed: int, key: np.ndarray | None) -> Iterator[tuple[Call, int]]:
+def _model_calls(model: Truth, plan: Plan, count: int, seed: int, key: np.ndarray | None) -> Iterator[tuple[Call, int]]:
     (setting, data), device = prepare_setting(model, plan, seed), current().device
     batches = sizing.split(count, sizing.most_lanes(device, data.rows))
     capacity, block = (
@@ -98,15 +107,15 @@ def _model_calls(model: Model, plan: Plan, count: int, seed: int, key: np.ndarra
     table = stacked([data if key is None else data._replace(key=key)], sizing.slots(device, data.rows))
     for number, size in enumerate(batches):
         lanes = Lanes.of([(0, number * batches[0], number * batches[0] + size)], capacity)
-        given = table, lanes, np.int32(size), blank(current(), drawn_shapes(data, capacity))
+        given = table, lanes, np.int32(size), blank(current(), drawn_shapes(setting, data, capacity))
         yield draw.call(setting, block, *given, level=draw_level(setting, count * data.rows)), size
 
 
 def _censoring_calls(lives: list[np.ndarray], plan: Plan, count: int, seed: int) -> Iterator[tuple[Call, int]]:
-    (generator, arms), block = prepare_plan(plan), max(1, _ROWS_AT_ONCE // sum(map(len, lives)))
+    (generator, arms), block = prepare_plan(plan, ANY_MODEL), max(1, _ROWS_AT_ONCE // sum(map(len, lives)))
     given = (
         generator,
-        tuple(arm.group_size for arm in plan._arms),
+        tuple(arm.group_size for arm in plan.arms),
         block,
         (streams.root_key(seed, "censor"), lives, arms),
     )
@@ -115,15 +124,14 @@ def _censoring_calls(lives: list[np.ndarray], plan: Plan, count: int, seed: int)
 
 
 def sample_blocks(
-    source: Model | list[np.ndarray], plan: Plan, replications: int, seed: int, key: np.ndarray | None = None
-) -> Iterator[Sample]:
+    source: Truth | list[np.ndarray], plan: Plan, replications: int, seed: int, key: np.ndarray | None = None
+) -> Iterator[Rows]:
     """Samples without padding, from a model or from each arm's real lifetimes. One ``key`` for several plans gives
     them common random numbers.
     """
-    arms, executor = zip(plan._arms, prepare_plan(plan)[1], strict=True), current()
-    real = np.concatenate([np.arange(len(data.scheme)) < arm.m for arm, data in arms])
-    if isinstance(source, Model):
-        calls, (low, high) = _model_calls(source, plan, replications, seed, key), source.family._law.support
+    real, executor = np.concatenate([np.arange(plan_rows(arm.m)) < arm.m for arm in plan.arms]), current()
+    if isinstance(source, Truth):
+        calls, (low, high) = _model_calls(source, plan, replications, seed, key), source.structure.law.support
     else:
         calls, low, high = _censoring_calls(source, plan, replications, seed), 0, np.inf
     for call, size in calls:

@@ -15,12 +15,13 @@ from jaxcens._base.status import STATUS_NAMES, Status
 from jaxcens._engine.executor import Executor, kernel
 from jaxcens._engine.lanes import over_lanes
 from jaxcens._engine.programs import Level
-from jaxcens._families.law import Params
-from jaxcens._inference.analysis import Layout
-from jaxcens._inference.problem import Problem
+from jaxcens._families.basics import Params
+from jaxcens._methods.analysis import Layout
+from jaxcens._methods.problem import Problem
 from jaxcens._numerics import streams
 from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.sharing import stored
+from jaxcens._plans.setting import METHOD
 from jaxcens._stages.tally import Tally, Term
 
 _TEST = ("duration", "failures")
@@ -33,12 +34,11 @@ def true_values(problem: Problem, names: tuple[str, ...], block: int, truth: Par
     """By lane and name. The truth of a predicted lifetime is that of a new unit."""
 
     def one(lane: tuple[Params, Array]) -> Array:
-        (p, key), law = lane, problem.law
-        values = {target.name: target.value(law, p) for target in problem.targets if target.name in names}
-        for arm, name in enumerate(("lifetime", "accelerated_lifetime")):
-            if name in names:
-                spent = -log(streams.uniform_at(streams.fold(key, _NEW_UNIT), arm))
-                values[name] = law.inverse(spent / (p["acceleration"] if arm else 1), p).value
+        (p, key), structure = lane, problem.structure
+        values = {target.name: target.value(structure, p) for target in problem.targets if target.name in names}
+        for number, unit in enumerate(problem.new_units if set(names) - set(values) else ()):
+            spent = -log(streams.uniform_at(streams.fold(streams.fold(key, METHOD), _NEW_UNIT), number))
+            values[unit.name] = unit.life(structure, p).inverse(spent).value
         return jnp.array([values[name] for name in names], float)
 
     return over_lanes(one, block, count, (truth, key), jnp.zeros((len(key), len(names))))

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from jaxcens._families.family import Model
-from jaxcens._inference.methods import Method
-from jaxcens._inference.problem import Problem
+from jaxcens._methods.methods import Method
+from jaxcens._methods.problem import Problem
+from jaxcens._models.sample import plan_rows
+from jaxcens._models.truth import Truth
 from jaxcens._plans.plan import Plan
-from jaxcens._sample import plan_rows
 
 _ROWS_PER_COMPILE = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    model: Model
+    model: Truth
     plan: Plan
     method: Method
     problem: Problem
@@ -34,18 +34,24 @@ class Cell:
 
     @property
     def holds_function(self) -> bool:
-        numpyro = any(prior.distribution is not None for prior in self.model._priors().values())
-        return numpyro or self.problem.law.holds_function or self.plan._holds_function or self.method._holds_function
+        numpyro = any(prior.distribution is not None for prior in self.model.priors.values())
+        return (
+            numpyro
+            or self.problem.structure.law.holds_function
+            or self.plan.holds_function
+            or self.method.holds_function
+        )
 
     @cached_property
     def definition(self) -> dict[str, Any]:
         """All that the cell's numbers depend on, short of the insides of users' functions."""
-        return {
-            "family": self.problem.law.description(),
-            "params": self.model._settings(),
+        model = self.problem.structure.description()
+        return ({"model": model} if model else {}) | {
+            "family": self.problem.structure.law.description(),
+            "params": self.model.settings(),
             "fixed": list(self.model.fixed),
-            "plan": self.plan._description(),
-            "method": self.method._settings(),
+            "plan": self.plan.description(),
+            "method": self.method.settings(),
             "targets": list(self.problem.names),
             "levels": list(self.levels),
             "seed": self.seed,
@@ -71,11 +77,11 @@ def sharing_kernels(cells: list[Cell], replications: int) -> list[Cell]:
     """Pad short plans to a longer one's size wherever the extra rows cost less than compiling again."""
 
     def place_of(cell: Cell) -> tuple[int, int]:
-        return cell.method._row_cost, plan_rows(max(arm.m for arm in cell.plan._arms))
+        return cell.method.row_cost, plan_rows(max(arm.m for arm in cell.plan.arms))
 
     counts, shared, current = Counter(map(place_of, cells)), {}, (0, 0)
     for cost, size in sorted(counts, reverse=True):
-        extra = counts[cost, size] * replications * (current[1] - size) * cost * cells[0].problem.law.cost
+        extra = counts[cost, size] * replications * (current[1] - size) * cost * cells[0].problem.cost
         current = current if current[0] == cost and 0 < extra < _ROWS_PER_COMPILE else (cost, size)
         shared[cost, size] = current[1] * (cost > 0)
     return [replace(cell, least_rows=shared[place_of(cell)]) for cell in cells]

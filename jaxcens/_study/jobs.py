@@ -11,8 +11,8 @@ import numpy as np
 from jaxcens._engine.executor import Call, Executor, OutOfMemoryError
 from jaxcens._engine.lanes import blank, stacked
 from jaxcens._engine.programs import Level
-from jaxcens._inference.methods import Context
-from jaxcens._inference.problem import Given
+from jaxcens._methods.analysis import Context
+from jaxcens._methods.problem import Given
 from jaxcens._plans.observed import rerun_plan
 from jaxcens._plans.setting import prepare_setting
 from jaxcens._stages.analyse import Analysing, Inputs, run_here
@@ -29,10 +29,12 @@ class ReadyCell:
     def __init__(self, cell: Cell, wide: bool) -> None:
         self.cell = cell
         self.setting, self.setting_data = prepare_setting(cell.model, cell.plan, cell.seed, cell.least_rows)
-        self.rows, drawn = self.setting_data.rows, cell.model._priors()
+        self.rows, drawn = self.setting_data.rows, cell.model.priors
         known = {name: math.nan if name in drawn else cell.model.params[name] for name in cell.model.fixed}
-        given = cell.problem, known, cell.levels, cell.seed, lambda: rerun_plan(cell.plan), self.rows
-        self.analyser, self.method_data = cell.method._prepare(Context(*given, run_here, wide))
+        given = cell.problem, known, cell.levels, cell.seed, lambda: rerun_plan(cell.plan, cell.model.structure)
+        self.analyser, self.method_data = cell.method.prepare(
+            Context(*given, self.setting.blank(self.setting_data), run_here, wide)
+        )
         self.terms = terms_of(self.analyser.layout, cell.levels)
 
     @property
@@ -137,7 +139,7 @@ class _Run:
     def calls(self) -> list[Call]:
         lanes, drawn = (
             Lanes.of([(0, 0, 1)], self.sizes.capacity),
-            drawn_shapes(self.first.setting_data, self.sizes.capacity),
+            drawn_shapes(self.first.setting, self.first.setting_data, self.sizes.capacity),
         )
         pairs, inputs = zip(self.analysing, self.shared, strict=True), self._inputs(lanes, drawn)
         analyses = [call for analysing, shared in pairs for call in analysing.calls(shared, inputs)]
@@ -159,7 +161,7 @@ class _Run:
 
     def chunks(self, scorer: Executor, keep: bool) -> list[Chunk]:
         executor, truth, analyses = self.executor, None, [None] * len(self.analysing)
-        drawn = blank(executor, drawn_shapes(self.first.setting_data, self.sizes.capacity))
+        drawn = blank(executor, drawn_shapes(self.first.setting, self.first.setting_data, self.sizes.capacity))
         records = [Record(cell.analyser.layout, self.problem.levels, self.truths) for cell in self.methods]
         tallies: dict[tuple[int, int], list[Tally]] = {}
         kept: dict[tuple[int, int], list[np.ndarray]] = {}

@@ -19,8 +19,8 @@ def check_same_study(stored: dict[str, Any], cells: Sequence[Cell], where: objec
         changes = [
             [
                 key
-                for key, value in old["definition"].items()
-                if key not in ignored and cell.definition.get(key) != value
+                for key in old["definition"] | cell.definition
+                if key not in ignored and cell.definition.get(key) != old["definition"].get(key)
             ]
             for cell in alike
         ]

@@ -15,7 +15,7 @@ from jaxcens._study.cluster import ClusterWorkers
 from jaxcens._study.jobs import Chunk, Pipeline, ReadyCell
 from jaxcens._study.measures import measure_rows
 from jaxcens._study.packing import pack
-from jaxcens._study.result import StudyResult
+from jaxcens._study.result import Results
 from jaxcens._study.workers import LocalWorkers
 
 _PROBE = 64
@@ -27,19 +27,19 @@ class Runner:
     def __init__(
         self,
         cells: Mapping[str, ReadyCell],
-        result: StudyResult,
+        result: Results,
         workers: LocalWorkers | ClusterWorkers,
         chunk_size: int | None,
     ) -> None:
         self.cells, self.result, self.workers, self.chunk_size = cells, result, workers, chunk_size
-        self.folder, self.keep = result._folder, result._manifest["keep"]
-        self.entries = {cell["name"]: cell for cell in result._cells}
+        self.folder, self.keep = result.folder, result.manifest["keep"]
+        self.entries = {cell["name"]: cell for cell in result.cells}
         self.done: dict[str, list[tuple[int, int]]] = {name: [] for name in cells}
 
     def compare_functions(self, stored: Mapping[str, Any]) -> None:
         """A function's name does not pin it down, so its first replications must repeat those in the folder."""
         gaps = {name: [(0, _PROBE)] for name, ready in self.cells.items() if ready.cell.holds_function}
-        device, precision = self.workers.device, self.result._manifest["precision"]
+        device, precision = self.workers.device, self.result.manifest["precision"]
         pipeline = Pipeline(self.cells, device, precision)
         jobs = itertools.chain.from_iterable(pack(self.cells, gaps, device, 1, _PROBE))
         for name, _, _, tally, _ in itertools.chain.from_iterable(map(pipeline.run, jobs)):
@@ -54,7 +54,7 @@ class Runner:
 
     def _missing(self, name: str) -> list[tuple[int, int]]:
         """The ranges still to compute, after taking from the folder whatever it holds."""
-        wanted, tallies = self.entries[name]["replications"], self.result._tallies
+        wanted, tallies = self.entries[name]["replications"], self.result.tallies
         if self.folder is not None:
             tallies[name], self.done[name] = Tally.empty(len(self.cells[name].terms)), []
             for start, stop, tally in self.folder.read_chunks(name, wanted, self.keep):
@@ -67,7 +67,7 @@ class Runner:
         """Bring every cell up to its number of replications."""
         gaps, workers = {name: self._missing(name) for name in self.cells}, self.workers
         if self.folder is not None:
-            self.folder.write_manifest(self.result._manifest)
+            self.folder.write_manifest(self.result.manifest)
         groups = pack(self.cells, gaps, workers.sized_for, workers.count, self.chunk_size, self.keep)
         workers.prepare(self.cells, [jobs[0] for jobs in groups], show)
         work = sum(self._work(name, *gap) for name in gaps for gap in gaps[name])
@@ -86,8 +86,8 @@ class Runner:
         else:
             self.done[chunk.cell].append((chunk.start, chunk.stop))
             if chunk.table is not None:
-                self.result._tables.setdefault(chunk.cell, {})[chunk.start] = chunk.table
-        self.result._tallies[chunk.cell] = self.result._tallies[chunk.cell].merge(chunk.tally)
+                self.result.tables.setdefault(chunk.cell, {})[chunk.start] = chunk.table
+        self.result.tallies[chunk.cell] = self.result.tallies[chunk.cell].merge(chunk.tally)
 
     def complete_to(self, mcse: float, most: int, show: bool) -> None:
         """Double each cell's replications until its errors are small enough. The counts do not depend on timing."""
@@ -106,6 +106,6 @@ class Runner:
             warn(f"After {most:,} replications a Monte Carlo error is still {worst:.2g}. Allow more replications.")
 
     def _largest_error(self, name: str) -> float:
-        rows = list(measure_rows(self.cells[name].terms, self.result._tallies[name]))
+        rows = list(measure_rows(self.cells[name].terms, self.result.tallies[name]))
         rows = [row for row in rows if row["procedure"] not in _UNTIMED] or rows
         return max((row["mcse"] for row in rows if not math.isnan(row["mcse"])), default=0.0)

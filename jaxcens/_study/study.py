@@ -1,4 +1,4 @@
-"""A study, as users state it."""
+"""A study: its grid of cells, and a run of them."""
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,16 +14,17 @@ from jaxcens._base.precision import PRECISIONS
 from jaxcens._base.progress import note
 from jaxcens._base.writing import write_atomically
 from jaxcens._engine.keys import library_versions
-from jaxcens._families.family import Model
-from jaxcens._inference.methods import MLE, NO_METHOD, Bayes, as_method
-from jaxcens._inference.problem import Problem
-from jaxcens._plans.plan import Plan, as_plan, check_arms
-from jaxcens._plans.tails import duration_moments
+from jaxcens._methods.methods import MLE, NO_METHOD, Bayes, as_method
+from jaxcens._methods.problem import Problem
+from jaxcens._models.exposure import check_identified
+from jaxcens._models.truth import Truth
+from jaxcens._plans.pairing import check_pairing, duration_moments, exposures
+from jaxcens._plans.plan import as_plan
 from jaxcens._stages.tally import Tally
 from jaxcens._study.cell import Cell, sharing_kernels, told_apart
 from jaxcens._study.manifest import check_same_study
 from jaxcens._study.measures import COLUMNS
-from jaxcens._study.result import StudyResult
+from jaxcens._study.result import Results
 from jaxcens._study.store import RunFolder
 
 _TAKEN = (*COLUMNS, "partial", "cause", "count", "replication", "status", "truth", "estimate", "se", "lower", "upper")
@@ -32,21 +33,15 @@ _TAKEN = (*COLUMNS, "partial", "cause", "count", "replication", "status", "truth
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. ``result`` holds what was finished."""
 
-    def __init__(self, result: StudyResult) -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__("the study was interrupted")
         self.result = result
 
 
 class Study:
-    """Methods tried on samples from models under plans.
-
-    ``model`` is a model, or a list of them. ``plans`` and ``methods`` are each one, a list, or a dictionary from labels
-    to one or a list. Lists span a grid. ``targets`` come besides the free parameters. All methods see the same samples.
-    """
-
     def __init__(
         self,
-        model: Model | Sequence[Model],
+        model: Truth | Sequence[Truth],
         plans: Any,
         methods: Any = None,
         *,
@@ -54,10 +49,12 @@ class Study:
         level: float | Sequence[float] = 0.95,
     ) -> None:
         models, levels = checks.several(model), checks.levels(level)
-        if not models or not all(isinstance(one, Model) for one in models):
+        if not models or not all(isinstance(one, Truth) for one in models):
             raise InputError("a study needs a model: a family with values, such as Weibull(shape=2, scale=6).")
-        if len({(one.family._law, one.fixed) for one in models}) > 1:
-            raise InputError("the models of a study share one family and the same fixed parameters. Split the study.")
+        if len({(one.structure, one.fixed) for one in models}) > 1:
+            raise InputError(
+                "the models of a study share one family, one structure and the same fixed parameters. Split the study."
+            )
         plan_groups = _groups("plan", plans, as_plan)
         method_groups = _groups("method", methods, as_method) if methods else {"": [NO_METHOD]}
         check_size(len(models) * sum(map(len, plan_groups.values())) * sum(map(len, method_groups.values())))
@@ -66,33 +63,27 @@ class Study:
             key: f"model.{key}" if key in (*_TAKEN, *plan_keys, *method_keys) else key for key in _varied([models])
         }
 
-        self._cells: list[Cell] = []
-        self._method_keys, self._defaults = method_keys, {"replications": 1000, "seed": 0}
-        self._source: str | None = None
+        self.cells: list[Cell] = []
+        self._method_keys, self.defaults = method_keys, {"replications": 1000, "seed": 0}
+        self.source: str | None = None
         targets = checks.several(targets)
         for (plan_label, plan), one in itertools.product(_each(plan_groups), models):
             with place(f"plan {quoted(plan_label)}"):
-                check_arms(plan, one.params)
-                _check_time_limits(plan, one)
+                check_pairing(one, plan)
+                if any(isinstance(method, MLE) for _, method in _each(method_groups)):
+                    check_identified(one.structure, one.free, exposures(one.structure, plan))
             with place("targets"):
-                problem = Problem.of(one.family._law, "acceleration" in one.params, one.fixed, targets, len(levels))
+                problem = Problem.of(one.structure, one.fixed, targets, len(levels))
             for method_label, method in _each(method_groups):
                 with place(f"method {quoted(method_label)}"):
-                    method._check(problem)
+                    method.check(problem)
                 labels = {"plan": plan_label, "method": method_label}
                 labels |= {column: _columns(one)[key] for key, column in model_keys.items()}
-                labels |= _shown(plan._settings(), plan_keys) | _shown(_columns(method), method_keys)
-                self._cells.append(Cell(one, plan, method, problem, levels, labels))
-        self._cells = told_apart(self._cells)
-        if len({cell.name for cell in self._cells}) < len(self._cells):
+                labels |= _shown(plan.settings(), plan_keys) | _shown(_columns(method), method_keys)
+                self.cells.append(Cell(one, plan, method, problem, levels, labels))
+        self.cells = told_apart(self.cells)
+        if len({cell.name for cell in self.cells}) < len(self.cells):
             raise InputError("the grid holds the same setting twice. Remove the repeat, or give each its own label.")
-
-    @classmethod
-    def from_file(cls, path: str | Path) -> "Study":
-        """Read a study file. Its ``replications`` and ``seed`` become the defaults of ``run``."""
-        from jaxcens._files.study_file import read_study
-
-        return read_study(Path(path))
 
     def run(
         self,
@@ -108,22 +99,17 @@ class Study:
         cores: int | None = None,
         scheduler: Any = None,
         progress: bool = True,
-    ) -> StudyResult:
-        """Run the study, or go on with the one in the folder ``out``.
-
-        With ``mcse``, each setting stops once its Monte Carlo errors are below that size, or at ``replications``.
-        ``keep`` keeps each replication's results. ``scheduler`` is a Dask address or client.
-        """
-        replications = self._defaults["replications"] if replications is None else replications
+    ) -> Results:
+        replications = self.defaults["replications"] if replications is None else replications
         replications = checks.whole("replications", replications, 1, limits.REPLICATIONS)
-        seed = checks.seed(self._defaults["seed"] if seed is None else seed)
+        seed = checks.seed(self.defaults["seed"] if seed is None else seed)
         checks.choice("precision", precision, PRECISIONS)
         checks.choice("device", device, ("auto", "cpu", "gpu"))
         mcse = None if mcse is None else checks.number("mcse", mcse, 0)
         chunk_size = None if chunk_size is None else checks.whole("chunk_size", chunk_size, 1, limits.REPLICATIONS)
-        if precision == "float32" and any(a.n * a.group_size > 2**24 for cell in self._cells for a in cell.plan._arms):
+        if precision == "float32" and any(a.n * a.group_size > 2**24 for cell in self.cells for a in cell.plan.arms):
             raise InputError(f"float32 cannot count more than {2**24:,} units. Use float64.")
-        cells = sharing_kernels([replace(cell, seed=seed, precision=precision) for cell in self._cells], replications)
+        cells = sharing_kernels([replace(cell, seed=seed, precision=precision) for cell in self.cells], replications)
         folder = None if out is None else RunFolder(out)
 
         with ExitStack() as stack:
@@ -162,7 +148,7 @@ class Study:
                         engines[cell.name] = ReadyCell(cell, workers.sized_for.platform != "cpu")
             manifest = {"versions": library_versions(), "device": workers.description, "precision": precision}
             manifest |= {"seed": seed, "keep": keep, "cells": self._entries(engines, replications)}  # type: ignore[dict-item]
-            result = StudyResult(manifest, {name: Tally.empty(len(e.terms)) for name, e in engines.items()}, folder)
+            result = Results(manifest, {name: Tally.empty(len(e.terms)) for name, e in engines.items()}, folder)
             runner = Runner(engines, result, workers, chunk_size)
             if folder is not None:
                 runner.compare_functions({cell["name"]: cell for cell in stored["cells"]} if stored else {})
@@ -173,11 +159,11 @@ class Study:
                 runner.complete(progress) if mcse is None else runner.complete_to(mcse, replications, progress)
             except KeyboardInterrupt:
                 if folder is not None:
-                    result._save()
+                    result.save()
                 raise Interrupted(result) from None
             if folder is not None:
-                result._save()
-        if invalid := sum(row["count"] for row in result._failure_rows() if row["cause"] == "invalid_sample"):
+                result.save()
+        if invalid := sum(row["count"] for row in result.failure_rows() if row["cause"] == "invalid_sample"):
             warn(
                 f"{invalid:,} samples were left out, which may bias the results: a time fell outside the support in "
                 f"{precision}, or a removal rule gave an impossible number."
@@ -204,10 +190,10 @@ class Study:
     def _claim(self, folder: RunFolder, resumed: bool) -> None:
         """Keep a copy of the study file, and drop the tables that this run outdates."""
         copy = folder.path / "study.toml"
-        if self._source is not None and (not copy.exists() or copy.read_text("utf-8", "replace") != self._source):
+        if self.source is not None and (not copy.exists() or copy.read_text("utf-8", "replace") != self.source):
             if copy.exists() and not resumed:
                 raise InputError(f"{folder.path} holds another study.toml. Choose another folder.")
-            write_atomically(copy, self._source)
+            write_atomically(copy, self.source)
         for name in ("summary.csv", "failures.csv"):
             (folder.path / name).unlink(missing_ok=True)
 
@@ -241,9 +227,9 @@ def _each(groups: Mapping[str, list[Any]]) -> list[tuple[str, Any]]:
 
 def _columns(part: Any) -> dict[str, Any]:
     """Its settings, with a column for each parameter's prior."""
-    settings = dict(part._settings())
-    if isinstance(part, Model):
-        return settings | {name: prior.label for name, prior in part._priors().items()}
+    settings = dict(part.settings())
+    if isinstance(part, Truth):
+        return settings | {name: prior.label for name, prior in part.priors.items()}
     if isinstance(part, Bayes):
         del settings["prior"]
         settings |= {f"prior.{name}": prior.label for name, prior in part.prior.items()}
@@ -262,10 +248,3 @@ def _varied(groups: Iterable[Sequence[Any]]) -> list[str]:
 
 def _shown(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
     return {k: str(settings[k]) if isinstance(settings[k], list | dict) else settings[k] for k in keys if k in settings}
-
-
-def _check_time_limits(plan: Plan, model: Model) -> None:
-    low = model.family._law.support[0]
-    for arm in plan._arms:
-        if arm.stop_at <= low:
-            raise InputError(f"stop_at = {arm.stop_at:g} is before any life can end. Make it greater than {low:g}.")

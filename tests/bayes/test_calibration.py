@@ -6,7 +6,7 @@ import pytest
 from support import assert_near, one, reference
 
 import jaxcens as jc
-from jaxcens._bayes.space import Axis
+from jaxcens._methods.bayes.space import Axis
 
 PRIOR = {"shape": "lognormal(0.3, 0.5)", "scale": "uniform(1, 4)"}
 

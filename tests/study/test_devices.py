@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from jax import export
+from jaxcens._methods.batch import advance, choose_shape
+from jaxcens._study.kernel import score
+from jaxcens._study.tally import Tally
 from support import COMMAND, LAWS, ROOT, assert_near, assert_same_table, process
 
 import jaxcens as jc
 from jaxcens import kernels
-from jaxcens._inference.batch import advance, choose_shape
 from jaxcens._study import chunk, workers
-from jaxcens._study.kernel import score
-from jaxcens._study.tally import Tally
 
 STUDY = ROOT / "tests" / "study" / "format_1" / "study.toml"
 MODEL, slow = jc.Weibull(shape=2, scale=6), pytest.mark.slow

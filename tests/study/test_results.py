@@ -1,11 +1,11 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxcens._methods.batch import advance
 from scipy import stats
 from support import assert_near, assert_same_table, one, reference
 
 import jaxcens as jc
-from jaxcens._inference.batch import advance
 
 MODEL = jc.Weibull(shape=2, scale=6)
 

@@ -11,11 +11,11 @@ import time
 
 import pandas as pd
 import pytest
+from jaxcens._study.chunk import Engine
 from support import ROOT, assert_same_results, assert_same_table
 
 import jaxcens as jc
 from jaxcens._study import store
-from jaxcens._study.chunk import Engine
 
 FIXTURE = ROOT / "tests" / "study" / "format_1"
 # A background job inherits an ignored Ctrl-C, so the command is started with the usual handler restored.

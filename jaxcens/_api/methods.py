@@ -1,0 +1,59 @@
+"""Methods, as users state them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxcens._api.public import Public, shown
+from jaxcens._methods import methods
+from jaxcens._methods.parts import Proposal
+
+
+class MLE(Public):
+    """Maximum likelihood, with any of these intervals: wald, log_wald, profile, bootstrap_percentile, bootstrap_t,
+    bootstrap_bca and pivotal. ``resamples`` is the size of the bootstrap.
+    """
+
+    intervals = shown("intervals", "Their names.")
+    resamples = shown("resamples", "The size of a bootstrap.")
+
+    def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
+        self._inner = methods.MLE(intervals, resamples=resamples)
+
+
+class Bayes(Public):
+    """Bayesian inference with one prior, by the engine ``mh``, ``nuts`` or ``quadrature``.
+
+    ``prior`` maps parameters to texts such as ``"gamma(2, 2)"``, or to NumPyro distributions; a name without labels
+    serves every label. ``draws`` and ``warmup`` count steps per chain. ``nodes`` is the quadrature grid's size along
+    each axis.
+    """
+
+    engine = shown("engine", "Its name.")
+    prior = shown("prior", "By parameter.")
+    estimators = shown("estimators", "Their names.")
+    intervals = shown("intervals", "Their names.")
+    draws = shown("draws", "Steps kept in each chain.")
+    warmup = shown("warmup", "Steps before those.")
+    chains = shown("chains", "None for the usual number.")
+    proposal = shown("proposal", "None for the random walk.")
+    max_depth = shown("max_depth", "The depth cap of NUTS.")
+    nodes = shown("nodes", "None for the usual number.")
+
+    def __init__(
+        self,
+        engine: str = "mh",
+        *,
+        prior: Mapping[str, Any] | None = None,
+        estimators: Sequence[str] = ("mean", "median"),
+        intervals: Sequence[str] = ("equal_tail",),
+        draws: int | None = None,
+        warmup: int | None = None,
+        chains: int | None = None,
+        proposal: Proposal | None = None,
+        max_depth: int = 6,
+        nodes: int | None = None,
+    ) -> None:
+        chain: dict[str, Any] = {"draws": draws, "warmup": warmup, "chains": chains, "proposal": proposal}
+        self._inner = methods.Bayes(
+            engine, prior=prior, estimators=estimators, intervals=intervals, max_depth=max_depth, nodes=nodes, **chain
+        )

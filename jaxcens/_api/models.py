@@ -1,0 +1,183 @@
+"""Families and models, as users hold them."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcens._api.public import Public, inner, shown
+from jaxcens._base import checks
+from jaxcens._base.errors import InputError
+from jaxcens._base.grid import span
+from jaxcens._families.basics import POSITIVE
+from jaxcens._families.catalogue import LAWS, Definition, as_law, custom_law
+from jaxcens._families.proportional import ProportionalHazards
+from jaxcens._models.truth import Truth, flattened
+
+if TYPE_CHECKING:
+    from jaxcens._stages.values import Lifetimes
+
+
+class Family(Public):
+    """A lifetime law. Call it with values for its parameters to get a ``Model``.
+
+    State exactly one of ``cumulative_hazard``, ``survival`` and ``cdf``, as a formula in ``t`` or as a JAX function
+    ``f(t, parameter, ...)``. Parameters are positive unless listed in ``real`` or in ``unit`` (between 0 and 1).
+    ``support`` is the range of the lifetimes.
+
+    Example:
+        >>> Family(survival="exp(-(t / b)^a)")(a=2, b=6).survival(6).round(4).item()
+        0.3679
+    """
+
+    name = shown("name", "Its name, or its formula.")
+
+    def __init__(
+        self,
+        *,
+        cumulative_hazard: Definition | None = None,
+        survival: Definition | None = None,
+        cdf: Definition | None = None,
+        real: Sequence[str] = (),
+        unit: Sequence[str] = (),
+        support: Sequence[float] = POSITIVE,
+        name: str | None = None,
+    ) -> None:
+        self._inner = custom_law(cumulative_hazard, survival, cdf, real, unit, support, name)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self._inner.ranges)
+
+    def __call__(self, /, *, fixed: Sequence[str] = (), **params: Any) -> "Model":
+        return Model(self, params, fixed)
+
+    def grid(self, /, *, fixed: Sequence[str] = (), **params: Any) -> list["Model"]:
+        """A model for every combination of the lists among ``params``."""
+        return [Model(self, point, fixed) for point in span(flattened(params))]
+
+    def __repr__(self) -> str:
+        return f"<Family {self.name}: {', '.join(self.parameters)}>"
+
+
+def _built_in(name: str) -> Family:
+    family = Family._of(LAWS[name])
+    family.__doc__ = LAWS[name].__doc__
+    return family
+
+
+Exponential = _built_in("exponential")
+Weibull = _built_in("weibull")
+LogLogistic = _built_in("loglogistic")
+LogLogisticSD = _built_in("loglogistic_sd")
+LogNormal = _built_in("lognormal")
+Gamma = _built_in("gamma")
+Gompertz = _built_in("gompertz")
+ReducedKies = _built_in("reduced_kies")
+Lomax = _built_in("lomax")
+Burr12 = _built_in("burr12")
+ExponentiatedWeibull = _built_in("exponentiated_weibull")
+Pareto = _built_in("pareto")
+_BUILT_IN = {one._inner: one for one in list(globals().values()) if isinstance(one, Family)}
+
+
+def family_of(law: Any) -> Family:
+    return _BUILT_IN.get(law) or Family._of(law)
+
+
+class Model(Public):
+    """A family with values for its parameters, and with how samples, causes and conditions bear on them.
+
+    Its curves are those of a unit at the use condition, under all causes.
+
+    Args:
+        family: A ``Family``, or the name of one.
+        params: The values. One that is written with labels, as ``"scale.wear"``, is separate for each sample or
+            cause. A prior in place of a value draws the truth anew in each replication. ``acceleration`` is the extra
+            parameter of a partially accelerated plan.
+        fixed: The parameters that a study's methods take as known.
+        causes: The labels of competing risks.
+        stress: Relations such as ``"arrhenius(celsius)"``, each with its parameter ``effect.celsius``.
+        use: The value of each condition in use.
+        acts_on: Whether a stress acts on ``"time"`` or on the ``"hazard"``.
+        threshold: Whether to add the parameter ``threshold``, before which nothing fails.
+        depends: Parameters as formulas in the conditions and in new parameters.
+        real: Those new parameters that may take either sign.
+
+    Example:
+        >>> Model("weibull", {"shape": 2, "scale.wear": 30, "scale.shock": 40}, causes=["wear", "shock"]).quantile(0.5)
+        np.float64(19.98131066778474)
+    """
+
+    params = shown("params", "The values, by name.")
+    fixed = shown("fixed", "The parameters that a study takes as known.")
+
+    def __init__(
+        self,
+        family: Family | str,
+        params: Mapping[str, Any],
+        fixed: Sequence[str] = (),
+        *,
+        causes: Sequence[str] = (),
+        stress: str | Sequence[str] = (),
+        use: Mapping[str, float] | None = None,
+        acts_on: str | None = None,
+        threshold: bool = False,
+        depends: Mapping[str, str] | None = None,
+        real: Sequence[str] = (),
+    ) -> None:
+        options = {"stress": stress, "use": use, "acts_on": acts_on, "threshold": threshold, "depends": depends}
+        self._inner = Truth.stated(as_law(inner(family)), params, fixed, causes, real=real, **options)
+        self._family = family if isinstance(family, Family) else None
+
+    @property
+    def family(self) -> Family:
+        return getattr(self, "_family", None) or family_of(self._inner.structure.family)
+
+    def _lives(self, arm: str | None) -> "Lifetimes":
+        from jaxcens._stages.values import Lifetimes
+
+        structure = self._inner.structure
+        if lacking := [name for name, value in structure.use if value is None]:
+            raise InputError(f"the model's curves are taken at the use condition. Give use, as {lacking[0]}=VALUE.")
+        if bool(structure.arms) == (arm is None):
+            raise InputError(
+                f"name one of the samples {', '.join(structure.arms)} as arm=."
+                if structure.arms
+                else "the model has no samples. Leave arm out."
+            )
+        number = None if arm is None else structure.arms.index(checks.choice("sample", arm, structure.arms))
+        return Lifetimes(self._inner, structure.in_use(number))
+
+    def cumulative_hazard(self, t: Any, *, arm: str | None = None) -> Any:
+        """``arm``, here and in the other curves, names one of the model's samples."""
+        return self._lives(arm).cumulative_hazard(np.asarray(t, float))[()]
+
+    def survival(self, t: Any, *, arm: str | None = None) -> Any:
+        return np.exp(-self.cumulative_hazard(t, arm=arm))
+
+    def hazard(self, t: Any, *, arm: str | None = None) -> Any:
+        return self._lives(arm).hazard(np.asarray(t, float))[()]
+
+    def density(self, t: Any, *, arm: str | None = None) -> Any:
+        survival = self.survival(t, arm=arm)
+        return np.where(survival == 0, 0, self.hazard(t, arm=arm))[()] * survival
+
+    def quantile(self, p: Any, *, arm: str | None = None) -> Any:
+        p = np.asarray(p, float)
+        if not np.all((p > 0) & (p < 1)):
+            raise InputError("p must lie strictly between 0 and 1.")
+        return self._lives(arm).times_at(np.asarray(-np.log1p(-p)))[0][()]
+
+    def mean(self, *, arm: str | None = None) -> float:
+        return self._lives(arm).mean()
+
+
+def proportional_hazards(baseline: Family | Model | str) -> Family:
+    """The family with S = S0^theta. A model is a known baseline; a family keeps its parameters."""
+    given = inner(baseline)
+    if not isinstance(given, Truth):
+        return Family._of(ProportionalHazards(as_law(given), {}))
+    if not given.structure.is_plain:
+        raise InputError("the baseline must be one plain law. Remove its acceleration, stresses, samples or causes.")
+    return Family._of(ProportionalHazards(given.structure.law, given.values()))

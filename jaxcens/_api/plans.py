@@ -1,0 +1,78 @@
+"""Plans, as users state them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from jaxcens._api.public import Public
+from jaxcens._plans import plan
+from jaxcens._plans.scheme import scheme_text
+
+
+def _of_first_arm(name: str, doc: str) -> Any:
+    return property(lambda self: getattr(self._inner.arms[0], name), doc=doc)
+
+
+class Plan(Public):
+    """How a test is run. The options combine freely. Its attributes are those of its first arm.
+
+    Args:
+        scheme: The removals at each failure, such as ``"0*4 25"``.
+        n: The units. Alone, it gives a complete sample.
+        m: The failures: with ``n``, Type-II censoring, or a test under the rule in ``removals``.
+        removals: A rule that chooses the removals during the test.
+        adapt_at: From this time on, nothing is withdrawn before the last failure.
+        stop_at: The test ends at this time.
+        group_size: The counts are then of groups, and a group leaves at its first failure.
+        accelerated: A second arm, under acceleration: a table of these options, which inherits what it does not set.
+        arms: Several samples: such a table for each label.
+        conditions: Each a number, steps such as ``"2@0 3@250"``, or ``"ramp(0.5)"``.
+        accelerate_at: The time from which the parameter ``acceleration`` applies.
+        masked: The chance that a failure's cause is not recorded.
+
+    Example:
+        >>> Plan("2 0*8 4", arms={"low": {"conditions": {"volts": 10}}, "high": {"conditions": {"volts": 20}}}).n
+        16
+    """
+
+    n = _of_first_arm("n", "Units, or groups, on test.")
+    m = _of_first_arm("m", "Failures to observe.")
+    scheme = _of_first_arm("scheme", "The planned removals; None under a rule.")
+    removals = _of_first_arm("removals", "The removal rule, if any.")
+    adapt_at = _of_first_arm("adapt_at", "Infinite unless given.")
+    stop_at = _of_first_arm("stop_at", "Infinite unless given.")
+    group_size = _of_first_arm("group_size", "Units in a group.")
+
+    def __init__(
+        self,
+        scheme: str | Iterable[int] | None = None,
+        *,
+        n: int | None = None,
+        m: int | None = None,
+        removals: Any = None,
+        adapt_at: float | None = None,
+        stop_at: float | None = None,
+        group_size: int | None = None,
+        accelerated: Mapping[str, Any] | None = None,
+        arms: Mapping[str, Mapping[str, Any]] | None = None,
+        conditions: Mapping[str, float | str] | None = None,
+        accelerate_at: float | None = None,
+        masked: float | None = None,
+    ) -> None:
+        given = locals()
+        self._inner = plan.Plan.stated(**{key: given[key] for key in plan.KEYS})
+
+    @classmethod
+    def grid(cls, scheme: Any = None, **options: Any) -> list["Plan"]:
+        """A plan for every combination of the lists among the options."""
+        return list(map(cls._of, plan.Plan.grid(scheme=scheme, **options)))
+
+    @property
+    def scheme_text(self) -> str | None:
+        """The scheme in its short form, such as ``0*4 25``; None under a removal rule."""
+        return None if self.scheme is None else scheme_text(self.scheme)
+
+    @property
+    def accelerated(self) -> "Plan | None":
+        """The accelerated arm, as a plan of its own."""
+        given = self._inner.given.get("accelerated")
+        return None if given is None else Plan(**given)

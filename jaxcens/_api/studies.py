@@ -1,0 +1,110 @@
+"""Studies and their results, as users hold them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxcens._api.models import Model
+from jaxcens._api.public import Public, inner, shown
+from jaxcens._base import checks
+from jaxcens._base.deferred import pd
+from jaxcens._base.view import Displayed, View
+from jaxcens._files.study_file import read_study
+from jaxcens._report.latex import latex_tables
+from jaxcens._report.study_tables import study_tables, study_view
+from jaxcens._study import result, study
+
+
+class StudyResult(Displayed, Public):
+    """Tables of a study."""
+
+    partial = shown("partial", "Whether the run ended before every replication was done.")
+    device = shown("device", "What it ran on.")
+    notes = shown("notes", "Sentences that a reader of the tables needs, such as which numbers are doubtful.")
+
+    def summary(self) -> "pd.DataFrame":
+        """One row per number, with its Monte Carlo error."""
+        frame = pd.DataFrame(self._inner.rows(), columns=self._inner.columns()).astype({"level": float})
+        frame.attrs["notes"] = self.notes
+        return frame
+
+    def failures(self) -> "pd.DataFrame":
+        """The replications without an estimate, counted by cause; by procedure and target where only one is missing."""
+        return pd.DataFrame(list(self._inner.failure_rows()), columns=self._inner.failure_columns())
+
+    def replications(self) -> "pd.DataFrame":
+        """Each replication's estimates and intervals, for a run made with ``keep``."""
+        self._inner.require_kept()
+        frames = [frame for cell in self._inner.cells for frame in self._inner.frames(cell)]
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+    def report(self, folder: str | Path) -> Path:
+        """Write ``report.html`` and ``tables.tex`` into ``folder``, and return the page's path."""
+        from jaxcens._report.pages import write_study_report
+
+        return write_study_report(self._inner, Path(folder))
+
+    def to_latex(self) -> str:
+        """Booktabs tables, rounded to the digits that the Monte Carlo error supports."""
+        return latex_tables(study_tables(self._inner), self.partial, self.notes)
+
+    def _view(self) -> View:
+        return study_view(self._inner)
+
+
+class Study(Public):
+    """Methods tried on samples from models under plans.
+
+    ``model`` is a model, or a list of them. ``plans`` and ``methods`` are each one, a list, or a dictionary from labels
+    to one or a list. Lists span a grid. ``targets`` come besides the free parameters. All methods see the same samples.
+    """
+
+    def __init__(
+        self,
+        model: Model | Sequence[Model],
+        plans: Any,
+        methods: Any = None,
+        *,
+        targets: Sequence[str] = (),
+        level: float | Sequence[float] = 0.95,
+    ) -> None:
+        self._inner = study.Study(
+            inner(checks.several(model)), inner(plans), inner(methods), targets=targets, level=level
+        )
+
+    @classmethod
+    def from_file(cls, path: str | Path) -> "Study":
+        """Read a study file. Its ``replications`` and ``seed`` become the defaults of ``run``."""
+        return cls._of(read_study(Path(path)))
+
+    def run(
+        self,
+        replications: int | None = None,
+        *,
+        seed: int | None = None,
+        out: str | Path | None = None,
+        mcse: float | None = None,
+        keep: bool = False,
+        precision: str = "float64",
+        chunk_size: int | None = None,
+        device: str = "auto",
+        cores: int | None = None,
+        scheduler: Any = None,
+        progress: bool = True,
+    ) -> StudyResult:
+        """Run the study, or go on with the one in the folder ``out``.
+
+        With ``mcse``, each setting stops once its Monte Carlo errors are below that size, or at ``replications``.
+        ``keep`` keeps each replication's results. ``scheduler`` is a Dask address or client.
+        """
+        options = {key: value for key, value in locals().items() if key != "self"}
+        try:
+            return StudyResult._of(self._inner.run(**options))
+        except study.Interrupted as stop:
+            stop.result = StudyResult._of(stop.result)
+            raise
+
+
+def load_run(folder: str | Path) -> StudyResult:
+    """Open a finished or partial run."""
+    return StudyResult._of(result.load_run(folder))

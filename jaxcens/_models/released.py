@@ -1,0 +1,46 @@
+"""The four fields of a right-censored sample, as users build and unpack them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcens._base.deferred import pd
+from jaxcens._base.errors import InputError
+from jaxcens._models.observations import Observed
+from jaxcens._models.sample import Rows
+
+
+class Sample(NamedTuple):
+    """Rows of a right-censored life test, along the last axis; a batch has one more axis in front.
+
+    At ``time``, ``failed`` units fail and ``leaving`` units leave in all, the failures included. ``arm`` is 1 in the
+    rows of an accelerated arm, and None for a test with one arm. Within an arm the rows are in order of time.
+    Padding rows have no units, and repeat the time before them.
+    """
+
+    time: Any
+    failed: Any
+    leaving: Any
+    arm: Any = None
+
+    @property
+    def units(self) -> Any:
+        return self.leaving.sum(-1)
+
+    @property
+    def failures(self) -> Any:
+        return self.failed.sum(-1)
+
+    @property
+    def duration(self) -> Any:
+        return self.time.max(-1)
+
+    def take(self, index: Any) -> "Sample":
+        """One replication of a batch, or several."""
+        if self.time.ndim < 2:
+            raise InputError("this is one sample, not a batch, so there is nothing to take from it.")
+        return Sample._make(None if field is None else field[index] for field in self)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rows as a data file holds them, which ``fit`` reads back."""
+        return pd.DataFrame(Observed.of(Rows(*self).apply(np.asarray)).columns())
