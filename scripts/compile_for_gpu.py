@@ -1,7 +1,8 @@
 """Compile each kind of kernel for an NVIDIA T4 and an A100 with XLA's real GPU compiler, which needs no card.
 
 It prints each program's memory beside the estimate that sized it, and its loops. This proves neither results nor speed.
-It needs Linux and, in the version of the installed JAX: pip install jax-cuda12-plugin jax-cuda12-pjrt nvidia-cuda-nvcc-cu12
+It needs Linux and, in the version of the installed JAX:
+pip install jax-cuda12-plugin jax-cuda12-pjrt nvidia-cuda-nvcc-cu12
 """
 
 import argparse
@@ -94,14 +95,16 @@ def calls(case: str, device: Any, replications: int) -> Iterator[tuple[str, Any,
     """A study's kernels and a single fit's, each with the memory that the engine expects it to need."""
     from jaxcens._engine import sizing
     from jaxcens._engine.executor import Executor
-    from jaxcens._fit.fit import prepare_fits
+    from jaxcens._fit.fit import Fits, Request
+    from jaxcens._fit.simulate import simulate
     from jaxcens._study.jobs import Pipeline, ReadyCell
     from jaxcens._study.packing import pack
 
     with Executor().active():
-        (cell,) = jc.Study(MODEL, PLAN, CASES[case], targets=["survival(1)"])._cells
+        (cell,) = jc.Study(MODEL, PLAN, CASES[case], targets=["survival(1)"])._inner.cells
         cells = {cell.name: (ready := ReadyCell(cell, True))}
-        fittings = prepare_fits(jc.LogLogisticSD, jc.simulate(MODEL, PLAN), [CASES[case]], plan=PLAN, wide=True)
+        sample = simulate(cell.model, cell.plan, None, 0)
+        ((_, fitting),) = Fits(cell.model.structure.law, sample, [cell.method], Request(plan=cell.plan)).prepared(True)
     job = pack(cells, {cell.name: [(0, replications)]}, device, 1)[0][0]
     weight = ready.analyser.weight(ready.rows)
     for call in Pipeline(cells, None, "float64").calls(job):
@@ -110,7 +113,7 @@ def calls(case: str, device: Any, replications: int) -> Iterator[tuple[str, Any,
         if analyses or case == "mle":
             lanes = job.sizes.blocks[analyses]
             yield f"study, {name}, {lanes:,} lanes", call, lanes * sizing.lane_bytes(ready.rows, weight * analyses)
-    for call in fittings[0].calls():
+    for call in fitting.calls():
         yield f"fit, {call.source.function.__name__.strip('_')}", call, 0
 
 

@@ -6,6 +6,7 @@ Tests marked ``slow``, and commands started with ``optimised=True``, run the cod
 import os
 import shutil
 import tempfile
+from collections import Counter
 from importlib import metadata
 
 import matplotlib
@@ -26,6 +27,23 @@ def pytest_configure(config):
         os.environ["XLA_FLAGS"] = (
             "--xla_backend_optimization_level=0" + " --xla_cpu_use_fusion_emitters=false" * has_earlier_emitter
         )
+
+
+@pytest.fixture(autouse=True)
+def no_idle_card(monkeypatch):
+    """The suite may run on the CPU of a machine that has a card."""
+    monkeypatch.setattr("jaxcens._engine.devices.has_nvidia_card", lambda: False)
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Counts the traces of each kernel, by its name, and the programs ``compiled``."""
+    from jaxcens._engine import programs
+
+    counts, lower, build = Counter(), programs.Request.lower, programs._compile
+    monkeypatch.setattr(programs.Request, "lower", lambda x: counts.update([x.source.function.__name__]) or lower(x))
+    monkeypatch.setattr(programs, "_compile", lambda *given: counts.update(["compiled"]) or build(*given))
+    return counts
 
 
 @pytest.fixture

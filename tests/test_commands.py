@@ -161,7 +161,7 @@ print({{"jax", "pandas"}} & set(sys.modules))
 
 
 def test_a_second_small_fit_compiles_nothing(tmp_path, monkeypatch):
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    monkeypatch.delenv("JAXCENS_CACHE")
     entries = []
     for data in ("ovarian", "carbon_fibre_complete"):
         process(*COMMAND, "fit", data, "--family", "weibull", XDG_CACHE_HOME=str(tmp_path), optimised=True)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     Array: TypeAlias = jax.Array | np.ndarray
     """On a device, being traced, or on the host."""
-    Number: TypeAlias = jax.Array | np.ndarray | float
+    Number: TypeAlias = jax.Array | np.ndarray | np.number | float
     """What arithmetic takes, where nothing is indexed."""
 else:
     jax, jnp, pd = Deferred("jax"), Deferred("jax.numpy"), Deferred("pandas")

@@ -126,7 +126,7 @@ def fit(
     for option, given in extras.items():
         if given and sample.is_batch:
             raise InputError(
-                f"{option} needs one sample, and {data} holds {len(sample.rows.time)} replications. Keep the rows of one."
+                f"{option} needs one sample, and {data} holds {len(sample.rows.time)}. Keep the rows of one."
             )
     stated = _stated_plan(plan, sample)
     request = Request(modelling, fixed, target or (), level or 0.95, stated, seed, device)

@@ -166,7 +166,8 @@ class PlanOptions:
     masked: Annotated[float | None, Option(help="The chance that a failure's cause is not recorded.")] = None
 
     def _arm(self, option: str, texts: list[str] | None) -> dict[str, Any]:
-        words, arm = assignments(option, texts, False), {}
+        words = assignments(option, texts, False)
+        arm: dict[str, Any] = {}
         for key, value in assignments(option, texts).items():
             if key.startswith(("conditions.", "condition.")):
                 arm.setdefault("conditions", {})[key.partition(".")[2]] = value

@@ -72,9 +72,9 @@ class Criterion:
         if self.kind == "variance":
             value = factor.spread(numbers.gradient) ** 2
         elif self.kind == "trace":
-            value = sum(factor.inverse()[i, i] for i in range(self.parameters))
+            value = reduce(jnp.add, (factor.inverse()[i, i] for i in range(self.parameters)))
         else:
-            value = math.prod(factor.root[i, i] ** 2 for i in range(self.parameters))
+            value = reduce(jnp.multiply, (factor.root[i, i] ** 2 for i in range(self.parameters)))
         return jnp.where(factor.least_pivot > 1e-11, value, jnp.inf)
 
 
@@ -152,7 +152,7 @@ class Question:
             columns += list(rule.information()[:, *np.tril_indices(self.criterion.parameters)].T)
         gradient = np.zeros(1) if self.target is None else target_gradient(self.model, self.target)
         table = np.array(columns or [np.zeros(n)], float).T
-        numbers = Numbers(table, np.float64(self.level), np.float64(self.max_duration), gradient)
+        numbers = Numbers(table, np.array(self.level), np.array(self.max_duration), gradient)
         with tracing("criterion"):
             shape = jax.eval_shape(self.criterion, numbers, table[:m], np.zeros(m))[0].shape
         if shape:

@@ -50,6 +50,7 @@ class Description(Displayed):
         self._source, self._stages, self.exact = source, source.plan.stages, source.replications is None
         self.model: Any = source.model
         self.plan: Any = source.plan
+        self.replications = source.replications
         self.parameters, structure = source.model.free, source.model.structure
         self._is_regular = all(structure.base_of[name] != structure.law.edge for name in self.parameters)
         self._known: dict[str, Valued] = {}

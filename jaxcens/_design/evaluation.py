@@ -37,21 +37,21 @@ class Chain(NamedTuple):
         with np.errstate(invalid="ignore", over="ignore"):
             return cls(scaled(g, -1), scaled(g - 1, 1))
 
-    def _bands(self, stage: Array, g: Array, width: int) -> tuple[Array, Array]:
+    def _bands(self, stage: Array | int, g: Array, width: int) -> tuple[Array, Array]:
         return _band(self.leave.T, stage - 1, width).T[g], _band(self.reach.T, stage, width).T[g]
 
-    def forward(self, weights: Array, stage: Array, g: Array) -> Array:
+    def forward(self, weights: Array, stage: Array | int, g: Array) -> Array:
         """From the stage before to this one."""
         leave, reach = self._bands(stage, g, weights.shape[-1])
         return reach * running_total(weights * leave)
 
-    def backward(self, values: Array, stage: Array, g: Array) -> Array:
+    def backward(self, values: Array, stage: Array | int, g: Array) -> Array:
         """From this stage to the one before."""
         leave, reach = self._bands(stage, g, values.shape[-1])
         return leave * running_total((values * reach)[..., ::-1])[..., ::-1]
 
 
-def _band(rows: Array, stage: Array, width: int) -> Array:
+def _band(rows: Array, stage: Array | int, width: int) -> Array:
     return lax.dynamic_slice_in_dim(rows, stage, width)
 
 
@@ -64,7 +64,7 @@ class Data(NamedTuple):
 def _follow(data: Data, removals: Array, width: int) -> tuple[Array, Array]:
     """The weights of the failure after these removals, and the expectations up to it by stage, column and scheme."""
     table, at_risk = data.numbers.table, data.n - jnp.cumsum(removals + 1, axis=1)
-    first = jnp.zeros((len(removals), width)).at[:, 0].set(1)
+    first: Array = jnp.zeros((len(removals), width)).at[:, 0].set(1)
 
     def step(weights: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
         weights = data.chain.forward(weights, *given)
@@ -94,7 +94,7 @@ def evaluate_pairs(criterion: Criterion, data: Data, prefixes: Array, suffixes: 
         prefix, suffix = parts
         weights, early = _follow(data, prefix, width)
         at_risk = jnp.cumsum(suffix[:, ::-1] + 1, axis=1)[:, ::-1]
-        worth = jnp.zeros((0, table.shape[1], len(suffix), width))
+        worth: Array = jnp.zeros((0, table.shape[1], len(suffix), width))
         for stage in range(suffix.shape[1] - 1, 0, -1):
             own = jnp.broadcast_to(_band(table, first + stage, width).T[None, :, None], (1, *worth.shape[1:]))
             worth = data.chain.backward(jnp.concatenate([own, worth]), first + stage, at_risk[:, stage])
@@ -120,7 +120,7 @@ class Evaluator:
         with self.executor.active():
             numbers = question.numbers(n, m)
             numbers = numbers._replace(table=np.pad(numbers.table, ((0, size - n), (0, 0))))
-            self.data = jax.device_put(Data(np.int32(n), Chain.of(n, size), numbers))
+            self.data = jax.device_put(Data(np.array(n, np.int32), Chain.of(n, size), numbers))
 
     def each(self, schemes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values, and by how much each scheme misses its limits."""

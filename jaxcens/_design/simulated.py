@@ -15,7 +15,7 @@ from jaxcens._plans.plan import Plan
 from jaxcens._stages.draw import sample_blocks
 
 
-def _average(terms: np.ndarray, seen: np.ndarray | bool = True) -> Valued:
+def _average(terms: Array, seen: Array | bool = True) -> Valued:
     """Over the first axis; NaN where no term is seen."""
     count = np.sum(np.broadcast_to(seen, terms.shape), axis=0)
     with np.errstate(all="ignore"):
@@ -44,7 +44,7 @@ class Simulated:
         )
 
     @staticmethod
-    def _marked(found: Valued, has_mean: Array, has_variance: Array) -> Valued:
+    def _marked(found: Valued, has_mean: Array | np.bool_, has_variance: Array | np.bool_) -> Valued:
         return np.where(has_mean, found[0], np.inf), np.where(has_variance, found[1], np.nan)
 
     def moments(self, power: float) -> Valued:

@@ -33,7 +33,7 @@ def description_view(found: Any, targets: Sequence[str] = ()) -> View:
         stages["variance"] = numbers("covariance")[:: count + 1]
     entries = numbers("information")
     information = [[name, *entries[i * size : (i + 1) * size]] for i, name in enumerate(found.parameters)]
-    how = "Exact, by quadrature." if found.exact else f"From {found._source.replications:,} simulated tests. {LEGEND}"
+    how = "Exact, by quadrature." if found.exact else f"From {found.replications:,} simulated tests. {LEGEND}"
     blocks: list[str | Table] = [
         f"{found.model} under {found.plan}.",
         how,

@@ -108,7 +108,7 @@ class Executor:
         if (slot := self._slots.get(key)) is None or slot.request.level < call.level:
             new = _Slot(self.request(call))
             slot = self._slots[key] = new if slot else self._slots.setdefault(key, new)
-        return slot, tree.unflatten(leaves)
+        return slot, jax.tree.unflatten(tree, leaves)
 
     def _program(self, slot: _Slot) -> Program:
         with slot.lock, self.active():

@@ -75,7 +75,9 @@ def gather(lanes: Any, queue: Array) -> Any:
 
 @kernel()
 def scatter(records: Array, queue: Array, new: Array, length: Array) -> Array:
-    return records.at[jnp.where(jnp.arange(len(queue)) < length, queue, len(records))].set(new, mode="drop")
+    return (
+        jnp.asarray(records).at[jnp.where(jnp.arange(len(queue)) < length, queue, len(records))].set(new, mode="drop")
+    )
 
 
 class Passes(NamedTuple):
@@ -98,7 +100,7 @@ class Passes(NamedTuple):
     def first_call(self, shared: Any, lanes: Any) -> Call:
         return self.call(self.efforts[0], shared, lanes, self.shapes(lanes), 0)
 
-    def run(self, executor: Executor, shared: Any, lanes: Any, count: int, spare: Array = None) -> Array:
+    def run(self, executor: Executor, shared: Any, lanes: Any, count: int, spare: Array | None = None) -> Array:
         """The records of the first ``count`` lanes. ``spare`` is an earlier result, which is overwritten."""
         spare = spare if isinstance(spare, jax.Array) else blank(executor, self.shapes(lanes))
         records = executor.run(self.call(self.efforts[0], shared, lanes, spare, count))

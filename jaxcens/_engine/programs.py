@@ -88,8 +88,8 @@ class Request:
         if (content := shelf.read(key)) is None or not keys.source_is_as_loaded():
             return None
         try:
-            parts = pickle.loads(content)
-            program = serialize_executable.deserialize_and_load(*parts, self.device.client, [self.device])
+            code, takes, gives = pickle.loads(content)
+            program = serialize_executable.deserialize_and_load(code, takes, gives, self.device.client, [self.device])
         except Exception:  # Whatever keeps a stored program from loading, compiling again mends it.
             return None
         return _remember(key, program)
@@ -122,7 +122,7 @@ def _traced_name(lowered: Any) -> str | None:
     return None if b"callback" in content.getvalue() else keys.digest(content.getvalue(), str(lowered.out_tree))
 
 
-def _compile(lowered: Any, options: dict[str, Any]) -> Program:
+def _compile(lowered: Any, options: dict[str, Any]) -> jax.stages.Compiled:
     """Versions of XLA differ in the options that they know, and an unknown one is left out."""
     try:
         return lowered.compile(options)

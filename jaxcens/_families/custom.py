@@ -105,7 +105,7 @@ class FormulaLaw(CustomLaw):
     def probe(self, times: np.ndarray, p: Params) -> np.ndarray:
         values = {name: np.float64(value) for name, value in p.items()}
         with np.errstate(all="ignore"):
-            return self._evaluate(numpy_functions(), Time(times, np.log(times)), values)
+            return np.asarray(self._evaluate(numpy_functions(), Time(times, np.log(times)), values))
 
     def description(self) -> object:
         return self._description(self.text)

@@ -115,7 +115,8 @@ class Law:
             return (total + jnp.where(power < -700, 0, jnp.exp(power)), following, known_z, known_log, slope), None
 
         zero, nodes = jnp.zeros(()), (elementary.constant(_Z), elementary.constant(_LOG_WEIGHT))
-        mean, *_, slope = jax.lax.scan(add, (zero, jnp.array(True), zero, zero, zero), nodes)[0]
+        first: tuple[Array, ...] = zero, jnp.array(True), zero, zero, zero
+        mean, *_, slope = jax.lax.scan(add, first, nodes)[0]
         endless = self.levels_off and jnp.isinf(self.inverse(jnp.asarray(30.0), p).log)
         return jnp.where((slope >= HEAVIEST) | endless, jnp.inf, mean)
 

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from jaxcens._base.deferred import Array, jax, jnp
+from jaxcens._base.deferred import Array, Number, jax, jnp
 from jaxcens._families.basics import POSITIVE, REAL, UNIT, Params, Time
 from jaxcens._families.law import JointLaw
 from jaxcens._numerics.lazy import elementary, normal
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class LocationScaleLaw(JointLaw):
     """H(t) = H0((x - location) / scale), with x the time on the axis and H0 the extreme-value law unless overridden."""
 
-    def location_scale(self, p: Params) -> tuple[Array, Array]:
+    def location_scale(self, p: Params) -> tuple[Number, Number]:
         return elementary.log(p["scale"]), 1 / p["shape"]
 
     def params(self, location: Array, scale: Array) -> Params:
@@ -52,7 +52,7 @@ class Exponential(LocationScaleLaw):
     name = "exponential"
     ranges = {"rate": POSITIVE}
 
-    def location_scale(self, p: Params) -> tuple[Array, Array]:
+    def location_scale(self, p: Params) -> tuple[Number, Number]:
         return -elementary.log(p["rate"]), 1.0
 
     def params(self, location: Array, scale: Array) -> Params:
@@ -82,7 +82,7 @@ class ReducedKies(LocationScaleLaw):
     ranges = {"shape": POSITIVE}
     support = UNIT
 
-    def location_scale(self, p: Params) -> tuple[Array, Array]:
+    def location_scale(self, p: Params) -> tuple[Number, Number]:
         return 0.0, 1 / p["shape"]
 
     def params(self, location: Array, scale: Array) -> Params:
@@ -124,7 +124,7 @@ class LogLogisticSD(LogLogistic):
     name = "loglogistic_sd"
     ranges = {"mu": REAL, "sigma": POSITIVE}
 
-    def location_scale(self, p: Params) -> tuple[Array, Array]:
+    def location_scale(self, p: Params) -> tuple[Number, Number]:
         return p["mu"], p["sigma"] * (math.sqrt(3) / math.pi)
 
     def params(self, location: Array, scale: Array) -> Params:
@@ -140,7 +140,7 @@ class LogNormal(LocationScaleLaw):
     name = "lognormal"
     ranges = {"mu": REAL, "sigma": POSITIVE}
 
-    def location_scale(self, p: Params) -> tuple[Array, Array]:
+    def location_scale(self, p: Params) -> tuple[Number, Number]:
         return p["mu"], p["sigma"]
 
     def params(self, location: Array, scale: Array) -> Params:

@@ -122,7 +122,7 @@ def checked_sample(given: Sample | Observed, law: Law | None) -> Observed:
     def where(index: int) -> str:
         return f"replication {index // shape[-1] + 1}, " * (len(shape) > 1) + f"row {index % shape[-1] + 1}"
 
-    check_times(sample.time, law, Column("time", "time", None, where, role="time"))
+    check_times(np.asarray(sample.time), law, Column("time", "time", None, where, role="time"))
     if isinstance(given, Observed):
         return _in_order(given)
     sound = (sample.failed >= 0) & (sample.leaving >= sample.failed) & np.isfinite(sample.leaving)

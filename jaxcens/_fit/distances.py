@@ -26,7 +26,7 @@ _TURNBULL_STEPS = 100
 
 
 def _distances(structure: Structure, p: Params, rows: Rows) -> Array:
-    """Kolmogorov-Smirnov and Anderson-Darling, up to the end of the test. Arms and causes give the largest, and the sum."""
+    """Kolmogorov-Smirnov and Anderson-Darling, to the test's end: over arms and causes, the largest and the sum."""
     whole, time = structure.life(p, rows.known), Time.of(rows.time)
     lives = [(whole, rows.failed)]
     if structure.causes and rows.lower is None:  # A masked failure is shared as the hazards are.

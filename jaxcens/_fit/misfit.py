@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jaxcens._base.deferred import Array
 from jaxcens._fit.curves import row_hazards
 from jaxcens._fit.result import Fitted
 
@@ -25,12 +26,12 @@ def plain_misfit(fit: Fitted) -> str | None:
     return next(filter(None, (_in_arm(*part) for part in parts)), None)
 
 
-def _in_arm(hazard: np.ndarray, entry: np.ndarray, failed: np.ndarray, leaving: np.ndarray) -> str | None:
+def _in_arm(hazard: Array, entry: Array, failed: Array, leaving: Array) -> str | None:
     marks, place = np.unique(np.concatenate([hazard, entry]), return_inverse=True)
     at_risk = np.cumsum(np.bincount(place, np.concatenate([leaving, -leaving]))[::-1])[::-1]
     with np.errstate(invalid="ignore"):
         exposure = np.cumsum(np.diff(marks, prepend=0) * at_risk)
-    count, expected = failed.sum(), exposure[-1]
+    count, expected = float(failed.sum()), float(exposure[-1])
     if not count or not 0 < expected < math.inf:
         return None
     if abs(math.log(count / expected)) > 0.1 and _is_rare(count, expected):

@@ -54,7 +54,7 @@ def known_values(structure: Structure, fixed: Mapping[str, float] | None) -> dic
     """A value under a name without labels serves every label that has none of its own."""
     if not isinstance(fixed, Mapping | None):
         raise InputError('fixed must give each known parameter its value, such as {"shape": 1}.')
-    known = {}
+    known: dict[str, Any] = {}
     for name, value in sorted(flattened(fixed or {}).items(), key=lambda pair: pair[0] in structure.ranges):
         if not (named := structure.named(name)):
             raise unknown("parameter to fix", name, structure.ranges)

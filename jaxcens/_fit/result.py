@@ -82,8 +82,8 @@ class Fitted:
     def covariance(self) -> np.ndarray:
         self.require("the covariance", MLE)
         free = [(target.span, self.estimate(target.name)) for target in self.problem.parameters]
-        slopes = [value if span == POSITIVE else value * (1 - value) if span == UNIT else 1 for span, value in free]
-        slopes = np.where(np.isnan(self.details.se[: len(free)]), np.nan, slopes)
+        rates = [value if span == POSITIVE else value * (1 - value) if span == UNIT else 1 for span, value in free]
+        slopes = np.where(np.isnan(self.details.se[: len(free)]), np.nan, rates)
         root = slopes[:, None] * (self.details.gradient[: len(free)] @ self.details.maximum.factor.root)
         return np.asarray(root @ root.T)
 

@@ -56,11 +56,13 @@ class _Frequentist:
         estimate = problem.unlink(fit.linked)
         if any(problem.capped):  # An estimate on its ceiling must not round past it.
             own = posed.params(tuple(fit.point))
-            estimate = estimate.at[: len(problem.free)].set(jnp.stack([own[name] for name in problem.free]))
+            estimate = (
+                jnp.asarray(estimate).at[: len(problem.free)].set(jnp.stack([own[name] for name in problem.free]))
+            )
         se = fit.se * jnp.stack([target.unlink_slope(x) for target, x in zip(problem.targets, fit.linked, strict=True)])
         z = given.z
         linked = {"log_wald": (fit.linked - z[:, None] * fit.se, fit.linked + z[:, None] * fit.se)}
-        diagnostics = {"log_likelihood": jnp.where(fit.converged, fit.maximum.value, jnp.nan)}
+        diagnostics: dict[str, Array] = {"log_likelihood": jnp.where(fit.converged, fit.maximum.value, jnp.nan)}
         if "profile" in self.intervals:
             linked["profile"] = profile_limits(posed, fit, z)
         if self.resampling is not None:

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 from jaxcens._base.errors import InputError
 from jaxcens._families.basics import POSITIVE, Params, Time
 from jaxcens._families.location_scale import LocationScaleLaw
@@ -106,8 +106,8 @@ class _Multiplier:
     problem: Problem
 
     def __call__(self, ratios: Array, posed: Posed, fit: Solution) -> tuple[Array, Array]:
-        problem, point, ratio = self.problem, fit.point, self.problem.structure.ratio
-        slope = 1.0
+        problem, point, ratio = self.problem, jnp.asarray(fit.point), self.problem.structure.ratio
+        slope: Number = 1.0
         if problem.free[0] != ratio:
             median = problem.structure.law.inverse(jnp.ones(()), posed.params(tuple(point)))
             slope = _slope(problem, posed.known, median, point[0])
@@ -116,7 +116,7 @@ class _Multiplier:
             moved = point.at[-1].add if target.name == ratio else point.at[0].add
             divisor = 1.0 if target.name == ratio else slope
 
-            def end(shift: Array, index: int = index, moved: Any = moved, divisor: Array = divisor) -> Array:
+            def end(shift: Array, index: int = index, moved: Any = moved, divisor: Number = divisor) -> Array:
                 return posed.linked(tuple(moved(shift / divisor)))[index]
 
             columns.append(jnp.vectorize(end)(ratios[..., index]))
@@ -130,7 +130,7 @@ class _LocationScale:
     problem: Problem
     law: LocationScaleLaw
 
-    def offset(self, index: int) -> Array:
+    def offset(self, index: int) -> Number:
         """Where a quantile, or the location, lies on the standard axis."""
         target = self.problem.targets[index]
         return self.law.standardise(-log1p(-target.argument)) if target.kind == "quantile" else 0.0

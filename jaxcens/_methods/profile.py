@@ -28,7 +28,7 @@ _INNER_STEPS = 60
 class _Walk(NamedTuple):
     """Distances are in standard errors from the estimate."""
 
-    count: Array
+    count: Array  # type: ignore[assignment]
     centre: Array
     inside: Array
     """The farthest centre known to fall short of the limit; ``outside`` is the nearest known to pass it."""

@@ -58,6 +58,6 @@ def check_identified(structure: Structure, free: Collection[str], exposures: Seq
         read = [name for name in one.tree.names() if name in structure.conditions]
         if len(new) > len({tuple(own.profiles[name] for name in read) for own in exposures}):
             raise InputError(
-                f"{' and '.join(read)} has too few levels to tell {' from '.join(new)} in the formula of {one.parameter}. "
-                "Add units at another level, or fix one of them."
+                f"{' and '.join(read)} has too few levels to tell {' from '.join(new)} in the formula of "
+                f"{one.parameter}. Add units at another level, or fix one of them."
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -101,10 +101,12 @@ class _Stressed(JointLaw):
 
     def ramped(self, log_rate: Callable[[Array], Number], first: Number, time: Array, p: Params) -> Array:
         """The integral of the speed times exp(``log_rate``), from ``first`` on."""
+
+        def log_term(step: int, s: Array) -> Array:
+            return self.log_speed(step, s, p) + log_rate(s)
+
         parts = (
-            integral(
-                lambda s, i=i: self.log_speed(i, s, p) + log_rate(s), jnp.maximum(low, first), jnp.minimum(high, time)
-            )
+            integral(partial(log_term, i), jnp.maximum(low, first), jnp.minimum(high, time))
             for i, (low, high) in enumerate(steps(p["units"].knots))
         )
         return reduce(jnp.add, parts)

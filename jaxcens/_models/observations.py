@@ -16,7 +16,7 @@ class Condition(NamedTuple):
     """One condition: its distinct profiles, and the number of each row's."""
 
     profiles: tuple[Profile, ...]
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
 
     @classmethod
     def shared(cls, profile: Profile, rows: Rows) -> "Condition":
@@ -124,7 +124,7 @@ class Observed:
     def columns(self, group_sizes: Sequence[int] = (1,)) -> dict[str, np.ndarray]:
         """Columns that read back as these data. ``removed`` counts groups of each arm's size."""
         real = np.asarray(self.rows.leaving) > 0
-        columns = {"replication": np.nonzero(real)[0] + 1} if real.ndim > 1 else {}
+        columns: dict[str, Any] = {"replication": np.nonzero(real)[0] + 1} if real.ndim > 1 else {}
         flat = self.take(real)
         rows, arm = flat.rows, flat._keys()[0]
         failed, leaving = rows.failed.astype(np.int64), rows.leaving.astype(np.int64)

@@ -84,7 +84,7 @@ class ModelOptions:
 
     def _stresses(self, law: Law, use: Mapping[str, float], raised: bool) -> tuple[Stress, ...]:
         acts_on = None if self.acts_on is None else checks.choice("value of acts_on", self.acts_on, ("time", "hazard"))
-        stresses = []
+        stresses: list[Stress] = []
         for relation, name in self.stress_parts:
             if name not in use:
                 raise InputError(
@@ -139,7 +139,8 @@ def with_labels_of(structure: Structure, names: Collection[str], causes: Any) ->
         raise InputError('causes must be two or more different labels, such as ["wear", "shock"].')
     if UNKNOWN_CAUSE in causes:
         raise InputError(f"'{UNKNOWN_CAUSE}' marks a masked failure, so it cannot be a cause. Rename it.")
-    arms, by_arm, by_cause = {}, set(), set()
+    arms: dict[str, None] = {}
+    by_arm, by_cause = set(), set()
     for name in names:
         base = max((base for base in structure.bases if f"{name}.".startswith(f"{base}.")), key=len, default=None)
         if base is None:

@@ -37,7 +37,8 @@ def starting_params(structure: Structure, known: Params, rows: Rows, near: Param
 
     parts = structure.parts
     given = {base: jnp.array([filled[structure.name_of(base, *part)] for part in parts], float) for base in held}
-    found, start = jax.vmap(part_start)(*jnp.array(parts).T, given), dict(known)
+    arms, causes = jnp.array(parts).T
+    found, start = jax.vmap(part_start)(arms, causes, given), dict(known)
     for name, base in structure.base_of.items():
         if name not in known:
             values = found[base][

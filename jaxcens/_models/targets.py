@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Target:
             others = [
                 replace(self, cause=i).life(structure, p) for i in range(len(structure.causes)) if i != self.cause
             ]
-            return _outlasting(life, lambda t: sum(other.anywhere(t) for other in others), 1, 1)
+            return _outlasting(life, lambda t: reduce(jnp.add, (other.anywhere(t) for other in others)), 1, 1)
         if self.kind == "exceeds":
             return _outlasting(replace(self, arm=self.rival[0]).life(structure, p), life.anywhere, *self.rival[1:])
         if self.kind == "mean":
@@ -84,12 +85,12 @@ class Target:
 
 
 def _outlasting(life: Life, spent: Callable[[Array], Array], least: int, among: int) -> Array:
-    """The logit of the chance that at least so many of several lives, each with the cumulative hazard ``spent``, outlast
-    one ``life``. Both that chance and its complement are summed, so that neither loses its digits.
+    """The logit of the chance that at least so many of several lives, each with the cumulative hazard ``spent``,
+    outlast one ``life``. Both that chance and its complement are summed, so that neither loses its digits.
     """
     ways = np.array([math.comb(among, alive) for alive in range(among + 1)], float)
 
-    def add(sums: Array, nodes: tuple[Array, Array]) -> tuple[Array, None]:
+    def add(sums: "jax.Array", nodes: tuple[Array, Array]) -> tuple["jax.Array", None]:
         hazard = spent(life.inverse(nodes[0]).value)
         hazard = jnp.where(hazard < 600, hazard, 600)
         lasts, fails = jnp.exp(-hazard), -elementary.expm1(-hazard)
@@ -115,7 +116,8 @@ def _require_use(structure: Structure, what: str) -> None:
 
 def _with_labels(target: Target, labels: str, structure: Structure) -> list[Target]:
     """``labels`` names an arm, a cause or both. Without an arm, the target is given for each."""
-    arms = [(f".{label}", i) for i, label in enumerate(structure.arms)] or [("", None)]
+    arms: list[tuple[str, int | None]] = [(f".{label}", i) for i, label in enumerate(structure.arms)]
+    arms = arms or [("", None)]
     causes = [("", None)] * (target.kind != "share") + [(f".{label}", i) for i, label in enumerate(structure.causes)]
     every = [(a, c, replace(target, name=target.name + a + c, arm=i, cause=j)) for a, i in arms for c, j in causes]
     if found := [one for a, c, one in every if labels in (a + c, c) or (target.kind == "share" and labels in (a, ""))]:

@@ -16,7 +16,7 @@ from jaxcens._numerics.newton import Maximum, maximise, travel
 class Effort(NamedTuple):
     """How hard to try. A batch waits for its slowest member, so the stragglers get passes of their own."""
 
-    patience: Array
+    patience: Array | int
     """Newton evaluations. This is data, so the passes share one compiled kernel."""
     rescue: bool
     """Whether this is the last pass, which adds L-BFGS. It takes what the others leave as ``NOT_CONVERGED``."""

@@ -7,6 +7,7 @@ taken never puts a NaN into a gradient.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 
 
 def _economised(series: list[float], low: float, high: float, terms: int) -> list[float]:
@@ -32,8 +33,8 @@ _LONGEST_TRIANGLE, _PIECE = 64, 16
 _FAR_TAIL = 3.6  # Past this ln H, -ln F is the survival function to rounding.
 
 
-def floating(x: Array) -> Array:
-    x = jnp.asarray(x)
+def floating(given: Number) -> Array:
+    x = jnp.asarray(given)
     return x if jnp.issubdtype(x.dtype, jnp.floating) else x.astype(float)
 
 
@@ -71,7 +72,7 @@ def with_derivative(derivative: Callable[[Array, Array], Array]) -> Callable[[Ca
 
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
     """Constant term first. Estrin's pairing keeps the chain of dependent operations short."""
-    terms: list[Array] = list(coefficients)
+    terms: list[Any] = list(coefficients)
     while len(terms) > 1:
         terms, x = (
             [a + b * x for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[len(terms) // 2 * 2 :],
@@ -215,4 +216,4 @@ def in_order(x: Array) -> Array:
         return jnp.where(bits < 0, bits ^ jnp.iinfo(kind).max, bits)
 
     keys = flipped(lax.bitcast_convert_type(jnp.where(jnp.isnan(x), jnp.nan, x), kind))
-    return lax.bitcast_convert_type(flipped(lax.sort(keys, is_stable=False)), x.dtype)
+    return lax.bitcast_convert_type(flipped(lax.sort(jnp.asarray(keys), is_stable=False)), x.dtype)

@@ -5,6 +5,7 @@ upper tail that factor times a continued fraction. ``_log_ratio`` is the log of 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -39,7 +40,7 @@ def _expand(a: Array, y: Array) -> Array:
         bound = jnp.where(lower, x, k * jnp.maximum(jnp.abs(a - k), 1) * ratio) * new_ratio
         return k + 1, value + term * factor, term * factor, new_ratio, lax.stop_gradient(size * jnp.abs(bound))
 
-    state = jnp.ones((), x.dtype), first, first, first, jnp.ones_like(first)
+    state: tuple[Array, ...] = jnp.ones((), x.dtype), first, first, first, jnp.ones_like(first)
     return log(lax.while_loop(unfinished, add_term, state)[1])
 
 
@@ -47,7 +48,7 @@ def _slope_in_y(a: Array, y: Array, log_ratio: Array) -> Array:
     return jnp.where(_is_lower(a, y), 1, -1) * jnp.exp(-log_ratio) - a + jnp.exp(y)
 
 
-def _in_shape(function: Callable[[Array], Array], a: Array) -> tuple[Array, Array]:
+def _in_shape(function: Callable[[Array], Any], a: Array) -> tuple[Any, Any]:
     return jax.jvp(function, (a,), (jnp.ones_like(a),))
 
 
@@ -63,7 +64,7 @@ def _with_shape_slope(a: Array, y: Array) -> tuple[Array, Array]:
 
 
 @_with_shape_slope.defjvp
-def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (a, y), (da, dy) = primals, tangents
     value, first, second = _expansion(a, y)
     mixed = -jnp.where(_is_lower(a, y), 1, -1) * jnp.exp(-value) * first - 1

@@ -3,9 +3,10 @@
 Under ``vmap`` every entry is one fused vector operation, where a library call would loop over tiny matrices.
 """
 
+import operator
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ Function = Callable[[Sequence[Array]], Array]
 _MOST_PAIRED = 4
 
 
-def _along(function: Function, axis: int) -> Callable[[Sequence[Array]], tuple[Array, Array]]:
+def _along(function: Callable[[Sequence[Array]], Any], axis: int) -> Callable[[Sequence[Array]], Any]:
     def value_and_slope(point: Sequence[Array]) -> tuple[Array, Array]:
         def moved(x: Array) -> Array:
             return function((*point[:axis], x, *point[axis + 1 :]))
@@ -27,7 +28,7 @@ def _along(function: Function, axis: int) -> Callable[[Sequence[Array]], tuple[A
     return value_and_slope
 
 
-def jacobian(function: Function, point: Array) -> tuple[Array, Array]:
+def jacobian(function: Function, point: Array | Sequence[Array]) -> tuple[Array, Array]:
     """The value, and its derivatives along a new last axis."""
     return shared(partial(_jacobian, jax.jit(function)))(tuple(point))
 
@@ -66,7 +67,7 @@ def _derivatives(function: Function, coordinates: Sequence[Array]) -> tuple[Arra
 
 def dot(a: Array, b: Array) -> Array:
     """The inner product over a short last axis."""
-    return sum(a[..., i] * b[..., i] for i in range(a.shape[-1]))
+    return reduce(operator.add, (a[..., i] * b[..., i] for i in range(a.shape[-1])))
 
 
 class Factor(NamedTuple):

@@ -47,7 +47,7 @@ class Maximum(NamedTuple):
 
 
 class _State(NamedTuple):
-    count: Array
+    count: Array  # type: ignore[assignment]
     status: Array
     point: Array
     value: Array
@@ -67,7 +67,7 @@ def travel(point: Array, start: Array, logarithmic: Sequence[bool]) -> Array:
 
 
 def maximise(
-    objective: Function, start: Array, logarithmic: Sequence[bool], patience: Array, held: Array | None = None
+    objective: Function, start: Array, logarithmic: Sequence[bool], patience: Array | int, held: Array | None = None
 ) -> Maximum:
     """Climb from ``start`` for at most ``patience`` evaluations; past that the status is ``UNFINISHED``.
 

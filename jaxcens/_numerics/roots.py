@@ -14,7 +14,7 @@ _MOST_STEPS = 200
 
 
 class _Search(NamedTuple):
-    count: Array
+    count: Array  # type: ignore[assignment]
     x: Array
     low: Array
     high: Array

@@ -11,6 +11,8 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Literal
 
+from jaxcens._base.deferred import Array
+
 _CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _CALLS |= {"custom_vjp_call": "call_jaxpr"}
 
@@ -28,7 +30,7 @@ def shared(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def batched_like(anchor: jax.Array, state: Any) -> Any:
+def batched_like(anchor: Array, state: Any) -> Any:
     """A loop's first state, made to depend on ``anchor``. Otherwise ``vmap`` traces the loop's body again for each
     part of the state that turns out to vary by lane. XLA removes the dependence.
     """
@@ -36,7 +38,7 @@ def batched_like(anchor: jax.Array, state: Any) -> Any:
     return jax.tree.map(lambda x: jax.lax.select(flag, x, x), state)
 
 
-def stored(x: jax.Array) -> jax.Array:
+def stored(x: Array) -> Array:
     """``x``, computed once. XLA repeats a cheap operation, such as a transpose, in each reader, but not a division."""
     return x / jax.numpy.where(x > 0, jax.lax.optimization_barrier(jax.numpy.ones((), x.dtype)), 1)
 

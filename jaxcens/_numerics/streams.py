@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _FOLDING, _DRAWING = 0, 1
@@ -40,12 +40,12 @@ def _cipher(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
     return _rounds(jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key, first, second)
 
 
-def fold_on_host(key: np.ndarray, indices: np.ndarray) -> np.ndarray:
+def fold_on_host(key: Array, indices: np.ndarray) -> np.ndarray:
     """``fold`` for many indices, in NumPy."""
     return np.stack(_rounds(key[:, None], np.full(1, _FOLDING, np.uint32), indices.astype(np.uint32)), axis=-1)
 
 
-def fold(key: Array, index: Array) -> Array:
+def fold(key: Array, index: Number) -> Array:
     """The key of sub-stream ``index``; the same as ``jax.random.fold_in``."""
     x, y = _cipher(key, np.uint32(_FOLDING), jnp.asarray(index).astype(jnp.uint32))
     return jnp.where(np.array([True, False]), x, y)
@@ -55,10 +55,10 @@ def typed(key: Array) -> Array:
     """The key in the form that users' functions and NumPyro take."""
     if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         return key
-    return jax.random.wrap_key_data(key, impl="threefry2x32")
+    return jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
 
 
-def uniform_at(key: Array, position: Array) -> Array:
+def uniform_at(key: Array, position: Number) -> Array:
     """The uniform draws at these positions of the stream, strictly inside (0, 1)."""
     high, low = _cipher(key, np.uint32(_DRAWING), jnp.asarray(position).astype(jnp.uint32))
     if jnp.result_type(float) == np.float32:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcens._base import limits
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 from jaxcens._base.errors import InputError
 from jaxcens._families.basics import Params
 from jaxcens._models.observations import Observed
@@ -51,10 +51,10 @@ class _Part(NamedTuple):
     """Of the censoring law, at each failure."""
     times: Array
     curve: Array
-    last: Array
+    last: Number
     """The latest time at which any unit is seen."""
     inspections: _Inspections | None
-    masked: Array
+    masked: Number
 
 
 def by_unit(data: Observed, structure: Structure) -> tuple[Callable[..., Rows], tuple[_Part, ...], str]:

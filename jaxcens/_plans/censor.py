@@ -23,7 +23,7 @@ def censor_arm(key: Array, lives: Array, group_size: int, mechanism: Mechanism |
         time = jnp.where(number <= arm.m, lives[ranks[first]], previous)
         stage = stage_at(arm, number, time, previous, removable)
         removed = choose_removals(key, mechanism, arm, stage, time >= arm.adapt_at)
-        alive = alive.at[first].set(False)
+        alive = jnp.asarray(alive).at[first].set(False)
         return (alive & (jnp.cumsum(alive) > removed), time, removable - removed), (time, removed, removable)
 
     start = jnp.ones(len(ranks), bool), jnp.zeros(()), arm.n - arm.m

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 from jaxcens._families.basics import Params, Time
 from jaxcens._models.lives import Life
 from jaxcens._models.sample import MASKED, Rows, Units, joined, plan_rows
@@ -73,10 +73,11 @@ def with_units(rows: Rows, units: Units, has_arms: bool, xp: Any = jnp) -> Rows:
     """The rows of one arm, each with that arm's number and conditions."""
     known = units if has_arms else units._replace(arm=None)
     spread = (None if x is None else xp.broadcast_to(x, (len(rows.time), *np.shape(x))) for x in known)
-    return rows._replace(**dict(zip(Units._fields, spread, strict=True)))
+    arm, knots, levels, rates = spread
+    return rows._replace(arm=arm, knots=knots, levels=levels, rates=rates)
 
 
-def with_causes(key: Array, structure: Structure, p: Params, rows: Rows, masked: Array) -> Rows:
+def with_causes(key: Array, structure: Structure, p: Params, rows: Rows, masked: Number) -> Rows:
     """Each failure is of a cause with a chance in proportion to that cause's hazard."""
     if not structure.causes:
         return rows
@@ -91,7 +92,7 @@ def with_causes(key: Array, structure: Structure, p: Params, rows: Rows, masked:
 def choose_removals(key: Array, mechanism: Mechanism | None, arm: Arm, stage: Stage, adapted: Array) -> Array:
     """How many are withdrawn at this failure: all that are left at the last one, and none once adapted."""
     if mechanism is None:
-        planned = jnp.asarray(arm.scheme)[stage.number - 1]
+        planned: Array = jnp.asarray(arm.scheme)[stage.number - 1]
     else:
         planned = mechanism.draw(streams.fold(key, stage.number), stage, arm.rule)
     return jnp.where(stage.number >= arm.m, stage.removable, jnp.where(adapted, 0, planned))

@@ -82,9 +82,7 @@ def matched(plan: Plan, data: Observed) -> Plan:
         ]
         alike = [arm for arm in alike if not labelled or arm.label == data.arms[group.arm]]
         if not alike:
-            raise InputError(
-                f"no arm of the plan has the conditions of the data{f' of {group.label}' * bool(group.label)}. Make them agree."
-            )
+            raise InputError(f"no arm of the plan has the conditions of {group.label or 'the data'}. Make them agree.")
         arms = [arm for arm in arms if arm is not alike[0]]
         _check_arm(alike[0], group.rows, f"the {group.label} arm's data" if len(groups) > 1 else "the data")
         found.append(_running(alike[0], group, data))

@@ -14,7 +14,7 @@ from jaxcens._base.precision import working_in
 from jaxcens._base.tracing import tracing
 from jaxcens._numerics.lazy import elementary, normal, streams
 
-Values = Mapping[str, Array]
+Values = Mapping[str, Any]
 LINKS = ("logit", "probit", "cloglog")
 _LEAST_LOG_PROBABILITY = -50.0
 
@@ -54,7 +54,7 @@ class Mechanism:
             log_mass = log_mass + ratio(count)
             return count + 1, log_mass, left - jnp.exp(log_mass)
 
-        start = jnp.zeros(()), first, streams.uniform_at(key, 0) - jnp.exp(first)
+        start: tuple[Array, Array, Array] = jnp.zeros(()), first, streams.uniform_at(key, 0) - jnp.exp(first)
         count = jax.lax.while_loop(lambda state: (state[2] > 0) & (state[0] < stage.removable), next_count, start)[0]
         return jnp.where(jnp.isnan(first), jnp.nan, count)
 

@@ -33,7 +33,7 @@ class Inputs(NamedTuple):
     known: Params
     key: Array
     sample: Rows
-    surveyed: Array = None
+    surveyed: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Analysing:
         later = inputs._replace(surveyed=self.survey.shapes(inputs))
         return [self.main.first_call(shared, later), self.survey.first_call(shared, inputs)]
 
-    def run(self, executor: Executor, shared: Any, inputs: Inputs, count: int, spare: Array = None) -> Array:
+    def run(self, executor: Executor, shared: Any, inputs: Inputs, count: int, spare: Array | None = None) -> Array:
         if self.survey is not None:
             inputs = inputs._replace(surveyed=self.survey.run(executor, shared, inputs, count))
         return self.main.run(executor, shared, inputs, count, spare)

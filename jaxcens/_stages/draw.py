@@ -37,7 +37,7 @@ class Lanes(NamedTuple):
     """For each lane: its row in the tables of the batch, and the number of its replication."""
 
     slot: Array
-    index: Array
+    index: Array  # type: ignore[assignment]
 
     @classmethod
     def of(cls, ranges: Sequence[tuple[int, int, int]], capacity: int) -> "Lanes":

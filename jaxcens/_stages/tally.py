@@ -20,7 +20,7 @@ class Tally(NamedTuple):
     and 4. The last two are NaN where a chunk of format 1 has a share in them.
     """
 
-    count: Array
+    count: Array  # type: ignore[assignment]
     mean: Array
     squares: Array
     cubes: Array

@@ -160,7 +160,8 @@ class _Run:
         yield from [batch] * bool(batch)
 
     def chunks(self, scorer: Executor, keep: bool) -> list[Chunk]:
-        executor, truth, analyses = self.executor, None, [None] * len(self.analysing)
+        executor, truth = self.executor, None
+        analyses: list[Any] = [None] * len(self.analysing)
         drawn = blank(executor, drawn_shapes(self.first.setting, self.first.setting_data, self.sizes.capacity))
         records = [Record(cell.analyser.layout, self.problem.levels, self.truths) for cell in self.methods]
         tallies: dict[tuple[int, int], list[Tally]] = {}

@@ -6,6 +6,7 @@ import pytest
 from support import assert_near, one, reference
 
 import jaxcens as jc
+from jaxcens._engine import keys
 from jaxcens._methods.bayes.space import Axis
 
 PRIOR = {"shape": "lognormal(0.3, 0.5)", "scale": "uniform(1, 4)"}
@@ -47,6 +48,7 @@ def test_the_check_fails_when_a_term_is_dropped(dropped, monkeypatch):
     if dropped == "Hastings term":
         proposal = proposal._replace(log_density=lambda proposed, current: 0.0)
     elif dropped == "Jacobian":
+        monkeypatch.setattr(keys, "source_digest", lambda: "without the Jacobian")
         monkeypatch.setattr(Axis, "log_jacobian", lambda self, x: 0 * x)
         proposal = None
     prior = {"rate": "gamma(2, 2)"}

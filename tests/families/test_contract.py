@@ -52,7 +52,7 @@ def exact_log_hazard(family, t, values):
 
 def test_both_tails_match_mpmath(family, float64):
     params, z = LAWS[family][0], np.array([1e-30, 1e-12, 1e-3, 0.7, 5, 40, 200, 800])
-    time = jax.jit(lambda z: family._law.inverse(z, params).value)(z)
+    time = jax.jit(lambda z: family._inner.inverse(z, params).value)(z)
     both = jax.jit(lambda t: (kernels.cumulative_hazard(family, params, t), kernels.log_hazard(family, params, t)))
     values = list(map(mp.mpf, params.values()))
     exact = [float(CUMULATIVE_HAZARDS[family.name](mp.mpf(t), *values)) for t in time.tolist()]

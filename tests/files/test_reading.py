@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxcens as jc
-from jaxcens._files.data import read_source, read_with_notes
-from jaxcens._files.reading import Options
+from jaxcens._files.data import read
 
 
 def saved(folder, *rows):
@@ -21,14 +20,14 @@ def saved(folder, *rows):
 
 def test_the_notes_give_roles_codes_units_and_unused_columns():
     data = {"id": ["a", "b", "c"], "Days": [306, 455, 1010], "status": [2, 2, 1], "Qty": [1, 1, 4], "sex": [1, 2, 1]}
-    assert read_with_notes(data, failed=2)[1] == [
+    assert list(read(data, failed=2).notes) == [
         "Columns used: 'Days' as time (in days), 'status' as status (2 = failed; 1 = censored), 'Qty' as count.",
         "Columns not used: 'id', 'sex'.",
     ]
 
 
 def test_the_notes_say_when_nothing_marks_a_survivor():
-    notes = read_with_notes({"time": [1, 2], "cause": ["wear", "shock"]})[1]
+    notes = read({"time": [1, 2], "cause": ["wear", "shock"]}).notes
     assert "No column gives a status, so each row is a failure." in notes
     assert "Failures of every cause in 'cause' count alike." in notes
 
@@ -51,13 +50,12 @@ def test_a_gap_among_codes_is_not_taken_for_a_censored_unit():
     [
         ({"time": [5, 1, 3], "count": [1, 2, 0], "lot": ["x", "y", "z"]}, ["y", "x"]),
         ({"Failures": [30, 10], "Suspensions": [20, None], "lot": ["x", "y"]}, ["y", "x", "x"]),
-        ({"replication": [2, 1, 1], "time": [9, 5, 4], "lot": ["x", "y", "z"]}, [["z", "y"], ["x", "x"]]),
+        ({"replication": [2, 1, 1], "time": [9, 5, 4], "lot": ["x", "y", "z"]}, ["z", "y", "x"]),
         ({"time": [5, 4, 3, "Total"], "lot": ["x", "y", "z", None]}, ["z", "y", "x"]),
     ],
 )
-def test_any_column_can_be_drawn_along_with_the_sample(data, expected):
-    reading = read_source(data, None, Options([1], {}, (), None, False, ()), None, None)
-    assert reading.along("lot").tolist() == expected
+def test_labels_stay_with_their_rows(data, expected):
+    assert jc.read_data(data, by="lot").to_frame().sort_values("time").arm.tolist() == expected
 
 
 @pytest.mark.parametrize("rows", [[["Hours"], [1], ["=A2*2"], [3]], [["Hours", "Status"], [1, 1], ["=A2*2", "=B2"]]])

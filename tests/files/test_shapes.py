@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import jaxcens as jc
 from jaxcens._cli.options import FileOptions, with_groups
-from jaxcens._files.data import read_with_notes
+from jaxcens._files.data import read
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out")
 
@@ -39,20 +39,20 @@ def as_frame(text, _):
 
 
 def read_by_command(path, arguments):
-    app, read = typer.Typer(), []
+    app, found = typer.Typer(), []
 
     @app.command()
     @with_groups
     def command(file: FileOptions):
-        read.append(file.read(str(path), None, [1])[0])
+        found.append(file.read(str(path), None, [1]).rows)
 
     CliRunner().invoke(app, arguments, catch_exceptions=False)
-    return read[0]
+    return found[0]
 
 
-def refusal(read, *arguments):
+def refusal(reader, *arguments):
     with pytest.raises(jc.InputError) as caught:
-        read(*arguments)
+        reader(*arguments)
     assert "delete" not in str(caught.value).lower()
     return str(caught.value)
 
@@ -79,7 +79,7 @@ def test_texts_read_with_no_option(tmp_path, name):
 def test_every_suggested_option_works_when_pasted_and_one_is_right(tmp_path, name, form):
     text, expected = QUESTIONS[name]
     path = form(text, tmp_path)
-    message = refusal(read_with_notes, path)
+    message = refusal(read, path)
     assert re.search(r"(line|row) \d", message)
     assert expected in [totals(read_by_command(path, offer)) for offer in offers(message)]
 
@@ -96,7 +96,7 @@ def test_python_is_given_keywords_that_work(name):
 def test_refusals_give_the_cause(tmp_path, name):
     text, cause = REFUSALS[name]
     path = as_text(text, tmp_path)
-    message = refusal(read_with_notes, path)
+    message = refusal(read, path)
     assert re.search(cause, message)
     for offer in offers(message):
         assert read_by_command(path, offer).units > 0

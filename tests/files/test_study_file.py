@@ -26,7 +26,7 @@ intervals = ["wald"]
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_files_from_windows_editors_span_the_same_grid(tmp_path, encoding):
     (tmp_path / "s.toml").write_bytes(("# \u00e9tude\n" + STUDY).replace("\n", "\r\n").encode(encoding))
-    labels = [cell.labels for cell in jc.Study.from_file(tmp_path / "s.toml")._cells]
+    labels = [cell.labels for cell in jc.Study.from_file(tmp_path / "s.toml")._inner.cells]
     assert len(labels) == 8 and labels[-1] == {"plan": "random", "method": "ml", "shape": 2, "p": 0.5}
 
 

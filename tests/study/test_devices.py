@@ -1,4 +1,5 @@
 import sys
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -6,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from jax import export
-from jaxcens._methods.batch import advance, choose_shape
-from jaxcens._study.kernel import score
-from jaxcens._study.tally import Tally
 from support import COMMAND, LAWS, ROOT, assert_near, assert_same_table, process
 
 import jaxcens as jc
 from jaxcens import kernels
-from jaxcens._study import chunk, workers
+from jaxcens._engine import devices
+from jaxcens._engine.executor import Executor
+from jaxcens._study.jobs import Pipeline, ReadyCell
+from jaxcens._study.packing import pack
 
 STUDY = ROOT / "tests" / "study" / "format_1" / "study.toml"
 MODEL, slow = jc.Weibull(shape=2, scale=6), pytest.mark.slow
@@ -47,36 +48,32 @@ def test_chunks_spread_over_simulated_devices(tmp_path):
     assert_same_table(jc.load_run(tmp_path).summary(), jc.Study.from_file(STUDY).run(600, progress=False).summary())
 
 
-def test_the_batch_halves_when_memory_runs_out(monkeypatch):
-    study, real, blocks = jc.Study(MODEL, "1*6"), chunk.run_records, []
+@pytest.mark.parametrize("error", [jax.errors.JaxRuntimeError, ValueError])
+def test_the_batch_halves_when_memory_runs_out(monkeypatch, error):
+    study, real, blocks = jc.Study(MODEL, "1*6"), Executor.run, []
     table = study.run(500, progress=False).summary()
 
-    def cramped(kernel, shape, *rest):
-        blocks.append(shape.block)
-        if shape.block > 32:
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return real(kernel, shape, *rest)
+    def cramped(self, call):
+        if call.source.function.__name__ == "draw":
+            blocks.append(call.arguments[1])
+            with self.active():
+                if blocks[-1] > 32:
+                    raise error("RESOURCE_EXHAUSTED: Out of memory")
+        return real(self, call)
 
-    monkeypatch.setattr(chunk, "run_records", cramped)
+    monkeypatch.setattr(Executor, "run", cramped)
     assert_same_table(table, study.run(500, cores=1, progress=False).summary())
     assert blocks[:3] == [128, 64, 32]
-
-
-def test_an_accelerators_batch_follows_its_memory():
-    def card(memory):
-        return type("Card", (), {"platform": "gpu", "memory_stats": lambda self: {"bytes_limit": memory}})()
-
-    assert choose_shape(card(2**34), 32, 10**5, 700).block == 4 * choose_shape(card(2**32), 32, 10**5, 700).block
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="needs a machine without a GPU")
 def test_a_missing_gpu_is_an_error_and_an_idle_card_a_warning(monkeypatch):
     with pytest.raises(jc.InputError, match="pip install"):
         jc.Study(MODEL, "1*6").run(10, device="gpu")
-    monkeypatch.setattr(workers, "has_nvidia_card", lambda: True)
+    monkeypatch.setattr(devices, "has_nvidia_card", lambda: True)
     if jax.config.jax_platforms != "cpu":
         with pytest.warns(jc.JaxcensWarning, match="NVIDIA"):
-            workers.find_devices("auto")
+            jc.Study(MODEL, "1*6").run(10, progress=False)
 
 
 def lower_for_cuda(function, *arguments):
@@ -94,13 +91,11 @@ def test_lowering_refuses_a_host_callback():
     [("accelerated", "intervals"), ("glm", "mh"), ("beta_binomial", "nuts"), ("scheme", "quadrature")],
 )
 def test_study_kernels_lower_for_cuda(plan, method, float64):
-    engine = chunk.Engine(study_of(plan, method)._cells[0])
-    records, numbers = np.zeros((8, engine.kernel.record.width)), map(np.int32, (0, 8, 10))
-    rescue = method == "intervals"
-    lower_for_cuda(lambda *rest: advance.__wrapped__(engine.kernel, 8, rescue, *rest), engine.data, records, *numbers)
-    lower_for_cuda(
-        lambda *rest: score.__wrapped__(engine.kernel.record, *rest), Tally.empty(len(engine.terms)), records, 8
-    )
+    cells = {cell.name: ReadyCell(cell, True) for cell in study_of(plan, method)._inner.cells}
+    ((job, *_),) = pack(cells, {name: [(0, 8)] for name in cells}, devices.Described("gpu", 2**32), 1)
+    for call in Pipeline(cells, None, "float64").calls(job):
+        request = Executor().request(call)
+        lower_for_cuda(partial(call.source.function, *request.static), *request.shapes)
 
 
 @pytest.mark.parametrize(
@@ -125,16 +120,6 @@ def test_public_kernels_lower_for_cuda(family, float64):
         )
 
     lower_for_cuda(everything, jax.random.key(0), {"shape": 2.0, "scale": 1.0})
-
-
-def test_only_sums_and_a_count_cross_to_the_host(monkeypatch):
-    engine, sizes = chunk.Engine(jc.Study(MODEL, "1*6", jc.MLE(["wald"]))._cells[0]), []
-    real = np.asarray
-    monkeypatch.setattr(
-        chunk.np, "asarray", lambda x, *a, **k: (isinstance(x, jax.Array) and sizes.append(x.size)) or real(x, *a, **k)
-    )
-    assert engine.run(0, 10_000, jax.devices()[0]).tally.replications == 10_000
-    assert 0 < max(sizes) <= len(engine.terms)
 
 
 def assert_float32_agrees(study, replications):

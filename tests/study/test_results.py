@@ -1,7 +1,6 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxcens._methods.batch import advance
 from scipy import stats
 from support import assert_near, assert_same_table, one, reference
 
@@ -51,12 +50,12 @@ def test_the_table_does_not_depend_on_chunks_cores_or_neighbours():
     assert (table.value != run(study, 5000, seed=2).summary().value).sum() > 20
 
 
-def test_new_numbers_do_not_recompile():
+def test_new_numbers_do_not_recompile(work):
     run(jc.Study(MODEL, "1*6", jc.MLE(["wald"])), 100)
-    before = advance.jitted()._cache_size()
+    work.clear()
     plan = jc.Plan("3 0*6 1", adapt_at=3.0, stop_at=40, group_size=2)
     run(jc.Study(jc.Weibull(shape=0.7, scale=1), plan, jc.MLE(["wald"]), level=0.9), 77, seed=5)
-    assert advance.jitted()._cache_size() == before
+    assert not work
 
 
 def test_a_users_estimator_sees_the_same_samples():

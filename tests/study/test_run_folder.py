@@ -11,11 +11,11 @@ import time
 
 import pandas as pd
 import pytest
-from jaxcens._study.chunk import Engine
 from support import ROOT, assert_same_results, assert_same_table
 
 import jaxcens as jc
 from jaxcens._study import store
+from jaxcens._study.jobs import Pipeline
 
 FIXTURE = ROOT / "tests" / "study" / "format_1"
 # A background job inherits an ignored Ctrl-C, so the command is started with the usual handler restored.
@@ -41,8 +41,14 @@ def contents(folder):
 @pytest.fixture
 def computed(monkeypatch):
     """The ranges of replications that are computed."""
-    ranges, run = [], Engine.run
-    monkeypatch.setattr(Engine, "run", lambda self, *given: ranges.append(given[:2]) or run(self, *given))
+    ranges, run = [], Pipeline.run
+
+    def spy(*given):
+        chunks = run(*given)
+        ranges.extend((chunk.start, chunk.stop) for chunk in chunks)
+        return chunks
+
+    monkeypatch.setattr(Pipeline, "run", spy)
     return ranges
 
 

@@ -118,7 +118,8 @@ class _Bayesian:
 
         tails = jnp.concatenate([(1 - given.levels) / 2, (1 + given.levels) / 2])
         wanted = [tails] * ("equal_tail" in self.intervals) + [jnp.full(1, 0.5)] * ("median" in self.estimators)
-        estimates, ends = {}, {}
+        estimates: dict[str, tuple[Array, Array]] = {}
+        ends = {}
         infinite: dict[tuple[str, str], Array] = {}
         thin: dict[tuple[str, str], Array] = {}
         if wanted:
@@ -138,7 +139,8 @@ class _Bayesian:
             ends["hpd"] = self._hpd(grid, linked, given.levels)
         if "prediction" in self.intervals:
             ends["prediction"] = self._predict(params, weight, tails, sample)
-        intervals = {name: tuple(ends[name].reshape(2, problem.levels, -1)) for name in self.intervals}
+        sides = {name: ends[name].reshape(2, problem.levels, -1) for name in self.intervals}
+        intervals = {name: (both[0], both[1]) for name, both in sides.items()}
         rough = diagnostics["doubtful"]
         diagnostics["doubtful"] = jnp.stack([rough, survey.cut_short, *infinite.values(), *thin.values()]).any()
         values = problem.unlink(jnp.stack(linked, -1)).T.reshape(-1, *self.size)
@@ -249,4 +251,4 @@ def prepare(method: Choices, priors: tuple[Prior, ...], context: Context) -> tup
         for prior, axis in zip(priors, axes, strict=True)
     )
     arguments = np.array([sum(values) for _, values in method.losses], float)
-    return analyser, BayesData(axis_data, arguments, np.bool_(proper))
+    return analyser, BayesData(axis_data, arguments, np.array(proper))

@@ -1,6 +1,7 @@
 """Quantiles and shortest intervals of any function on a quadrature grid."""
 
 import math
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +21,7 @@ _SPLITS = np.linspace(-9, 9, 361)  # The logit of the lower tail's share of the 
 def _stencil(values: Array, weights: tuple[float, ...], mode: str) -> Array:
     """A weighted sum of neighbours along each row, from two nodes before."""
     padded = jnp.pad(values, ((0, 0), (2, len(weights) - 2)), mode)
-    return sum(weight * padded[:, i : i + values.shape[-1]] for i, weight in enumerate(weights) if weight)
+    return reduce(jnp.add, (weight * padded[:, i : i + values.shape[-1]] for i, weight in enumerate(weights) if weight))
 
 
 def grid_quantiles(grid: Grid, linked: Array, probabilities: Array) -> Array:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 from jaxcens._numerics import streams
 from jaxcens._numerics.linalg import dot
 from jaxcens._numerics.sharing import batched_like, stored
 
 LogDensity = Callable[[Array], Array]
-Propose = Callable[[Array, Array], tuple[Array, Array]]
+Propose = Callable[[Array, Array], tuple[Array, Number]]
 
 _ACCEPTANCE_DRAW = 2**31 - 1  # A position in the stream that no proposal reaches.
 
@@ -37,7 +37,7 @@ def metropolis_step(
 
 
 def _accept_or_stay(
-    state: MetropolisState, log_density: LogDensity, position: Array, hastings: Array, uniform: Array
+    state: MetropolisState, log_density: LogDensity, position: Array, hastings: Number, uniform: Array
 ) -> tuple[MetropolisState, Array]:
     value = stored(log_density(position))
     accepted = stored(jnp.where(jnp.isfinite(value), jnp.exp(value - state.log_density + hastings) - uniform, 0)) > 0
@@ -52,7 +52,7 @@ def _in_box(root: Array, uniforms: Array) -> Array:
 def random_walk(root: Array) -> Propose:
     """Steps with covariance ``root @ root.T``. They are uniform in a box, which mixes as well as normal steps."""
 
-    def propose(key: Array, position: Array) -> tuple[Array, Array]:
+    def propose(key: Array, position: Array) -> tuple[Array, Number]:
         return position + _in_box(root, streams.uniform(key, len(position))), 0.0
 
     return propose

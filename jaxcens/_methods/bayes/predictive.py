@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import betainc
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 from jaxcens._families.basics import Params, Time
 from jaxcens._models.lives import Life
 from jaxcens._numerics.elementary import expm1, is_double, log1p, logit, total
@@ -23,7 +23,7 @@ class Predictive:
     weight: Array
     age: Array | None = None
     order: int = 1
-    units: Array = 1.0
+    units: Number = 1.0
 
     def cdf(self, t: Array) -> Array:
         def given(p: Params) -> Array:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 from jaxcens._families.basics import Params
 from jaxcens._families.priors import Prior
 from jaxcens._methods.posed import Posed
@@ -26,18 +27,18 @@ class Axis(NamedTuple):
     has_high: bool
     narrowed: bool
 
-    def to_value(self, x: Array, low: Array, high: Array) -> Array:
+    def to_value(self, x: Array, low: Number, high: Number) -> Array:
         if self.has_low and self.has_high:
             return low + (high - low) * sigmoid(x)
         return low + jnp.exp(x) if self.has_low else high - jnp.exp(x) if self.has_high else x
 
-    def to_coordinate(self, value: Array, low: Array, high: Array) -> Array:
+    def to_coordinate(self, value: Array, low: Number, high: Number) -> Array:
         """NaN outside the range."""
         if self.has_low and self.has_high:
             return logit((value - low) / (high - low))
         return log(value - low) if self.has_low else log(high - value) if self.has_high else value
 
-    def log_prior(self, x: Array, value: Array, arguments: tuple[Array, ...]) -> Array:
+    def log_prior(self, x: Array, value: Array, arguments: tuple[Any, ...]) -> Array:
         """Up to a constant."""
         if self.prior is not None:
             return self.prior.log_density(value, arguments)
@@ -55,9 +56,9 @@ class Axis(NamedTuple):
 
 
 class AxisData(NamedTuple):
-    low: Array
-    high: Array
-    arguments: tuple[Array, ...]
+    low: Number
+    high: Number
+    arguments: tuple[Number, ...]
 
 
 def prepare_axes(problem: Problem, priors: Sequence[Prior]) -> tuple[tuple[Axis, ...], tuple[AxisData, ...]]:
@@ -104,7 +105,7 @@ class Space:
         return own + [target.linked(self.problem.structure, p) for target in self.problem.targets[len(own) :]]
 
     def log_jacobian(self, point: Sequence[Array]) -> Array:
-        return sum(axis.log_jacobian(x) for axis, x in zip(self.axes, point, strict=True))
+        return reduce(jnp.add, (axis.log_jacobian(x) for axis, x in zip(self.axes, point, strict=True)))
 
     def log_posterior(self) -> Function:
         def log_density(point: Sequence[Array]) -> Array:

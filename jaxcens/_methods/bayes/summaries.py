@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.deferred import Array, Number
 from jaxcens._families.basics import POSITIVE, REAL, UNIT
 from jaxcens._models.targets import Target
 from jaxcens._numerics.elementary import expm1, log, log1p, total
@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
     """The value rests on few of a chain's draws, or on a tail that is only partly in reach."""
 
 
-def tilt(kind: str, argument: Array, target: Target, x: Array, at_mode: Array = 0.0) -> Array:
+def tilt(kind: str, argument: Number, target: Target, x: Array, at_mode: Number = 0.0) -> Array:
     """The log of what the estimator averages, from the target's link scale; minus infinity where no tail can matter."""
     if kind == "entropy" and target.span != REAL:
         return -argument * target.log_value(x)

@@ -68,7 +68,9 @@ class Surveyor:
         blanks, tree = jax.tree.flatten(self._template)
         parts = jnp.split(vector, np.cumsum([blank.size for blank in blanks])[:-1])
         kinds = (float if blank.dtype.kind == "f" else blank.dtype for blank in blanks)
-        return tree.unflatten([x.reshape(b.shape).astype(k) for x, b, k in zip(parts, blanks, kinds, strict=True)])
+        return jax.tree.unflatten(
+            tree, [x.reshape(b.shape).astype(k) for x, b, k in zip(parts, blanks, kinds, strict=True)]
+        )
 
     def __call__(self, data: BayesData, given: Given, sample: Rows, effort: Effort) -> Array:
         problem, posed = self.problem, Posed(self.problem, given.known, sample)
@@ -83,7 +85,7 @@ class Surveyor:
             jnp.where(~data.proper & (no_mode | rays.levels_off()), Status.IMPROPER_POSTERIOR, mode.status),
             mode,
             rays.cut_short(),
-            ~data.proper & rays.levels_off(near=False) if self.thorough else False,
+            ~data.proper & rays.levels_off(near=False) if self.thorough else np.array(False),
             self._weigh(space, log_density, mode, rays, data.arguments),
             rays._replace(roots=None) if self.keeps_rays else None,
         )

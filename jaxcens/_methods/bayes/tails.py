@@ -35,7 +35,7 @@ class Rays(NamedTuple):
     points: Array
     depth: Array
     """The fall in marginal log density from the mode; infinite where the ray has ended, or skipped."""
-    roots: Array
+    roots: Any
     """Their columns span the spread of the other coordinates."""
 
     def _mass(self, near: bool) -> tuple[Array, Array]:

@@ -1,0 +1,100 @@
+"""A stale kernel would be a wrong number in silence."""
+
+import os
+
+import numpy as np
+import pytest
+from support import assert_same_table
+
+import jaxcens as jc
+from jaxcens._engine import keys, programs, shelf, sizing
+from jaxcens._engine.programs import Level
+
+TIMES = np.array([1.0, 2, 4, 9])
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCENS_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def rate(family="exponential"):
+    """As a new process would find it."""
+    programs.forget()
+    return jc.fit(family, TIMES).estimate("rate")
+
+
+def test_a_warm_run_neither_traces_nor_compiles(folder, work):
+    first = rate(jc.Family(cumulative_hazard="rate * t"))
+    work.clear()
+    assert rate(jc.Family(cumulative_hazard="rate * t")) == first and not work
+
+
+def test_a_changed_formula_or_constant_misses(folder):
+    for factor, power in ((1, 1), (1, 2), (1 + 1e-9, 2)):
+        found = rate(jc.Family(cumulative_hazard=f"{factor} * rate * t^{power}"))
+        assert found == pytest.approx(4 / factor / np.sum(TIMES**power), rel=1e-11)
+
+
+def test_a_changed_closure_misses(folder):
+    weights = np.ones(2000)
+    family = jc.Family(cumulative_hazard=lambda t, rate: rate * (t[..., None] * weights).mean(axis=-1))
+    assert rate(family) == pytest.approx(1 / 4)
+    weights[1000] = 2001
+    assert rate(family) == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize("part", ["source_digest", "library_versions", "_processor"])
+def test_another_version_or_processor_misses(folder, work, monkeypatch, part):
+    rate()
+    first = work["compiled"]
+    monkeypatch.setattr(keys, part, lambda: "other")
+    assert rate() == pytest.approx(1 / 4) and work["compiled"] == 2 * first > 0
+
+
+def test_a_damaged_entry_heals(folder, work):
+    rate()
+    for entry in folder.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-9] + b"123456789")
+    assert rate() == pytest.approx(1 / 4)
+    work.clear()
+    assert rate() == pytest.approx(1 / 4) and not work
+
+
+def test_the_cache_is_private_and_bounded(folder, monkeypatch):
+    monkeypatch.setattr(shelf, "MOST_BYTES", 2500)
+    for age, key in enumerate("abc"):
+        shelf.write(key, bytes(1000))
+        os.utime(folder / f"{key}.kernel", (age, age))
+    assert [shelf.read(key) is not None for key in "abc"] == [False, True, True]
+    assert not any(path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir()))
+    folder.chmod(0o777)
+    assert shelf.read("c") is None
+
+
+def test_the_cache_can_be_turned_off(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("JAXCENS_CACHE", "off")
+    monkeypatch.chdir(tmp_path)
+    assert rate() == pytest.approx(1 / 4) and not list(tmp_path.iterdir())
+
+
+def test_plans_and_methods_add_and_do_not_multiply(work, monkeypatch):
+    monkeypatch.setenv("JAXCENS_CACHE", "off")
+    programs.forget()
+    model, plans = jc.Exponential(rate=1), {"a": "1*6", "b": jc.Plan(n=12, m=6, removals=jc.Binomial(0.3))}
+    jc.Study(model, plans, {"ml": jc.MLE(["wald"])}).run(50, progress=False)
+    assert (work["draw"], work["advance"]) == (2, 1)
+    jc.Study(model, plans, {"ml": jc.MLE(["wald"]), "more": jc.MLE(["log_wald"])}).run(50, progress=False)
+    assert (work["draw"], work["advance"]) == (2, 2)
+
+
+def test_the_levels_of_compiling_agree_to_rounding(monkeypatch):
+    monkeypatch.setenv("JAXCENS_CACHE", "off")
+    study, tables = jc.Study(jc.Weibull(shape=2, scale=6), jc.Plan("1*8", adapt_at=3), jc.MLE(["wald"])), []
+    for level in Level:
+        programs.forget()
+        monkeypatch.setattr(sizing, "choose_level", lambda *_, level=level: level)
+        tables.append(study.run(300, progress=False).summary())
+        assert_same_table(tables[0], tables[-1], rtol=1e-9)
