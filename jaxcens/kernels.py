@@ -86,9 +86,10 @@ def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
     """One sample, padded to a fixed number of rows."""
     structure = _structure(family, RAISED in params and RAISED not in family.parameters)
     check_arms(structure, inner(plan))
-    if "arms" in inner(plan).given or not inner(plan).has_constant_conditions:
-        raise InputError("draw gives a Sample, which cannot hold this plan's arms or steps. Use simulate.")
     generator, arms = prepare_plan(inner(plan), structure)
+    has_intervals = any(kind.has_intervals for kind in generator.kinds)
+    if "arms" in inner(plan).given or has_intervals or not inner(plan).has_constant_conditions:
+        raise InputError("draw gives a Sample, which cannot hold this plan's arms, steps or intervals. Use simulate.")
     return Sample(*generator(key, structure, params, jax.tree.map(jnp.asarray, arms))[:4])
 
 

@@ -14,8 +14,10 @@ from jaxcens._design import order_intervals, search, tune
 
 
 def describe(model: Model, plan: Any, *, replications: int | None = None, seed: int = 0) -> describing.Description:
-    """Exact for a fixed scheme of up to 2000 units under constant conditions. Any other plan is simulated, 100,000
-    times unless given.
+    """A plan's duration, failures, information and moments under a model.
+
+    They are exact for fixed, adaptive, hybrid, timed and inspected plans of moderate size. Any other plan is simulated,
+    100,000 times unless given, and so is any but a fixed one if ``replications`` is given.
     """
     found = describing.describe(inner(model), inner(plan), replications=replications, seed=seed)
     found.model, found.plan = model, plan if isinstance(plan, Plan) else Plan._of(found.plan)

@@ -1,9 +1,9 @@
 """Plans, as users state them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from jaxcens._api.public import Public
+from jaxcens._api.public import Public, inner
 from jaxcens._plans import plan
 from jaxcens._plans.scheme import scheme_text
 
@@ -22,9 +22,19 @@ class Plan(Public):
         removals: A rule that chooses the removals during the test.
         adapt_at: From this time on, nothing is withdrawn before the last failure.
         stop_at: The test ends at this time.
+        run_until: The test goes on at least until this time, and may then see more than m failures.
+        min_failures: The test goes on past ``stop_at`` until it has seen so many.
+        deadline: The test ends at this time, even without ``min_failures``.
+        unseen: Of so many first failures, it is known only that they came before the next.
+        times: With ``n``, a test that runs by the clock. The last time withdraws every survivor.
+        withdraw: The units withdrawn at each of the other times.
+        withdraw_share: Or their share of the survivors, rounded down.
+        inspected: Whether failures are only counted, at those times.
+        lost: With ``n``, the law of each unit's own censoring time: a ``Model``, or a table with family and params.
         group_size: The counts are then of groups, and a group leaves at its first failure.
         accelerated: A second arm, under acceleration: a table of these options, which inherits what it does not set.
         arms: Several samples: such a table for each label.
+        joint: Whether the arms share one test. Each then gives only its ``n``, and any conditions.
         conditions: Each a number, steps such as ``"2@0 3@250"``, or ``"ramp(0.5)"``.
         accelerate_at: The time from which the parameter ``acceleration`` applies.
         masked: The chance that a failure's cause is not recorded.
@@ -57,14 +67,24 @@ class Plan(Public):
         conditions: Mapping[str, float | str] | None = None,
         accelerate_at: float | None = None,
         masked: float | None = None,
+        run_until: float | None = None,
+        min_failures: int | None = None,
+        deadline: float | None = None,
+        unseen: int | None = None,
+        times: Sequence[float] | None = None,
+        withdraw: int | Sequence[int] | None = None,
+        withdraw_share: float | Sequence[float] | None = None,
+        inspected: bool | None = None,
+        lost: Any = None,
+        joint: bool | None = None,
     ) -> None:
         given = locals()
-        self._inner = plan.Plan.stated(**{key: given[key] for key in plan.KEYS})
+        self._inner = plan.Plan.stated(**{key: inner(given[key]) for key in plan.KEYS})
 
     @classmethod
     def grid(cls, scheme: Any = None, **options: Any) -> list["Plan"]:
         """A plan for every combination of the lists among the options."""
-        return list(map(cls._of, plan.Plan.grid(scheme=scheme, **options)))
+        return list(map(cls._of, plan.Plan.grid(scheme=scheme, **inner(options))))
 
     @property
     def scheme_text(self) -> str | None:

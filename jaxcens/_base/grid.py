@@ -17,7 +17,7 @@ def check_size(count: int) -> None:
 def span(options: Mapping[str, Any], whole: tuple[str, ...] = ()) -> list[dict[str, Any]]:
     """Every combination of the lists in ``options``, nested tables included.
 
-    A list under a key in ``whole`` is one value, and so is a scheme given as a list of numbers.
+    A list under a key in ``whole`` is one value, and so is a list of numbers that states a scheme or a clock.
     """
     axes: list[list[Any]] = []
     for key, value in options.items():
@@ -27,7 +27,7 @@ def span(options: Mapping[str, Any], whole: tuple[str, ...] = ()) -> list[dict[s
             axes.append([value])
         elif len(value) == 0:
             raise InputError(f"{key} is an empty list. Give at least one value.")
-        elif key == "scheme" and not isinstance(value[0], str | list | tuple):
+        elif key in ("scheme", "times", "withdraw", "withdraw_share") and not isinstance(value[0], str | list | tuple):
             axes.append([value])
         else:
             axes.append(list(value))

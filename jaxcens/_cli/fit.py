@@ -167,9 +167,13 @@ def _stated_plan(options: PlanOptions, sample: Observed) -> Plan | None:
         return None
     if options.adapt_at is not None and options.scheme is None and options.removals is None:
         raise InputError("the data do not show the removals that were planned after --adapt-at. Add --scheme.")
-    first = (sample.take(0) if sample.is_batch else sample).groups()[0].rows
-    failures = {"m": int(first.failures)} if options.stop_at is None or first.duration < options.stop_at else {}
-    return options.build(n=int(first.units) // options.group_sizes[0], **failures)
+    one = sample.take(0) if sample.is_batch else sample
+    rows = one.rows if options.joint else one.groups()[0].rows
+    timed = options.times or options.lost or options.run_until or options.min_failures
+    ended_by_m = not timed and rows.duration not in (options.stop_at, options.deadline)
+    return options.build(
+        n=int(rows.units) // options.group_sizes[0], **({"m": int(rows.failures)} if ended_by_m else {})
+    )
 
 
 def _survivor_rows(found: Fitted) -> list[dict[str, Any]]:

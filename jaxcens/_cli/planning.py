@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from jaxcens._base import limits
 from jaxcens._base.errors import InputError
 from jaxcens._base.view import view_of
 from jaxcens._cli.options import (
@@ -49,10 +48,9 @@ def describe(
         describing.model_target(model, text)
     found = describing.describe(model, plan.build(), replications=replications, seed=seed)
     typed.need(plan.has_rule, "a glm removal rule", "link")
-    typed.need(not found.exact, "a plan that must be simulated", "replications", "seed")
-    names = list(describing.QUANTITIES)
-    if len(found.means) > limits.COVARIANCE_STAGES:
-        names.remove("covariance")
+    simulates = not found.exact or (as_json and found.replications and "covariance" in found.quantities)
+    typed.need(simulates, "a plan that must be simulated", "replications", "seed")
+    names = found.quantities
 
     def numbers(mcse: bool) -> dict[str, Any]:
         return {name: found.mcse(name) if mcse else getattr(found, name) for name in names} | {
@@ -62,7 +60,11 @@ def describe(
 
     if as_json:
         content = {"exact": found.exact, "parameters": found.parameters, "covariance": None, **numbers(False)}
-        show_json(content | ({} if found.exact else {"mcse": numbers(True)}))
+        show_json(
+            content
+            | ({"timetable": found.timetable} if found.timetable else {})
+            | ({"mcse": numbers(True)} if simulates else {})
+        )
     else:
         print(description_view(found, targets).text())
 

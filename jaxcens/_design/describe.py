@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxcens._design.exact import Exact, Valued
     from jaxcens._design.simulated import Simulated
 
+_BY_STAGE = ("means", "covariance", "mean_scheme")
 QUANTITIES = ("means", "covariance", "information", "duration", "reet", "mean_scheme", "failures")
 
 
@@ -47,7 +48,7 @@ class Description(Displayed):
     failures = _quantity("failures", "The expected number of failures.")
 
     def __init__(self, source: "Exact | Simulated") -> None:
-        self._source, self._stages, self.exact = source, source.plan.stages, source.replications is None
+        self._source, self._stages, self.exact = source, source.plan.stages, source.exact
         self.model: Any = source.model
         self.plan: Any = source.plan
         self.replications = source.replications
@@ -56,6 +57,8 @@ class Description(Displayed):
         self._known: dict[str, Valued] = {}
 
     def _quantity(self, name: str) -> "Valued":
+        if name in _BY_STAGE:
+            self._require_stages()
         if name == "covariance" and self._stages > limits.COVARIANCE_STAGES:
             raise InputError(f"the covariance is limited to {limits.COVARIANCE_STAGES} failures. Use product_moment.")
         if name not in self._known:
@@ -63,6 +66,17 @@ class Description(Displayed):
             special |= {"information": self._information}
             self._known[name] = (special.get(name) or getattr(self._source, name))()
         return self._known[name]
+
+    def _require_stages(self) -> None:
+        if not self._source.plan.has_stages:
+            raise InputError(
+                "a joint test, or one that runs by time, is not described failure by failure. Simulate it."
+            )
+
+    @property
+    def timetable(self) -> list[dict[str, Any]]:
+        """For a test that runs by the clock: the expected numbers at risk, failed and withdrawn, at each time."""
+        return self._source.timetable()
 
     def _information(self) -> "Valued":
         """A free threshold has none: its estimate is not normal in large samples."""
@@ -78,14 +92,33 @@ class Description(Displayed):
     def mcse(self, name: str) -> Any:
         return _result(self._quantity(checks.choice("quantity", name, QUANTITIES)), True)
 
+    @property
+    def quantities(self) -> list[str]:
+        """The names of the attributes that this plan has."""
+        too_large = ("covariance",) * (self._stages > limits.COVARIANCE_STAGES)
+        return [name for name in QUANTITIES if name not in (too_large if self._source.plan.has_stages else _BY_STAGE)]
+
+    def spreads(self) -> "Valued":
+        """The variance of each failure time."""
+        if self.exact and self.replications is not None:
+            with np.errstate(invalid="ignore"):
+                return np.where(np.isinf(self.means), np.inf, self._source.moments(2)[0] - self.means**2), np.zeros(
+                    self._stages
+                )
+        return np.diag(self.covariance), np.diag(self.mcse("covariance"))
+
     @cached_property
     def weights(self) -> np.ndarray:
         """W[i, j] is the probability that failure i + 1 is the (j + 1)-th shortest of all n lifetimes."""
-        if not self.exact or len(self._source.plan.arms) > 1:
+        if (
+            not (self.exact and self._source.plan.is_fixed and self._source.plan.has_constant_conditions)
+            or len(self._source.plan.arms) > 1
+        ):
             raise InputError(f"mixture weights need a fixed scheme with one arm, and n up to {limits.EXACT_UNITS}.")
         return np.asarray(self._source.arms[0].weights)  # type: ignore[union-attr]
 
     def _stage(self, i: int) -> int:
+        self._require_stages()
         return checks.whole("the failure's number", i, 1, self._stages) - 1
 
     def moment(self, i: int, power: float = 1, *, mcse: bool = False) -> float:
@@ -142,20 +175,31 @@ def known_model(model: Any) -> Truth:
 def _checked(model: Truth, plan: Any, replications: int | None, seed: int) -> tuple[Plan, int, int]:
     plan = as_plan(plan)
     check_pairing(known_model(model), plan)
-    most = limits.DESCRIBED_ROWS // plan.stages
+    most = limits.DESCRIBED_ROWS // plan.rows(len(model.structure.causes))
     count = min(100_000, most) if replications is None else checks.whole("replications", replications, 2, most)
     return plan, count, checks.seed(seed)
 
 
+def why_not_exact(plan: Plan) -> str | None:
+    """What keeps a plan's properties from being computed without simulation."""
+    for arm in plan.arms:
+        parts = {"removals": arm.removals, "unseen": arm.unseen, "lost": arm.lost, "joint": arm.pooled}
+        if key := next((key for key, part in parts.items() if part), None):
+            return key
+    return f"n above {limits.DESIGN_UNITS}" if max(arm.n for arm in plan.arms) > limits.DESIGN_UNITS else None
+
+
 def describe(model: Truth, plan: Any, *, replications: int | None = None, seed: int = 0) -> Description:
-    plan, replications, seed = _checked(model, plan, replications, seed)
+    plan, count, seed = _checked(model, plan, replications, seed)
 
     from jaxcens._design.exact import Exact
+    from jaxcens._design.ruled import Ruled
     from jaxcens._design.simulated import Simulated
 
     if plan.is_fixed and plan.has_constant_conditions and all(arm.n <= limits.EXACT_UNITS for arm in plan.arms):
         return Description(Exact(model, plan))
-    return Description(Simulated(model, plan, replications, seed))
+    exact = replications is None and why_not_exact(plan) is None
+    return Description((Ruled if exact else Simulated)(model, plan, count, seed))
 
 
 def sensitivity(

@@ -9,46 +9,27 @@ from jax import lax
 
 from jaxcens._base.deferred import Array
 from jaxcens._design.criteria import Criterion, Numbers, Question
-from jaxcens._design.mixture import log_choose
+from jaxcens._design.mixture import Chain
 from jaxcens._engine.executor import current, kernel
 from jaxcens._models.sample import padded_size
 from jaxcens._numerics.elementary import running_total
 
 
-class Chain(NamedTuple):
-    """With g at risk, order statistic k follows j < k with probability ``leave[g, j] * reach[g, k]``.
+def _bands(chain: Chain, stage: Array | int, g: Array, width: int) -> tuple[Array, Array]:
+    """Failure i is one of the order statistics i to i + n - m, so weights and values are kept for that band alone."""
+    return _band(chain.leave.T, stage - 1, width).T[g], _band(chain.reach.T, stage, width).T[g]
 
-    Failure i is one of the order statistics i to i + n - m, so weights and values are kept for that band alone.
-    """
 
-    leave: Array
-    reach: Array
+def _forward(chain: Chain, weights: Array, stage: Array, g: Array) -> Array:
+    """From the stage before to this one."""
+    leave, reach = _bands(chain, stage, g, weights.shape[-1])
+    return reach * running_total(weights * leave)
 
-    @classmethod
-    def of(cls, n: int, size: int) -> "Chain":
-        g, left = np.arange(size + 1)[:, None], n - 1 - np.arange(size)
-        middle = log_choose(n, np.minimum(g, n)) / 2  # Keeps both factors inside the range of float64.
 
-        def scaled(r: np.ndarray, sign: int) -> np.ndarray:
-            return np.where(
-                (left >= r) & (r >= 0), np.exp(sign * (log_choose(np.maximum(left, r), abs(r)) - middle)), 0
-            )
-
-        with np.errstate(invalid="ignore", over="ignore"):
-            return cls(scaled(g, -1), scaled(g - 1, 1))
-
-    def _bands(self, stage: Array | int, g: Array, width: int) -> tuple[Array, Array]:
-        return _band(self.leave.T, stage - 1, width).T[g], _band(self.reach.T, stage, width).T[g]
-
-    def forward(self, weights: Array, stage: Array | int, g: Array) -> Array:
-        """From the stage before to this one."""
-        leave, reach = self._bands(stage, g, weights.shape[-1])
-        return reach * running_total(weights * leave)
-
-    def backward(self, values: Array, stage: Array | int, g: Array) -> Array:
-        """From this stage to the one before."""
-        leave, reach = self._bands(stage, g, values.shape[-1])
-        return leave * running_total((values * reach)[..., ::-1])[..., ::-1]
+def _backward(chain: Chain, values: Array, stage: int, g: Array) -> Array:
+    """From this stage to the one before."""
+    leave, reach = _bands(chain, stage, g, values.shape[-1])
+    return leave * running_total((values * reach)[..., ::-1])[..., ::-1]
 
 
 def _band(rows: Array, stage: Array | int, width: int) -> Array:
@@ -67,7 +48,7 @@ def _follow(data: Data, removals: Array, width: int) -> tuple[Array, Array]:
     first: Array = jnp.zeros((len(removals), width)).at[:, 0].set(1)
 
     def step(weights: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
-        weights = data.chain.forward(weights, *given)
+        weights = _forward(data.chain, weights, *given)
         return weights, _band(table, given[0], width).T @ weights.T
 
     weights, expected = lax.scan(step, first, (jnp.arange(1, removals.shape[1] + 1), at_risk.T))
@@ -97,7 +78,7 @@ def evaluate_pairs(criterion: Criterion, data: Data, prefixes: Array, suffixes: 
         worth: Array = jnp.zeros((0, table.shape[1], len(suffix), width))
         for stage in range(suffix.shape[1] - 1, 0, -1):
             own = jnp.broadcast_to(_band(table, first + stage, width).T[None, :, None], (1, *worth.shape[1:]))
-            worth = data.chain.backward(jnp.concatenate([own, worth]), first + stage, at_risk[:, stage])
+            worth = _backward(data.chain, jnp.concatenate([own, worth]), first + stage, at_risk[:, stage])
         late = jnp.einsum("iksj,pj->iksp", worth, weights, precision="highest")
 
         def one(early: Array, prefix: Array, late: Array, suffix: Array) -> Array:

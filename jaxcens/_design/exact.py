@@ -10,7 +10,8 @@ from scipy import interpolate, linalg, optimize, special
 from jaxcens._design.mixture import weights
 from jaxcens._design.quadrature import Quadrature, hazard_at, lifetimes_by_arm, log_order_densities, mixed
 from jaxcens._models.truth import Truth
-from jaxcens._plans.plan import ArmPlan, Plan
+from jaxcens._plans.arm import ArmPlan
+from jaxcens._plans.plan import Plan
 from jaxcens._plans.scheme import at_risk
 from jaxcens._stages.values import Lifetimes
 
@@ -19,7 +20,7 @@ Valued = tuple[np.ndarray, np.ndarray]
 _LOG_RANGE = 600.0
 
 
-def _certain(value: Any) -> Valued:
+def certain(value: Any) -> Valued:
     return np.asarray(value, float), np.zeros(np.shape(value))
 
 
@@ -75,7 +76,7 @@ class _Arm:
 class Exact:
     """Stages are counted from 0, through one arm after another."""
 
-    replications = None
+    replications, exact = None, True
 
     def __init__(self, model: Truth, plan: Plan) -> None:
         self.model, self.plan, largest = model, plan, max(arm.n for arm in plan.arms)
@@ -86,17 +87,17 @@ class Exact:
         return self.arms[index], stage - first
 
     def moments(self, power: float) -> Valued:
-        return _certain(np.concatenate([arm.moments(power) for arm in self.arms]))
+        return certain(np.concatenate([arm.moments(power) for arm in self.arms]))
 
     def product_moment(self, stages: tuple[int, int], powers: tuple[float, float]) -> Valued:
         (arm, i), (other, j) = map(self._locate, stages)
         if arm is not other:
-            return _certain(arm.moments(powers[0])[i] * other.moments(powers[1])[j])
-        return _certain(arm.products(powers, range(i, i + 1), False)[i, j])
+            return certain(arm.moments(powers[0])[i] * other.moments(powers[1])[j])
+        return certain(arm.products(powers, range(i, i + 1), False)[i, j])
 
     def covariance(self) -> Valued:
         upper = linalg.block_diag(*(arm.products((1, 1), range(len(arm.at_risk)), True) for arm in self.arms))
-        return _certain(upper + np.triu(upper, 1).T)
+        return certain(upper + np.triu(upper, 1).T)
 
     @cached_property
     def _information(self) -> np.ndarray:
@@ -104,11 +105,11 @@ class Exact:
         return np.asarray(np.sum(parts, axis=0))
 
     def information(self, direction: np.ndarray | None = None) -> Valued:
-        return _certain(self._information if direction is None else direction @ self._information @ direction)
+        return certain(self._information if direction is None else direction @ self._information @ direction)
 
     def duration(self) -> Valued:
         if len(self.arms) == 1 or any(math.isinf(arm.moments(1)[-1]) for arm in self.arms):
-            return _certain(max(arm.moments(1)[-1] for arm in self.arms))
+            return certain(max(arm.moments(1)[-1] for arm in self.arms))
         total = 0.0
         for arm in self.arms:
             rule, ranks = arm.rule, np.flatnonzero(arm.weights[-1]) + 1
@@ -117,7 +118,7 @@ class Exact:
                 other.cdf(-1, other.factor * hazard_at(rule, other.lives)) for other in self.arms if other is not arm
             )
             total += terms @ math.prod(ended)
-        return _certain(total)
+        return certain(total)
 
     def duration_quantile(self, p: float) -> Valued:
         first, *others = self.arms
@@ -128,21 +129,24 @@ class Exact:
             pairs = zip(self.arms, np.where(np.isnan(hazards), z, hazards), strict=True)
             return math.prod(float(arm.cdf(-1, hazard * arm.factor)[0]) for arm, hazard in pairs) - p
 
-        return _certain(first.lives.times_at(np.exp([optimize.brentq(excess, -700, 100, xtol=1e-13)]))[0][0])
+        return certain(first.lives.times_at(np.exp([optimize.brentq(excess, -700, 100, xtol=1e-13)]))[0][0])
 
     def cdf(self, stage: int, t: np.ndarray) -> Valued:
         arm, i = self._locate(stage)
-        return _certain(arm.cdf(i, arm.factor * arm.lives.cumulative_hazard(t)))
+        return certain(arm.cdf(i, arm.factor * arm.lives.cumulative_hazard(t)))
 
     def density(self, stage: int, t: np.ndarray) -> Valued:
         arm, i = self._locate(stage)
         z = arm.factor * arm.lives.cumulative_hazard(t)
         inside = (z > 0) & (z < np.inf)
         on_z = arm.weights[i] @ np.exp(log_order_densities(arm.rule.n, np.where(inside, z, 1)))
-        return _certain(on_z * arm.factor * np.where(inside, arm.lives.hazard(t), 0))
+        return certain(on_z * arm.factor * np.where(inside, arm.lives.hazard(t), 0))
 
     def mean_scheme(self) -> Valued:
-        return _certain([removed for arm in self.plan.arms for removed in arm.scheme or ()])
+        return certain([removed for arm in self.plan.arms for removed in arm.scheme or ()])
 
     def failures(self) -> Valued:
-        return _certain(sum(arm.m for arm in self.plan.arms))
+        return certain(sum(arm.m for arm in self.plan.arms))
+
+    def timetable(self) -> list[dict[str, Any]]:
+        return []

@@ -1,6 +1,7 @@
 """Under a fixed scheme, each failure time is a mixture of the order statistics of all n lifetimes."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,3 +63,23 @@ def beyond_quantile(at_risk: np.ndarray, p: float) -> np.ndarray:
 def mass_below(at_risk: np.ndarray) -> np.ndarray:
     """The expected probability mass below each failure."""
     return np.asarray(-np.expm1(-np.cumsum(np.log1p(1 / at_risk))))
+
+
+class Chain(NamedTuple):
+    """With g at risk, order statistic k follows j < k with probability ``leave[g, j] * reach[g, k]``."""
+
+    leave: np.ndarray
+    reach: np.ndarray
+
+    @classmethod
+    def of(cls, n: int, size: int) -> "Chain":
+        g, left = np.arange(size + 1)[:, None], n - 1 - np.arange(size)
+        middle = log_choose(n, np.minimum(g, n)) / 2  # Keeps both factors inside the range of float64.
+
+        def scaled(r: np.ndarray, sign: int) -> np.ndarray:
+            return np.where(
+                (left >= r) & (r >= 0), np.exp(sign * (log_choose(np.maximum(left, r), abs(r)) - middle)), 0
+            )
+
+        with np.errstate(invalid="ignore", over="ignore"):
+            return cls(scaled(g, -1), scaled(g - 1, 1))

@@ -2,17 +2,19 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from jaxcens._base.deferred import Array
 from jaxcens._design.exact import Valued
 from jaxcens._design.quadrature import Quadrature, hazard_information, lifetimes_by_arm
-from jaxcens._models.sample import joined
+from jaxcens._models.sample import Rows, joined
 from jaxcens._models.truth import Truth
-from jaxcens._plans.pairing import fewest_at_risk
+from jaxcens._plans.pairing import duration_moments, fewest_at_risk
 from jaxcens._plans.plan import Plan
 from jaxcens._stages.draw import sample_blocks
+from jaxcens._stages.values import observed_information
 
 
 def _average(terms: Array, seen: Array | bool = True) -> Valued:
@@ -26,22 +28,39 @@ def _average(terms: Array, seen: Array | bool = True) -> Valued:
 class Simulated:
     """Under a time limit, a failure's moments are those in the tests that reach it."""
 
+    exact = False
+
     def __init__(self, model: Truth, plan: Plan, replications: int, seed: int, key: np.ndarray | None = None) -> None:
-        self.model, self.plan, self.replications = model, plan, replications
-        self.samples = joined(sample_blocks(model, plan, replications, seed, key), np.concatenate)
-        self.seen, self.lives = self.samples.failed > 0, lifetimes_by_arm(model, plan)
+        self.model, self.plan, self.replications, self._seed, self._key = model, plan, replications, seed, key
+        self.lives = lifetimes_by_arm(model, plan)
+
+    @cached_property
+    def samples(self) -> Rows:
+        return joined(sample_blocks(self.model, self.plan, self.replications, self._seed, self._key), np.concatenate)
+
+    @cached_property
+    def seen(self) -> Array:
+        """Marks the failures whose times are seen."""
+        rows = self.samples
+        return (rows.failed > 0) & (True if rows.lower is None else rows.lower == rows.time)
 
     @cached_property
     def _tails(self) -> list[Quadrature | None]:
         """A time limit ends any tail."""
         arms = zip(self.lives, self.plan.arms, strict=True)
-        return [Quadrature(lives, 1, arm.group_size) if arm.stop_at == math.inf else None for lives, arm in arms]
+        return [Quadrature(lives, 1, arm.group_size) if arm.awaited and not arm.lost else None for lives, arm in arms]
 
     def _exists(self, power: float) -> np.ndarray:
-        arms = zip(self.plan.arms, self._tails, strict=True)
-        return np.concatenate(
-            [rule.exists(power, fewest_at_risk(arm)) if rule else np.ones(arm.m, bool) for arm, rule in arms]
-        )
+        """For each stage. Under random loss, only the first two moments of the duration are asked about."""
+        parts = []
+        for arm, rule in zip(self.plan.arms, self._tails, strict=True):
+            if arm.by_failures:
+                parts.append(
+                    rule.exists(power, fewest_at_risk(arm)) | np.isfinite(arm.limits) if rule else arm.limits >= 0
+                )
+            else:
+                parts.append(np.array([not arm.awaited or duration_moments(self.model, self.plan) >= power]))
+        return np.concatenate(parts)
 
     @staticmethod
     def _marked(found: Valued, has_mean: Array | np.bool_, has_variance: Array | np.bool_) -> Valued:
@@ -68,7 +87,9 @@ class Simulated:
 
     @cached_property
     def _informations(self) -> np.ndarray:
-        times = np.split(self.samples.time, np.cumsum([arm.m for arm in self.plan.arms])[:-1], axis=1)
+        if self.samples.lower is not None:
+            return observed_information(self.model, self.samples)
+        times = np.split(self.samples.time, np.cumsum([arm.stages for arm in self.plan.arms])[:-1], axis=1)
         arms = zip(self.lives, times, self.plan.arms, strict=True)
         scores = np.hstack([hazard_information(lives, time, np.log(time), arm.masked) for lives, time, arm in arms])
         scores = np.where(self.seen[..., None, None], scores, 0)
@@ -92,15 +113,18 @@ class Simulated:
     def density(self, stage: int, t: np.ndarray) -> Valued:
         """The hazard times the expected number of units among which this failure is awaited. No smoothing enters."""
         (index, first), time = self.plan.arm_at(stage), self.samples.time
-        units = self.samples.leaving[:, stage : first + self.plan.arms[index].m].sum(axis=1)
+        units = self.samples.leaving[:, stage : first + self.plan.arms[index].stages].sum(axis=1)
         since = time[:, stage - 1] if stage > first else 0
         mean, error = np.transpose([_average(units * (since < x) * (x <= time[:, stage])) for x in t])
         hazard = np.where(mean > 0, self.lives[index].hazard(t), 0)
         return mean * hazard, error * hazard
 
     def mean_scheme(self) -> Valued:
-        sizes = np.concatenate([np.full(arm.m, arm.group_size) for arm in self.plan.arms])
+        sizes = np.concatenate([np.full(arm.stages, arm.group_size) for arm in self.plan.arms])
         return _average(np.where(self.seen, self.samples.leaving / sizes - 1, 0))
 
     def failures(self) -> Valued:
         return _average(self.samples.failures)
+
+    def timetable(self) -> list[dict[str, Any]]:
+        return []

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxcens._base import limits
 from jaxcens._base.view import LEGEND, Measured, Table, View
 from jaxcens._plans.scheme import scheme_text
 
@@ -27,10 +26,12 @@ def description_view(found: Any, targets: Sequence[str] = ()) -> View:
         [f"variance of {target}", asked(found.variance, target)]
         for target in dict.fromkeys((*found.parameters, *targets))
     ]
-    count, size = len(found.means), len(found.parameters)
-    stages = {"failure": list(range(1, count + 1)), "removed": numbers("mean_scheme"), "mean": numbers("means")}
-    if count <= limits.COVARIANCE_STAGES:
-        stages["variance"] = numbers("covariance")[:: count + 1]
+    size, stages = len(found.parameters), {}
+    if "means" in found.quantities:
+        numbered = list(range(1, len(found.means) + 1))
+        stages = {"failure": numbered, "removed": numbers("mean_scheme"), "mean": numbers("means")}
+    if "covariance" in found.quantities:
+        stages["variance"] = list(map(Measured, *(part.tolist() for part in found.spreads())))
     entries = numbers("information")
     information = [[name, *entries[i * size : (i + 1) * size]] for i, name in enumerate(found.parameters)]
     how = "Exact, by quadrature." if found.exact else f"From {found.replications:,} simulated tests. {LEGEND}"
@@ -40,7 +41,9 @@ def description_view(found: Any, targets: Sequence[str] = ()) -> View:
         Table("The test", ["quantity", "value"], test),
     ]
     blocks += [Table("Expected information", ["parameter", *found.parameters], information)] if size else []
-    blocks.append(Table("Failure times", list(stages), list(zip(*stages.values(), strict=True))))
+    blocks += [Table("Failure times", list(stages), list(zip(*stages.values(), strict=True)))] if stages else []
+    if counts := [{key: value for key, value in row.items() if value != ""} for row in found.timetable]:
+        blocks.append(Table.of("Expected counts", counts))
     if size and np.isnan(found.information).all():
         blocks.append("A free threshold has no Fisher information. Fix it, or run a study to see the errors.")
     if any(math.isinf(cell.value) for column in list(stages.values())[2:] for cell in column):

@@ -54,7 +54,7 @@ def _exactly(value: Any) -> Any:
     if kind in (tuple, list):
         return [kind.__name__, *map(_exactly, value)]
     owner = value if isinstance(value, FunctionType | type) else kind
-    if not owner.__module__.startswith("jaxcens.") or "<" in owner.__qualname__:
+    if not str(owner.__module__).startswith("jaxcens.") or "<" in owner.__qualname__:
         raise OpaqueError
     if owner is value:
         parts: Any = None

@@ -49,7 +49,10 @@ def settle_ends(roles: Mapping[str, Column]) -> None:
     pair = [roles[role] for role in ("lower", "upper") if role in roles]
     if len(pair) == 1 and "time" in roles:
         pair = [*pair, roles["time"]][:: 1 if "lower" in roles else -1]
-    if len(pair) == 2 and "entry" not in (column.role for column in doubted):
+    flag = roles.get("status", roles.get("censored"))
+    spans_survivors = len(pair) == 2 and flag and len(set(flag.cells[pair[0].sizes < pair[1].sizes])) > 1
+    may_bound = len(pair) == 2 and (not spans_survivors or "inspect" in pair[0].word)
+    if may_bound and "entry" not in (column.role for column in doubted):
         spare = [roles["time"].name] if "time" in roles and roles["time"] not in pair else []
         named = {"lower": pair[0].name, "upper": pair[1].name}
         choices.append(Choice("each failure came between the two", columns=named, ignore=spare))

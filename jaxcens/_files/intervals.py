@@ -44,7 +44,8 @@ def read_intervals(roles: Mapping[str, Column], codes: status.Codes, notation: N
         _refuse_first(
             last, said > failed, f"is missing, but {outcome} marks a failure. Give its time, or its interval's end."
         )
-        clash = (said < failed) & (lower > 0) & (lower < upper)
+        # A last inspection before a suspension says nothing more. Any other range may itself be what is "censored".
+        clash = (said < failed) & (lower > 0) & (lower < upper) & ("inspect" not in first.word)
         _refuse_first(last, clash, f"is {{cell}}, but {outcome} marks no failure. Leave it empty for a survivor.")
         failed = said
     elif outcome := roles.get("failures"):

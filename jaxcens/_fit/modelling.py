@@ -15,7 +15,7 @@ from jaxcens._models.observations import Condition, Observed
 from jaxcens._models.options import ModelOptions, with_common
 from jaxcens._models.structure import Structure
 from jaxcens._models.truth import flattened
-from jaxcens._plans.plan import shared_conditions
+from jaxcens._plans.arm import shared_conditions
 
 
 @dataclass(frozen=True)

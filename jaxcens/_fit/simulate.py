@@ -13,7 +13,7 @@ from jaxcens._plans.plan import Plan
 
 def simulate(source: Truth | Observed, plan: Plan, replications: int | None, seed: int) -> Observed:
     """One sample, or a batch if ``replications`` is given."""
-    seed, most = checks.seed(seed), limits.SIMULATED_ROWS // plan.stages
+    seed, most = checks.seed(seed), limits.SIMULATED_ROWS // plan.rows(0)
     count = checks.whole("replications", 1 if replications is None else replications, 1, most)
     if isinstance(source, Truth):
         check_pairing(source, plan)

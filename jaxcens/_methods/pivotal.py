@@ -36,8 +36,8 @@ def _refuse(reason: str) -> InputError:
 def prepare(context: Context) -> tuple[Pivot, Any]:
     plan, problem = context.rerun().plan, context.problem
     law, ratio = problem.structure.law, problem.structure.ratio
-    if plan is None or any(arm.stop_at < math.inf for arm in plan.arms):
-        raise _refuse("no pivot exists when a test is stopped or censored by time")
+    if plan is None or not all(arm.sees_m_failures for arm in plan.arms):
+        raise _refuse("no pivot exists when a test is stopped or censored by time, is joint, or has unseen failures")
     if law.edge or not (problem.structure.is_plain or (ratio and plan.has_constant_conditions)):
         raise _refuse("this model has none")
     tails = np.array([[(1 - level) / 2, (1 + level) / 2] for level in context.levels]).T

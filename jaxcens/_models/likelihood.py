@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Callable, Collection, Sequence
 from functools import reduce
 
-from jaxcens._base.deferred import Array, jnp
+from jaxcens._base.deferred import Array, Number, jnp
 from jaxcens._base.status import Status
 from jaxcens._families.basics import Params, Time
 from jaxcens._models.lives import Life, integral, log_sum, steps
-from jaxcens._models.sample import Rows
+from jaxcens._models.sample import MASKED, Rows, Units
 from jaxcens._models.structure import Structure
 from jaxcens._numerics.lazy import elementary
 
@@ -24,7 +24,11 @@ def likelihood_of(structure: Structure, rows: Rows) -> Callable[[Params], Array]
         survivors = rows.leaving
         if rows.lower is not None:
             within, size = rows.lower < rows.time, 1 if rows.group is None else rows.group
-            per_failure = jnp.where(within, _log_chance_within(lives, rows, cumulative, size), per_failure)
+            per_failure = jnp.where(
+                within,
+                _log_chance_within(lives, rows, cumulative, size) - size * _spent(lives, rows.lower),
+                per_failure,
+            )
             survivors = survivors - within * rows.failed * size
             cumulative = jnp.where(survivors > 0, cumulative, 0)
         terms = rows.failed * jnp.where(rows.failed > 0, per_failure, 0) - survivors * cumulative
@@ -43,12 +47,12 @@ def _of_own_cause(rows: Rows, by_cause: Sequence[Array], masked: Array) -> Array
     return masked
 
 
-def _log_chance_within(lives: Sequence[Life], rows: Rows, cumulative: Array, size: Array | int) -> Array:
-    """Of failing between ``lower`` and ``time``, by the row's cause if that is known."""
+def _log_chance_within(lives: Sequence[Life], rows: Rows, cumulative: Array, size: Number) -> Array:
+    """Of failing by ``time``, and by the row's cause if that is known, for a unit that reached ``lower``."""
     before = _spent(lives, rows.lower)
     of_any = elementary.log1mexp(-size * jnp.where(rows.lower < rows.time, cumulative - before, 1))
     if len(lives) == 1:
-        return of_any - size * before
+        return of_any
 
     def log_chance(life: Life) -> Array:
         def log_density(t: Array) -> Array:
@@ -64,7 +68,15 @@ def _log_chance_within(lives: Sequence[Life], rows: Rows, cumulative: Array, siz
         )
         return elementary.log(size * jnp.where(rows.lower < rows.time, chance, 1))
 
-    return _of_own_cause(rows, list(map(log_chance, lives)), of_any) - size * before
+    return _of_own_cause(rows, list(map(log_chance, lives)), of_any)
+
+
+def interval_chances(structure: Structure, p: Params, units: Units, times: Array, size: Array) -> Array:
+    """For a group that reached the time before, its chance of failing by each time: of each cause, and last of any."""
+    lives, lower = structure.cause_lives(p, units), jnp.append(0, times[:-1])
+    rows, cumulative = Rows(times, times, times, lower=lower, knots=units.knots), _spent(lives, times)
+    causes = [*range(len(structure.causes)), MASKED]
+    return jnp.exp(jnp.stack([_log_chance_within(lives, rows._replace(cause=i), cumulative, size) for i in causes]))
 
 
 def is_valid(structure: Structure, rows: Rows) -> Array:

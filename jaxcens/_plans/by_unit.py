@@ -60,8 +60,8 @@ class _Part(NamedTuple):
 def by_unit(data: Observed, structure: Structure) -> tuple[Callable[..., Rows], tuple[_Part, ...], str]:
     """The function that draws, its data, and what it assumes."""
     rows, parts = data.rows_under(structure.conditions), [group.positions for group in data.groups()]
-    if rows.group is not None:
-        raise InputError("groups that were inspected cannot be run again. Use profile or log_wald intervals.")
+    if rows.group is not None and rows.group.max() > 1:
+        raise InputError("to run a test of inspected groups again, its plan is needed. State it, or use profile.")
     words = "Assumed censoring at random times, redrawn from their Kaplan-Meier estimate"
     words += "; the same ages at entry" * (rows.entry is not None)
     words += "; and inspections like those in the data" * (rows.lower is not None)

@@ -1,30 +1,33 @@
-"""Running a plan on real lifetimes."""
+"""Running a test by failures on given lifetimes: real ones, or those of the arms of a joint test."""
 
 import jax.numpy as jnp
 from jax import lax
 
 from jaxcens._base.deferred import Array
 from jaxcens._models.sample import Rows
-from jaxcens._numerics import streams
-from jaxcens._plans.generate import Arm, choose_removals, finish_arm, stage_at
+from jaxcens._plans.by_failures import choose_removals, stage_at, stopped
+from jaxcens._plans.numbers import Arm
 from jaxcens._plans.removals import Mechanism
 
 
-def censor_arm(key: Array, lives: Array, group_size: int, mechanism: Mechanism | None, arm: Arm) -> Rows:
-    """Shuffle the units once. Withdrawing the first survivors in that order is then withdrawing at random.
+def censored(
+    key: Array, lives: Array, ranks: Array, member: Array, mechanism: Mechanism | None, arm: Arm
+) -> list[Rows]:
+    """The rows of each arm, whose units ``member`` marks. Units fail in order of their ``ranks``.
 
-    ``lives`` is sorted. Tied lives are separate units that fail in order of rank, which the shuffle must not decide.
+    The units are in random order, so to withdraw the first survivors is to withdraw at random.
     """
-    ranks = jnp.argsort(streams.uniform(key, len(lives))).reshape(-1, group_size).min(axis=1)
 
     def next_failure(carry: tuple[Array, Array, Array], number: Array) -> tuple[tuple, tuple]:
         alive, previous, removable = carry
-        first = jnp.argmin(jnp.where(alive, ranks, len(lives)))
-        time = jnp.where(number <= arm.m, lives[ranks[first]], previous)
-        stage = stage_at(arm, number, time, previous, removable)
-        removed = choose_removals(key, mechanism, arm, stage, time >= arm.adapt_at)
+        first = jnp.argmin(jnp.where(alive, ranks, jnp.inf))
+        stage = stage_at(arm, number, jnp.where(alive.any(), lives[first], previous), previous, removable)
+        stage = stage._replace(time=jnp.where(alive[first] | ~alive.any(), stage.time, jnp.inf))
+        removed = choose_removals(key, mechanism, arm, stage, stage.time >= arm.adapt_at)
+        seen = stage.time, (member & alive).sum(axis=1, dtype=float) + 0 * removable, member[:, first]
         alive = jnp.asarray(alive).at[first].set(False)
-        return (alive & (jnp.cumsum(alive) > removed), time, removable - removed), (time, removed, removable)
+        return (alive & (jnp.cumsum(alive) > removed), stage.time, removable - removed), seen
 
-    start = jnp.ones(len(ranks), bool), jnp.zeros(()), arm.n - arm.m
-    return finish_arm(arm, *lax.scan(next_failure, start, jnp.arange(1, len(arm.scheme) + 1))[1])
+    start: tuple[Array, Array, Array] = member.any(axis=0), jnp.zeros(()), arm.n - arm.m
+    time, at_risk, fails = lax.scan(next_failure, start, jnp.arange(1, len(arm.scheme) + 1))[1]
+    return [stopped(arm, time, at_risk.sum(axis=1), at_risk[:, i], 1.0 * fails[:, i]) for i in range(len(member))]

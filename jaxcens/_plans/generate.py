@@ -1,57 +1,105 @@
-"""The one generator behind every plan."""
+"""The one generator behind every plan. It puts a sample together from the parts that draw each arm."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxcens._base.deferred import Array, Number
 from jaxcens._families.basics import Params, Time
-from jaxcens._models.lives import Life
-from jaxcens._models.sample import MASKED, Rows, Units, joined, plan_rows
+from jaxcens._families.law import Law
+from jaxcens._models.sample import MASKED, Rows, joined
 from jaxcens._models.structure import Structure
 from jaxcens._numerics import streams
-from jaxcens._numerics.elementary import log, running_total, total
-from jaxcens._numerics.sharing import stored
+from jaxcens._numerics.elementary import log
+from jaxcens._plans.by_clock import counted, draw_inspected, watched
+from jaxcens._plans.by_failures import draw_by_failures, with_unseen
+from jaxcens._plans.censor import censored
+from jaxcens._plans.numbers import Arm
 from jaxcens._plans.pairing import arm_units
 from jaxcens._plans.plan import Plan
-from jaxcens._plans.removals import Mechanism, Stage, Values
+from jaxcens._plans.removals import Mechanism
 
-_CAUSES = 2**31 - 1  # A sub-stream of an arm that no stage reaches.
+_CAUSES, _SHUFFLE = 2**31 - 1, 2**31 - 3  # Sub-streams of an arm that no stage reaches.
 
 
-class Arm(NamedTuple):
-    """The numbers of one arm, which kernels take as data. The scheme's padded length sets the sample's shape."""
+class Kind(NamedTuple):
+    """What an arm's program depends on, besides the shapes of its numbers."""
 
-    scheme: Array
-    n: Array
-    m: Array
-    group_size: Array
-    adapt_at: Array
-    stop_at: Array
-    masked: Array
-    rule: Values
-    units: Units
+    by_failures: bool
+    mechanism: Mechanism | None
+    loss: Law | None
+    inspected: bool
+    has_intervals: bool
 
 
 @dataclass(frozen=True)
 class Generator:
-    """What a kernel is compiled for: each arm's removal mechanism. Call it with the arms' numbers."""
+    """What a kernel is compiled for. Call it with the arms' numbers."""
 
-    mechanisms: tuple[Mechanism | None, ...]
+    kinds: tuple[Kind, ...]
+    joint: bool
 
     def __call__(self, key: Array, structure: Structure, p: Params, arms: tuple[Arm, ...]) -> Rows:
+        keys, parts = [arm_key(key, index) for index in range(len(arms))], []
+        shared = self._joint(keys, structure, p, arms) if self.joint else []
+        for index, (own, kind, arm) in enumerate(zip(keys, self.kinds, arms, strict=True)):
+            if kind.inspected:
+                parts.append(draw_inspected(own, structure, p, arm))
+                continue
+            if self.joint:
+                rows = shared[index]
+            elif kind.by_failures:
+                rows = draw_by_failures(own, structure.life(p, arm.units), kind.mechanism, arm)
+            else:
+                rows = watched(own, _lives(own, structure, p, arm, len(arm.scheme)), kind.loss, arm)
+            parts.append(with_causes(own, structure, p, _with_units(jnp, rows, arm, True), arm.masked))
+        return self.assembled(jnp, list(map(with_unseen, arms, parts)), arms)
+
+    def _joint(self, keys: Sequence[Array], structure: Structure, p: Params, arms: tuple[Arm, ...]) -> list[Rows]:
+        pairs = list(zip(keys, arms, strict=True))
+        lives = jnp.concatenate([_lives(key, structure, p, arm, len(arm.present)) for key, arm in pairs])
+        lots = [streams.uniform(streams.fold(key, _SHUFFLE), len(arm.present)) for key, arm in pairs]
+        owner = jnp.concatenate([jnp.where(arm.present, index, -1) for index, arm in enumerate(arms)])
+        order = jnp.argsort(jnp.concatenate(lots))
+        member = owner[order] == jnp.arange(len(arms))[:, None]
+        return censored(keys[0], lives[order], lives[order], member, self.kinds[0].mechanism, arms[0])
+
+    def on_lifetimes(self, key: Array, lives: Sequence[Array], sizes: Sequence[int], arms: tuple[Arm, ...]) -> Rows:
+        """Each arm's real ``lives`` are sorted, and form groups of its size. Tied lives are separate units that fail in
+        order of rank, which the shuffle must not decide.
+        """
         parts = []
-        for index, (mechanism, arm) in enumerate(zip(self.mechanisms, arms, strict=True)):
-            own = arm_key(key, index)
-            rows = _draw_arm(own, structure.life(p, arm.units), mechanism, arm)
-            parts.append(with_causes(own, structure, p, with_units(rows, arm.units, len(arms) > 1), arm.masked))
-        return joined(parts, jnp.concatenate)
+        for index, (times, size, kind, arm) in enumerate(zip(lives, sizes, self.kinds, arms, strict=True)):
+            own = streams.fold(key, index)
+            ranks = jnp.argsort(streams.uniform(own, len(times))).reshape(-1, size).min(axis=1)
+            if kind.by_failures:
+                (rows,) = censored(own, times[ranks], ranks, jnp.ones((1, len(ranks)), bool), kind.mechanism, arm)
+            elif kind.inspected:
+                rows = counted(watched(own, times[ranks], None, arm._replace(limit=jnp.inf + ranks)), arm)
+            else:
+                rows = watched(own, jnp.resize(times[ranks], len(arm.scheme)), kind.loss, arm)
+            parts.append(with_unseen(arm, rows))
+        return self.assembled(jnp, parts, arms)
+
+    def assembled(self, xp: Any, parts: Sequence[Rows], arms: tuple[Arm, ...]) -> Rows:
+        """One sample from the rows of each arm. ``xp`` is NumPy or its twin in JAX."""
+        whole = []
+        for rows, arm in zip(parts, arms, strict=True):
+            if any(kind.has_intervals for kind in self.kinds):
+                lower = rows.time if rows.lower is None else rows.lower
+                rows = rows._replace(lower=lower, group=xp.broadcast_to(arm.group_size, lower.shape))
+            whole.append(_with_units(xp, rows, arm, len(arms) > 1))
+        return joined(whole, xp.concatenate)
+
+
+def _lives(key: Array, structure: Structure, p: Params, arm: Arm, count: int) -> Array:
+    """Of units, or of groups."""
+    return structure.life(p, arm.units).inverse(-log(streams.uniform(key, count)) / arm.group_size).value
 
 
 def arm_key(key: Array, index: int) -> Array:
@@ -60,21 +108,23 @@ def arm_key(key: Array, index: int) -> Array:
 
 
 def prepare_plan(plan: Plan, structure: Structure, least_rows: int = 0) -> tuple[Generator, tuple[Arm, ...]]:
-    arms = []
+    kinds, arms = [], []
     for arm, units in zip(plan.arms, arm_units(structure, plan), strict=True):
-        scheme = np.zeros(max(plan_rows(arm.m), least_rows))
-        scheme[: arm.m] = arm.scheme or 0
-        numbers = map(np.float64, (arm.n, arm.m, arm.group_size, arm.adapt_at, arm.stop_at, arm.masked))
-        arms.append(Arm._make((scheme, *numbers, arm.removals._values(len(scheme)) if arm.removals else {}, units)))
-    return Generator(tuple(arm.removals._mechanism if arm.removals else None for arm in plan.arms)), tuple(arms)
+        mechanism, loss = (
+            arm.removals._mechanism if arm.removals else None,
+            arm.lost.structure.law if arm.lost else None,
+        )
+        kinds.append(Kind(arm.by_failures, mechanism, loss, arm.inspected, arm.inspected or arm.unseen > 0))
+        arms.append(Arm.of(arm, units, len(structure.causes), least_rows))
+    return Generator(tuple(kinds), plan.joint), tuple(arms)
 
 
-def with_units(rows: Rows, units: Units, has_arms: bool, xp: Any = jnp) -> Rows:
+def _with_units(xp: Any, rows: Rows, own: Arm, has_arms: bool) -> Rows:
     """The rows of one arm, each with that arm's number and conditions."""
-    known = units if has_arms else units._replace(arm=None)
-    spread = (None if x is None else xp.broadcast_to(x, (len(rows.time), *np.shape(x))) for x in known)
-    arm, knots, levels, rates = spread
-    return rows._replace(arm=arm, knots=knots, levels=levels, rates=rates)
+    arm, knots, levels, rates = (
+        None if x is None else xp.broadcast_to(x, (len(rows.time), *np.shape(x))) for x in own.units
+    )
+    return rows._replace(arm=arm if has_arms else None, knots=knots, levels=levels, rates=rates)
 
 
 def with_causes(key: Array, structure: Structure, p: Params, rows: Rows, masked: Number) -> Rows:
@@ -87,75 +137,3 @@ def with_causes(key: Array, structure: Structure, p: Params, rows: Rows, masked:
     reached = list(itertools.accumulate(jnp.exp(x - reduce(jnp.maximum, logs)) for x in logs))
     cause = sum((choice * reached[-1] > part).astype(float) for part in reached[:-1])
     return rows._replace(cause=jnp.where((rows.failed > 0) & (hiding >= masked), cause, MASKED))
-
-
-def choose_removals(key: Array, mechanism: Mechanism | None, arm: Arm, stage: Stage, adapted: Array) -> Array:
-    """How many are withdrawn at this failure: all that are left at the last one, and none once adapted."""
-    if mechanism is None:
-        planned: Array = jnp.asarray(arm.scheme)[stage.number - 1]
-    else:
-        planned = mechanism.draw(streams.fold(key, stage.number), stage, arm.rule)
-    return jnp.where(stage.number >= arm.m, stage.removable, jnp.where(adapted, 0, planned))
-
-
-def stage_at(arm: Arm, number: Array, time: Array, previous: Array, removable: Array) -> Stage:
-    return Stage(number, time, time - previous, removable + jnp.maximum(arm.m - number + 1, 1), removable)
-
-
-def finish_arm(arm: Arm, time: Array, removed: Array, removable: Array) -> Rows:
-    """The sample of a test that ran to its last failure, cut off at ``stop_at``."""
-    number = jnp.arange(1, len(time) + 1)
-    late, running = time > arm.stop_at, number <= arm.m
-    first_late = late & (_shifted(time, 1) <= arm.stop_at)
-    groups = jnp.where(late, jnp.where(first_late, removable + arm.m - number + 1, 0), removed + 1)
-    leaving = jnp.where(running, arm.group_size * groups, 0)
-    return Rows(jnp.where(late, arm.stop_at, time), (running & ~late).astype(float), stored(leaving))
-
-
-def _draw_arm(key: Array, life: Life, mechanism: Mechanism | None, arm: Arm) -> Rows:
-    """Work on z, the cumulative hazard so far, and never on 1 - F: both tails then stay exact."""
-    numbers = jnp.arange(1, len(arm.scheme) + 1)
-    uniforms = stored(streams.uniform(key, len(numbers)))
-    spacings = jnp.where(numbers <= arm.m, log(uniforms) * (-1 / arm.group_size), 0)
-    adapt_level = life.anywhere(arm.adapt_at)
-    # Past the law's numerical range H may be NaN. The time limit is then either far too early or far too late.
-    adapt_level = jnp.where(jnp.isnan(adapt_level) & (arm.adapt_at < 1), 0, adapt_level)
-    if mechanism is None:
-        z, removable = _follow_scheme(arm, spacings, adapt_level)
-        time = life.inverse(z).value
-    else:
-        time, removable = _follow_rule(key, lambda z: life.inverse(z).value, mechanism, arm, spacings, adapt_level)
-    return finish_arm(arm, time, removable - _shifted(removable, -1), removable)
-
-
-def _shifted(x: Array, by: int) -> Array:
-    """Moved along by one place, with 0 in the gap. Padding keeps XLA's loops vectorised, where joining would not."""
-    return lax.pad(x, jnp.zeros((), x.dtype), [(by, -by, 0)])
-
-
-def _follow_scheme(arm: Arm, spacings: Array, adapt_level: Array) -> tuple[Array, Array]:
-    """z and the removable units at each stage, with no loop: the planned path holds until the test adapts."""
-    to_come = jnp.maximum(arm.m - jnp.arange(len(spacings)), 1)
-    planned = arm.n - arm.m - (running_total(arm.scheme) - arm.scheme)
-    adapted = running_total(spacings / (planned + to_come)) >= adapt_level
-    removable = jnp.maximum(planned, total(adapted * arm.scheme))
-    removable = jnp.where(jnp.arange(len(spacings)) < arm.m, removable, 0)
-    return running_total(spacings / (removable + to_come)), removable
-
-
-def _follow_rule(
-    key: Array, time_at: Callable[[Array], Array], mechanism: Mechanism, arm: Arm, spacings: Array, adapt_level: Array
-) -> tuple[Array, Array]:
-    """The time and the removable units at each stage. Failures and removals must alternate."""
-
-    def next_failure(carry: tuple[Array, Array, Array], given: tuple[Array, Array]) -> tuple[tuple, tuple]:
-        (z, previous, removable), (number, spacing) = carry, given
-        z = z + spacing / stage_at(arm, number, previous, previous, removable).at_risk
-        time = time_at(z) if mechanism.reads_time else previous
-        stage = stage_at(arm, number, time, previous, removable)
-        removed = choose_removals(key, mechanism, arm, stage, z >= adapt_level)
-        return (z, time, removable - removed), (time if mechanism.reads_time else z, removable)
-
-    start = jnp.zeros(()), jnp.zeros(()), jnp.asarray(arm.n - arm.m, float)
-    _, (position, removable) = lax.scan(next_failure, start, (jnp.arange(1, len(spacings) + 1), spacings))
-    return position if mechanism.reads_time else time_at(position), removable

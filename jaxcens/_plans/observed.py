@@ -5,16 +5,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jaxcens._base import limits
 from jaxcens._base.errors import InputError
 from jaxcens._models.observations import Group, Observed
 from jaxcens._models.sample import Rows
 from jaxcens._models.structure import Structure
+from jaxcens._plans.arm import ArmPlan
 from jaxcens._plans.by_unit import by_unit
 from jaxcens._plans.generate import prepare_plan
-from jaxcens._plans.plan import ArmPlan, Plan
+from jaxcens._plans.plan import Plan
+from jaxcens._plans.replay import check_sample, pooled
 from jaxcens._plans.scheme import observed_scheme, scheme_text
 
 
@@ -84,37 +84,15 @@ def matched(plan: Plan, data: Observed) -> Plan:
         if not alike:
             raise InputError(f"no arm of the plan has the conditions of {group.label or 'the data'}. Make them agree.")
         arms = [arm for arm in arms if arm is not alike[0]]
-        _check_arm(alike[0], group.rows, f"the {group.label} arm's data" if len(groups) > 1 else "the data")
+        where = f"the {group.label} arm's data" if len(groups) > 1 else "the data"
+        if group.rows.units != (units := alike[0].n * alike[0].group_size):
+            raise InputError(
+                f"{where} hold {group.rows.units:.0f} units, and the plan {units}. "
+                "Check n, the scheme and the group size."
+            )
+        if not plan.joint:
+            check_sample(alike[0], group.rows, where)
         found.append(_running(alike[0], group, data))
+    if plan.joint:
+        check_sample(found[0], pooled(data.rows), "the data of all arms")
     return Plan(found, plan.given)
-
-
-def _check_arm(given: ArmPlan, arm: Rows, where: str) -> None:
-    if arm.units != given.n * given.group_size:
-        raise InputError(
-            f"{where} hold {arm.units:.0f} units, and the plan {given.n * given.group_size}. "
-            "Check n, the scheme and the group size."
-        )
-    found, stopped = observed_scheme(arm), arm.duration == given.stop_at
-    if arm.failures > given.m or (arm.failures < given.m and not stopped) or arm.duration > given.stop_at:
-        raise InputError(
-            f"{where} end at {arm.duration:g} with {arm.failures:.0f} failures, but the plan ends at "
-            f"failure {given.m} or at time {given.stop_at:g}. Check m and stop_at."
-        )
-    if found is None:
-        raise InputError(
-            f"{where} have units that came or left between failures, which no plan does. Leave the plan out."
-        )
-    times, removed, _ = found
-    for i in np.flatnonzero(np.diff(times, prepend=0) > 0):
-        tied = np.arange(i, np.searchsorted(times, times[i], side="right"))
-        if tied[-1] == given.m - 1 or times[i] == given.stop_at:
-            break
-        if times[i] >= given.adapt_at or given.scheme is not None:
-            planned = 0 if times[i] >= given.adapt_at else sum((given.scheme or ())[i : tied[-1] + 1])
-            seen = removed[tied].sum() + len(tied)
-            if seen != (planned + len(tied)) * given.group_size:
-                raise InputError(
-                    f"{where} withdraw {seen / given.group_size - len(tied):g} at time {times[i]:g}, where the "
-                    f"plan withdraws {planned}. Check the scheme and adapt_at."
-                )

@@ -17,7 +17,8 @@ from jaxcens._models.exposure import Exposure, check_conditions
 from jaxcens._models.sample import Units
 from jaxcens._models.structure import Structure
 from jaxcens._models.truth import Truth
-from jaxcens._plans.plan import ArmPlan, Plan
+from jaxcens._plans.arm import ArmPlan
+from jaxcens._plans.plan import Plan
 from jaxcens._plans.scheme import at_risk, type2
 
 
@@ -36,7 +37,7 @@ def arm_units(structure: Structure, plan: Plan) -> list[Units]:
 
 def exposures(structure: Structure, plan: Plan) -> list[Exposure]:
     return [
-        Exposure(i, arm.conditions, arm.stop_at) for i, arm in zip(arm_numbers(structure, plan), plan.arms, strict=True)
+        Exposure(i, arm.conditions, arm.latest) for i, arm in zip(arm_numbers(structure, plan), plan.arms, strict=True)
     ]
 
 
@@ -88,26 +89,37 @@ def check_pairing(truth: Truth, plan: Plan) -> None:
     check_arms(structure, plan)
     for arm, units in zip(plan.arms, arm_units(structure, plan), strict=True):
         check_conditions(structure, arm.conditions, truth.chose_action)
-        if arm.stop_at <= law.support[0]:
-            raise InputError(
-                f"stop_at = {arm.stop_at:g} is before any life can end. Make it greater than {law.support[0]:g}."
-            )
+        _check_times(arm, law.support)
         for by_cause in _own_values(truth, units) if law.levels_off or structure.depends else ():
             for own, one in itertools.product(by_cause if not truth.priors else (), structure.depends):
                 with place(f"by its formula, at {', '.join(f'{x} = {y.plain}' for x, y in arm.conditions.items())}"):
                     checks.number(one.parameter, own[one.parameter], *law.ranges[one.parameter])
                     check_model(law, own)
-            if arm.stop_at == math.inf and all(law.never_fails(own) for own in by_cause):
+            stays = arm.lost is None or arm.lost.structure.law.never_fails(arm.lost.params)
+            if arm.latest == math.inf and stays and all(law.never_fails(own) for own in by_cause):
+                key = "deadline" if arm.stopping.min_failures else "stop_at"
                 raise InputError(
-                    "some units of this model never fail, so the test may never end. Give the plan stop_at."
+                    f"some units of this model never fail, so the test may never end. Give the plan {key}."
                 )
+
+
+def _check_times(arm: ArmPlan, support: tuple[float, float]) -> None:
+    key, first = ("times", arm.clock.times[0]) if arm.clock else ("stop_at", arm.latest)
+    if first <= support[0]:
+        raise InputError(f"{key} = {first:g} is before any life can end. Make it greater than {support[0]:g}.")
+    if arm.inspected and arm.latest >= support[1]:
+        raise InputError(f"times reach {arm.latest:g}, by which every life has ended. Keep them below {support[1]:g}.")
+    if arm.lost is not None and arm.lost.structure.law.support[0] < support[0]:
+        raise InputError(f"lost can take units before any life can end. Give it a support from {support[0]:g}.")
 
 
 def fewest_at_risk(arm: ArmPlan) -> np.ndarray:
     """The fewest among which each failure may be awaited, which sets the weight of its tail."""
+    n = arm.pooled or arm.n
     if arm.adapt_at == 0 or (arm.removals is not None and arm.removals._settings.get("p") == 0):
-        return at_risk(type2(arm.n, arm.m))
-    return at_risk(arm.scheme or type2(arm.n, arm.m)[::-1])
+        return n - np.arange(arm.stages)
+    planned = at_risk(arm.scheme or type2(n, arm.m)[::-1])
+    return np.maximum(np.append(planned, planned[-1] - np.arange(1, arm.stages - arm.m + 1)), 1)
 
 
 def duration_moments(truth: Truth, plan: Plan) -> int:
@@ -124,8 +136,10 @@ def duration_moments(truth: Truth, plan: Plan) -> int:
             return float(np.exp(log_speed) / np.float64(structure.law.tail_slope(own)))
 
     for arm, units in zip(plan.arms, arm_units(structure, plan), strict=True):
-        for by_cause in _own_values(truth, units) if arm.stop_at == math.inf and units.rates is None else ():
-            lightest = min(
-                lightest, fewest_at_risk(arm)[-1] * arm.group_size * sum(decay(own, arm) for own in by_cause)
-            )
+        for by_cause in _own_values(truth, units) if arm.awaited and units.rates is None else ():
+            power = arm.group_size * sum(decay(own, arm) for own in by_cause)
+            if arm.lost is not None:
+                with np.errstate(divide="ignore"):
+                    power += 1 / np.float64(arm.lost.structure.law.tail_slope(arm.lost.params))
+            lightest = min(lightest, fewest_at_risk(arm)[arm.awaited - 1] * power)
     return sum(bool(power < HEAVIEST * lightest) for power in (1, 2))

@@ -1,8 +1,8 @@
-"""A plan: its arms, each with its sizes, its times and its conditions."""
+"""A plan: one arm or several."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from jaxcens._base import checks, limits
@@ -11,58 +11,16 @@ from jaxcens._base.grid import span
 from jaxcens._families.law import Law
 from jaxcens._models.conditions import RAISED, RAISED_ARMS, Profile
 from jaxcens._models.truth import Truth
-from jaxcens._plans.removals import Rule, as_rule
-from jaxcens._plans.scheme import Scheme, parse_scheme, scheme_text, type2
+from jaxcens._plans.arm import ARM_KEYS, SIZE_KEYS, ArmPlan
+from jaxcens._plans.scheme import parse_scheme
 
-_SIZE_KEYS = ("scheme", "n", "m", "removals")
-ARM_KEYS = (*_SIZE_KEYS, "adapt_at", "stop_at", "group_size", "conditions", "accelerate_at", "masked")
-KEYS = (*ARM_KEYS, "accelerated", "arms")
-
-
-@dataclass(frozen=True)
-class ArmPlan:
-    """How one sample is run. ``given`` holds its options as the user wrote them."""
-
-    n: int
-    m: int
-    scheme: Scheme | None
-    removals: Rule | None = None
-    adapt_at: float = math.inf
-    stop_at: float = math.inf
-    group_size: int = 1
-    masked: float = 0.0
-    conditions: Mapping[str, Profile] = field(default_factory=dict)
-    label: str = ""
-    given: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def stated(cls, options: Mapping[str, Any], label: str = "") -> "ArmPlan":
-        given = {key: options[key] for key in ARM_KEYS if options.get(key) is not None}
-        rule = as_rule(given["removals"]) if "removals" in given else None
-        n, m, scheme = _sizes(given.get("scheme"), given.get("n"), given.get("m"), rule is not None)
-        adapt_at = checks.number("adapt_at", given.get("adapt_at", math.inf), 0, closed=True)
-        stop_at = (
-            math.inf if given.get("stop_at", math.inf) == math.inf else checks.number("stop_at", given["stop_at"], 0)
-        )
-        size = checks.whole("group_size", given.get("group_size", 1), 1, limits.UNITS // n)
-        masked = checks.number("masked", given.get("masked", 0), 0, 1, closed=True)
-        conditions = shared_conditions(given.get("conditions"), given.get("accelerate_at"))
-        if rule is not None:
-            rule._check(m)
-            given["removals"] = rule
-        if "scheme" in given:
-            text = given["scheme"]
-            given["scheme"] = " ".join(text.split()) if isinstance(text, str) else scheme_text(scheme or ())
-        return cls(n, m, scheme, rule, adapt_at, stop_at, size, masked, conditions, label, given)
-
-    def settings(self) -> dict[str, Any]:
-        plain = {key: value for key, value in self.given.items() if key not in ("removals", "conditions")}
-        settings = {key: value if key == "scheme" else _plain(value) for key, value in plain.items()}
-        settings |= {f"conditions.{name}": one.plain for name, one in self.conditions.items() if name != RAISED}
-        return settings | (self.removals._settings if self.removals else {})
+KEYS = (*ARM_KEYS, "accelerated", "arms", "joint")
+_JOINT_ARM_KEYS = ("n", "conditions", "accelerate_at", "masked")
 
 
 class Plan:
+    """The arms of a joint test differ in their units and conditions, and each holds the scheme that they share."""
+
     def __init__(self, arms: Sequence[ArmPlan], given: Mapping[str, Any] | None = None) -> None:
         self.arms, self.given = tuple(arms), dict(given or {})
 
@@ -70,11 +28,14 @@ class Plan:
     def stated(cls, scheme: Any = None, *, accelerated: Any = None, arms: Any = None, **options: Any) -> "Plan":
         for key in options:
             checks.choice("key", key, KEYS)
+        joint = options.pop("joint", None)
         shared = {key: value for key, value in {"scheme": scheme, **options}.items() if value is not None}
+        if not isinstance(joint, bool | None) or (joint and arms is None):
+            raise InputError("joint is true or false, and a joint test needs arms, each with its n.")
         if arms is not None:
             if accelerated is not None:
                 raise InputError("a plan takes arms or accelerated, not both. Give the arms their conditions instead.")
-            return cls(_arms(shared, arms), shared | {"arms": arms})
+            return cls(_arms(shared, arms, bool(joint)), shared | {"arms": arms} | ({"joint": True} if joint else {}))
         first = ArmPlan.stated(shared)
         if accelerated is None:
             return cls([first], first.given)
@@ -90,21 +51,36 @@ class Plan:
 
     @classmethod
     def grid(cls, **options: Any) -> list["Plan"]:
-        return [cls.stated(**point) for point in span(options, whole=("covariates", "coefficients"))]
+        return [
+            cls.stated(**point)
+            for point in span(options, whole=("covariates", "coefficients", "real", "unit", "support"))
+        ]
+
+    @property
+    def joint(self) -> bool:
+        return "joint" in self.given
 
     @property
     def stages(self) -> int:
-        return sum(arm.m for arm in self.arms)
+        return sum(arm.stages for arm in self.arms)
+
+    def rows(self, causes: int) -> int:
+        return sum(arm.rows(causes) for arm in self.arms)
+
+    @property
+    def has_stages(self) -> bool:
+        """Whether each row of a sample stands for the failure with that number."""
+        return not self.joint and all(arm.by_failures for arm in self.arms)
 
     def arm_at(self, stage: int) -> tuple[int, int]:
         """Stages count from 0, through one arm after another. This gives a stage's arm, and that arm's first stage."""
-        firsts = [sum(arm.m for arm in self.arms[:index]) for index in range(len(self.arms))]
+        firsts = [sum(arm.stages for arm in self.arms[:index]) for index in range(len(self.arms))]
         return max((index, first) for index, first in enumerate(firsts) if first <= stage)
 
     @property
     def is_fixed(self) -> bool:
         """Whether the removals and the number of failures are known before the test."""
-        return all(arm.removals is None and arm.adapt_at == arm.stop_at == math.inf for arm in self.arms)
+        return all(arm.removals is None and arm.adapt_at == math.inf and arm.sees_m_failures for arm in self.arms)
 
     @property
     def has_constant_conditions(self) -> bool:
@@ -112,7 +88,8 @@ class Plan:
 
     @property
     def holds_function(self) -> bool:
-        return any(arm.removals is not None and arm.removals._holds_function for arm in self.arms)
+        rules = any(arm.removals is not None and arm.removals._holds_function for arm in self.arms)
+        return rules or any(arm.lost is not None and arm.lost.structure.law.holds_function for arm in self.arms)
 
     def settings(self) -> dict[str, Any]:
         """The options as given, flat, for a table's columns. What all arms share has no label."""
@@ -126,51 +103,21 @@ class Plan:
         return first | {f"{label}.{key}": value for label, own in each.items() for key, value in own.items()}
 
     def description(self) -> list[dict[str, Any]]:
-        """The same for all spellings of a plan. It seeds the plan's samples, so it must never change, and an option
-        that is added later appears only where it is set.
-        """
-
-        def later(arm: ArmPlan) -> dict[str, Any]:
-            stated = {x: one.plain for x, one in arm.conditions.items() if x != RAISED or not one.is_constant}
-            options = {"label": arm.label * ("arms" in self.given), "conditions": stated, "masked": arm.masked}
-            return {key: value for key, value in options.items() if value}
-
-        return [
-            {
-                "n": arm.n,
-                "m": arm.m,
-                "removals": arm.removals._settings if arm.removals else scheme_text(arm.scheme or ()),
-                "adapt_at": str(arm.adapt_at),
-                "stop_at": str(arm.stop_at),
-                "group_size": arm.group_size,
-                **later(arm),
-            }
-            for arm in self.arms
-        ]
+        """This seeds the plan's samples, so it must never change."""
+        joint = {"joint": True} if self.joint else {}
+        return [arm.description() | ({"label": arm.label} if "arms" in self.given else {}) | joint for arm in self.arms]
 
     def __repr__(self) -> str:
         return f"Plan({', '.join(f'{key}={value!r}' for key, value in self.given.items())})"
 
 
-def shared_conditions(conditions: Any, accelerate_at: Any) -> dict[str, Profile]:
-    if not isinstance(conditions, Mapping | None):
-        raise InputError("conditions must be a table, such as { volts = 10 }.")
-    found = {}
-    for name, given in (conditions or {}).items():
-        with place(f"conditions {quoted(name)}"):
-            if name == RAISED:
-                raise InputError("that name is kept for accelerate_at. Rename it.")
-            found[name] = Profile.parse(given)
-    return found if accelerate_at is None else found | {RAISED: Profile.raised_from(accelerate_at)}
-
-
-def _arms(shared: Mapping[str, Any], given: Any) -> list[ArmPlan]:
+def _arms(shared: Mapping[str, Any], given: Any, joint: bool) -> list[ArmPlan]:
     if not isinstance(given, Mapping) or not 2 <= len(given) <= limits.ARMS:
         raise InputError(
             f"arms must be a table of 2 to {limits.ARMS} labels, such as {{ a = {{ n = 10 }}, b = {{}} }}."
         )
-    arms = []
-    for label, own in given.items():
+    arms = _joint_arms(shared, given) if joint else []
+    for label, own in () if joint else given.items():
         with place(f"arms {quoted(label)}"):
             arms.append(ArmPlan.stated(_inherit(shared, own), str(label)))
     if any(RAISED in arm.conditions for arm in arms):  # An arm without accelerate_at stays at the use condition.
@@ -178,34 +125,23 @@ def _arms(shared: Mapping[str, Any], given: Any) -> list[ArmPlan]:
     return arms
 
 
-def _plain(value: Any) -> Any:
-    """A checked number as JSON can hold it."""
-    return "inf" if value == math.inf else value.item() if hasattr(value, "item") else value
-
-
-def _sizes(given: Any, n: Any, m: Any, has_rule: bool) -> tuple[int, int, Scheme | None]:
-    n = None if n is None else checks.whole("n", n, 1, limits.UNITS)
-    m = None if m is None else checks.whole("m", m, 1, limits.SCHEME_LENGTH)
-    if given is not None:
-        if has_rule:
-            raise InputError("a plan takes a scheme or a removal rule, not both. With a rule, give n and m.")
-        scheme = parse_scheme(given)
-        found = {"m": (m, len(scheme)), "n": (n, len(scheme) + sum(scheme))}
-        for name, (stated, implied) in found.items():
-            if stated not in (None, implied):
-                raise InputError(
-                    f"the scheme {quoted(scheme_text(scheme))} has m = {found['m'][1]} failures among "
-                    f"n = {found['n'][1]} units, but {name} = {stated}. Set {name} = {implied}, or leave it out."
-                )
-        return found["n"][1], found["m"][1], scheme
-    if n is None or (has_rule and m is None):
-        raise InputError("a removal rule needs n and m." if has_rule else "a plan needs a scheme, or n (and m).")
-    m = m or checks.whole("n, for a complete sample,", n, 1, limits.SCHEME_LENGTH)
-    if m > n:
-        raise InputError(f"m = {m} failures cannot come from n = {n} units. Make m at most {n}.")
-    if has_rule:
-        checks.whole("n - m, under a removal rule,", n - m, 0, limits.RANDOM_REMOVALS)
-    return n, m, None if has_rule else type2(n, m)
+def _joint_arms(shared: Mapping[str, Any], given: Mapping[str, Any]) -> list[ArmPlan]:
+    sizes = []
+    for label, own in given.items():
+        with place(f"arms {quoted(label)}"):
+            if not isinstance(own, Mapping) or "n" not in own or own.keys() - set(_JOINT_ARM_KEYS):
+                raise InputError("in a joint test, an arm gives its n and any conditions. The other keys are shared.")
+            sizes.append(checks.whole("n", own["n"], 1, limits.JOINT_UNITS))
+    if stray := [key for key in ("times", "lost", "unseen") if key in shared]:
+        raise InputError(f"{stray[0]} does not go with joint. Leave one out.")
+    stated = shared if "scheme" in shared else {"n": sum(sizes), **shared}
+    if (total := ArmPlan.stated(stated).n) != sum(sizes):
+        raise InputError(
+            f"joint: the {'scheme' if 'scheme' in shared else 'plan'} has {total} units, and the arms' n add up to "
+            f"{sum(sizes)}. Make them agree."
+        )
+    arms = (ArmPlan.stated(_inherit(stated, {**own, "n": total}), str(label)) for label, own in given.items())
+    return [replace(arm, n=n, given={**arm.given, "n": n}, pooled=total) for arm, n in zip(arms, sizes, strict=True)]
 
 
 def _inherit(first: Mapping[str, Any], second: Any) -> dict[str, Any]:
@@ -215,7 +151,7 @@ def _inherit(first: Mapping[str, Any], second: Any) -> dict[str, Any]:
         checks.choice("key", key, ARM_KEYS)
     inherited = dict(first)
     if "scheme" in second:
-        inherited = {key: value for key, value in first.items() if key not in _SIZE_KEYS}
+        inherited = {key: value for key, value in first.items() if key not in SIZE_KEYS}
     elif "removals" in second and "scheme" in first:
         scheme = parse_scheme(inherited.pop("scheme"))
         inherited |= {"n": len(scheme) + sum(scheme), "m": len(scheme)}

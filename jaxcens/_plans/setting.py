@@ -9,11 +9,12 @@ from jaxcens._base.deferred import Array
 from jaxcens._families.basics import Params
 from jaxcens._families.priors import Prior
 from jaxcens._models.observations import Condition, Observed
-from jaxcens._models.sample import Rows, joined
+from jaxcens._models.sample import Rows
 from jaxcens._models.structure import Structure
 from jaxcens._models.truth import Truth
 from jaxcens._numerics import streams
-from jaxcens._plans.generate import Arm, Generator, prepare_plan, with_units
+from jaxcens._plans.generate import Generator, prepare_plan
+from jaxcens._plans.numbers import Arm
 from jaxcens._plans.plan import Plan
 
 _TRUTH, METHOD = 2, 3  # Sub-streams of a replication; the others are its arms.
@@ -44,11 +45,9 @@ class Setting(NamedTuple):
 
     def blank(self, data: SettingData) -> Rows:
         """Rows with the fields and shapes of a sample, known without tracing the generator."""
-        parts = []
-        for arm in data.arms:
-            rows = Rows(arm.scheme, arm.scheme, arm.scheme, cause=arm.scheme if self.structure.causes else None)
-            parts.append(with_units(rows, arm.units, len(data.arms) > 1, np))
-        return joined(parts, np.concatenate)
+        columns = [arm.scheme for arm in data.arms]
+        parts = [Rows(x, x, x, cause=x if self.structure.causes else None) for x in columns]
+        return self.generator.assembled(np, parts, data.arms)
 
 
 def prepare_setting(truth: Truth, plan: Plan, seed: int, least_rows: int = 0) -> tuple[Setting, SettingData]:
@@ -63,13 +62,18 @@ def prepare_setting(truth: Truth, plan: Plan, seed: int, least_rows: int = 0) ->
 
 def observed_under(plan: Plan, structure: Structure, rows: Rows) -> Observed:
     """A batch that was drawn under this plan, without padding, with the names of its arms, causes and conditions."""
-    position = np.repeat(np.arange(len(plan.arms)), [arm.m for arm in plan.arms])
+    position = np.repeat(np.arange(len(plan.arms)), [arm.rows(len(structure.causes)) for arm in plan.arms])
     conditions = {}
     for name in plan.arms[0].conditions:
         profiles = tuple(dict.fromkeys(arm.conditions[name] for arm in plan.arms))
         index = np.array([profiles.index(arm.conditions[name]) for arm in plan.arms])[position]
         conditions[name] = Condition(profiles, np.broadcast_to(index, rows.time.shape))
     labels = structure.arms or tuple(arm.label for arm in plan.arms if arm.label)
+    group = rows.group if any(arm.group_size > 1 for arm in plan.arms) else None
     return Observed(
-        rows._replace(knots=None, levels=None, rates=None), labels, structure.causes, conditions, bool(structure.arms)
+        rows._replace(group=group, knots=None, levels=None, rates=None),
+        labels,
+        structure.causes,
+        conditions,
+        bool(structure.arms),
     )

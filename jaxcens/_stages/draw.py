@@ -16,13 +16,12 @@ from jaxcens._engine.programs import Level
 from jaxcens._families.basics import Params
 from jaxcens._families.catalogue import LAWS
 from jaxcens._models.likelihood import is_valid
-from jaxcens._models.sample import Rows, joined, plan_rows, select
+from jaxcens._models.sample import Rows, plan_rows, select
 from jaxcens._models.structure import Structure
 from jaxcens._models.truth import Truth
 from jaxcens._numerics import streams
 from jaxcens._numerics.elementary import total
-from jaxcens._plans.censor import censor_arm
-from jaxcens._plans.generate import Generator, prepare_plan, with_units
+from jaxcens._plans.generate import Generator, prepare_plan
 from jaxcens._plans.plan import Plan
 from jaxcens._plans.setting import Setting, SettingData, prepare_setting
 
@@ -87,14 +86,8 @@ def draw_level(setting: Setting, rows: int) -> Level:
 def _censor(generator: Generator, sizes: tuple[int, ...], block: int, data: Any, first: Array) -> Rows:
     key, lives, arms = data
 
-    def one(index: Array) -> Rows:
-        parts = enumerate(zip(lives, sizes, generator.mechanisms, arms, strict=True))
-        own = [censor_arm(streams.fold(streams.fold(key, index), i), *arm) for i, arm in parts]
-        return joined(
-            (with_units(x, arm.units, len(arms) > 1) for x, arm in zip(own, arms, strict=True)), jnp.concatenate
-        )
-
-    return jax.vmap(one)(first + jnp.arange(block))
+    indices = first + jnp.arange(block)
+    return jax.vmap(lambda index: generator.on_lifetimes(streams.fold(key, index), lives, sizes, arms))(indices)
 
 
 def _model_calls(model: Truth, plan: Plan, count: int, seed: int, key: np.ndarray | None) -> Iterator[tuple[Call, int]]:
@@ -129,7 +122,8 @@ def sample_blocks(
     """Samples without padding, from a model or from each arm's real lifetimes. One ``key`` for several plans gives
     them common random numbers.
     """
-    real, executor = np.concatenate([np.arange(plan_rows(arm.m)) < arm.m for arm in plan.arms]), current()
+    counts = [arm.rows(len(source.structure.causes) if isinstance(source, Truth) else 0) for arm in plan.arms]
+    real, executor = np.concatenate([np.arange(plan_rows(count)) < count for count in counts]), current()
     if isinstance(source, Truth):
         calls, (low, high) = _model_calls(source, plan, replications, seed, key), source.structure.law.support
     else:

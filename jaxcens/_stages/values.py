@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -10,12 +11,13 @@ from jaxcens._base.deferred import Array
 from jaxcens._engine.executor import Kernel, current, kernel
 from jaxcens._engine.programs import Level
 from jaxcens._families.basics import Params, Time
+from jaxcens._models.likelihood import interval_chances, likelihood_of
 from jaxcens._models.lives import log_sum
-from jaxcens._models.sample import Units
+from jaxcens._models.sample import Rows, Units
 from jaxcens._models.structure import Structure
 from jaxcens._models.targets import Target
 from jaxcens._models.truth import Truth
-from jaxcens._numerics.linalg import jacobian
+from jaxcens._numerics.linalg import derivatives, jacobian
 
 _BLOCK = 2048
 
@@ -61,6 +63,27 @@ def _target_slopes(structure: Structure, free: tuple[str, ...], target: Target, 
     return _slopes(lambda p: target.value(structure, p), free, p)[1]
 
 
+@kernel(static=2, level=Level.QUICK)
+def _interval_slopes(structure: Structure, free: tuple[str, ...], p: Params, *given: Any) -> tuple[Array, Array]:
+    return _slopes(lambda p: interval_chances(structure, p, *given), free, p)
+
+
+@kernel(static=2, level=Level.BRISK)
+def _curvatures(structure: Structure, free: tuple[str, ...], p: Params, samples: Rows) -> Array:
+    def one(rows: Rows) -> Array:
+        function, point = likelihood_of(structure, rows), jnp.stack([p[name] for name in free])
+        return -derivatives(lambda x: function({**p, **dict(zip(free, x, strict=True))}), point)[2]
+
+    return jax.lax.map(one, samples, batch_size=32)
+
+
+def observed_information(truth: Truth, samples: Rows) -> np.ndarray:
+    """Of each sample of a batch, at the true values."""
+    if not truth.free:
+        return np.zeros((len(samples.time), 0, 0))
+    return np.asarray(_curvatures(truth.structure, truth.free, truth.values(), samples))
+
+
 def target_gradient(truth: Truth, target: Target) -> np.ndarray:
     return np.asarray(_target_slopes(truth.structure, truth.free, target, truth.values()))
 
@@ -93,6 +116,12 @@ class Lifetimes:
 
     def mean(self) -> float:
         return float(_mean(self.structure, self.truth.values(), self.units))
+
+    def interval_chances(self, times: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The chances of failing between these times, by cause and then in all, with their gradients."""
+        free = self.truth.free or tuple(self.truth.params)
+        chances, slopes = _interval_slopes(self.structure, free, self.truth.values(), self.units, times, float(size))
+        return chances, slopes[..., : len(self.truth.free)]
 
     def scores(self, time: np.ndarray, log_time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each cause's share of the hazard, and the gradient of its ln h in the free parameters, along new last axes.

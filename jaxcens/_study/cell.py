@@ -77,7 +77,9 @@ def sharing_kernels(cells: list[Cell], replications: int) -> list[Cell]:
     """Pad short plans to a longer one's size wherever the extra rows cost less than compiling again."""
 
     def place_of(cell: Cell) -> tuple[int, int]:
-        return cell.method.row_cost, plan_rows(max(arm.m for arm in cell.plan.arms))
+        return cell.method.row_cost, plan_rows(
+            max(arm.rows(len(cell.model.structure.causes)) for arm in cell.plan.arms)
+        )
 
     counts, shared, current = Counter(map(place_of, cells)), {}, (0, 0)
     for cost, size in sorted(counts, reverse=True):

@@ -40,8 +40,8 @@ class ReadyCell:
     @property
     def kind(self) -> Any:
         """Equal for cells that can share a batch."""
-        shapes = tuple(map(np.shape, jax.tree.leaves((self.setting_data, self.method_data))))
-        return self.setting, self.cell.problem, self.analyser, shapes
+        leaves, tree = jax.tree.flatten((self.setting_data, self.method_data))
+        return self.setting, self.cell.problem, self.analyser, tree, tuple(map(np.shape, leaves))
 
 
 class Span(NamedTuple):

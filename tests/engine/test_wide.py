@@ -77,3 +77,8 @@ def test_a_fit_obeys_its_device(cli):
 def test_a_tpu_is_never_chosen(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
     assert devices.find_devices()[0].platform == "cpu"
+
+
+def test_kept_chunks_stay_small(cells):
+    jobs = [job for group in pack(cells, {name: [(0, 10**6)] for name in cells}, CARD, 1, keep=True) for job in group]
+    assert max(span.stop - span.start for job in jobs for span in job.spans) <= 20_000

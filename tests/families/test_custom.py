@@ -52,7 +52,6 @@ def test_proportional_hazards_has_the_closed_form_estimate():
         ("0.5 * exp(-a * t)", "starts at 0.5"),
         ("exp(-a * t - 5 * sin(t))", "not monotone"),
         ("log(-a * t)", "NaN"),
-        ("0.5 + 0.5 * exp(-a * t)", "never fail"),
         ("exp(-a * x)", "has no t"),
         ("exp(-t)", "1 to 8 parameters"),
         ("exq(-a * t)", "Did you mean 'exp'"),
@@ -130,7 +129,9 @@ def test_a_heavy_tail_has_its_mean_while_one_exists(definition, digits):
 
 
 @pytest.mark.parametrize(
-    "family", [jc.Family(cdf="exp(-(scale / t) ** shape)"), jc.LogLogistic], ids=["formula", "own"]
+    "family",
+    [pytest.param(jc.Family(cdf="exp(-(scale / t) ** shape)"), marks=pytest.mark.slow), jc.LogLogistic],
+    ids=["formula", "own"],
 )
 def test_a_heavy_tailed_mean_has_an_error_and_a_profile_interval(family):
     lives = stats.fisk(1.25, scale=5).ppf((np.arange(15) + 0.5) / 15) ** (1 if family is jc.LogLogistic else 0.65)

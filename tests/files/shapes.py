@@ -23,6 +23,10 @@ DATES = "2021-01-04,2021-05-04,F\n2021-01-11,2021-12-17,F\n2021-02-01,2022-03-18
 
 # These read alike as CSV, as a workbook and as a DataFrame.
 TABLES = {
+    "entry age": (table("time,status,Age at entry", (1, 0), AGES), MIXED),
+    "unit that never ran": ("time,status\n120,1\n340,0\n0,0\n", (2, 1, 460)),
+    "intervals": ("lower,upper\n,100\n100,250\n520,\n", (3, 2, 870)),
+    "left and right": ("L,R\n5,100\n100,250\n520,\n", (3, 2, 870)),
     "letters": (table("Time,F/S", "FS"), MIXED),
     "letters under any heading": (table("Time,xyz", "FC"), MIXED),
     "replaced": (table("Hours,Condition", ("Replaced", "In service")), MIXED),
@@ -182,7 +186,6 @@ QUESTIONS = {
     "unknown lists side by side": ("Rikkoutui,Kesti\n412,600\n530,900\n655,\n", (5, 3, 3097)),
     "T for temperature": (table("Hours,T", (40, 80)), COMPLETE),
     "time of day": ("Date,Time,Hours\n2021-01-04,08:30:00,120\n2021-01-05,09:10:00,340\n", (2, 2, 460)),
-    "entry age": (table("time,status,Age at entry", (1, 0), AGES), MIXED),
     "last inspection": (table("State End Time,State F or S,Last Inspected", "FS", AGES), MIXED),
     "start and stop": ("start,stop,event\n10,50,1\n20,90,0\n", (2, 1, 110)),
     "reason for removal": (table("Hours,Reason for removal", ("Bearing", "Preventive maintenance")), MIXED),
@@ -191,7 +194,6 @@ QUESTIONS = {
     "unknown status and unknown count": (table("Hours,Xyz,Darab", ("hajosi", "toimii"), COUNTS), COUNTED),
     "dates as numbers": ("Start date,Failure date\n44200,44320\n44207,44547\n", (2, 2, 460)),
     "thousands": ('time,status\n"1,234",1\n5,0\n', (2, 1, 1239)),
-    "unit that never ran": ("time,status\n120,1\n340,0\n0,0\n", (2, 1, 460)),
 }  # fmt: skip
 
 # No option makes these right, so the message has to give the cause.
@@ -202,8 +204,6 @@ REFUSALS = {
     "two times or thousands": ("time\n150 340\n560 900\n", "line 2.*one number or two"),
     "a mistyped count": (table("Hours,Status,No. of units", "FS", (1, 2.5, 1, 1, 1, 1, 1, 9)), "line 3: count"),
     "counts with words": ("Hours,Number of units\n5,2 pcs\n7,3 pcs\n", "line 2: count"),
-    "intervals": ("lower,upper\n,100\n100,250\n520,\n", "lower end of an interval"),
-    "left and right": ("L,R\n5,100\n100,250\n520,\n", "end of an interval"),
     "left-censored": (table("time,status", ("failed", "left")), "left- or interval-censored"),
     "ranges": ("Hours,Qty\n0-100,3\n100-200,5\n", "range of times"),
     "less than": ("Hours\n120\n<50\n", "line 3.*range of times"),

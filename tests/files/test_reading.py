@@ -29,7 +29,7 @@ def test_the_notes_give_roles_codes_units_and_unused_columns():
 def test_the_notes_say_when_nothing_marks_a_survivor():
     notes = read({"time": [1, 2], "cause": ["wear", "shock"]}).notes
     assert "No column gives a status, so each row is a failure." in notes
-    assert "Failures of every cause in 'cause' count alike." in notes
+    assert "Failures of every cause in 'cause' count alike; --causes tells them apart." in notes
 
 
 def test_failed_names_a_value_that_occurs():

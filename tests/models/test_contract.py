@@ -33,6 +33,7 @@ def test_samples_match_units_on_test(case):
         assert_same_means(statistics(batch.time, batch.failed * own, batch.leaving * own, causes), by_hand)
 
 
+@pytest.mark.filterwarnings("ignore:A threshold makes")
 @each_model
 def test_intervals_cover_and_a_fit_repeats_the_study(case):
     """The samples are of moderate size, so a coverage may be off by a point besides its Monte Carlo error."""

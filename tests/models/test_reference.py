@@ -52,7 +52,8 @@ def test_a_fit_matches_survreg(name):
 
 def test_the_pareto_has_its_closed_form_and_no_wald_error_for_its_scale():
     times = np.array([2.5, 3, 4.2, 7, 19]) * 1e-4
-    fit = jc.fit("pareto", times)
+    with pytest.warns(jc.JaxcensWarning, match="no Wald error"):
+        fit = jc.fit("pareto", times)
     assert fit.params == pytest.approx({"shape": 5 / np.log(times / times[0]).sum(), "scale": times[0]})
     assert np.isnan(fit.se("scale"))
 

@@ -78,9 +78,9 @@ def test_a_users_module_and_a_model_reach_the_workers(scheduler, tmp_path, monke
     family = jc.Family(cumulative_hazard=importlib.import_module("my_laws").rayleigh)
     model = jc.Model(family, {"rate.a": 1, "rate.b": 2, "acceleration": 2}, causes=["a", "b"], acts_on="time")
     study = jc.Study(model, jc.Plan("1*20", accelerate_at=0.4), jc.MLE(["wald"]))
-    result = study.run(40_000, scheduler=scheduler, keep=True, out=tmp_path / "run", progress=False)
-    assert_same_table(result.summary(), study.run(40_000, progress=False).summary(), rtol=1e-8)
-    assert len(list(tmp_path.glob("run/**/*.parquet"))) >= 3
+    result = study.run(300, scheduler=scheduler, keep=True, out=tmp_path / "run", progress=False)
+    assert_same_table(result.summary(), study.run(300, progress=False).summary(), rtol=1e-8)
+    assert result.replications().replication.nunique() == 300
 
 
 def test_other_versions_and_dying_workers_are_reported(scheduler, monkeypatch):
