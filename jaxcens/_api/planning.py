@@ -10,7 +10,8 @@ from jaxcens._api.plans import Plan
 from jaxcens._api.public import inner, opened
 from jaxcens._base.view import Measured
 from jaxcens._design import describe as describing
-from jaxcens._design import order_intervals, search, tune
+from jaxcens._design import design as designing
+from jaxcens._design import order_intervals, tune
 
 
 def describe(model: Model, plan: Any, *, replications: int | None = None, seed: int = 0) -> describing.Description:
@@ -45,7 +46,7 @@ def _reading(function: Any) -> Any:
     return call
 
 
-design, smallest_test = opened(search.design), opened(search.smallest_test)
+design, smallest_test = opened(designing.design), opened(designing.smallest_test)
 quantile_interval = _reading(order_intervals.quantile_interval)
 prediction_interval = _reading(order_intervals.prediction_interval)
 tolerance_bound = _reading(order_intervals.tolerance_bound)

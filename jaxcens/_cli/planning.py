@@ -21,8 +21,9 @@ from jaxcens._cli.options import (
 from jaxcens._cli.output import show, show_json
 from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design import describe as describing
-from jaxcens._design import search
+from jaxcens._design import design as designing
 from jaxcens._design.tables import DURATION_QUANTILES, description_view
+from jaxcens._design.timing import CHOICES
 from jaxcens._design.tune import tune_removals
 from jaxcens._plans.scheme import parse_scheme
 
@@ -74,14 +75,13 @@ def design(
     typed: Typed,
     criterion: Annotated[str, Option(help="interval_mass(p), det, trace, variance(TARGET) or duration.")],
     family: FamilyOptions,
-    n: Annotated[int | None, Option("--n", help="Units on test. Leave it out to find the fewest.")] = None,
-    m: Annotated[int | None, Option("--m", help="Failures to observe. Leave it out to find the fewest.")] = None,
+    plan: PlanOptions,
+    choose: Annotated[str | None, Option(metavar="KEY", help=f"Find the best of: {', '.join(CHOICES)}.")] = None,
     goal: Annotated[float | None, Option(help="With one of --n and --m: the value to reach.")] = None,
     params: Params = None,
     fixed: Fixed = None,
     causes: Causes = None,
     level: Annotated[float, Option(help="The level of interval_mass.")] = 0.95,
-    group_size: GroupSize = 1,
     max_duration: Annotated[float | None, Option(help="A limit on the expected duration.")] = None,
     max_removals: Annotated[
         str | None,
@@ -95,21 +95,30 @@ def design(
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
-    """The best scheme, or the smallest test that reaches a goal."""
+    """The best scheme or time. Without one of --n and --m, the smallest test that reaches a goal."""
     model = family.model(params, fixed, causes) if family.given or params else None
-    options: dict[str, Any] = {"level": level, "group_size": group_size, "max_duration": max_duration, "seed": seed}
+    options: dict[str, Any] = {"level": level, "max_duration": max_duration, "seed": seed, **plan.options()}
+    n, m, choose = options.pop("n", None), options.pop("m", None), choose and choose.replace("-", "_")
     options |= {"max_removals": None if max_removals is None else parse_scheme(max_removals), "progress": not quiet}
     options |= {"efficiency": efficiency, "top": top, "exhaustive": exhaustive, "evaluations": evaluations}
-    if n is None or m is None:
-        found = search.smallest_test(criterion, model, n=n, m=m, goal=goal, **options)
+    if (n is None or m is None) and not (choose or plan.times or plan.scheme or plan.arms):
+        found: Any = designing.smallest_test(criterion, model, n=n, m=m, goal=goal, **options)
     elif goal is not None:
         raise InputError("--goal asks for the smallest n or m. Leave one of them out.")
     else:
-        found = search.design(n, m, criterion, model, **options)
+        found = designing.design(n, m, criterion, model, choose=choose, **options)
     by_mass = criterion.strip().startswith("interval_mass")
     typed.need(by_mass, "the criterion interval_mass", "level")
-    typed.need(not by_mass or max_duration, "a criterion or limit that needs a model", "params", *names_in(family))
+    typed.need(
+        not by_mass or max_duration or choose or plan.options().keys() - {"n", "m", "group_size"},
+        "a criterion or limit that needs a model",
+        "params",
+        *names_in(family),
+    )
     typed.need(not by_mass and criterion.strip() != "duration", "a criterion of precision", "fixed")
+    if choose:
+        show(view_of(found), vars(found) | {"trade": [one._asdict() for one in found.trade]}, as_json)
+        return
     typed.need(not found.exhaustive, "the heuristic search (--heuristic)", "evaluations", "seed")
     content = vars(found) | {name: getattr(found, name)._asdict() for name in ("best", "worst", "type2")}
     show(view_of(found), content | {"near_best": [one._asdict() for one in found.near_best]}, as_json)

@@ -85,8 +85,8 @@ class Course:
         """P(this failure comes before z), by scheme and z. Stage -1 is that of the last unit."""
         weights = paths.weights[:, stage] if stage >= 0 else np.einsum("ij,ijk->ik", paths.at_risk == 1, paths.weights)
         found = weights @ _order_cdf(self.arm.n, self.rank[:, None], np.minimum(z, self.adapt_level))
-        likely = (paths.adapting > _NEGLIGIBLE).any(axis=0)
-        for first in np.flatnonzero(likely if stage < 0 else likely[: stage + 1]):
+        likely = paths.adapting.max(axis=0) > _NEGLIGIBLE
+        for first in np.flatnonzero(likely if stage < 0 else likely[: stage + 1]).tolist():
             size, place = np.unique(paths.at_risk[:, first, None], return_inverse=True)
             later = _order_cdf(size[:, None], size[:, None] if stage < 0 else stage - first + 1, z - self.adapt_level)
             found = found + paths.adapting[:, first, None] * later[place.ravel()]

@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple, cast
@@ -45,19 +45,30 @@ class Criterion:
 
     def __call__(self, numbers: Numbers, expected: Array, scheme: Array) -> tuple[Array, Array]:
         """The value, and by how much the scheme misses its limits. ``expected`` is by stage and column."""
-        offered, column, miss = {"scheme": scheme}, 2 * (self.kind == "interval_mass"), jnp.zeros(())
+        offered, column = {"scheme": scheme}, 2 * (self.kind == "interval_mass")
+        if self.kind == "interval_mass":
+            starts = jnp.sum(numbers.table[: len(scheme), 0] <= 1 - (numbers.level - ROUNDING))
+            offered |= {"beyond": expected[:, 0], "mass": expected[:, 1], "starts": starts}
         if {"means", "duration"} & set(self.takes):
             means = jnp.where(expected[:, column + 1] > 0, jnp.inf, expected[:, column])
             offered, column = offered | {"means": means, "duration": means[-1]}, column + 2
-            miss = jnp.where(means[-1] > numbers.max_duration, 1 - numbers.max_duration / means[-1], 0)
         if "information" in self.takes:
             entry = np.zeros((self.parameters,) * 2, int)
             entry[np.tril_indices(self.parameters)] = np.arange(column, expected.shape[1])
             offered["information"] = reduce(jnp.add, tuple(expected))[np.maximum(entry, entry.T)]
+        return self.judge(numbers, offered)
+
+    def judge(self, numbers: Numbers, offered: Mapping[str, Array]) -> tuple[Array, Array]:
+        """The same, from a plan's properties by name."""
+        miss = jnp.zeros(())
+        if "duration" in offered:
+            miss = jnp.where(
+                offered["duration"] > numbers.max_duration, 1 - numbers.max_duration / offered["duration"], 0
+            )
         if self.kind == "interval_mass":
-            level, plain = numbers.level - ROUNDING, numbers.table[: len(scheme), 0]
-            value = _least_mass(expected[:, 0], expected[:, 1], level, jnp.sum(plain <= 1 - level))
-            miss += jnp.maximum(level - (expected[-1, 0] - expected[0, 0]), 0)
+            level, beyond = numbers.level - ROUNDING, offered["beyond"]
+            value = _least_mass(beyond, offered["mass"], level, offered["starts"])
+            miss += jnp.maximum(level - (beyond[-1] - beyond[0]), 0)
         elif self.function is not None:
             wanted = inspect.signature(self.function).parameters
             value = jnp.asarray(self.function(**{name: offered[name] for name in _OFFERED if name in wanted}), float)
@@ -95,23 +106,22 @@ def _least_mass(beyond: Array, mass: Array, level: Array, starts: Array) -> Arra
     return jnp.min(jnp.append(mass, jnp.inf)[ends] - mass)
 
 
-def _searchable(model: Truth, needs_information: bool) -> Truth:
+def check_plain(model: Truth) -> None:
+    """For a search that is told nothing of the plan but its size."""
     structure = model.structure
     if extra := [*structure.conditions, *(f"the sample {label}" for label in structure.arms)]:
-        raise InputError(f"the search plans one arm. Remove {extra[0]} from the model, or compare plans with describe.")
-    if needs_information and any(structure.base_of[name] == structure.law.edge for name in model.free):
-        raise InputError("a free threshold has no Fisher information. Fix it, or use another criterion.")
+        raise InputError(f"the model has {extra[0]}, and the plan does not. Give it conditions, arms or accelerate_at.")
     if all(structure.law.never_fails(structure.own(model.params, Units(), cause)) for _, cause in structure.parts):
-        raise InputError(
-            "some units of this model never fail, so a test needs a time limit. Use describe with stop_at."
-        )
-    return model
+        raise InputError("some units of this model never fail, so a test needs a time limit. Give stop_at.")
 
 
 class Question:
     """A criterion as the user states it, checked, with all that it needs except n."""
 
-    def __init__(self, given: Any, model: Truth | None, level: float, max_duration: float | None, size: int) -> None:
+    def __init__(
+        self, given: Any, model: Truth | None, level: float, max_duration: float | None, size: int, timed: bool
+    ) -> None:
+        """A ``timed`` plan has rules that depend on the time, so every criterion then needs the model."""
         self.level, self.group_size, self.p, self.target = checks.levels([level])[0], size, None, None
         self.max_duration = math.inf if max_duration is None else checks.number("max_duration", max_duration, 0)
         inner = re.fullmatch(r"\s*variance\s*\((.+)\)\s*", given) if isinstance(given, str) else None
@@ -125,10 +135,12 @@ class Question:
             if kind == "interval_mass":
                 self.p = checks.number("p in the criterion", arguments[0], 0, 1)
         takes = (takes | ({"duration"} if max_duration is not None else set())) - {"scheme"}
-        if takes and model is None:
+        if (takes or timed) and model is None:
             raise InputError("this criterion or limit depends on the lifetimes. Give a model (--family and --param).")
-        self.model = cast(Truth, known_model(model) if takes else None)
-        free = len(_searchable(self.model, "information" in takes).free) if takes else 0
+        self.model = cast(Truth, known_model(model) if takes or timed else None)
+        free = len(self.model.free) if takes else 0
+        if "information" in takes and not self.model.is_regular:
+            raise InputError("a free threshold has no Fisher information. Fix it, or use another criterion.")
         if "information" in takes and not free:
             raise InputError("every parameter is fixed, so there is no information. Free at least one.")
         if inner:

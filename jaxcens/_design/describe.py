@@ -52,8 +52,7 @@ class Description(Displayed):
         self.model: Any = source.model
         self.plan: Any = source.plan
         self.replications = source.replications
-        self.parameters, structure = source.model.free, source.model.structure
-        self._is_regular = all(structure.base_of[name] != structure.law.edge for name in self.parameters)
+        self.parameters, self._is_regular = source.model.free, source.model.is_regular
         self._known: dict[str, Valued] = {}
 
     def _quantity(self, name: str) -> "Valued":

@@ -12,7 +12,7 @@ from jaxcens._base.cores import usable_cores
 from jaxcens._base.progress import progress_bar
 from jaxcens._design.compositions import Compositions
 from jaxcens._design.evaluation import Evaluator
-from jaxcens._design.leaders import Leaders
+from jaxcens._design.leaders import Judge, Leaders
 
 Batch = tuple[np.ndarray, int, Callable[[np.ndarray], np.ndarray]]
 _SHARING_PAYS = 1_000_000
@@ -20,7 +20,7 @@ _MOST_SHARED_STAGES = 24
 _ONE_BY_ONE = 2**14
 
 
-def _singly(evaluator: Evaluator, schemes: Compositions, total: int) -> Iterator[Callable[[], Batch]]:
+def _singly(evaluator: Judge, schemes: Compositions, total: int) -> Iterator[Callable[[], Batch]]:
     def batch(first: int) -> Batch:
         listed = schemes.at(total, np.arange(first, min(first + _ONE_BY_ONE, schemes.count(total))))
         value, miss = evaluator.each(listed)
@@ -58,9 +58,13 @@ def _in_tiles(evaluator: Evaluator, caps: Sequence[int], total: int) -> Iterator
         yield partial(batch, own)
 
 
-def search_all(evaluator: Evaluator, schemes: Compositions, total: int, leaders: Leaders, show: bool) -> None:
+def search_all(evaluator: Judge, schemes: Compositions, total: int, leaders: Leaders, show: bool) -> None:
     shares = schemes.count(total) > _SHARING_PAYS and 4 <= len(schemes.caps) <= _MOST_SHARED_STAGES
-    jobs = _in_tiles(evaluator, schemes.caps, total) if shares else _singly(evaluator, schemes, total)
+    jobs = (
+        _in_tiles(evaluator, schemes.caps, total)
+        if shares and isinstance(evaluator, Evaluator)
+        else _singly(evaluator, schemes, total)
+    )
     running: deque[Future[Batch]] = deque()
     with ThreadPoolExecutor(usable_cores()) as pool, progress_bar("Schemes", schemes.count(total), show) as advance:
         while True:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxcens._base.progress import progress_bar
-from jaxcens._design.evaluation import Evaluator
-from jaxcens._design.leaders import Leaders
+from jaxcens._design.leaders import Judge, Leaders
 
 _WALKERS = 512
 _HOTTEST, _COLDEST = 0.3, 0.002
@@ -15,7 +14,7 @@ _SHARE_FOR_WORST = 0.1
 
 
 class _Walk:
-    def __init__(self, evaluator: Evaluator, caps: Sequence[int], total: int, leaders: Leaders, seed: int) -> None:
+    def __init__(self, evaluator: Judge, caps: Sequence[int], total: int, leaders: Leaders, seed: int) -> None:
         self.evaluator, self.caps, self.total, self.leaders = evaluator, np.array(caps), total, leaders
         self.random = np.random.default_rng(seed)
         self.seen: dict[bytes, tuple[float, float]] = {}
@@ -86,7 +85,7 @@ class _Walk:
 
 
 def search_some(
-    evaluator: Evaluator, caps: Sequence[int], total: int, leaders: Leaders, budget: int, seed: int, show: bool
+    evaluator: Judge, caps: Sequence[int], total: int, leaders: Leaders, budget: int, seed: int, show: bool
 ) -> None:
     walk = _Walk(evaluator, caps, total, leaders, seed)
     with progress_bar("Schemes", budget, show) as advance:

@@ -1,12 +1,18 @@
 """What a search keeps as the schemes stream by."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from jaxcens._plans.scheme import Scheme
 
 Entry = tuple[float, Scheme]
+
+
+class Judge(Protocol):
+    def each(self, schemes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and by how much each scheme misses its limits."""
 
 
 class Leaders:

@@ -1,7 +1,7 @@
 """The exact properties of a plan whose rules depend on the time: adaptive, hybrid, timed or inspected."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +17,8 @@ from jaxcens._plans.plan import Plan
 from jaxcens._stages.values import Lifetimes
 
 
-def courses_of(plan: Plan, lives: Sequence[Lifetimes]) -> list[Any]:
-    marks, largest = set().union(*map(marks_of, plan.arms)), max(arm.n for arm in plan.arms)
+def courses_of(plan: Plan, lives: Sequence[Lifetimes], marks: Collection[float] = ()) -> list[Any]:
+    marks, largest = set(marks).union(*map(marks_of, plan.arms)), max(arm.n for arm in plan.arms)
     nodes = (Nodes(own, arm, marks, largest) for own, arm in zip(lives, plan.arms, strict=True))
     return [Course(own) if own.arm.by_failures else Timetable(own) for own in nodes]
 

@@ -1,9 +1,7 @@
-"""``design``: the best scheme for n units and m failures. ``smallest_test``: the reverse question."""
+"""The search for the best scheme."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +15,11 @@ from jaxcens._design.leaders import Leaders
 from jaxcens._design.mixture import beyond_quantile
 from jaxcens._design.order_intervals import ROUNDING
 from jaxcens._design.tables import design_view
-from jaxcens._models.truth import Truth
+from jaxcens._plans.plan import Plan
 from jaxcens._plans.scheme import Scheme, at_risk, type2
 
 _MOST_WORK = 10**11
-"""Schemes x n x m, up to which every scheme is tried unless the user says otherwise."""
 _MOST_SCHEMES = 10**13
-_MOST_SIZES = 30
 
 
 class Choice(NamedTuple):
@@ -49,18 +45,18 @@ class Design(Displayed):
     evaluated: int
     feasible: int | None
     exhaustive: bool
+    by_clock: bool = False
+    """If so, a scheme lists the units withdrawn at each time, and its last entry stands for all the rest."""
 
     def _view(self) -> View:
         return design_view(self)
 
 
-def _caps(given: Any, n: int, m: int) -> list[int]:
-    values = [
-        checks.whole("max_removals", cap, 0, limits.UNITS) for cap in checks.several(n if given is None else given)
-    ]
-    if len(values) not in (1, m):
-        raise InputError(f"max_removals has {len(values)} entries. Give one for all stages before the last, or {m}.")
-    return [min(cap, n - m) for cap in (values * (m - 1) + [n] if len(values) == 1 else values)]
+def _caps(given: Any, total: int, stages: int) -> list[int]:
+    caps = [checks.whole("max_removals", x, 0, limits.UNITS) for x in checks.several(total if given is None else given)]
+    if len(caps) not in (1, stages):
+        raise InputError(f"max_removals has {len(caps)} entries. Give one for all stages before the last, or {stages}.")
+    return [min(cap, total) for cap in (caps * (stages - 1) + [total] if len(caps) == 1 else caps)]
 
 
 def _require_level(question: Question, n: int, m: int) -> None:
@@ -74,120 +70,66 @@ def _require_level(question: Question, n: int, m: int) -> None:
             )
 
 
-def design(
-    n: int,
-    m: int,
-    criterion: str | Callable[..., Any],
-    model: Truth | None = None,
-    *,
-    level: float = 0.95,
-    group_size: int = 1,
-    max_duration: float | None = None,
-    max_removals: int | Sequence[int] | None = None,
-    efficiency: float = 0.95,
-    top: int = 10,
-    exhaustive: bool | None = None,
-    evaluations: int = 100_000,
-    seed: int = 0,
-    progress: bool = False,
-) -> Design:
-    """Minimise ``interval_mass(p)``, ``det``, ``trace``, ``variance(TARGET)``, ``duration``, or a JAX function of any
-    of ``scheme``, ``means``, ``duration`` and ``information``.
+@dataclass(frozen=True)
+class Search:
+    """How to search, as the user states it."""
 
-    ``max_removals`` caps every stage before the last, or as a list each stage. ``near_best`` holds up to ``top``
-    schemes of at least that ``efficiency``. Past a size, a heuristic makes at most ``evaluations`` evaluations.
-    """
-    n = checks.whole("n", n, 1, limits.DESIGN_UNITS)
-    m = checks.whole("m", m, 1, n)
-    question = Question(criterion, model, level, max_duration, checks.whole("group_size", group_size, 1, 1000))
-    efficiency, leaders = (
-        checks.number("efficiency", efficiency, 0, 1, True),
-        Leaders(checks.whole("top", top, 1, 10**6)),
-    )
-    evaluations, seed = checks.whole("evaluations", evaluations, 1000, 10**7), checks.seed(seed)
-    schemes = Compositions(_caps(max_removals, n, m), n - m)
-    count = schemes.count(n - m)
-    if not count:
-        raise NoAnswerError(f"the caps allow fewer than the {n - m} removals that are needed. Raise max_removals.")
-    if exhaustive and count > _MOST_SCHEMES:
-        raise InputError(f"about 1e{math.log10(count):.0f} schemes are too many to try. Let the heuristic search.")
-    exhaustive = count * n * m <= _MOST_WORK if exhaustive is None else exhaustive
-    _require_level(question, n, m)
+    max_removals: Any = None
+    efficiency: float = 0.95
+    top: int = 10
+    exhaustive: bool | None = None
+    evaluations: int = 100_000
+    seed: int = 0
+    progress: bool = False
 
-    from jaxcens._design.evaluation import Evaluator
-    from jaxcens._design.exhaustive import search_all
-    from jaxcens._design.heuristic import search_some
+    def __call__(self, question: Question, n: int, m: int, plan: Plan | None = None) -> Design:
+        """``plan`` holds the rules that depend on the time, if there are any."""
+        efficiency = checks.number("efficiency", self.efficiency, 0, 1, True)
+        leaders, seed = Leaders(checks.whole("top", self.top, 1, 10**6)), checks.seed(self.seed)
+        evaluations, clock = checks.whole("evaluations", self.evaluations, 1000, 10**7), plan and plan.arms[0].clock
+        total, stages = (n, len(clock.times)) if clock else (n - m, m)
+        schemes = Compositions(_caps(self.max_removals, total, stages), total)
+        if not (count := schemes.count(total)):
+            raise NoAnswerError(f"the caps allow fewer than the {total} removals that are needed. Raise max_removals.")
+        if self.exhaustive and count > (_MOST_SCHEMES if plan is None else _MOST_SCHEMES // 10**4):
+            raise InputError(f"about 1e{math.log10(count):.0f} schemes are too many to try. Let the heuristic search.")
+        exhaustive = is_small(count, n, m, plan) if self.exhaustive is None else self.exhaustive
+        if plan is None:
+            _require_level(question, n, m)
 
-    evaluator = Evaluator(question, n, m)
-    if exhaustive:
-        search_all(evaluator, schemes, n - m, leaders, progress)
-    else:
-        search_some(evaluator, schemes.caps, n - m, leaders, evaluations, seed, progress)
-    if leaders.worst is None:
-        cause = "keeps the limits" if max_duration or max_removals is not None else "gives the criterion a finite value"
-        raise NoAnswerError(
-            f"no scheme {'that was tried ' * (not exhaustive)}{cause}. Check the model, any limits, n and m."
-        )
-    values, best = leaders.best()
-    least = float(values[0])
+        from jaxcens._design.appraisal import Appraiser
+        from jaxcens._design.evaluation import Evaluator
+        from jaxcens._design.exhaustive import search_all
+        from jaxcens._design.heuristic import search_some
 
-    def choice(value: float, scheme: Scheme) -> Choice:
-        return Choice(scheme, value, 1.0 if value == least else least / value if least > 0 else math.nan)
-
-    value, miss = evaluator.each(np.array([type2(n, m)]))
-    plain = choice(math.nan if miss[0] > 0 or schemes.caps[-1] < n - m else float(value[0]), type2(n, m))
-    listed = np.count_nonzero(least / values >= efficiency) if least > 0 else len(values)
-    near = tuple(map(choice, values[:listed].tolist(), map(tuple, best[:listed].tolist())))
-    counts = count, leaders.evaluated, leaders.feasible if exhaustive else None
-    return Design(question.name, n, m, near[0], choice(*leaders.worst), plain, near, *counts, exhaustive)
-
-
-def smallest_test(
-    criterion: str | Callable[..., Any],
-    model: Truth | None = None,
-    *,
-    n: int | None = None,
-    m: int | None = None,
-    goal: float | None = None,
-    **options: Any,
-) -> Design:
-    """Given n, the fewest failures whose best scheme has a value of at most ``goal``; given m, the fewest units.
-
-    Without a goal, it is enough to reach the level and keep the limits. The other options are those of ``design``.
-    """
-    if (n is None) == (m is None):
-        raise InputError("give one of n and m. The smallest value of the other is then found.")
-    if goal is None and not str(criterion).strip().startswith("interval_mass") and not options.get("max_duration"):
-        raise InputError("give both n and m, or a goal for the criterion to reach.")
-    first = 1 if m is None else checks.whole("m", m, 1, limits.DESIGN_UNITS)
-    last = limits.DESIGN_UNITS if n is None else checks.whole("n", n, 1, limits.DESIGN_UNITS)
-    bound, found = math.inf if goal is None else checks.number("goal", goal), {}
-
-    @cache
-    def reaches(size: int) -> bool:
-        count = (n or size, m or size)
-        usual = {"exhaustive": math.comb(count[0] - 1, count[1] - 1) * math.prod(count) <= _MOST_WORK // 100}
-        try:
-            found[size] = design(
-                *count, criterion, model, **(usual | {k: v for k, v in options.items() if v is not None})
+        evaluator = Evaluator(question, n, m) if plan is None else Appraiser(question, plan)
+        if exhaustive:
+            search_all(evaluator, schemes, total, leaders, self.progress)
+        else:
+            search_some(evaluator, schemes.caps, total, leaders, evaluations, seed, self.progress)
+        if leaders.worst is None:
+            limited = question.max_duration < math.inf or self.max_removals is not None
+            cause = "keeps the limits" if limited else "gives the criterion a finite value"
+            raise NoAnswerError(
+                f"no scheme {'that was tried ' * (not exhaustive)}{cause}. Check the model, any limits, n and m."
             )
-        except NoAnswerError:
-            return False
-        return found[size].best.value <= bound
+        values, best = leaders.best()
+        least, at_end = float(values[0]), (0,) * (stages - 1) + (total,)
 
-    # A limit can rule out large tests as well as small ones, so the first sizes are all tried.
-    sizes = [*range(first, first + _MOST_SIZES), *(first + _MOST_SIZES * 2**k for k in range(6))]
-    sizes = [size for size in sizes if size < last] + [last]
-    high = next(filter(reaches, sizes), None)
-    if high is None:
-        closest = f" The best value found is {min(one.best.value for one in found.values()):.6g}." if found else ""
-        raise NoAnswerError(
-            f"no {'m' if m is None else 'n'} up to {last} was found to reach this.{closest} Ask for less."
+        def choice(value: float, scheme: Scheme) -> Choice:
+            return Choice(scheme, value, 1.0 if value == least else least / value if least > 0 else math.nan)
+
+        value, miss = evaluator.each(np.array([at_end]))
+        plain = choice(math.nan if miss[0] > 0 or schemes.caps[-1] < total else float(value[0]), at_end)
+        listed = np.count_nonzero(least / values >= efficiency) if least > 0 else len(values)
+        near = tuple(map(choice, values[:listed].tolist(), map(tuple, best[:listed].tolist())))
+        counts = count, leaders.evaluated, leaders.feasible if exhaustive else None
+        return Design(
+            question.name, n, m, near[0], choice(*leaders.worst), plain, near, *counts, exhaustive, bool(clock)
         )
-    low = max((size for size in sizes if size < high), default=high - 1)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if reaches(middle) else (middle, high)
-    if high <= first + _MOST_SIZES and all(one.exhaustive for one in found.values()):
-        return found[high]
-    return replace(found[high], exhaustive=False, feasible=None)
+
+
+def is_small(count: int, n: int, m: int, plan: Plan | None) -> bool:
+    """Whether every scheme is tried unless the user says otherwise."""
+    work = n * m if plan is None else 200 * n * plan.stages * (1 + 20 * (len(plan.arms) > 1))
+    return count * work <= _MOST_WORK

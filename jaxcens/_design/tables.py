@@ -61,10 +61,37 @@ def design_view(found: Any) -> View:
     else:
         how = f"{found.evaluated:,} of {count} schemes were tried. The result is not proved best."
     columns = ["scheme", "value", "efficiency"]
-    blocks: list[str | Table] = [f"Criterion {found.criterion}, n = {found.n}, m = {found.m}.", how]
-    named = rows({"best": found.best, "worst": found.worst, "Type-II": found.type2})
+    blocks: list[str | Table] = [
+        f"Criterion {found.criterion}, n = {found.n}{f', m = {found.m}' * (not found.by_clock)}.",
+        how,
+    ]
+    plain = "Type-I" if found.by_clock else "Type-II"
+    blocks += ["A scheme lists the units withdrawn at each time; the last time takes the rest."] * found.by_clock
+    named = rows({"best": found.best, "worst": found.worst, plain: found.type2})
     blocks.append(Table("Schemes", ["choice", *columns], named, 2))
     if math.isnan(found.type2.value):
-        blocks.append("Type-II censoring is not feasible.")
+        blocks.append(f"{plain} censoring is not feasible.")
     ranked = rows({str(rank): one for rank, one in enumerate(found.near_best, 1)})
     return View(blocks + [Table("The best few", ["rank", *columns], ranked, 2)] * (len(ranked) > 1))
+
+
+def timing_view(found: Any) -> View:
+    def words(time: Any) -> str:
+        return ", ".join(f"{x:.5g}" for x in np.atleast_1d(time))
+
+    key, scheme = found.key, found.scheme and f", with the scheme {scheme_text(found.scheme)}"
+    if found.limit is None:
+        verdict = f"The best {key} found: {words(found.best)}{scheme or ''}."
+    elif math.isnan(found.limit):
+        verdict = f"The criterion does not depend on {key}. Choose it by the duration."
+    else:
+        verdict = f"No {key} is best: the criterion only improves toward {found.limit:g}{scheme or ''}. "
+        verdict += "Weigh it against the duration, or set max_duration."
+    rows = [
+        {key: words(one.time), "value": one.value, "duration": one.duration}
+        | ({"scheme": scheme_text(one.scheme or ())} if len({x.scheme for x in found.trade} - {None}) > 1 else {})
+        | ({} if all(x.feasible for x in found.trade) else {"feasible": "yes" if one.feasible else "no"})
+        for one in found.trade
+    ]
+    result = f"At that time, {found.criterion} is {found.value:.7g}, and the expected duration {found.duration:.7g}."
+    return View([verdict, result, "The search over times is local, so it proves nothing.", Table.of("The trade", rows)])

@@ -70,6 +70,11 @@ class Truth:
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.params if name not in self.fixed)
 
+    @property
+    def is_regular(self) -> bool:
+        """False with a free threshold, whose estimate is not normal in large samples."""
+        return all(self.structure.base_of[name] != self.structure.law.edge for name in self.free)
+
     def values(self) -> dict[str, float]:
         if drawn := self.priors:
             raise InputError(f"{next(iter(drawn))} is a prior, and a number is needed here. Give it a value.")

@@ -51,10 +51,10 @@ def fold(key: Array, index: Number) -> Array:
     return jnp.where(np.array([True, False]), x, y)
 
 
-def typed(key: Array) -> Array:
+def typed(key: Array) -> jax.Array:
     """The key in the form that users' functions and NumPyro take."""
     if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-        return key
+        return jnp.asarray(key)
     return jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
 
 

@@ -34,7 +34,8 @@ def watched(key: Array, lives: Array, loss: Law | None, arm: Arm) -> Rows:
     if arm.clock is not None:
         leaves = lax.scan(at_time, leaves, tuple(arm.clock))[0]
     time = jnp.minimum(lives, leaves)
-    time, kind = lax.sort((jnp.where(present, time, jnp.max(time)), 2.0 - present - (lives <= leaves)), num_keys=2)
+    kind = jnp.where(present, jnp.where(lives <= leaves, 0, 1), 2)
+    time, kind = lax.sort((jnp.where(present, time, jnp.max(time)), kind), num_keys=2)
     return Rows(time, (kind == 0).astype(float), arm.group_size * (kind < 2))
 
 

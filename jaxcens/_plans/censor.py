@@ -28,6 +28,6 @@ def censored(
         alive = jnp.asarray(alive).at[first].set(False)
         return (alive & (jnp.cumsum(alive) > removed), stage.time, removable - removed), seen
 
-    start: tuple[Array, Array, Array] = member.any(axis=0), jnp.zeros(()), arm.n - arm.m
+    start: tuple[Array, Array, Array] = jnp.any(member, axis=0), jnp.zeros(()), arm.n - arm.m
     time, at_risk, fails = lax.scan(next_failure, start, jnp.arange(1, len(arm.scheme) + 1))[1]
     return [stopped(arm, time, at_risk.sum(axis=1), at_risk[:, i], 1.0 * fails[:, i]) for i in range(len(member))]

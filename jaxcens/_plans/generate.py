@@ -82,7 +82,7 @@ class Generator:
             elif kind.inspected:
                 rows = counted(watched(own, times[ranks], None, arm._replace(limit=jnp.inf + ranks)), arm)
             else:
-                rows = watched(own, jnp.resize(times[ranks], len(arm.scheme)), kind.loss, arm)
+                rows = watched(own, jnp.resize(times[ranks], arm.scheme.shape), kind.loss, arm)
             parts.append(with_unseen(arm, rows))
         return self.assembled(jnp, parts, arms)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcens._base.deferred import Number
 from jaxcens._base.errors import InputError
 from jaxcens._models.sample import Rows, select
 from jaxcens._plans.arm import ArmPlan
@@ -24,7 +25,7 @@ class _Replay:
         self.removed, self.left = leaving - self.failed, leaving.sum() - np.cumsum(leaving)
         self.within = np.zeros(len(place), bool) if rows.lower is None else rows.lower < rows.time
 
-    def refuse(self, time: float, what: str, keys: str) -> InputError:
+    def refuse(self, time: Number, what: str, keys: str) -> InputError:
         row = 1 + np.searchsorted(self.rows.time, time)
         return InputError(f"{self.where} {what} (row {row} in order of time). Check {keys}.")
 
@@ -40,7 +41,7 @@ class _Replay:
             what, keys = "is not between two inspections in a row", "times, and lower and upper"
         else:
             hidden = np.repeat(self.within, rows.failed.astype(int))
-            first = np.min(rows.time[~self.within], initial=rows.duration)
+            first = np.min(rows.time[~self.within], initial=float(rows.duration))
             wrong = self.within & ((rows.lower != 0) | (rows.time != first))
             what, keys = "has no exact time", "unseen and inspected"
             if not wrong.any() and hidden.sum() != min(arm.unseen, len(hidden)):

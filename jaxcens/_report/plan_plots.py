@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
-from jaxcens._design.describe import describe
+from jaxcens._design.describe import describe, why_not_exact
 from jaxcens._models.truth import Truth
 from jaxcens._plans.plan import Plan, as_plan
 from jaxcens._plans.removals import GLM, as_rule
@@ -25,7 +25,7 @@ def scheme_diagram(plan: Any, *, ax: Axes | None = None) -> Axes:
     """The units at risk at each failure, with the planned removals."""
     plan = as_plan(plan)
     if any(arm.scheme is None for arm in plan.arms):
-        raise InputError("a removal rule has no planned scheme to draw. Plot describe(...).mean_scheme instead.")
+        raise InputError("this plan has no scheme to draw. Plot the mean_scheme or the timetable of describe instead.")
     ax = prepared(ax, "failure", "groups at risk" if plan.arms[0].group_size > 1 else "units at risk")
     for index, arm in enumerate(plan.arms):
         removed, number = np.array(arm.scheme), np.arange(1, arm.m + 1) + 0.8 * ((index + 0.5) / len(plan.arms) - 0.5)
@@ -92,9 +92,10 @@ def precision_duration(
     named = plans.items() if isinstance(plans, Mapping) else ((None, plan) for plan in checks.several(plans))
     points = []
     for name, given in named:
-        found = describe(model, given, replications=replications, seed=seed)
+        simulated = why_not_exact(as_plan(given)) is not None
+        found = describe(model, given, replications=replications if simulated else None, seed=seed)
         arm = found.plan.arms[0]
-        usual = scheme_text(arm.scheme) if arm.scheme else _rule_words(arm.removals)
+        usual = scheme_text(arm.scheme) if arm.scheme else _rule_words(arm.removals or found.plan)
         points.append((found.duration, math.sqrt(found.variance(target)), name or usual))
     points.sort()
     front = [point for i, point in enumerate(points) if all(point[1] < other[1] for other in points[:i])]
