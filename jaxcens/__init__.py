@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxcens._api.data import Data, kaplan_meier, load_data, read_data, simulate
 from jaxcens._api.fitting import Fit, compare, fit, fit_removals, goodness_of_fit, removal_log_likelihood
-from jaxcens._api.methods import MLE, Bayes
+from jaxcens._api.methods import MLE, Bayes, LeastSquares, Spacings
 from jaxcens._api.models import (
     Burr12,
     Exponential,
@@ -63,6 +63,7 @@ __all__ = [
     "Gompertz",
     "InputError",
     "JaxcensWarning",
+    "LeastSquares",
     "LogLogistic",
     "LogLogisticSD",
     "LogNormal",
@@ -74,6 +75,7 @@ __all__ = [
     "Proposal",
     "ReducedKies",
     "Sample",
+    "Spacings",
     "Stage",
     "Study",
     "StudyResult",

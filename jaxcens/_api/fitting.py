@@ -82,13 +82,16 @@ class Fit(Displayed, Public):
             return arviz.from_dict(posterior=draws)
         return arviz.from_dict({"posterior": draws})
 
-    def predict(self, *, survivors: bool = False, order: int | None = None, arm: str = "use") -> "Prediction":
+    def predict(
+        self, *, survivors: bool = False, order: int | None = None, arm: str = "use", among: int | None = None
+    ) -> "Prediction":
         """The predictive law of a new unit's lifetime; with ``survivors``, of a unit still running when the test
-        ended. ``order=j`` asks instead for the j-th failure to come among all those survivors.
+        ended. ``order=j`` asks instead for the j-th failure to come among all those survivors, or with
+        ``among=N`` for the j-th failure in a new sample of N.
         """
         from jaxcens._fit.prediction import Prediction
 
-        return Prediction(self._inner, survivors, order, arm)
+        return Prediction(self._inner, survivors, order, arm, among)
 
     def summary(self) -> "pd.DataFrame":
         """One row for each target and procedure, and for each replication of a batch."""
@@ -144,6 +147,7 @@ def fit(
     plan: Plan | str | None = None,
     seed: int = 0,
     device: str = "auto",
+    bound: str | None = None,
     by: str | None = None,
     causes: str | None = None,
     common: Sequence[str] = (),
@@ -161,13 +165,14 @@ def fit(
     Args:
         family: A ``Family``, or the name of one.
         data: Anything that ``read_data`` takes or returns.
-        method: ``MLE()`` unless given; ``Bayes()``; or a JAX function of a sample.
+        method: ``MLE()`` unless given, ``Spacings()``, ``LeastSquares()``, ``Bayes()``, or a function of a sample.
         fixed: The values of known parameters.
         targets: What to estimate besides the parameters, such as ``"quantile(0.1)"``.
         level: That of the intervals, or several.
         plan: How the test was run, for the intervals that must run it again. Its group size applies to raw data.
         seed: For a sampler or a bootstrap.
         device: ``auto``, ``cpu`` or ``gpu``, for the fit and for all that is later computed from it.
+        bound: ``"lower"`` or ``"upper"`` makes the intervals one-sided.
         by: The column that labels several samples.
         causes: The column that names each failure's cause.
         common: The parameters that have one value for all labels.
@@ -191,7 +196,7 @@ def fit(
     options = {"stress": stress, "use": use, "acts_on": acts_on, "threshold": threshold, "depends": depends}
     chosen = as_method(inner(method))
     read, modelling = _modelled(data, law, stated, by, causes, common, condition, accelerate_at, real=real, **options)
-    (found,) = Fits(law, read, [chosen], Request(modelling, fixed, targets, level, stated, seed, device)).run()
+    (found,) = Fits(law, read, [chosen], Request(modelling, fixed, targets, level, stated, seed, device, bound)).run()
     found.notes[:0] = read.notes if isinstance(data, str | Path) or hasattr(data, "columns") else ()
     for message in found.warnings:
         warn(message)

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxcens._api.public import Public, shown
 from jaxcens._methods import methods
+from jaxcens._methods.bayes import stated
 from jaxcens._methods.parts import Proposal
 
 
@@ -18,6 +19,51 @@ class MLE(Public):
 
     def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
         self._inner = methods.MLE(intervals, resamples=resamples)
+
+
+class Spacings(Public):
+    """Maximum product of spacings, the procedure ``mps``. It has an estimate where a threshold leaves the likelihood
+    with none.
+
+    Args:
+        intervals: Any of ``wald``, ``log_wald``, ``bootstrap_percentile``, ``bootstrap_t`` and ``bootstrap_bca``.
+        resamples: The size of a bootstrap.
+
+    Example:
+        >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), jc.Spacings())
+        >>> print(fit.estimate("shape").round(4))
+        0.7594
+    """
+
+    intervals = shown("intervals", "Their names.")
+    resamples = shown("resamples", "The size of a bootstrap.")
+
+    def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
+        self._inner = methods.Spacings(intervals, resamples=resamples)
+
+
+class LeastSquares(Public):
+    """Least squares against plotting positions.
+
+    Args:
+        estimators: Any of ``ls``, ``wls``, ``percentile``, ``rank_regression`` and ``blue``.
+        intervals: ``bootstrap_percentile``, or none.
+        resamples: The size of a bootstrap.
+
+    Example:
+        >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), jc.LeastSquares(["rank_regression"]))
+        >>> print(fit.estimate("shape").round(4))
+        0.8035
+    """
+
+    estimators = shown("estimators", "Their names.")
+    intervals = shown("intervals", "Their names.")
+    resamples = shown("resamples", "The size of a bootstrap.")
+
+    def __init__(
+        self, estimators: Sequence[str] = ("ls",), intervals: Sequence[str] = (), *, resamples: int = 1000
+    ) -> None:
+        self._inner = methods.LeastSquares(estimators, intervals, resamples=resamples)
 
 
 class Bayes(Public):
@@ -44,16 +90,24 @@ class Bayes(Public):
         engine: str = "mh",
         *,
         prior: Mapping[str, Any] | None = None,
-        estimators: Sequence[str] = ("mean", "median"),
-        intervals: Sequence[str] = ("equal_tail",),
+        estimators: Sequence[str] | None = None,
+        intervals: Sequence[str] | None = None,
         draws: int | None = None,
         warmup: int | None = None,
         chains: int | None = None,
         proposal: Proposal | None = None,
         max_depth: int = 6,
         nodes: int | None = None,
+        basis: str = "likelihood",
     ) -> None:
         chain: dict[str, Any] = {"draws": draws, "warmup": warmup, "chains": chains, "proposal": proposal}
-        self._inner = methods.Bayes(
-            engine, prior=prior, estimators=estimators, intervals=intervals, max_depth=max_depth, nodes=nodes, **chain
+        self._inner = stated.Bayes(
+            engine,
+            prior=prior,
+            estimators=estimators,
+            intervals=intervals,
+            max_depth=max_depth,
+            nodes=nodes,
+            basis=basis,
+            **chain,
         )

@@ -67,9 +67,10 @@ class Study(Public):
         *,
         targets: Sequence[str] = (),
         level: float | Sequence[float] = 0.95,
+        measures: Sequence[str] = (),
     ) -> None:
         self._inner = study.Study(
-            inner(checks.several(model)), inner(plans), inner(methods), targets=targets, level=level
+            inner(checks.several(model)), inner(plans), inner(methods), targets=targets, level=level, measures=measures
         )
 
     @classmethod

@@ -1,15 +1,15 @@
 """``jaxcens fit``."""
 
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from jaxcens._base import checks
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.view import Table, View, view_of
+from jaxcens._cli.methods import MethodOptions
 from jaxcens._cli.options import (
     Data,
     Device,
@@ -30,37 +30,9 @@ from jaxcens._fit.goodness import USUAL_LAWS, comparison_rows, goodness_rows
 from jaxcens._fit.modelling import Modelling
 from jaxcens._fit.removals import fit_removals
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.methods import BAYES_INTERVALS, MLE, MLE_INTERVALS, Bayes, Method
 from jaxcens._models.observations import Observed
 from jaxcens._plans.plan import Plan
 from jaxcens._report.fit_tables import data_sentence, fit_view, open_sides
-
-
-@dataclass
-class MethodOptions:
-    interval: Annotated[list[str] | None, Option(help=f"Any of: {', '.join(MLE_INTERVALS + BAYES_INTERVALS)}.")] = None
-    resamples: Annotated[int, Option(help="The size of a bootstrap.")] = 1000
-    bayes: Annotated[str | None, Option(metavar="ENGINE", help="Add Bayes, by mh, nuts or quadrature.")] = None
-    prior: Annotated[list[str] | None, Option(metavar="NAME=PRIOR", help="As in shape='gamma(2, 1)'.")] = None
-    estimator: Annotated[list[str] | None, Option(help="Any of: mean, median, linex(v), entropy(c).")] = None
-    draws: Annotated[int | None, Option(help="Steps kept in each chain.")] = None
-    warmup: Annotated[int | None, Option(help="Steps before those.")] = None
-    chains: Annotated[int | None, Option(help="Four unless given.")] = None
-    max_depth: Annotated[int, Option(help="The depth cap of NUTS.")] = 6
-    nodes: Annotated[int | None, Option(help="The quadrature grid's size along each axis.")] = None
-
-    def build(self) -> list[Method]:
-        names = [checks.choice("interval", name, MLE_INTERVALS + BAYES_INTERVALS) for name in self.interval or ()]
-        credible, confidence = ([name for name in names if name in kind] for kind in (BAYES_INTERVALS, MLE_INTERVALS))
-        estimators = [name for name in self.estimator or () if name != "mle"]
-        methods: list[Method] = [MLE(confidence or MLE().intervals, resamples=self.resamples)]
-        if self.bayes is None:
-            if credible or estimators or self.prior or self.draws or self.warmup or self.chains or self.nodes:
-                raise InputError("priors, draws, and Bayesian estimators and intervals need --bayes ENGINE. Add it.")
-            return methods
-        options = {key: getattr(self, key) for key in ("draws", "warmup", "chains", "max_depth", "nodes")}
-        options |= {"estimators": estimators or Bayes().estimators, "intervals": credible or ("equal_tail", "hpd")}
-        return [*methods, Bayes(self.bayes, prior=assignments("--prior", self.prior, False), **options)]
 
 
 @with_groups
@@ -81,6 +53,9 @@ def fit(
     fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")] = None,
     target: Annotated[list[str] | None, Option(help="Such as survival(100), quantile(0.1) or mean.")] = None,
     level: Annotated[list[float] | None, Option(help="0.95 unless given.")] = None,
+    future: Annotated[
+        tuple[int, int] | None, Option(metavar="J N", help="With Bayes: predict failure J of N new units.")
+    ] = None,
     goodness: Annotated[bool, Option("--goodness", help="Test the fit, by a bootstrap that refits.")] = False,
     compare: Annotated[list[str] | None, Option(metavar="FAMILY", help="Rank these families, or 'all'.")] = None,
     estimate_rule: Annotated[
@@ -105,7 +80,17 @@ def fit(
     )
     notes = list(sample.notes)
     if chosen is None:
-        idle = {"fix", "target", "level", "goodness", "estimate_rule", "report", "seed", *names_in(methods, plan)}
+        idle = {
+            "fix",
+            "target",
+            "level",
+            "future",
+            "goodness",
+            "estimate_rule",
+            "report",
+            "seed",
+            *names_in(methods, plan),
+        }
         read = {"group_size", "accelerated", "condition", "accelerate_at"}
         typed.need(False, "a family to fit, given by --family", *sorted(idle - read))
         rows = comparison_rows(sample, rivals, Request(modelling, device=device))
@@ -118,24 +103,32 @@ def fit(
         warn(f"--report writes an HTML page, whatever the name {report.name} suggests. End the name in .html.")
     simulates = goodness or not wanted[0].idle()
     typed.need(simulates, "a bootstrap interval or --goodness", "resamples")
-    typed.idle(wanted[1].idle() if methods.bayes else {"max_depth": "--bayes nuts", "warmup": "--bayes"})
+    typed.idle(
+        wanted[1].idle() if methods.bayes else {"max_depth": "--bayes nuts", "warmup": "--bayes", "basis": "--bayes"}
+    )
     random = simulates or methods.bayes in ("mh", "nuts") or "pivotal" in (methods.interval or ())
     typed.need(random, "a bootstrap, pivotal intervals, --goodness or a sampler", "seed")
     typed.need(plan.has_rule or estimate_rule == "glm", "a glm removal rule", "link")
-    extras = {"--goodness": goodness, "--compare": rivals, "--fit-removals": estimate_rule, "--report": report}
+    extras = {
+        "--goodness": goodness,
+        "--compare": rivals,
+        "--fit-removals": estimate_rule,
+        "--report": report,
+        "--future": future,
+    }
     for option, given in extras.items():
         if given and sample.is_batch:
             raise InputError(
                 f"{option} needs one sample, and {data} holds {len(sample.rows.time)}. Keep the rows of one."
             )
     stated = _stated_plan(plan, sample)
-    request = Request(modelling, fixed, target or (), level or 0.95, stated, seed, device)
+    request = Request(modelling, fixed, target or (), level or 0.95, stated, seed, device, methods.bound)
     fits = Fits(chosen, sample, wanted, request).run(sys.stderr.isatty())
     if sample.is_batch:
         _show_batch(fits, as_json)
         return
 
-    predictions = _survivor_rows(fits[-1])
+    predictions = _prediction_rows(fits[-1], future)
     content, blocks = _content(fits, predictions, notes), [*fit_view(fits, predictions).blocks, *notes]
     if goodness and fits[0].converged:
         content["goodness"], assumption = goodness_rows(fits[0], methods.resamples, seed)
@@ -176,20 +169,21 @@ def _stated_plan(options: PlanOptions, sample: Observed) -> Plan | None:
     )
 
 
-def _survivor_rows(found: Fitted) -> list[dict[str, Any]]:
-    """Prediction bounds for a unit that was still running when the test ended."""
-    if not found.converged or not isinstance(found.method, Bayes) or "prediction" not in found.method.intervals:
+def _prediction_rows(found: Fitted, future: tuple[int, int] | None) -> list[dict[str, Any]]:
+    """Bounds for a unit that was still running when the test ended, and for a failure in a new sample."""
+    survivors = "prediction" in getattr(found.method, "intervals", ())
+    if not found.converged or not (survivors or future):
         return []
-    from jaxcens._fit.prediction import survivor_rows
+    from jaxcens._fit.prediction import future_rows, survivor_rows
 
-    return survivor_rows(found)
+    return (survivor_rows(found) if survivors else []) + (future_rows(found, *future) if future else [])
 
 
 def _content(fits: list[Fitted], predictions: list[dict[str, Any]], notes: list[str]) -> dict[str, Any]:
     rows = [row for one in fits if one.converged for row in one.rows()] + predictions
     messages = [message for one in fits for message in one.warnings]
     if len(fits) > 1 and not fits[0].converged:
-        messages[0] = f"Maximum likelihood has no estimate ({fits[0].status})."
+        messages[0] = f"{fits[0].method.title} has no estimate ({fits[0].status})."
     return {
         "status": fits[-1].status,
         "family": fits[0].structure.law.name,

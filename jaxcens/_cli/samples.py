@@ -93,8 +93,7 @@ def simulate(
         note(" ".join([data_sentence(complete.one()), *complete.notes]))
         stated = plan.build(n=int(complete.groups()[0].rows.units) // max(plan.group_sizes[0], 1))
         samples = simulate_samples(complete, stated, replications, seed)
-    sizes = {arm.label: arm.group_size for arm in stated.arms}
-    columns = samples.columns([sizes[label] for label in samples.arms] or [stated.arms[0].group_size])
+    columns = samples.columns()
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True))
     if out is not None:
         write_atomically(out, csv_text(list(columns), rows))

@@ -10,7 +10,8 @@ from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError
 from jaxcens._base.view import Displayed, Measured, View
 from jaxcens._design.tables import description_view
-from jaxcens._models.targets import Target, parse_target
+from jaxcens._models.target_names import parse_target
+from jaxcens._models.targets import Target
 from jaxcens._models.truth import Truth, as_truth
 from jaxcens._plans.pairing import check_pairing
 from jaxcens._plans.plan import Plan, as_plan

@@ -41,6 +41,11 @@ class Node(NamedTuple):
         return any(operand.adds_terms_in_time() for operand in self.operands)
 
 
+def is_function(name: str) -> bool:
+    """Or the constant pi."""
+    return name in (*FUNCTIONS, *_OF_TWO, *_SYNONYMS, "pi")
+
+
 def parse_formula(text: str) -> Node:
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"the formula is longer than {limits.FORMULA_LENGTH} characters. Write it in Python instead.")

@@ -3,23 +3,15 @@
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from jaxcens._base.deferred import Array, Number, jax, jnp
 from jaxcens._families.basics import POSITIVE, Params, Range, Time
+from jaxcens._families.integrals import moment
 from jaxcens._numerics.lazy import elementary, roots
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from jaxcens._families.plot import ProbabilityPlot
-
-# The trapezoid rule in s for the integral of exp(-z) g(z), with z = exp(s - exp(-s)).
-_S = np.arange(-3.5, 20, 0.125)
-_Z = np.exp(_S - np.exp(-_S))
-_LOG_WEIGHT = np.log(0.125 * _Z * (1 + np.exp(-_S)))
-HEAVIEST = 1 - 1e-7
-"""A tail whose ln t grows faster than this with H has no mean, as far as rounding can tell."""
 
 
 class Law:
@@ -95,30 +87,12 @@ class Law:
         return 0.0
 
     def mean(self, p: Params) -> Array:
-        """The mean life, which is infinite under a tail of 1 / t or heavier.
+        return moment(self, p, 1)
 
-        Where a time overflows, or rounding spoils the law's formula, the tail is taken to go on as a power of t.
-        """
-        double = elementary.is_double(jnp.zeros(()))
-        last_z, last_log, tolerance = (300, 330, 1e-9) if double else (30, 40, 1e-4)
-
-        def add(state: tuple[Array, ...], node: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
-            (total, following, known_z, known_log, slope), (z, log_weight) = state, node
-            following = following & (z < last_z)
-            time = self.inverse(jnp.where(following, z, jnp.nan), p)
-            exact = jnp.abs(self.cumulative_hazard(time, p) / z - 1) < tolerance
-            following = following & ((z < 3) | (exact & (time.log < last_log)))
-            log_time = jnp.where(exact | (z > 1e-4), time.log, jax.lax.stop_gradient(time.log))
-            slope = jnp.where(following, (log_time - known_log) / (z - known_z), slope)
-            known_z, known_log = jnp.where(following, z, known_z), jnp.where(following, log_time, known_log)
-            power = known_log - known_z + (jnp.minimum(slope, HEAVIEST) - 1) * (z - known_z) + log_weight
-            return (total + jnp.where(power < -700, 0, jnp.exp(power)), following, known_z, known_log, slope), None
-
-        zero, nodes = jnp.zeros(()), (elementary.constant(_Z), elementary.constant(_LOG_WEIGHT))
-        first: tuple[Array, ...] = zero, jnp.array(True), zero, zero, zero
-        mean, *_, slope = jax.lax.scan(add, first, nodes)[0]
-        endless = self.levels_off and jnp.isinf(self.inverse(jnp.asarray(30.0), p).log)
-        return jnp.where((slope >= HEAVIEST) | endless, jnp.inf, mean)
+    @property
+    def unshifted(self) -> "Law":
+        """The law without any threshold that was added to it, which has the same spread and entropy."""
+        return self
 
     def never_fails(self, p: Params) -> float:
         """The share of units that last for ever, without JAX."""

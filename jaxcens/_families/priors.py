@@ -9,7 +9,7 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.deferred import Array, jax, jnp
 from jaxcens._base.errors import InputError, quoted
-from jaxcens._families.basics import POSITIVE, REAL, Range
+from jaxcens._families.basics import POSITIVE, REAL, UNIT, Range
 from jaxcens._numerics.lazy import elementary, normal, streams
 
 _FORMS = {
@@ -20,7 +20,11 @@ _FORMS = {
     "lognormal": ("mu", "sigma"),
     "logistic": ("location", "scale"),
     "uniform": ("low", "high"),
+    "inverse_gamma": ("shape", "scale"),
+    "beta": ("a", "b"),
 }
+_OF_TWO_SIZES = ("gamma", "inverse_gamma", "beta")
+"""Their arguments are positive, or 0 for an improper limit."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Prior:
                 raise InputError("a NumPyro prior must be a continuous distribution of one number.")
             return cls("numpyro", (), given)
         kind, arguments = checks.call("prior", given, _FORMS)
-        if kind == "gamma":
+        if kind in _OF_TWO_SIZES:
             for name, value in zip(_FORMS[kind], arguments, strict=True):
                 checks.number(f"the {name} of {quoted(given)}", value, 0, closed=True)
         elif arguments:
@@ -68,13 +72,15 @@ class Prior:
             return float(getattr(given, "lower_bound", -math.inf)), float(getattr(given, "upper_bound", math.inf))
         if self.kind == "uniform":
             return self.arguments[0], self.arguments[1]
-        return POSITIVE if self.kind in ("reciprocal", "gamma", "lognormal") else REAL
+        if self.kind == "beta":
+            return UNIT
+        return POSITIVE if self.kind in ("reciprocal", "gamma", "inverse_gamma", "lognormal") else REAL
 
     @property
     def is_proper(self) -> bool:
         if self.distribution is not None:
             return type(self.distribution).__name__ != "ImproperUniform"
-        return self.kind not in ("flat", "reciprocal") and not (self.kind == "gamma" and 0 in self.arguments)
+        return self.kind not in ("flat", "reciprocal") and not (self.kind in _OF_TWO_SIZES and 0 in self.arguments)
 
     def within(self, name: str, span: Range) -> Range:
         """The part of a parameter's range that this prior allows."""
@@ -94,13 +100,18 @@ class Prior:
 
     @property
     def has_coefficients(self) -> bool:
-        return self.kind not in ("numpyro", "logistic")
+        return self.kind not in ("numpyro", "logistic", "inverse_gamma", "beta")
 
     def log_density(self, x: Array, arguments: tuple[Array, ...]) -> Array:
         """Up to a constant, for a prior without coefficients."""
         if self.distribution is not None:
             return self.distribution.log_prob(x).astype(jnp.result_type(x))
-        z = (x - arguments[0]) / arguments[1]
+        a, b = arguments
+        if self.kind == "inverse_gamma":
+            return -(a + 1) * elementary.log(x) - b / x
+        if self.kind == "beta":
+            return (a - 1) * elementary.log(x) + (b - 1) * elementary.log1p(-x)
+        z = (x - a) / b
         return z - 2 * elementary.softplus(z)
 
     def draw(self, key: Array, arguments: tuple[Array, ...]) -> Array:
@@ -109,6 +120,10 @@ class Prior:
         a, b = arguments
         if self.kind == "gamma":
             return jax.random.gamma(streams.typed(key), a) / b
+        if self.kind == "inverse_gamma":
+            return b / jax.random.gamma(streams.typed(key), a)
+        if self.kind == "beta":
+            return jax.random.beta(streams.typed(key), a, b)
         u = streams.uniform_at(key, 0)
         if self.kind == "uniform":
             return a + (b - a) * u

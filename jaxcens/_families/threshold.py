@@ -46,6 +46,10 @@ class Shifted(JointLaw):
     def mean(self, p: Params) -> Array:
         return p["threshold"] + self.baseline.mean(p)
 
+    @property
+    def unshifted(self) -> Law:
+        return self.baseline
+
     def never_fails(self, p: Params) -> float:
         return self.baseline.never_fails(p)
 

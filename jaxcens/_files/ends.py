@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import compress
 
 from jaxcens._base.errors import InputError
 from jaxcens._files.advice import Choice, Question
@@ -50,7 +51,7 @@ def settle_ends(roles: Mapping[str, Column]) -> None:
     if len(pair) == 1 and "time" in roles:
         pair = [*pair, roles["time"]][:: 1 if "lower" in roles else -1]
     flag = roles.get("status", roles.get("censored"))
-    spans_survivors = len(pair) == 2 and flag and len(set(flag.cells[pair[0].sizes < pair[1].sizes])) > 1
+    spans_survivors = len(pair) == 2 and flag and len(set(compress(flag.cells, pair[0].sizes < pair[1].sizes))) > 1
     may_bound = len(pair) == 2 and (not spans_survivors or "inspect" in pair[0].word)
     if may_bound and "entry" not in (column.role for column in doubted):
         spare = [roles["time"].name] if "time" in roles and roles["time"] not in pair else []

@@ -71,6 +71,12 @@ def observed_of(lives: Lives, roles: Mapping[str, Column], sizes: Sequence[int],
         lives.time, count * lives.failed, leaving * ~unused, arm if arm.any() else None, None, lower, entry, group
     )
     data = _labelled(Observed.of(rows, unused=int(leaving[unused].sum())), roles, lives, notation)
+    pairs = (
+        np.unique([size * 0 if data.rows.arm is None else data.rows.arm, size], axis=1)
+        if size.max() > 1
+        else [[0], [1]]
+    )
+    data = replace(data, group_sizes=tuple(map(int, pairs[1])) if len(set(pairs[0])) == len(pairs[0]) else ())
     number = counted("replication", 0, 1)
     if (number == number[:1]).all():
         return _in_order(data)

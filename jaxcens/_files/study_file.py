@@ -13,17 +13,18 @@ from jaxcens._base.errors import InputError, place, quoted, unknown, warn
 from jaxcens._base.grid import span
 from jaxcens._families.custom import FORMS
 from jaxcens._files.text import decode, read_bytes
-from jaxcens._methods.methods import MLE, Bayes, Method
+from jaxcens._methods.bayes.stated import Bayes
+from jaxcens._methods.methods import MLE, LeastSquares, Method, Spacings
 from jaxcens._models.options import stated_family
 from jaxcens._models.truth import Truth, flattened
 from jaxcens._plans.plan import KEYS, Plan
 from jaxcens._study.study import Study
 
 FORMAT = 1
-_KEYS = ("format", "replications", "seed", "level", "targets", "model", "plans", "methods")
+_KEYS = ("format", "replications", "seed", "level", "targets", "measures", "model", "plans", "methods")
 _FORMULA_KEYS = (*FORMS, "real", "unit", "support")
 _MODEL_KEYS = ("causes", "stress", "use", "acts_on", "threshold", "depends")
-_KINDS: dict[str, Callable[..., Method]] = {"mle": MLE, "bayes": Bayes}
+_KINDS: dict[str, Callable[..., Method]] = {one.kind: one for one in (MLE, Spacings, LeastSquares, Bayes)}
 
 
 def read_study(path: Path) -> Study:
@@ -62,7 +63,7 @@ class _StudyFile:
                 raise InputError(f"this must be a table. Put its keys under a line [{'.'.join(path)}].")
             for key in content:
                 if key not in keys:
-                    hint = " Move it above the first table." * (key in _KEYS[:5])
+                    hint = " Move it above the first table." * (key in _KEYS[:6])
                     raise InputError(f"{unknown('key', key, keys)}{hint}")
             yield content
         except InputError as error:
@@ -96,7 +97,9 @@ class _StudyFile:
                 plans[label] = Plan.grid(**options)
         for label, content in self.labelled("methods").items():
             methods[label] = self.methods(label, content)
-        study = Study(models, plans, methods, targets=top.get("targets", ()), level=levels)
+        study = Study(
+            models, plans, methods, targets=top.get("targets", ()), level=levels, measures=top.get("measures", ())
+        )
         study.defaults = {"replications": replications, "seed": seed}
         return study
 
@@ -119,7 +122,10 @@ class _StudyFile:
     def methods(self, label: str, content: dict[str, Any]) -> list[Method]:
         kind = _KINDS.get(str(content.get("kind")))
         with self.table(
-            content, ["kind", *(_options(kind) if kind else _options(MLE) + _options(Bayes))], "methods", label
+            content,
+            ["kind", *(_options(kind) if kind else [key for one in _KINDS.values() for key in _options(one)])],
+            "methods",
+            label,
         ):
             if kind is None:
                 raise unknown("kind", content["kind"], _KINDS) if "kind" in content else InputError(_NO_KIND)
@@ -131,4 +137,4 @@ class _StudyFile:
         return methods
 
 
-_NO_KIND = 'a method needs kind = "mle" or kind = "bayes".'
+_NO_KIND = 'a method needs a kind: "mle", "spacings", "least_squares" or "bayes".'

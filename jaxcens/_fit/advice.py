@@ -11,7 +11,8 @@ from jaxcens._families.validity import fault
 from jaxcens._fit.bounds import bounds_without_estimate
 from jaxcens._fit.misfit import plain_misfit
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.methods import MLE, Bayes
+from jaxcens._methods.bayes.stated import Bayes
+from jaxcens._methods.methods import MLE, LeastSquares, Maximiser, UserMethod
 from jaxcens._models.sample import Units
 
 _LARGEST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400
@@ -26,12 +27,24 @@ def advise(fit: Fitted) -> None:
     elif not fit.converged:
         fit.warnings.append(f"There is no estimate ({fit.status}). {_cause(fit)}")
         fit.bounds = bounds_without_estimate(fit)
-    elif isinstance(fit.method, MLE):
-        _check_law(fit)
-        _advise_on_likelihood(fit)
-    elif isinstance(fit.method, Bayes):
-        _check_law(fit)
-        _advise_on_posterior(fit)
+    elif not isinstance(fit.method, UserMethod):
+        if fit.has_model:
+            _check_law(fit)
+        if isinstance(fit.method, Maximiser):
+            _advise_on_likelihood(fit)
+        elif fit.has_posterior:
+            _advise_on_posterior(fit)
+        else:
+            _advise_on_gaps(fit)
+
+
+def _advise_on_gaps(fit: Fitted) -> None:
+    if lost := [" of ".join(slot) for slot, (value, _) in fit.estimates.items() if not math.isfinite(value)]:
+        cause = "The sum of squares has no minimum, or the target is infinite there."
+        if not isinstance(fit.method, LeastSquares):
+            cause = "The approximation leaves the target's range, or the expectation does not exist. Use mh or nuts."
+        fit.warnings.append(f"These have no value: {', '.join(lost)}. {cause}")
+    _advise_on_refits(fit)
 
 
 def _advise_on_batch(fit: Fitted) -> None:
@@ -44,7 +57,7 @@ def _advise_on_batch(fit: Fitted) -> None:
 
 def _cause(fit: Fitted) -> str:
     """Of having no estimate: which parameters ran to which end of their range, or cannot be told apart."""
-    if fit.status not in ("boundary", "not_identified") or not isinstance(fit.method, MLE | Bayes):
+    if fit.status not in ("boundary", "not_identified") or fit.details is None:
         return ADVICE[fit.status]
     if fit.status == "not_identified":
         return _tangled(fit) + ADVICE[fit.status]
@@ -53,7 +66,7 @@ def _cause(fit: Fitted) -> str:
         if capped and distance >= 3:
             return (
                 f"The likelihood is unbounded as {target.name} nears the first failure, and has no maximum before it. "
-                "Maximum product of spacings is built for this case; or fix the threshold or the shape (--fix)."
+                "Maximum product of spacings is built for this case (--method spacings). Or fix the shape (--fix)."
             )
         if abs(distance) >= min(3, np.abs(travel).max()):
             end = target.span[int(distance > 0)]
@@ -63,7 +76,7 @@ def _cause(fit: Fitted) -> str:
 
 def _tangled(fit: Fitted) -> str:
     """The parameters along the flattest direction of the likelihood."""
-    if not isinstance(fit.method, MLE) or not np.isfinite(root := fit.details.maximum.factor.root).all():
+    if not isinstance(fit.method, Maximiser) or not np.isfinite(root := fit.details.maximum.factor.root).all():
         return ""
     flat = np.abs(np.linalg.svd(root)[0][:, 0])
     return f"The data do not settle {' and '.join(np.array(fit.problem.free)[flat > 0.05])}. "
@@ -90,7 +103,7 @@ def _advise_on_thresholds(fit: Fitted) -> list[str]:
             f"The estimate of {', '.join(pinned)} is the first failure, so it has no Wald error, and the other errors "
             "take it as known. Use a profile interval, or Bayes."
         )
-    elif names:
+    elif names and isinstance(fit.method, MLE):
         fit.warnings.append(
             "A threshold makes the problem irregular. This is the interior maximum of a likelihood that may be "
             "unbounded at the first failure, and for a Weibull or gamma Wald intervals need a shape above 2."
@@ -102,7 +115,9 @@ def _advise_on_likelihood(fit: Fitted) -> None:
     lost = [target for (_, target), (estimate, _) in fit.estimates.items() if not math.isfinite(estimate)]
     why = " (some units never fail)" * fit.structure.law.levels_off
     if lost:
-        fit.warnings.append(f"At the estimate, {', '.join(lost)} is infinite{why}, so it has no error or interval.")
+        fit.warnings.append(
+            f"At the estimate, {', '.join(lost)} is infinite or does not exist{why}, so it has no error or interval."
+        )
     lost += _advise_on_thresholds(fit)
     if ends := [name for (_, name), (_, se) in fit.estimates.items() if math.isnan(se) and name not in lost]:
         fit.warnings.append(f"At the estimate, {', '.join(ends)} is at the end of its range, so it has no error.")
@@ -110,6 +125,10 @@ def _advise_on_likelihood(fit: Fitted) -> None:
     unfound = [(name, target) for (name, target, _), ends in fit.intervals.items() if np.isnan(ends).any()]
     if missing := sorted({f"{name} for {target}" for name, target in unfound if target not in lost}):
         fit.warnings.append(f"A limit could not be found: {', '.join(missing)}. Try another interval.")
+    _advise_on_refits(fit)
+
+
+def _advise_on_refits(fit: Fitted) -> None:
     if failed := fit.diagnostics.get("failed_refits"):
         share = failed / getattr(fit.method, "resamples", math.nan)
         message = f"{failed:.0f} bootstrap refits ({share:.1%}) had no estimate, and are left out."

@@ -31,7 +31,7 @@ def bounds_without_estimate(fit: Fitted) -> list[dict[str, Any]]:
     time = float(withdrawn[0] if len(withdrawn) else arm.duration)
     alive = float(arm.units - arm.failed[arm.time <= time].sum())
     survival = {"target": checks.call_text("survival", [time]), "procedure": "distribution_free"}
-    for level in context.levels:
+    for level in fit.levels:
         if alive:
             ends = float(betaincinv(alive, arm.units - alive + 1, 1 - level)), 1.0
         else:

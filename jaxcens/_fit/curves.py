@@ -11,7 +11,7 @@ from jaxcens._engine.executor import kernel
 from jaxcens._engine.programs import Level
 from jaxcens._families.basics import Params, Time
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.methods import MLE
+from jaxcens._methods.methods import Maximiser
 from jaxcens._methods.posed import Posed
 from jaxcens._methods.problem import Problem
 from jaxcens._models.conditions import tabulated
@@ -77,7 +77,10 @@ def bands(fit: Fitted, t: np.ndarray, units: Units) -> np.ndarray:
     context, details = fit.context, fit.details
     tails = np.array([(1 - context.levels[0]) / 2, 0.5, (1 + context.levels[0]) / 2])
     with fit.on_device(), np.errstate(all="ignore"):
-        if isinstance(fit.method, MLE):
+        if not fit.has_posterior and not isinstance(fit.method, Maximiser):  # Such a method gives no band.
+            params = {name: np.array([value]) for name, value in fit.params.items()}
+            return np.exp(np.repeat(_at_points(fit.structure, params, t, units), 3, axis=0))
+        if isinstance(fit.method, Maximiser):
             value, slopes = jax.device_get(
                 _with_slopes(fit.problem, context.known, context.blank, details.point, t, units)
             )

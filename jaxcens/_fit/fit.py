@@ -1,9 +1,9 @@
 """Methods applied to one sample, or to a batch."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
@@ -12,11 +12,14 @@ from jaxcens._families.law import Law
 from jaxcens._fit.modelling import Modelling, check_against, known_values
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.analysis import Context
-from jaxcens._methods.methods import Bayes, Method, UserMethod
+from jaxcens._methods.bayes.stated import Bayes
+from jaxcens._methods.censoring import Censoring
+from jaxcens._methods.methods import Method, UserMethod
 from jaxcens._methods.problem import Given, Problem
 from jaxcens._models.observations import Observed
 from jaxcens._models.sample import pad, padded_size, select
 from jaxcens._plans.plan import Plan
+from jaxcens._plans.replay import matched
 
 if TYPE_CHECKING:
     from jaxcens._plans.observed import Rerun
@@ -36,6 +39,7 @@ class Request:
     plan: Plan | None = None
     seed: int = 0
     device: str = "auto"
+    bound: str | None = None
 
 
 class Fits:
@@ -45,10 +49,15 @@ class Fits:
         structure, self.data = request.modelling.applied(law, data)
         self.known, self.levels = known_values(structure, request.fixed), checks.levels(request.level)
         self.problem = Problem.of(structure, self.known, request.targets, len(self.levels))
-        self.methods, self.seed, self.plan = methods, checks.seed(request.seed), request.plan
+        self.methods, self.seed = methods, checks.seed(request.seed)
         self.device = checks.choice("device", request.device, KINDS)
+        self.bound = None if request.bound is None else checks.choice("bound", request.bound, ("lower", "upper"))
+        if self.bound and (min(self.levels) <= 0.5 or any("hpd" in getattr(x, "intervals", ()) for x in methods)):
+            raise InputError("a one-sided bound needs a level above 0.5, and any interval but hpd.")
+        self.plan = request.plan and matched(request.plan, self.data.take(0) if self.data.is_batch else self.data)
+        self.censoring = Censoring.of_data(self.data, self.plan)
         for method in methods:
-            method.check(self.problem)
+            method.check(self.problem, self.censoring)
         chose, has_prior = request.modelling.options.acts_on is not None, any(isinstance(x, Bayes) for x in methods)
         check_against(structure, self.problem.free, self.data, chose, has_prior)
         self.assumptions: list[str] = []
@@ -59,7 +68,8 @@ class Fits:
         from jaxcens._stages import analyse
 
         data, structure, single, ready = self.data, self.problem.structure, not self.data.is_batch, []
-        plan = self.plan and observed.matched(self.plan, data if single else data.take(0))
+        # A one-sided bound is one end of the interval that leaves as much out on the other side too.
+        plan, levels = self.plan, tuple(2 * level - 1 if self.bound else level for level in self.levels)
 
         @cache
         def rerun() -> "Rerun":
@@ -71,21 +81,17 @@ class Fits:
             self.assumptions.append(str(found.assumption))
             return found
 
-        rows, given = data.rows_under(structure.conditions), Given.of(self.known, self.levels)
+        given, key = Given.of(self.known, levels), root_key(self.seed, "fit")
         for method in self.methods:
-            is_small = single and not isinstance(method, UserMethod)
-            padded = pad(rows, padded_size(rows.time.shape[-1], _LEAST_ROWS if is_small else 8))
-            about: Any = (
-                self.problem,
-                self.known,
-                self.levels,
-                self.seed,
-                rerun,
-                padded if single else select(padded, 0),
+            own = (
+                replace(data, group_sizes=self.censoring.groups).one_by_one() if method.one_by_one and single else data
             )
-            context = Context._make((*about, analyse.run_here, wide, single))
+            rows, is_small = own.rows_under(structure.conditions), single and not isinstance(method, UserMethod)
+            padded = pad(rows, padded_size(rows.time.shape[-1], _LEAST_ROWS if is_small else 8))
+            about = self.problem, self.known, levels, self.seed, rerun, padded if single else select(padded, 0)
+            context = Context(*about, analyse.run_here, wide, self.censoring, True, single)
             analyser, numbers = method.prepare(context)
-            key = root_key(self.seed, "fit")
+            context = context._replace(problem=getattr(analyser, "problem", self.problem))
             ready.append((context, analyse.Fitting(analyser, self.problem, numbers, given, key, padded)))
         return ready
 
@@ -103,6 +109,7 @@ class Fits:
             for method, (context, fitting) in zip(self.methods, ready, strict=True):
                 found = analyse.analyse_one(fitting) if context.single else (analyse.analyse_batch(*fitting), None)
                 fits.append(Fitted(self.data, method, context, self.device, fitting.analyser.layout, *found))
+                fits[-1].keep_one_side(self.bound, self.levels)
                 fits[-1].notes += self.assumptions
                 advise(fits[-1])
         return fits

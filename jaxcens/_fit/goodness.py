@@ -12,7 +12,7 @@ from jaxcens._families.catalogue import LAWS
 from jaxcens._families.law import Law
 from jaxcens._fit.fit import Fits, Request
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.methods import MLE
+from jaxcens._methods.methods import MLE, Maximiser
 from jaxcens._models.observations import Observed
 from jaxcens._numerics.lazy import streams
 
@@ -22,7 +22,7 @@ USUAL_LAWS = tuple(law for law in LAWS.values() if not law.edge)
 
 def goodness_rows(fit: Fitted, resamples: int, seed: int) -> tuple[list[dict[str, Any]], str | None]:
     """The tests, and what was assumed of the plan."""
-    fit.require("a test of fit", MLE)
+    fit.require("a test of fit", Maximiser)
     resamples, context = checks.whole("resamples", resamples, 19, limits.DRAWS), fit.context
     key = streams.root_key(checks.seed(seed), "goodness")
 

@@ -29,6 +29,7 @@ from jaxcens._plans.removals import (
     rule_settings,
     rule_values,
 )
+from jaxcens._plans.replay import matched
 from jaxcens._plans.scheme import observed_scheme
 
 
@@ -47,8 +48,6 @@ class RemovalFit(Displayed):
 
 def _stages(data: Observed, plan: Plan | None) -> tuple[Stage, np.ndarray, int]:
     """The stages at which the rule chose, their removals, and m. Arms are taken to share the rule."""
-    from jaxcens._plans.observed import matched
-
     plan = plan and matched(plan, data.one())
     parts, longest = [], 0
     for index, arm in enumerate(group.rows for group in data.one().groups()):

@@ -9,9 +9,10 @@ import numpy as np
 from jaxcens._base.errors import InputError, NoAnswerError, unknown
 from jaxcens._base.status import ADVICE, STATUS_NAMES, Status
 from jaxcens._engine.devices import find_devices
-from jaxcens._families.basics import POSITIVE, UNIT
+from jaxcens._families.basics import POSITIVE
 from jaxcens._methods.analysis import Context, Layout
-from jaxcens._methods.methods import MLE, Bayes, Method
+from jaxcens._methods.bayes.stated import Bayes
+from jaxcens._methods.methods import Maximiser, Method
 from jaxcens._models.observations import Observed
 from jaxcens._models.truth import Truth
 
@@ -39,9 +40,31 @@ class Fitted:
         self.intervals = dict(zip(layout.interval_slots(context.levels), pairs[1], strict=True))
         self.diagnostics: dict[str, Any] = dict(zip(layout.diagnostics, part["diagnostics"], strict=True))
         self.log_likelihood: Any = self.diagnostics.pop("log_likelihood", None)
+        self._covariance, self.levels, self.bound = part["covariance"], context.levels, None
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.bounds: list[dict[str, Any]] = []
+
+    def keep_one_side(self, bound: Any, levels: tuple[float, ...]) -> None:
+        """Turn the intervals into one-sided bounds at these levels. The other end is that of the target's range."""
+        if bound is None:
+            return
+        stated, spans = dict(zip(self.levels, levels, strict=True)), {t.name: t.span for t in self.problem.targets}
+        both, self.intervals, self.levels, self.bound = self.intervals, {}, levels, bound
+        for (procedure, target, level), (lower, upper) in both.items():
+            low, high = (np.where(np.isnan(lower), np.nan, end)[()] for end in spans.get(target, POSITIVE))
+            self.intervals[procedure, target, stated[level]] = (lower, high) if bound == "lower" else (low, upper)
+
+    @property
+    def has_posterior(self) -> bool:
+        """Whether the method gave points of the posterior, and not only some of its expectations."""
+        return isinstance(self.method, Bayes) and not self.method.approximate
+
+    @property
+    def has_model(self) -> bool:
+        """Whether every free parameter has a value."""
+        first = {target: value for (_, target), (value, _) in reversed(self.estimates.items())}
+        return self.has_posterior or all(np.isfinite(first.get(name, np.nan)) for name in self.problem.free)
 
     def on_device(self) -> AbstractContextManager[Any]:
         from jaxcens._engine.executor import Executor
@@ -65,7 +88,7 @@ class Fitted:
     @property
     def centre(self) -> dict[str, Any]:
         """The estimate, or the posterior medians."""
-        if not isinstance(self.method, Bayes):
+        if not self.has_posterior:
             return self.params
         weight = self.details.weight
         return {
@@ -80,24 +103,23 @@ class Fitted:
 
     @property
     def covariance(self) -> np.ndarray:
-        self.require("the covariance", MLE)
-        free = [(target.span, self.estimate(target.name)) for target in self.problem.parameters]
-        rates = [value if span == POSITIVE else value * (1 - value) if span == UNIT else 1 for span, value in free]
-        slopes = np.where(np.isnan(self.details.se[: len(free)]), np.nan, rates)
-        root = slopes[:, None] * (self.details.gradient[: len(free)] @ self.details.maximum.factor.root)
-        return np.asarray(root @ root.T)
+        if self.context.single or not isinstance(self.method, Maximiser):
+            self.require("the covariance", Maximiser)
+        return np.asarray(self._covariance.T).reshape(*np.shape(self.status), *[len(self.problem.free)] * 2)
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
         self.require("drawing from the posterior", Bayes)
-        if getattr(self.method, "engine", None) == "quadrature":
-            raise InputError("quadrature makes no draws. Use the engine mh or nuts.")
+        if (engine := getattr(self.method, "engine", None)) not in ("mh", "nuts"):
+            raise InputError(f"{engine} makes no draws. Use the engine mh or nuts.")
         return dict(zip(self.problem.names, self.details.values, strict=True))
 
     def require(self, what: str, kind: type[Method] = Method) -> None:
         if not self.context.single or not isinstance(self.method, kind):
-            by = "" if kind is Method else f" by {kind.__name__}()"
+            by = "" if kind is Method else " by MLE() or Spacings()" if kind is Maximiser else f" by {kind.__name__}()"
             raise InputError(f"{what} needs a fit of one sample{by}.")
+        if kind is Bayes and not self.has_posterior:
+            raise InputError(f"{what} needs a whole posterior. Use the engine mh, nuts or quadrature.")
         if not self.converged:
             raise NoAnswerError(f"there is no estimate ({self.status}). {ADVICE[self.status]}")
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from jaxcens._base.deferred import Array, jnp
 from jaxcens._families.basics import Params
+from jaxcens._methods.censoring import Censoring
 from jaxcens._methods.problem import Given, Problem
 from jaxcens._models.sample import Rows
 
@@ -26,6 +27,7 @@ class Analysis(NamedTuple):
     diagnostics: Mapping[str, Array]
     details: Any = None
     """What a single fit keeps, and a study drops."""
+    covariance: Any = None
 
 
 class Layout(NamedTuple):
@@ -34,6 +36,8 @@ class Layout(NamedTuple):
     estimators: tuple[tuple[str, tuple[str, ...]], ...] = ()
     intervals: tuple[tuple[str, tuple[str, ...]], ...] = ()
     diagnostics: tuple[str, ...] = ()
+    covariance: int = 0
+    """The number of its entries."""
 
     def estimate_slots(self) -> list[tuple[str, str]]:
         return [(procedure, target) for procedure, targets in self.estimators for target in targets]
@@ -44,7 +48,7 @@ class Layout(NamedTuple):
     def sizes(self, levels: int) -> dict[str, int]:
         estimates, intervals = len(self.estimate_slots()), len(self.interval_slots(range(levels)))
         pairs = {"estimate": estimates, "se": estimates, "lower": intervals, "upper": intervals}
-        return pairs | {"diagnostics": len(self.diagnostics)}
+        return pairs | {"diagnostics": len(self.diagnostics), "covariance": self.covariance}
 
     def flatten(self, analysis: Analysis) -> dict[str, Array]:
         def join(parts: list[Array]) -> Array:
@@ -58,6 +62,7 @@ class Layout(NamedTuple):
             "lower": join([pair[0] for pair in intervals]),
             "upper": join([pair[1] for pair in intervals]),
             "diagnostics": join([analysis.diagnostics[name] for name in self.diagnostics]),
+            "covariance": join([analysis.covariance] * bool(self.covariance)),
         }
 
 
@@ -109,5 +114,8 @@ class Context(NamedTuple):
     """``run(function, static arguments, other arguments, rows fitted)`` compiles and runs a pure function."""
     wide: bool
     """Whether the device wants few steps, each over many points."""
+    censoring: Censoring
+    covariances: bool = False
+    """Whether they are wanted, which they are not in a study."""
     single: bool = False
     """Whether this is one data set, which deserves more care than a replication can afford."""

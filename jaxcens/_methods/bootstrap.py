@@ -1,5 +1,6 @@
 """The parametric bootstrap: run the test again at the estimate, and refit."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,7 +9,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxcens._base.deferred import Array
+from jaxcens._base.errors import InputError
 from jaxcens._families.basics import Params
+from jaxcens._methods.analysis import Context
 from jaxcens._methods.mle import Solution, solve
 from jaxcens._methods.posed import Posed
 from jaxcens._methods.problem import Problem
@@ -41,6 +44,18 @@ class Resampling(NamedTuple):
     def at_once(self, rows: int) -> int:
         """A CPU takes as many resamples as its cache holds, and a wide device takes a great many."""
         return max(1, min(self.size, (2**20 if self.wide else 4096) // rows))
+
+    def weight(self, rows: int, targets: int) -> int:
+        return 16 * rows * self.at_once(rows) + 12 * targets * self.size
+
+
+def prepare(resamples: int, context: Context) -> tuple[Resampling | None, Any]:
+    """How to resample, and the data for it; nothing if ``resamples`` is 0."""
+    if not resamples:
+        return None, None
+    if resamples < (needed := math.ceil(2 / (1 - max(context.levels)) - 1.000001)):
+        raise InputError(f"a bootstrap interval at level {max(context.levels):g} needs {needed:,} resamples or more.")
+    return Resampling((rerun := context.rerun()).draw, resamples, context.wide), rerun.data
 
 
 def over_resamples(

@@ -1,13 +1,11 @@
-"""Maximum likelihood and its intervals, behind the method interface."""
+"""The maximum of a likelihood or of what stands in for it, and its intervals, behind the method interface."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
 from jaxcens._base.deferred import Array
-from jaxcens._base.errors import InputError
 from jaxcens._methods import bootstrap, pivotal
 from jaxcens._methods.analysis import BOOTSTRAP_INTERVALS, Analysis, Context, Layout
 from jaxcens._methods.mle import solve
@@ -16,6 +14,7 @@ from jaxcens._methods.problem import Given, Problem
 from jaxcens._methods.profile import profile_limits
 from jaxcens._models.sample import Rows
 from jaxcens._numerics.climb import Effort, unhurried
+from jaxcens._numerics.linalg import dot
 
 
 class _Data(NamedTuple):
@@ -26,9 +25,11 @@ class _Data(NamedTuple):
 @dataclass(frozen=True)
 class _Frequentist:
     problem: Problem
+    procedure: str
     intervals: tuple[str, ...]
     resampling: bootstrap.Resampling | None
     pivot: pivotal.Pivot | None
+    covariances: bool
     surveyor = None
 
     @property
@@ -38,17 +39,18 @@ class _Frequentist:
     @property
     def layout(self) -> Layout:
         names = self.problem.names
-        diagnostics = ("log_likelihood", "failed_refits") if self.resamples else ("log_likelihood",)
-        return Layout((("mle", names),), tuple((interval, names) for interval in self.intervals), diagnostics)
+        diagnostics = ("log_likelihood",) * (self.problem.basis is None) + ("failed_refits",) * bool(self.resamples)
+        intervals, size = tuple((interval, names) for interval in self.intervals), len(self.problem.free)
+        return Layout(((self.procedure, names),), intervals, diagnostics, size * size * self.covariances)
 
     @property
     def cost(self) -> int:
         return 1 + self.resamples + 20 * len(self.problem.targets) * ("profile" in self.intervals)
 
     def weight(self, rows: int) -> int:
-        targets, at_once = len(self.problem.targets), self.resampling.at_once(rows) if self.resampling else 0
+        targets = len(self.problem.targets)
         walks = 2 * targets * self.problem.levels * ("profile" in self.intervals)
-        return 16 * rows * (at_once + walks) + 12 * targets * self.resamples
+        return 16 * rows * walks + (self.resampling.weight(rows, targets) if self.resampling else 0)
 
     def __call__(self, data: _Data, given: Given, key: Array, sample: Rows, effort: Effort) -> Analysis:
         problem, posed = self.problem, Posed(self.problem, given.known, sample)
@@ -59,7 +61,12 @@ class _Frequentist:
             estimate = (
                 jnp.asarray(estimate).at[: len(problem.free)].set(jnp.stack([own[name] for name in problem.free]))
             )
-        se = fit.se * jnp.stack([target.unlink_slope(x) for target, x in zip(problem.targets, fit.linked, strict=True)])
+        slopes = jnp.stack([target.unlink_slope(x) for target, x in zip(problem.targets, fit.linked, strict=True)])
+        se, size = fit.se * slopes, len(problem.free)
+        root = jnp.where(jnp.isnan(se), jnp.nan, slopes)[:size, None] * dot(
+            fit.gradient[:size, None], fit.maximum.factor.root.T
+        )
+        covariance = dot(root[:, None], root[None]) if self.covariances else None
         z = given.z
         linked = {"log_wald": (fit.linked - z[:, None] * fit.se, fit.linked + z[:, None] * fit.se)}
         diagnostics: dict[str, Array] = {"log_likelihood": jnp.where(fit.converged, fit.maximum.value, jnp.nan)}
@@ -74,15 +81,12 @@ class _Frequentist:
             linked["pivotal"] = self.pivot(data.pivots, posed, fit)
         intervals = {name: (problem.unlink(lower), problem.unlink(upper)) for name, (lower, upper) in linked.items()}
         intervals["wald"] = estimate - z[:, None] * se, estimate + z[:, None] * se
-        return Analysis(fit.maximum.status, {"mle": (estimate, se)}, intervals, diagnostics, fit)
+        return Analysis(fit.maximum.status, {self.procedure: (estimate, se)}, intervals, diagnostics, fit, covariance)
 
 
-def prepare(intervals: tuple[str, ...], resamples: int, context: Context) -> tuple[_Frequentist, _Data]:
+def prepare(procedure: str, intervals: tuple[str, ...], resamples: int, context: Context) -> tuple[_Frequentist, _Data]:
     """``resamples`` is 0 without a bootstrap."""
-    needed = math.ceil(2 / (1 - max(context.levels)) - 1.000001)
-    if 0 < resamples < needed:
-        raise InputError(f"a bootstrap interval at level {max(context.levels):g} needs {needed:,} resamples or more.")
-    rerun = context.rerun() if resamples else None
+    resampling, rerun = bootstrap.prepare(resamples, context)
     pivot, pivots = pivotal.prepare(context) if "pivotal" in intervals else (None, None)
-    resampling = bootstrap.Resampling(rerun.draw, resamples, context.wide) if rerun else None
-    return _Frequentist(context.problem, intervals, resampling, pivot), _Data(rerun and rerun.data, pivots)
+    analyser = _Frequentist(context.problem, procedure, intervals, resampling, pivot, context.covariances)
+    return analyser, _Data(rerun, pivots)

@@ -1,28 +1,31 @@
 """Methods as users state them. Reading and checking one imports no JAX."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from jaxcens._base import checks, limits
-from jaxcens._base.errors import InputError, place, quoted, unknown
-from jaxcens._families.basics import REAL
-from jaxcens._families.priors import Prior
+from jaxcens._base.errors import InputError, quoted
+from jaxcens._families.location_scale import LocationScaleLaw
 from jaxcens._methods.analysis import BOOTSTRAP_INTERVALS, Analyser, Context
-from jaxcens._methods.parts import Proposal
+from jaxcens._methods.censoring import Censoring
 from jaxcens._methods.problem import Problem
 
 MLE_INTERVALS = ("wald", "log_wald", "profile", *BOOTSTRAP_INTERVALS, "pivotal")
-BAYES_INTERVALS = ("equal_tail", "hpd", "prediction")
-ENGINES = ("mh", "nuts", "quadrature")
-_ESTIMATORS = {"mean": (), "median": (), "linex": ("v",), "entropy": ("c",)}
+LEAST_SQUARES = ("ls", "wls", "percentile", "rank_regression", "blue")
 
 
 class Method:
+    kind, title = "method", "Estimator"
     holds_function = False
+    needs_maximum = False
+    """Whether the data alone must identify every parameter."""
+    one_by_one = False
+    """Whether each failure needs a row of its own."""
     row_cost = 0
     """The work on one row of padding, against a plain fit's; 0 for a method that padding might disturb."""
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Problem, censoring: Censoring) -> None:
         problem.require_free()
 
     def idle(self) -> dict[str, str]:
@@ -42,13 +45,17 @@ class Method:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _names(kind: str, given: Any, valid: Sequence[str]) -> tuple[str, ...]:
+def names(kind: str, given: Any, valid: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(checks.choice(kind, name, valid) for name in checks.several(given)))
 
 
-class MLE(Method):
-    def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
-        self.intervals = _names("interval of maximum likelihood", intervals, MLE_INTERVALS)
+class _Resampled(Method):
+    """A method whose intervals may include the bootstrap's."""
+
+    needs_maximum = True
+
+    def __init__(self, intervals: Sequence[str], valid: Sequence[str], resamples: int) -> None:
+        self.intervals = names(f"interval of {self.title.lower()}", intervals, valid)
         self.resamples = checks.whole("resamples", resamples, 19, limits.DRAWS)
         self.row_cost = self.resamples if self.bootstraps else 50 if "profile" in self.intervals else 1
 
@@ -61,112 +68,75 @@ class MLE(Method):
 
     def settings(self) -> dict[str, Any]:
         resampling = {"resamples": self.resamples} if self.bootstraps else {}
-        return {"kind": "mle", "intervals": list(self.intervals), **resampling}
+        return {"kind": self.kind, "intervals": list(self.intervals), **resampling}
+
+
+class Maximiser(_Resampled):
+    """A method whose errors come from the curvature at a maximum."""
+
+
+class MLE(Maximiser):
+    kind, title = "mle", "Maximum likelihood"
+
+    def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
+        super().__init__(intervals, MLE_INTERVALS, resamples)
 
     def prepare(self, context: Context) -> tuple[Analyser, Any]:
         from jaxcens._methods.frequentist import prepare
 
-        return prepare(self.intervals, self.resamples * self.bootstraps, context)
+        return prepare("mle", self.intervals, self.resamples * self.bootstraps, context)
 
 
-class Bayes(Method):
-    def __init__(
-        self,
-        engine: str = "mh",
-        *,
-        prior: Mapping[str, Any] | None = None,
-        estimators: Sequence[str] = ("mean", "median"),
-        intervals: Sequence[str] = ("equal_tail",),
-        draws: int | None = None,
-        warmup: int | None = None,
-        chains: int | None = None,
-        proposal: Proposal | None = None,
-        max_depth: int = 6,
-        nodes: int | None = None,
-    ) -> None:
-        self.engine = checks.choice("engine", engine, ENGINES)
-        if not isinstance(prior, Mapping | None):
-            raise InputError('prior must map parameters to priors, such as {"shape": "gamma(2, 1)"}.')
-        self.prior = {}
-        for name, given in (prior or {}).items():
-            with place(f"the prior of {name}"):
-                self.prior[name] = Prior.parse(given)
-        self.losses = tuple(dict.fromkeys(map(_estimator, checks.several(estimators))))
-        self.estimators = tuple(checks.call_text(*estimator) for estimator in self.losses)
-        self.intervals = _names("interval of Bayes", intervals, BAYES_INTERVALS)
-        usual_draws, usual_warmup = (1000, 300) if engine == "nuts" else (10_000, 1000)
-        self.draws = checks.whole("draws", usual_draws if draws is None else draws, 20, limits.DRAWS)
-        self.warmup = checks.whole("warmup", usual_warmup if warmup is None else warmup, 0, limits.DRAWS)
-        self.chains = None if chains is None else checks.whole("chains", chains, 1, 64)
-        if engine != "quadrature" and (self.chains or 4) * self.draws > limits.STEPS_IN_ALL_CHAINS:
-            raise InputError(
-                f"{self.chains} chains of {self.draws:,} draws pass the limit of {limits.STEPS_IN_ALL_CHAINS:,} draws "
-                "in all, which are held in memory at once. Lower draws or chains."
-            )
-        self.max_depth = checks.whole("max_depth", max_depth, 1, 12)
-        self.nodes = None if nodes is None else checks.whole("nodes", nodes, 16, 1024)
-        if proposal is not None and (engine != "mh" or not isinstance(proposal, Proposal)):
-            raise InputError("proposal must be a Proposal, and needs the engine mh.")
-        self.proposal = proposal
-        self.row_cost = {"quadrature": 30, "mh": 1 + self.draws // 15, "nuts": 0}[engine]  # NUTS amplifies rounding.
-        self.holds_function = proposal is not None or any(p.distribution is not None for p in self.prior.values())
+class Spacings(Maximiser):
+    kind, title = "spacings", "Maximum product of spacings"
 
-    def priors(self, problem: Problem) -> tuple[Prior, ...]:
-        """A prior under a name without labels serves every label that has none of its own."""
-        own, base_of = self.prior, problem.structure.base_of
-        return tuple(
-            own.get(t.name) or own.get(base_of[t.name]) or problem.default_prior(t) for t in problem.parameters
-        )
+    def __init__(self, intervals: Sequence[str] = ("wald", "log_wald"), *, resamples: int = 1000) -> None:
+        super().__init__(intervals, ("wald", "log_wald", *BOOTSTRAP_INTERVALS), resamples)
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Problem, censoring: Censoring) -> None:
         problem.require_free()
-        for name in self.prior:
-            if not set(problem.structure.named(name)) & set(problem.free):
-                raise unknown("free parameter in the prior", name, problem.free)
-        if "prediction" in self.intervals:
-            problem.new_units  # noqa: B018  # Refused where the use condition is not known.
-        for prior, target in zip(self.priors(problem), problem.targets, strict=False):
-            if prior.kind == "reciprocal" and target.span == REAL:
-                raise InputError(
-                    f"reciprocal is a prior for a positive parameter, and {target.name} is real. Use flat."
-                )
-            prior.within(target.name, target.span)
-        if self.engine == "quadrature" and len(problem.free) > 2:
-            raise InputError(
-                f"quadrature takes one or two free parameters, and there are {len(problem.free)}. "
-                "Use mh or nuts, or fix a parameter."
-            )
-
-    def idle(self) -> dict[str, str]:
-        needs = dict.fromkeys(("draws", "warmup", "chains"), "mh or nuts") | {
-            "max_depth": "nuts",
-            "nodes": "quadrature",
-        }
-        return {key: f"the engine {engine}" for key, engine in needs.items() if key not in self.settings()}
-
-    def settings(self) -> dict[str, Any]:
-        chain = {"draws": self.draws, "warmup": self.warmup, "chains": self.chains}
-        options: dict[str, dict[str, Any]] = {
-            "mh": {**chain, "proposal": "function" if self.proposal else None},
-            "nuts": {**chain, "max_depth": self.max_depth},
-            "quadrature": {"nodes": self.nodes},
-        }
-        prior = {name: str(prior) for name, prior in self.prior.items()}
-        procedures = {"estimators": list(self.estimators), "intervals": list(self.intervals)}
-        return {"kind": "bayes", "engine": self.engine, "prior": prior, **procedures, **options[self.engine]}
+        censoring.require_order("the product of spacings")
 
     def prepare(self, context: Context) -> tuple[Analyser, Any]:
-        from jaxcens._methods.bayes.analyser import Choices, prepare
+        from jaxcens._methods.frequentist import prepare
 
-        options = (getattr(self, name) for name in Choices._fields)
-        return prepare(Choices._make(options), self.priors(context.problem), context)
+        return prepare("mps", self.intervals, self.resamples * self.bootstraps, on_spacings(context))
 
 
-def _estimator(text: Any) -> tuple[str, tuple[float, ...]]:
-    name, arguments = checks.call("estimator of Bayes", text, _ESTIMATORS)
-    if arguments == (0,):
-        raise InputError(f"the estimator {quoted(text)} is not defined at 0. Use another value, or mean.")
-    return name, arguments
+def on_spacings(context: Context) -> Context:
+    from jaxcens._methods.spacings import ProductOfSpacings
+
+    return context._replace(problem=replace(context.problem, basis=ProductOfSpacings(context.censoring.groups)))
+
+
+class LeastSquares(_Resampled):
+    kind, title, one_by_one = "least_squares", "Least squares", True
+
+    def __init__(
+        self, estimators: Sequence[str] = ("ls",), intervals: Sequence[str] = (), *, resamples: int = 1000
+    ) -> None:
+        super().__init__(intervals, ("bootstrap_percentile",), resamples)
+        self.estimators = names("estimator of least squares", estimators, LEAST_SQUARES)
+        if not set(self.estimators) - {"blue"} and (self.intervals or not self.estimators):
+            raise InputError("blue has standard errors but no interval. Add one of the other estimators.")
+
+    def check(self, problem: Problem, censoring: Censoring) -> None:
+        problem.require_free()
+        censoring.require_order("least squares")
+        suits = problem.structure.is_plain and isinstance(problem.structure.law, LocationScaleLaw)
+        if "blue" in self.estimators and not (suits and censoring.may_be_fixed and len(censoring.groups) == 1):
+            raise InputError(
+                "blue needs one sample of a built-in log-location-scale family, such as the Weibull, under a fixed "
+                "scheme. Use another estimator."
+            )
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"estimators": list(self.estimators)}
+
+    def prepare(self, context: Context) -> tuple[Analyser, Any]:
+        from jaxcens._methods.least_squares import prepare
+
+        return prepare(self.estimators, self.resamples * self.bootstraps, context)
 
 
 class UserMethod(Method):
@@ -176,7 +146,7 @@ class UserMethod(Method):
         self.function, self.holds_function = function, function is not None
         self.row_cost = int(function is None)
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Problem, censoring: Censoring) -> None:
         """Any problem will do."""
 
     def settings(self) -> dict[str, Any]:
@@ -196,4 +166,6 @@ def as_method(given: Any) -> Method:
         return given
     if callable(given) and not isinstance(given, type):
         return UserMethod(given)
-    raise InputError(f"a method is MLE(), Bayes() or a function of a sample, not {quoted(given)}.")
+    raise InputError(
+        f"a method is MLE(), Spacings(), LeastSquares(), Bayes() or a function of a sample, not {quoted(given)}."
+    )

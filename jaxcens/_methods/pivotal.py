@@ -40,6 +40,9 @@ def prepare(context: Context) -> tuple[Pivot, Any]:
         raise _refuse("no pivot exists when a test is stopped or censored by time, is joint, or has unseen failures")
     if law.edge or not (problem.structure.is_plain or (ratio and plan.has_constant_conditions)):
         raise _refuse("this model has none")
+    for target in problem.targets:  # Any other may rise and then fall as the one free parameter grows.
+        if target.kind not in ("parameter", "quantile", "survival", "cumulative_hazard", "hazard", "mean"):
+            raise _refuse(f"the target {target.name} has no pivot")
     tails = np.array([[(1 - level) / 2, (1 + level) / 2] for level in context.levels]).T
     if _has_known_baseline(context):
         return _Multiplier(problem), _multiplier_ratios(problem, plan, tails)

@@ -20,7 +20,7 @@ class Posed:
 
     def __init__(self, problem: Problem, known: Params, sample: Rows) -> None:
         self.problem, self.known, self.sample = problem, known, sample
-        self.log_likelihood = likelihood_of(problem.structure, sample)
+        self.log_likelihood = (problem.basis or likelihood_of)(problem.structure, sample)
         self.ceilings = {name: top for name, top in ceilings(problem.structure, sample).items() if name in problem.free}
 
     def __call__(self, point: Sequence[Array]) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from jaxcens._base.errors import InputError
 from jaxcens._families.basics import REAL, Params
 from jaxcens._families.priors import Prior
 from jaxcens._models.structure import Structure
-from jaxcens._models.targets import Target, new_units, parse_targets
+from jaxcens._models.target_names import new_units, parse_targets
+from jaxcens._models.targets import Target
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Problem:
     free: tuple[str, ...]
     targets: tuple[Target, ...]
     levels: int
+    basis: Any = None
+    """Unless None, ``basis(structure, rows)`` gives the function that stands in for the log-likelihood."""
 
     @classmethod
     def of(cls, structure: Structure, fixed: Iterable[str], targets: Iterable[str] = (), levels: int = 1) -> "Problem":

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError
 from jaxcens._models.conditions import RAISED, RAISED_ARMS, Profile, tabulated
 from jaxcens._models.options import UNKNOWN_CAUSE
@@ -43,6 +44,8 @@ class Observed:
     """Whether the arms are samples with parameters of their own."""
     unused: int = 0
     """Units that were censored at age 0, and so have no row."""
+    group_sizes: tuple[int, ...] = (1,)
+    """By arm, or one for all; empty if they vary within an arm."""
     notes: tuple[str, ...] = ()
     """On how the data were read."""
 
@@ -98,6 +101,16 @@ class Observed:
         order = np.lexsort((rows.leaving == 0, -rows.failed, rows.time, *reversed(self._keys())))
         return self.take((np.arange(len(order))[:, None], order) if self.is_batch else order)
 
+    def one_by_one(self) -> "Observed":
+        """One sample, with a row for each failure. The last of a row's failures takes its withdrawals."""
+        checks.whole("the number of failures, for this method,", self.rows.failures, 0, limits.DATA_ROWS)
+        copies = np.maximum(self.rows.failed, 1).astype(int)
+        each = self.take(np.repeat(np.arange(len(copies)), copies))
+        size = np.take(self.group_sizes, each._keys()[0], mode="clip")
+        failed, leaving = np.minimum(each.rows.failed, 1), 1.0 * size
+        leaving[np.cumsum(copies) - 1] = self.rows.leaving - (copies - 1) * size[np.cumsum(copies) - 1]
+        return replace(each, rows=each.rows._replace(failed=failed, leaving=leaving))
+
     def groups(self) -> list[Group]:
         """Of one sample."""
         keys, found = np.array(self._keys()), []
@@ -121,7 +134,7 @@ class Observed:
         knots, levels, rates = (None if x is None else x[index.reshape(self.rows.time.shape)] for x in units[1:])
         return self.rows._replace(knots=knots, levels=levels, rates=rates)
 
-    def columns(self, group_sizes: Sequence[int] = (1,)) -> dict[str, np.ndarray]:
+    def columns(self) -> dict[str, np.ndarray]:
         """Columns that read back as these data. ``removed`` counts groups of each arm's size."""
         real = np.asarray(self.rows.leaving) > 0
         columns: dict[str, Any] = {"replication": np.nonzero(real)[0] + 1} if real.ndim > 1 else {}
@@ -140,7 +153,7 @@ class Observed:
             columns["cause"] = np.where(failed > 0, np.array([*self.causes, UNKNOWN_CAUSE])[rows.cause.astype(int)], "")
         count, size = (
             np.maximum(failed, 1),
-            np.take(group_sizes, arm, mode="clip") if rows.group is None else rows.group.astype(int),
+            np.take(self.group_sizes or 1, arm, mode="clip") if rows.group is None else rows.group.astype(int),
         )
         if (leaving % count).any():
             raise InputError("a row's withdrawals do not divide among its failures. Give each failure its own row.")

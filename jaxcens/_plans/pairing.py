@@ -10,7 +10,7 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._families.evaluate import numpy_functions
-from jaxcens._families.law import HEAVIEST
+from jaxcens._families.integrals import HEAVIEST
 from jaxcens._families.validity import check_model
 from jaxcens._models.conditions import RAISED, tabulated
 from jaxcens._models.exposure import Exposure, check_conditions

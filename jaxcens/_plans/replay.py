@@ -1,15 +1,19 @@
 """Replaying a plan on observed rows, to find the first row that it could not have produced."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxcens._base.deferred import Number
 from jaxcens._base.errors import InputError
+from jaxcens._models.observations import Group, Observed
 from jaxcens._models.sample import Rows, select
 from jaxcens._plans.arm import ArmPlan
 from jaxcens._plans.clock import Clock, withdrawn
+from jaxcens._plans.plan import Plan
 
 
-def pooled(rows: Rows) -> Rows:
+def _pooled(rows: Rows) -> Rows:
     """The rows of all arms, in order of time."""
     order = np.lexsort((-rows.failed, rows.time))
     return select(rows, order[rows.leaving[order] > 0])
@@ -93,7 +97,7 @@ class _Replay:
                 raise self.refuse(time, f"leave too few units at time {time:g} for {arm.m} failures", "m")
 
 
-def check_sample(arm: ArmPlan, rows: Rows, where: str) -> None:
+def _check_sample(arm: ArmPlan, rows: Rows, where: str) -> None:
     replay = _Replay(arm, rows, where)
     replay.check_watching()
     if arm.by_failures:
@@ -103,3 +107,37 @@ def check_sample(arm: ArmPlan, rows: Rows, where: str) -> None:
         raise replay.refuse(time, f"go on to {time:g}, after the plan ends", "times" if arm.clock else "stop_at")
     elif arm.clock:
         replay.check_clock(arm.clock)
+
+
+def running(arm: ArmPlan, group: Group, data: Observed) -> ArmPlan:
+    """The arm, with the label and conditions of this group of rows, and unless it says otherwise the masking seen."""
+    label = data.arms[group.arm] if data.arms else ""
+    return replace(arm, label=label, conditions=group.profiles, masked=arm.masked or data.masked_share)
+
+
+def matched(plan: Plan, data: Observed) -> Plan:
+    """The plan with an arm for each group of the data, in their order. One that cannot have given them is refused."""
+    groups, arms = data.groups(), list(plan.arms)
+    if len(groups) != len(arms):
+        raise InputError(f"the data have {len(groups)} arm(s), and the plan {len(arms)}. Make them agree.")
+    labelled, found = {arm.label for arm in arms} == set(data.arms), []
+    for group in groups:
+        alike = [
+            arm for arm in arms if all(arm.conditions.get(name, one) == one for name, one in group.profiles.items())
+        ]
+        alike = [arm for arm in alike if not labelled or arm.label == data.arms[group.arm]]
+        if not alike:
+            raise InputError(f"no arm of the plan has the conditions of {group.label or 'the data'}. Make them agree.")
+        arms = [arm for arm in arms if arm is not alike[0]]
+        where = f"the {group.label} arm's data" if len(groups) > 1 else "the data"
+        if group.rows.units != (units := alike[0].n * alike[0].group_size):
+            raise InputError(
+                f"{where} hold {group.rows.units:.0f} units, and the plan {units}. "
+                "Check n, the scheme and the group size."
+            )
+        if not plan.joint:
+            _check_sample(alike[0], group.rows, where)
+        found.append(running(alike[0], group, data))
+    if plan.joint:
+        _check_sample(found[0], _pooled(data.rows), "the data of all arms")
+    return Plan(found, plan.given)

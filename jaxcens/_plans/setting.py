@@ -69,6 +69,7 @@ def observed_under(plan: Plan, structure: Structure, rows: Rows) -> Observed:
         index = np.array([profiles.index(arm.conditions[name]) for arm in plan.arms])[position]
         conditions[name] = Condition(profiles, np.broadcast_to(index, rows.time.shape))
     labels = structure.arms or tuple(arm.label for arm in plan.arms if arm.label)
+    sizes = {arm.label: arm.group_size for arm in plan.arms}
     group = rows.group if any(arm.group_size > 1 for arm in plan.arms) else None
     return Observed(
         rows._replace(group=group, knots=None, levels=None, rates=None),
@@ -76,4 +77,5 @@ def observed_under(plan: Plan, structure: Structure, rows: Rows) -> Observed:
         structure.causes,
         conditions,
         bool(structure.arms),
+        group_sizes=tuple(sizes.get(label, 1) for label in labels or [""]),
     )

@@ -13,7 +13,7 @@ from jaxcens._fit import nonparametric
 from jaxcens._fit.curves import bands, fitted_incidence, likelihood_surface, units_of
 from jaxcens._fit.nonparametric import nonparametric_columns
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.methods import MLE, Bayes
+from jaxcens._methods.methods import MLE
 from jaxcens._models.observations import Group
 from jaxcens._report.axes import label, legend, log_scale, prepared
 
@@ -24,7 +24,9 @@ _REGIONS = (0.5, 0.9, 0.95, 0.99)
 
 def _groups(fit: Fitted) -> list[Group]:
     """Of very many levels of a condition, those with the most failures."""
-    fit.require("this plot", Bayes if isinstance(fit.method, Bayes) else MLE)
+    fit.require("this plot")
+    if not fit.has_model:
+        raise InputError("this plot needs an estimate of every parameter. Use another method.")
     groups = fit.data.groups()
     return [groups[i] for i in sorted(np.argsort([-one.rows.failures for one in groups], kind="stable")[:_MOST_GROUPS])]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcens._base import limits
 from jaxcens._base.view import Table, View, plain
-from jaxcens._methods.methods import Bayes
+from jaxcens._methods.bayes.stated import Bayes
 from jaxcens._models.observations import Observed
 from jaxcens._models.sample import MASKED, Rows
 
@@ -48,7 +48,7 @@ def _method_sentence(fit: "Fitted") -> str:
             f"Maximum likelihood: {fit.status}" + f", log-likelihood {plain(fit.log_likelihood)}" * fit.converged + "."
         )
     if not isinstance(fit.method, Bayes):
-        return f"Estimator: {fit.status}."
+        return f"{fit.method.title}: {fit.status}."
     problem = fit.problem
     priors = ", ".join(f"{name} {prior}" for name, prior in zip(problem.free, fit.method.priors(problem), strict=True))
     checks = [f"{name} {x:.{3 if name in ('r_hat', 'acceptance') else 0}f}" for name, x in fit.diagnostics.items()]

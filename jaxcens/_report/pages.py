@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from jaxcens._base.view import Table, View, plain
 from jaxcens._base.writing import write_atomically
 from jaxcens._engine.keys import library_versions
-from jaxcens._methods.methods import MLE, Bayes
+from jaxcens._methods.methods import MLE
 from jaxcens._report import fit_plots, posterior_plots, study_plots
 from jaxcens._report.latex import latex_document, latex_tables
 from jaxcens._report.study_tables import setting_columns, study_tables, study_view
@@ -98,7 +98,7 @@ def write_study_report(result: Results, folder: Path) -> Path:
 
 
 def _fit_pictures(fits: Sequence["Fitted"]) -> Iterator[Picture]:
-    sound = [fit for fit in fits if fit.context.single and fit.converged and isinstance(fit.method, MLE | Bayes)]
+    sound = [fit for fit in fits if fit.context.single and fit.converged and fit.has_model]
     for fit in sound:
         own: list[Any] = [fit_plots.probability_plot, fit_plots.survival, fit_plots.hazard] * (fit is sound[0])
         own += [fit_plots.incidence] * bool(own and fit.data.causes)
@@ -107,7 +107,7 @@ def _fit_pictures(fits: Sequence["Fitted"]) -> Iterator[Picture]:
             yield from [("likelihood contour", partial(fit_plots.likelihood_contour, fit))] * (
                 not any(fit.problem.capped)
             )
-        else:
+        elif fit.has_posterior:
             chains: list[Any] = (
                 [posterior_plots.trace, posterior_plots.autocorrelation] if "r_hat" in fit.diagnostics else []
             )

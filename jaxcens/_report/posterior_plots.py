@@ -7,7 +7,7 @@ from scipy import signal
 from jaxcens._base import checks
 from jaxcens._families.basics import REAL, UNIT
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.methods import Bayes
+from jaxcens._methods.bayes.stated import Bayes
 from jaxcens._report.axes import legend, prepared
 
 

@@ -8,7 +8,7 @@ from jaxcens._base.view import LEGEND, Measured, Table, View
 if TYPE_CHECKING:
     from jaxcens._study.result import Results
 
-_HEADLINE = ("mean", "bias", "mse", "length", "coverage", "open")
+_HEADLINE = ("mean", "bias", "mse", "mae", "rab", "length", "coverage", "open")
 
 
 def setting_columns(result: "Results") -> list[str]:

@@ -51,6 +51,7 @@ class Record:
     layout: Layout
     levels: int
     truths: tuple[str, ...]
+    measures: tuple[str, ...]
 
     @cached_property
     def columns(self) -> dict[str, slice]:
@@ -69,7 +70,7 @@ def truth_names(layouts: Iterable[Layout]) -> tuple[str, ...]:
     )
 
 
-def terms_of(layout: Layout, levels: tuple[float, ...]) -> list[Term]:
+def terms_of(layout: Layout, levels: tuple[float, ...], measures: tuple[str, ...]) -> list[Term]:
     """In the order in which ``_sums`` lays them out."""
     estimates, intervals = layout.estimate_slots(), layout.interval_slots(levels)
     return [
@@ -77,6 +78,7 @@ def terms_of(layout: Layout, levels: tuple[float, ...]) -> list[Term]:
         *(Term(*slot, None, name) for name in ("value", "error", "squared_error", "variance") for slot in estimates),
         *(Term(*slot, name) for name in ("length", "coverage", "miss_below", "miss_above") for slot in intervals),
         *(Term("diagnostics", name, None, "value") for name in layout.diagnostics if name not in _UNSCORED),
+        *(Term(*slot, None, name) for name in measures for slot in estimates),
     ]
 
 
@@ -89,12 +91,14 @@ def _sums(xp: Any, record: Record, by_column: Array, live: Array | None = None) 
         return part["truth"][np.array([record.truths.index(slot[1]) for slot in slots], int)]
 
     truth, lower, upper = truths(layout.interval_slots(range(record.levels))), part["lower"], part["upper"]
-    error = part["estimate"] - truths(layout.estimate_slots())
+    aim = truths(layout.estimate_slots())
+    error = part["estimate"] - aim
     events = (lower <= truth) & (truth <= upper), upper < truth, lower > truth
     missing = xp.isnan(lower) | xp.isnan(upper) | xp.isnan(truth)
     scored = np.array([i for i, name in enumerate(layout.diagnostics) if name not in _UNSCORED], int)
     results = [test, part["estimate"], error, error**2, part["se"] ** 2, upper - lower]
     results += [*(xp.where(missing, xp.nan, event) for event in events), part["diagnostics"][scored]]
+    results += [xp.abs(error if name == "mae" else error / aim) for name in record.measures]
     usable = (status == int(Status.CONVERGED)) | (np.arange(sum(map(len, results))) < len(_TEST))[:, None]
     keep, add = (np.asarray, partial(np.sum, axis=1, dtype=float)) if xp is np else (stored, total)
     terms = keep(xp.where(usable, xp.concatenate(results), xp.nan))

@@ -7,6 +7,8 @@ import numpy as np
 from jaxcens._base.deferred import Array
 from jaxcens._base.status import STATUS_NAMES
 
+EXTRA_MEASURES = ("mae", "rab")
+
 
 class Term(NamedTuple):
     procedure: str

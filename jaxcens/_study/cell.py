@@ -25,6 +25,8 @@ class Cell:
     levels: tuple[float, ...]
     labels: dict[str, Any]
     """The plan's and the method's label, and the settings that the grid varies."""
+    measures: tuple[str, ...] = ()
+    """Those that are given only when asked for."""
     seed: int = 0
     precision: str = "float64"
     least_rows: int = 0
@@ -45,14 +47,14 @@ class Cell:
     @cached_property
     def definition(self) -> dict[str, Any]:
         """All that the cell's numbers depend on, short of the insides of users' functions."""
-        model = self.problem.structure.description()
-        return ({"model": model} if model else {}) | {
+        later = {"model": self.problem.structure.description(), "measures": list(self.measures)}
+        return {key: value for key, value in later.items() if value} | {
             "family": self.problem.structure.law.description(),
             "params": self.model.settings(),
             "fixed": list(self.model.fixed),
             "plan": self.plan.description(),
             "method": self.method.settings(),
-            "targets": list(self.problem.names),
+            "targets": [t.name + f" = {t.formula}" * bool(t.formula) for t in self.problem.targets],
             "levels": list(self.levels),
             "seed": self.seed,
             "precision": self.precision,

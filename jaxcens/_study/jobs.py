@@ -12,6 +12,7 @@ from jaxcens._engine.executor import Call, Executor, OutOfMemoryError
 from jaxcens._engine.lanes import blank, stacked
 from jaxcens._engine.programs import Level
 from jaxcens._methods.analysis import Context
+from jaxcens._methods.censoring import Censoring
 from jaxcens._methods.problem import Given
 from jaxcens._plans.observed import rerun_plan
 from jaxcens._plans.setting import prepare_setting
@@ -33,9 +34,15 @@ class ReadyCell:
         known = {name: math.nan if name in drawn else cell.model.params[name] for name in cell.model.fixed}
         given = cell.problem, known, cell.levels, cell.seed, lambda: rerun_plan(cell.plan, cell.model.structure)
         self.analyser, self.method_data = cell.method.prepare(
-            Context(*given, self.setting.blank(self.setting_data), run_here, wide)
+            Context(
+                *given,
+                self.setting.blank(self.setting_data),
+                run_here,
+                wide,
+                Censoring.of_plan(cell.plan, cell.model.structure),
+            )
         )
-        self.terms = terms_of(self.analyser.layout, cell.levels)
+        self.terms = terms_of(self.analyser.layout, cell.levels, cell.measures)
 
     @property
     def kind(self) -> Any:
@@ -163,7 +170,9 @@ class _Run:
         executor, truth = self.executor, None
         analyses: list[Any] = [None] * len(self.analysing)
         drawn = blank(executor, drawn_shapes(self.first.setting, self.first.setting_data, self.sizes.capacity))
-        records = [Record(cell.analyser.layout, self.problem.levels, self.truths) for cell in self.methods]
+        records = [
+            Record(cell.analyser.layout, self.problem.levels, self.truths, cell.cell.measures) for cell in self.methods
+        ]
         tallies: dict[tuple[int, int], list[Tally]] = {}
         kept: dict[tuple[int, int], list[np.ndarray]] = {}
         for batch in self._batches():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxcens._stages.tally import Tally, Term
+from jaxcens._stages.tally import EXTRA_MEASURES, Tally, Term
 
 COLUMNS = ("plan", "method", "procedure", "target", "level", "measure", "value", "mcse", "used", "failed")
 _SHARES = ("coverage", "miss_below", "miss_above")
@@ -60,6 +60,8 @@ def _measures(procedure: str, found: dict[str, _Moments]) -> Iterator[tuple[str,
         yield "empirical_se", found["value"].used, *found["value"].spread()
         if found["variance"].used or procedure == "mle":
             yield "model_se", found["variance"].used, *found["variance"].root()
+        for name in filter(found.__contains__, EXTRA_MEASURES):
+            yield name, found[name].used, found[name].mean, found[name].error
     if "coverage" in found:
         for name in _SHARES:
             yield name, found[name].used, *found[name].share(found[name].mean)

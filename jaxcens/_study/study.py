@@ -14,13 +14,15 @@ from jaxcens._base.precision import PRECISIONS
 from jaxcens._base.progress import note
 from jaxcens._base.writing import write_atomically
 from jaxcens._engine.keys import library_versions
-from jaxcens._methods.methods import MLE, NO_METHOD, Bayes, as_method
+from jaxcens._methods.bayes.stated import Bayes
+from jaxcens._methods.censoring import Censoring
+from jaxcens._methods.methods import NO_METHOD, Method, as_method
 from jaxcens._methods.problem import Problem
 from jaxcens._models.exposure import check_identified
 from jaxcens._models.truth import Truth
 from jaxcens._plans.pairing import check_pairing, duration_moments, exposures
 from jaxcens._plans.plan import as_plan
-from jaxcens._stages.tally import Tally
+from jaxcens._stages.tally import EXTRA_MEASURES, Tally
 from jaxcens._study.cell import Cell, sharing_kernels, told_apart
 from jaxcens._study.manifest import check_same_study
 from jaxcens._study.measures import COLUMNS
@@ -47,7 +49,14 @@ class Study:
         *,
         targets: Sequence[str] = (),
         level: float | Sequence[float] = 0.95,
+        measures: Sequence[str] = (),
     ) -> None:
+        measures = checks.several(measures)
+        extra = tuple(
+            x
+            for x in EXTRA_MEASURES
+            if x in {checks.choice("further measure", one, EXTRA_MEASURES) for one in measures}
+        )
         models, levels = checks.several(model), checks.levels(level)
         if not models or not all(isinstance(one, Truth) for one in models):
             raise InputError("a study needs a model: a family with values, such as Weibull(shape=2, scale=6).")
@@ -70,17 +79,17 @@ class Study:
         for (plan_label, plan), one in itertools.product(_each(plan_groups), models):
             with place(f"plan {quoted(plan_label)}"):
                 check_pairing(one, plan)
-                if any(isinstance(method, MLE) for _, method in _each(method_groups)):
+                if any(method.needs_maximum for _, method in _each(method_groups)):
                     check_identified(one.structure, one.free, exposures(one.structure, plan))
             with place("targets"):
                 problem = Problem.of(one.structure, one.fixed, targets, len(levels))
             for method_label, method in _each(method_groups):
                 with place(f"method {quoted(method_label)}"):
-                    method.check(problem)
+                    method.check(problem, Censoring.of_plan(plan, one.structure))
                 labels = {"plan": plan_label, "method": method_label}
                 labels |= {column: _columns(one)[key] for key, column in model_keys.items()}
                 labels |= _shown(plan.settings(), plan_keys) | _shown(_columns(method), method_keys)
-                self.cells.append(Cell(one, plan, method, problem, levels, labels))
+                self.cells.append(Cell(one, plan, method, problem, levels, labels, extra))
         self.cells = told_apart(self.cells)
         if len({cell.name for cell in self.cells}) < len(self.cells):
             raise InputError("the grid holds the same setting twice. Remove the repeat, or give each its own label.")
@@ -203,7 +212,7 @@ def _groups(kind: str, given: Any, convert: Callable[[Any], Any]) -> dict[str, l
     if not isinstance(given, Mapping):
         labelled: dict[str, list[Any]] = {}
         for one in [given] if _is_one(given) else given:
-            usual = "mle" if isinstance(one, MLE) else "bayes" if isinstance(one, Bayes) else kind
+            usual = one.kind if isinstance(one, Method) else kind
             labelled.setdefault(getattr(one, "__name__", usual).strip("<>"), []).append(one)
         given = labelled
     groups = {}

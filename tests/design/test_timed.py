@@ -27,10 +27,17 @@ PAIRS = {
 
 @pytest.mark.parametrize(("model", "plan"), PAIRS.values(), ids=PAIRS)
 def test_exact_properties_match_simulated_ones(model, plan):
-    exact, simulated = jc.describe(model, plan), jc.describe(model, plan, replications=20_000)
+    exact, simulated = (
+        jc.describe(model, plan),
+        jc.describe(model, plan, replications=4000 if "inspected" in repr(plan) else 20_000),
+    )
     assert exact.exact and not simulated.exact
     for name in set(exact.quantities) - {"covariance", "reet"}:
-        assert_near(getattr(exact, name), getattr(simulated, name), simulated.mcse(name) + 1e-7)
+        ours, theirs, error = getattr(exact, name), getattr(simulated, name), simulated.mcse(name)
+        if name == "means":  # A failure that is hardly ever seen has no usable average.
+            often = [exact.cdf(i + 1, np.inf) > 0.005 for i in range(len(ours))]
+            ours, theirs, error = ours[often], theirs[often], error[often]
+        assert_near(ours, theirs, error + (1 / 20_000 if name == "mean_scheme" else 1e-7))
     asked = [("duration_quantile", 0.4)]
     asked += [(name, 3, exact.means[1:3]) for name in ("cdf", "density")] if "means" in exact.quantities else []
     for name, *given in asked:

@@ -9,6 +9,8 @@ from models.cases import CASES, stepped
 from support import assert_near, reference
 
 import jaxcens as jc
+from jaxcens._files.data import read
+from jaxcens._plans.replay import matched
 
 PLANS, MODEL, SCHEME = reference("plans.json")["plans"], jc.Weibull(shape=1.5, scale=2), [2, 0, 3, 0, 2]
 CLOCK, TESTS = {"n": 12, "times": [0.3, 0.8, 1.5]}, 1500
@@ -122,9 +124,6 @@ def test_a_clock_runs_on_real_lifetimes(inspected):
     st.integers(0, 4),
 )
 def test_units_are_conserved_and_a_sample_passes_its_own_plan(scheme, times, adapt_at, least):
-    from jaxcens._files.data import read
-    from jaxcens._plans.observed import matched
-
     rule = dict(zip(("run_until", "stop_at", "deadline"), times, strict=True))
     plan = jc.Plan(scheme, adapt_at=adapt_at, min_failures=min(least, len(scheme)), **rule)
     batch = jc.simulate(MODEL, plan, 20)

@@ -10,25 +10,27 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcens._base.deferred import Array
-from jaxcens._families.basics import REAL, Params
+from jaxcens._families.basics import Params
 from jaxcens._families.priors import Prior
 from jaxcens._methods.analysis import Analysis, Context, Layout
 from jaxcens._methods.bayes import chains
 from jaxcens._methods.bayes.grid import Grid, build_grid, points_at_once
 from jaxcens._methods.bayes.grid_quantiles import grid_hpd, grid_quantiles
+from jaxcens._methods.bayes.losses import Loss, estimator_slots
 from jaxcens._methods.bayes.metropolis import Propose, run_metropolis
 from jaxcens._methods.bayes.nuts import run_nuts
 from jaxcens._methods.bayes.predictive import Predictive
 from jaxcens._methods.bayes.space import Axis, Space, prepare_axes
 from jaxcens._methods.bayes.summaries import Mass, by_span, expectations
 from jaxcens._methods.bayes.survey import BayesData, Surveyor
+from jaxcens._methods.mle import solve
 from jaxcens._methods.parts import Proposal
 from jaxcens._methods.posed import Posed
 from jaxcens._methods.problem import Given, Problem
 from jaxcens._models.sample import Rows
 from jaxcens._models.targets import Target
 from jaxcens._numerics import streams
-from jaxcens._numerics.climb import Effort
+from jaxcens._numerics.climb import Effort, unhurried
 from jaxcens._numerics.linalg import Function, dot
 from jaxcens._numerics.newton import Maximum
 from jaxcens._numerics.sharing import shared, stored
@@ -61,7 +63,7 @@ class _Bayesian:
     problem: Problem
     axes: tuple[Axis, ...]
     engine: str
-    estimators: tuple[str, ...]
+    losses: tuple[Loss, ...]
     intervals: tuple[str, ...]
     size: tuple[int, int]
     """Chains and draws, or grid rows and columns."""
@@ -73,11 +75,10 @@ class _Bayesian:
 
     @property
     def layout(self) -> Layout:
-        names, positive = self.problem.names, tuple(t.name for t in self.problem.targets if t.span != REAL)
+        names = self.problem.names
         lifetimes = tuple(unit.name for unit in self.problem.new_units) if "prediction" in self.intervals else ()
-        estimators = ((name, positive if name.startswith("entropy") else names) for name in self.estimators)
         return Layout(
-            tuple(pair for pair in estimators if pair[1]),
+            estimator_slots(self.losses, self.problem.targets),
             tuple((name, lifetimes if name == "prediction" else names) for name in self.intervals),
             ("doubtful", *_DIAGNOSTICS.get(self.engine, ())),
         )
@@ -94,7 +95,7 @@ class _Bayesian:
 
     @property
     def surveyor(self) -> Surveyor:
-        losses = tuple(name.partition("(")[0] for name in self.estimators)
+        losses = tuple(loss.kind for loss in self.losses)
         return Surveyor(self.problem, self.axes, losses, self.engine == "quadrature", self.single)
 
     def __call__(
@@ -116,8 +117,12 @@ class _Bayesian:
             weight, rim = jnp.full(math.prod(self.size), 1 / math.prod(self.size)), None
         params, linked = jax.vmap(space.params)(points), jax.vmap(space.linked_parts)(points)
 
+        losses, balances = {loss.name: loss for loss in self.losses}, any(x.weight is not None for x in self.losses)
+        at_maximum = (
+            problem.unlink(solve(space.posed, unhurried(effort)).linked) if balances else jnp.zeros(len(linked))
+        )
         tails = jnp.concatenate([(1 - given.levels) / 2, (1 + given.levels) / 2])
-        wanted = [tails] * ("equal_tail" in self.intervals) + [jnp.full(1, 0.5)] * ("median" in self.estimators)
+        wanted = [tails] * ("equal_tail" in self.intervals) + [jnp.full(1, 0.5)] * ("median" in losses)
         estimates: dict[str, tuple[Array, Array]] = {}
         ends = {}
         infinite: dict[tuple[str, str], Array] = {}
@@ -128,11 +133,13 @@ class _Bayesian:
             ends["equal_tail"] = quantiles[: len(tails)]
         for name, names in self.layout.estimators:
             if name != "median":
-                number, rows = self.estimators.index(name), np.array([problem.names.index(one) for one in names])
+                number, rows = list(losses).index(name), np.array([problem.names.index(one) for one in names])
                 judged = jnp.concatenate([survey.tails[:, number, rows], survey.tails[:1, -1, rows]])
                 chosen = [problem.targets[i] for i in rows], [linked[i] for i in rows]
-                found = expectations(name.partition("(")[0], own.arguments[number], *chosen, Mass(weight, rim), judged)
-                estimates[name], slots = (found.value, found.sd), [(name, target) for target in names]
+                found = expectations(losses[name].kind, own.arguments[number], *chosen, Mass(weight, rim), judged)
+                sd = found.sd if name == "mean" else jnp.full_like(found.sd, jnp.nan)
+                estimates[name] = losses[name].balanced(found.value, at_maximum[rows]), sd
+                slots = [(name, target) for target in names]
                 infinite.update(zip(slots, found.formally_infinite, strict=True))
                 thin.update(zip(slots, found.thin, strict=True))
         if "hpd" in self.intervals:
@@ -223,8 +230,7 @@ def _in_coordinates(proposal: Proposal, space: Space) -> Propose:
 
 class Choices(NamedTuple):
     engine: str
-    estimators: tuple[str, ...]
-    losses: tuple[tuple[str, tuple[float, ...]], ...]
+    losses: tuple[Loss, ...]
     intervals: tuple[str, ...]
     draws: int
     warmup: int
@@ -242,7 +248,7 @@ def prepare(method: Choices, priors: tuple[Prior, ...], context: Context) -> tup
         one = len(problem.free) == 1
         nodes = method.nodes or ((512 if one else 192) if single else (96 if one else 32))
         size, warmup = (1 if one else nodes, nodes), 0
-    procedures = method.estimators, method.intervals
+    procedures = method.losses, method.intervals
     analyser = _Bayesian(
         problem, axes, method.engine, *procedures, size, warmup, method.max_depth, method.proposal, single, context.wide
     )
@@ -250,5 +256,5 @@ def prepare(method: Choices, priors: tuple[Prior, ...], context: Context) -> tup
         prior.is_proper or (prior.kind == "flat" and axis.has_low and axis.has_high)
         for prior, axis in zip(priors, axes, strict=True)
     )
-    arguments = np.array([sum(values) for _, values in method.losses], float)
+    arguments = np.array([loss.argument for loss in method.losses], float)
     return analyser, BayesData(axis_data, arguments, np.array(proper))

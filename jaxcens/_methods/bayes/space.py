@@ -107,11 +107,14 @@ class Space:
     def log_jacobian(self, point: Sequence[Array]) -> Array:
         return reduce(jnp.add, (axis.log_jacobian(x) for axis, x in zip(self.axes, point, strict=True)))
 
+    def log_prior(self, point: Sequence[Array], p: Params) -> Array:
+        """In the parameters themselves, which are ``p`` at this point."""
+        parts = zip(self.problem.free, self.axes, self.data, point, strict=True)
+        return reduce(jnp.add, (axis.log_prior(x, p[name], data.arguments) for name, axis, data, x in parts))
+
     def log_posterior(self) -> Function:
         def log_density(point: Sequence[Array]) -> Array:
             p = self.params(point)
-            parts = zip(self.problem.free, self.axes, self.data, point, strict=True)
-            log_prior = sum(axis.log_prior(x, p[name], data.arguments) for name, axis, data, x in parts)
-            return self.posed.log_likelihood(p) + log_prior + self.log_jacobian(point)
+            return self.posed.log_likelihood(p) + self.log_prior(point, p) + self.log_jacobian(point)
 
         return log_density
