@@ -1,15 +1,18 @@
-"""Pictures of fits, studies and plans. Each function draws on the Matplotlib axes ``ax``, or on new ones, and
-returns them.
+"""Pictures of fits, studies and plans. A function draws on the Matplotlib axes ``ax``, or on new ones, and returns
+them; ``panels`` and ``heat_map`` make and return a whole figure.
 """
 
 from jaxcens._api.public import opened
-from jaxcens._report import fit_plots, plan_plots, posterior_plots, study_plots
+from jaxcens._report import fit_plots, grid_plots, plan_plots, posterior_plots, stress_plot, study_plots
 
 __all__ = [
     "autocorrelation",
     "hazard",
+    "heat_map",
     "incidence",
+    "life_stress",
     "likelihood_contour",
+    "panels",
     "performance",
     "posterior",
     "precision_duration",
@@ -24,6 +27,9 @@ __all__ = [
 
 autocorrelation = opened(posterior_plots.autocorrelation)
 hazard = opened(fit_plots.hazard)
+heat_map = opened(grid_plots.heat_map)
+life_stress = opened(stress_plot.life_stress)
+panels = opened(grid_plots.panels)
 incidence = opened(fit_plots.incidence)
 likelihood_contour = opened(fit_plots.likelihood_contour)
 performance = opened(study_plots.performance)

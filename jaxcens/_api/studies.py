@@ -10,8 +10,10 @@ from jaxcens._base import checks
 from jaxcens._base.deferred import pd
 from jaxcens._base.view import Displayed, View
 from jaxcens._files.study_file import read_study
+from jaxcens._report.formats import formatted
 from jaxcens._report.latex import latex_tables
-from jaxcens._report.study_tables import study_tables, study_view
+from jaxcens._report.paper import paper_table, usual_tables
+from jaxcens._report.study_tables import study_view
 from jaxcens._study import result, study
 
 
@@ -39,14 +41,41 @@ class StudyResult(Displayed, Public):
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     def report(self, folder: str | Path) -> Path:
-        """Write ``report.html`` and ``tables.tex`` into ``folder``, and return the page's path."""
+        """Write ``report.html``, ``tables.tex`` and ``figures`` into ``folder``, and return the page's path."""
         from jaxcens._report.pages import write_study_report
 
         return write_study_report(self._inner, Path(folder))
 
     def to_latex(self) -> str:
-        """Booktabs tables, rounded to the digits that the Monte Carlo error supports."""
-        return latex_tables(study_tables(self._inner), self.partial, self.notes)
+        """The usual tables of every target, for a document that loads booktabs and longtable."""
+        return latex_tables(usual_tables(self._inner), self.notes)
+
+    def table(
+        self,
+        rows: str | Sequence[str] = (),
+        columns: str | Sequence[str] = (),
+        measure: str | Sequence[str] = (),
+        target: str | Sequence[str] = (),
+        *,
+        format: str | None = None,
+        out: str | Path | None = None,
+    ) -> str | bytes:
+        """One table, laid out as a paper prints it. A factor that varies and is not placed gets a place of its own.
+
+        Args:
+            rows: The factors down the side: ``n``, ``m``, ``T`` and ``scheme`` unless given.
+            columns: Those across: ``method`` and ``procedure`` unless given. ``target`` and ``measure`` may be.
+            measure: ``bias`` and ``mse`` unless given. Two share a cell, and more get columns of their own.
+            target: All of them unless given.
+            format: ``latex``, ``markdown``, ``csv`` or ``xlsx``. Unless given, the suffix of ``out``, or else Markdown.
+            out: A file to write.
+
+        Returns:
+            The text, or the bytes of a workbook.
+        """
+        return formatted(
+            paper_table(self._inner, rows, columns, measure, target), format, None if out is None else Path(out)
+        )
 
     def _view(self) -> View:
         return study_view(self._inner)

@@ -39,7 +39,8 @@ def plain(value: Any) -> str:
         digits, error, power = value.parts()
         return digits + (f"({error})" if error else "") + (f"e{power}" if power else "")
     if isinstance(value, float):
-        return "-" if math.isnan(value) else f"{value:z.7g}"
+        is_short = float(f"{value:.12g}") == value  # As a number is that was typed, or rounded on purpose.
+        return "-" if math.isnan(value) else f"{value:z.{12 if is_short else 7}g}"
     return "" if value is None else _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(value))
 
 
@@ -120,7 +121,7 @@ class View:
         width, lines = min(max(shutil.get_terminal_size().columns, 40), 160), []
         for before, block in zip([None, *self.blocks], self.blocks, strict=False):
             lines += [""] * (before is not None and (isinstance(before, Table) or isinstance(block, Table)))
-            lines += textwrap.wrap(plain(block), width) if isinstance(block, str) else block.lines(width)
+            lines += (textwrap.wrap(plain(block), width) or [""]) if isinstance(block, str) else block.lines(width)
         return "\n".join(lines)
 
     def html(self) -> str:

@@ -16,13 +16,13 @@ from jaxcens._cli.options import (
     FamilyOptions,
     FileOptions,
     Json,
-    PlanOptions,
     Seed,
     assignments,
     refuse_overwriting,
     with_groups,
 )
 from jaxcens._cli.output import show
+from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._cli.typed import Typed, names_in
 from jaxcens._families.catalogue import as_law
 from jaxcens._fit.fit import Fits, Request
@@ -129,7 +129,7 @@ def fit(
         return
 
     predictions = _prediction_rows(fits[-1], future)
-    content, blocks = _content(fits, predictions, notes), [*fit_view(fits, predictions).blocks, *notes]
+    content, blocks = _content(fits, predictions, notes), list(fit_view(fits, predictions).blocks)
     if goodness and fits[0].converged:
         content["goodness"], assumption = goodness_rows(fits[0], methods.resamples, seed)
         blocks += [Table.of("Tests of fit", content["goodness"]), *([assumption] if assumption else [])]
@@ -189,7 +189,9 @@ def _content(fits: list[Fitted], predictions: list[dict[str, Any]], notes: list[
         "family": fits[0].structure.law.name,
         **fits[0].data.counts(),
         "log_likelihood": fits[0].log_likelihood,
-        "results": [row | {"open": open_sides(row)} if row["procedure"] == "profile" else row for row in rows],
+        "results": [
+            row | {"open": open_sides(row, fits[0].bound)} if row["procedure"] == "profile" else row for row in rows
+        ],
         **({} if rows else {"bounds": fits[0].bounds}),
         "diagnostics": {name: value for one in fits for name, value in one.diagnostics.items()},
         "warnings": list(dict.fromkeys(messages)),

@@ -14,10 +14,13 @@ from jaxcens._base.errors import InputError, JaxcensWarning, NoAnswerError
 from jaxcens._base.progress import note
 from jaxcens._base.view import plain
 from jaxcens._cli import fit, planning, samples, studies
+from jaxcens._cli.help import Command
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
+    studies.new,
     studies.run,
+    studies.table,
     studies.report,
     fit.fit,
     samples.quantile,
@@ -27,7 +30,7 @@ for command in (
     planning.design,
     planning.tune,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -36,7 +39,11 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+@app.callback(
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="\b\nExamples:\n  jaxcens new progressive > study.toml\n  jaxcens run study.toml --out run\n"
+    "  jaxcens fit ball_bearings --family weibull --target B10",
+)
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:

@@ -16,6 +16,8 @@ _KINDS = ("mle", "spacings", "least_squares")
 
 @dataclass
 class MethodOptions:
+    TITLE = "The methods"
+
     method: Annotated[str | None, Option(help="mle unless given; spacings; or least_squares.")] = None
     interval: Annotated[list[str] | None, Option(help=f"Any of: {', '.join(MLE_INTERVALS + BAYES_INTERVALS)}.")] = None
     bound: Annotated[str | None, Option(metavar="SIDE", help="Give one-sided bounds: lower or upper.")] = None

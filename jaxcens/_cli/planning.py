@@ -13,12 +13,12 @@ from jaxcens._cli.options import (
     Json,
     Link,
     Params,
-    PlanOptions,
     Quiet,
     Seed,
     with_groups,
 )
 from jaxcens._cli.output import show, show_json
+from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design import describe as describing
 from jaxcens._design import design as designing

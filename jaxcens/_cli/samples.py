@@ -19,12 +19,12 @@ from jaxcens._cli.options import (
     GroupSize,
     Json,
     Params,
-    PlanOptions,
     Seed,
     refuse_overwriting,
     with_groups,
 )
 from jaxcens._cli.output import show, show_json
+from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design.order_intervals import KINDS, prediction_interval, quantile_interval, tolerance_bound
 from jaxcens._files.datasets import data_credits, data_path

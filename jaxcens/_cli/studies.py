@@ -1,15 +1,20 @@
-"""``jaxcens run`` and ``jaxcens report``."""
+"""``jaxcens new``, ``jaxcens run``, ``jaxcens table`` and ``jaxcens report``."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._base.progress import note
 from jaxcens._cli.options import Device, Json, Quiet
 from jaxcens._cli.output import show
+from jaxcens._files.datasets import example_studies
 from jaxcens._files.study_file import read_study
+from jaxcens._report.formats import formatted
+from jaxcens._report.paper import paper_table
 from jaxcens._report.study_tables import study_view
 from jaxcens._study.result import Results, load_run
 from jaxcens._study.study import Interrupted
@@ -60,10 +65,51 @@ def run(
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")], as_json: Json = False) -> None:
-    """Write report.html and LaTeX tables from a finished or partial run."""
+    """Write report.html, LaTeX tables and vector figures from a finished or partial run."""
+    result = load_run(folder)
+
     from jaxcens._report.pages import write_study_report
 
-    result = load_run(folder)
     page = write_study_report(result, folder)
     _show(result, as_json)
-    note(f"Wrote {page} and {page.with_name('tables.tex')}.")
+    note(f"Wrote {page}, with tables.tex and figures beside it.")
+
+
+def table(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")],
+    rows: Annotated[
+        list[str] | None, Option(metavar="FACTORS", help="Down the side: n,m,T,scheme unless given.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, Option(metavar="FACTORS", help="Across: method,procedure unless given.")
+    ] = None,
+    measure: Annotated[list[str] | None, Option(metavar="MEASURES", help="bias,mse unless given.")] = None,
+    target: Annotated[list[str] | None, Option(metavar="TARGETS", help="All of them unless given.")] = None,
+    form: Annotated[str | None, Option("--format", help="latex, markdown, csv or xlsx.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
+) -> None:
+    """One table of a run, laid out as a paper prints it."""
+    if out is not None and out.parent.resolve() == folder.resolve() and out.name in ("summary.csv", "failures.csv"):
+        raise InputError(f"--out would overwrite the run's own {out.name}. Name another file.")
+    if form == "xlsx" and out is None and sys.stdout.isatty():
+        raise InputError("a workbook is no text to show. Add --out FILE.xlsx.")
+    result = load_run(folder)
+    content = formatted(paper_table(result, rows, columns, measure, target), form, out)
+    if out is None and isinstance(content, bytes):
+        sys.stdout.buffer.write(content)
+    elif out is None:
+        print(content, end="")
+    for text in result.notes:
+        note(text)
+
+
+def new(
+    kind: Annotated[str | None, Argument(metavar="[KIND]", help="Without one, the kinds are listed.")] = None,
+) -> None:
+    """Print a commented study file that runs as it is."""
+    studies = example_studies()
+    if kind is not None:
+        print(studies[checks.choice("kind of study", kind.replace("-", "_"), studies)], end="")
+        return
+    for name, text in studies.items():
+        print(f"{name:17}{text.splitlines()[0].removeprefix('# ')}")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,8 @@ def read(source: Any, law: Law | None = None, **keywords: Any) -> Observed:
     sheet, encoding = keywords.pop("sheet", None), keywords.pop("encoding", None)
     options = _checked(**keywords)
     try:
-        return read_table(_table(source, options, sheet, encoding), law, options)
+        data = read_table(_table(source, options, sheet, encoding), law, options)
+        return replace(data, source=Path(source).name) if isinstance(source, str | os.PathLike) else data
     except InputError as error:
         where = str(source) if isinstance(source, str | os.PathLike) else "the data"
         raise placed(error, where) from None

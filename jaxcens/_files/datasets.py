@@ -1,4 +1,4 @@
-"""The data sets that come with the package."""
+"""The data sets and the study files that come with the package."""
 
 import tomllib
 from pathlib import Path
@@ -15,3 +15,8 @@ def data_credits() -> dict[str, str]:
 
 def data_path(name: str) -> Path:
     return _FOLDER / f"{checks.choice('data set', name, data_credits())}.csv"
+
+
+def example_studies() -> dict[str, str]:
+    """The text of a study file of each kind."""
+    return {path.stem: path.read_text("utf-8") for path in sorted((_FOLDER / "studies").glob("*.toml"))}

@@ -55,7 +55,9 @@ def settle_ends(roles: Mapping[str, Column]) -> None:
     may_bound = len(pair) == 2 and (not spans_survivors or "inspect" in pair[0].word)
     if may_bound and "entry" not in (column.role for column in doubted):
         spare = [roles["time"].name] if "time" in roles and roles["time"] not in pair else []
-        named = {"lower": pair[0].name, "upper": pair[1].name}
+        named = {
+            role: column.name for role, column in zip(("lower", "upper"), pair, strict=True) if column.role != "time"
+        }
         choices.append(Choice("each failure came between the two", columns=named, ignore=spare))
     if last is None:
         choices.append(Choice("the units were watched from new", ignore=[column.name for column in ends]))

@@ -55,14 +55,13 @@ def read_intervals(roles: Mapping[str, Column], codes: status.Codes, notation: N
         )
         failed = own
     time = np.where(upper < np.inf, upper, lower)
-    return Lives(np.arange(len(time)), time, failed, own, how, np.where(failed > 0, lower, time))
+    return Lives(np.arange(len(time)), time, failed, own, how, np.where(failed > 0, lower, time), unit=starts.unit)
 
 
 def with_entry(lives: Lives, roles: Mapping[str, Column], notation: Notation) -> Lives:
     """An empty age at entry is 0. A unit that was seen to work at its entry cannot have failed before."""
-    column, main = roles["entry"], roles.get("time") or roles.get("lower") or roles["end"]
-    unit = "days" if main.kind == "date" else read_times(main, notation, roles.get("unit")).unit
-    entry = in_unit(unit, read_times(column, notation, roles.get("unit")), column).values
+    column = roles["entry"]
+    entry = in_unit(lives.unit, read_times(column, notation, roles.get("unit")), column).values
     entry = np.where(np.isnan(entry), 0, entry)
     _refuse_first(column, entry < 0, "is {cell}, but an age cannot be negative. Correct it.")
     late = np.zeros(len(entry), bool)

@@ -28,6 +28,7 @@ class Lives(NamedTuple):
     """What to say of a role's reading, such as its unit or its codes."""
     lower: np.ndarray | None = None
     entry: np.ndarray | None = None
+    unit: str | None = None
 
 
 def _spans(roles: Mapping[str, Column], notation: Notation) -> list[Times]:
@@ -45,7 +46,7 @@ def _spans(roles: Mapping[str, Column], notation: Notation) -> list[Times]:
     return [span._replace(values=span.values - origin.values) for span in spans]
 
 
-def in_unit(unit: str, times: Times, column: Column) -> Times:
+def in_unit(unit: str | None, times: Times, column: Column) -> Times:
     if not unit or not times.unit or unit == times.unit:
         return times
     if (factor := ratio(times.unit, unit)) is None:
@@ -65,7 +66,7 @@ def read_lives(table: Table, roles: Mapping[str, Column], codes: status.Codes, n
     if times.failed is not None:
         failed = _with_marks(table, main, times.failed, failed, outcome)
     if not more:
-        return Lives(row, times.values, failed, own, how)
+        return Lives(row, times.values, failed, own, how, unit=times.unit)
     other = roles["censored_time"]
     censored = in_unit(times.unit, more[0], other)
     how["censored_time"] = _describe(censored)
@@ -82,6 +83,7 @@ def read_lives(table: Table, roles: Mapping[str, Column], codes: status.Codes, n
         np.concatenate([failed[has_main], np.zeros(has_censored.sum())]),
         np.concatenate([own[has_main], np.ones(has_censored.sum())]),
         how,
+        unit=times.unit,
     )
 
 

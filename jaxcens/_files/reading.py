@@ -106,7 +106,7 @@ def _read(table: Table, law: Law | None, options: Options) -> Observed:
     unused = [f"{data.unused} unit(s) were censored at time 0, and add nothing to a fit: {first}."] * bool(data.unused)
     if options.decimal and not any(isinstance(cell, str) for column in used.values() for cell in column.cells):
         warn("--decimal has no effect, since no number here is stored as text.")
-    return replace(data, notes=(*table.notes, *_account(table, lives), *unused))
+    return replace(data, notes=(*table.notes, *_account(table, lives), *unused), unit=lives.unit or "")
 
 
 def _lives(table: Table, used: Mapping[str, Column], codes: status.Codes, notation: Notation) -> Lives:

@@ -121,3 +121,15 @@ def likelihood_surface(fit: Fitted, axes: list[int], depth: float) -> tuple[np.n
             break
         reach = reach * np.where(short, 1.4, 1)
     return params[axes].reshape(len(axes), *fall.shape), fall
+
+
+@kernel(static=1, level=Level.QUICK)
+def _log_quantiles(structure: Structure, p: Params, units: Units, z: Array) -> Array:
+    return jax.vmap(lambda own: structure.life(p, own).inverse(z).log)(units)
+
+
+def quantiles_under(fit: Fitted, arm: int, levels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Of life under constant conditions, whose ``levels`` are by point and condition."""
+    units = Units(np.full(len(levels), float(arm)), np.zeros((len(levels), 1)), levels[:, None])
+    with fit.on_device():
+        return np.asarray(np.exp(_log_quantiles(fit.structure, fit.centre, units, -np.log1p(-probabilities))))

@@ -48,6 +48,10 @@ class Observed:
     """By arm, or one for all; empty if they vary within an arm."""
     notes: tuple[str, ...] = ()
     """On how the data were read."""
+    source: str = ""
+    """The name of the file."""
+    unit: str = ""
+    """Of time, if the file names one."""
 
     @classmethod
     def of(cls, rows: Rows, **more: Any) -> "Observed":

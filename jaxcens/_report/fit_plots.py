@@ -1,6 +1,7 @@
 """Pictures of a fitted model beside its data."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +21,10 @@ from jaxcens._report.axes import label, legend, log_scale, prepared
 _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
 _MOST_MARKS, _MOST_GROUPS = 2000, 8
 _REGIONS = (0.5, 0.9, 0.95, 0.99)
+
+
+def time_label(fit: Fitted) -> str:
+    return f"time, {fit.data.unit}" if fit.data.unit else "time"
 
 
 def _groups(fit: Fitted) -> list[Group]:
@@ -48,7 +53,9 @@ def _arms(fit: Fitted, ax: Axes, which: int, shown: Callable, logarithmic: bool)
             t,
             middle,
             color=colour,
-            label=label(group.label) if len(groups) > 2 else f"{name}fit, with {fit.context.levels[0] * 100:g}% band",
+            label=label(group.label)
+            if len(groups) > 2
+            else f"{name}fit" + f", {fit.context.levels[0] * 100:g}% bounds" * bool((lower < upper).any()),
         )
         ax.fill_between(t, lower, upper, color=colour, alpha=0.18, linewidth=0)
         table = nonparametric_columns(group.rows)
@@ -63,7 +70,7 @@ def _arms(fit: Fitted, ax: Axes, which: int, shown: Callable, logarithmic: bool)
 
 def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     """The failures on the family's probability paper, or on Weibull paper if it has none."""
-    ax, law = prepared(ax, "time", "percent failed"), fit.structure.family
+    ax, law = prepared(ax, time_label(fit), "percent failed"), fit.structure.family
 
     def paper(hazard: np.ndarray) -> np.ndarray:
         hazard = np.clip(hazard, 1e-300, 700)
@@ -82,6 +89,14 @@ def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
         )
         heights += list(y := paper(-np.log(height[failed])))
         ax.plot(table["time"][failed], y, "o", color=colour, markersize=3.5, label=f"{name}failures")
+        if len(left := table["time"][table["censored"] > 0]):
+            marks: dict[str, Any] = {
+                "color": colour,
+                "markersize": 4,
+                "fillstyle": "none",
+                "transform": ax.get_xaxis_transform(),
+            }
+            ax.plot(left, np.full(len(left), 0.02), ">", label=f"{name}suspensions", **marks)
     low, high = (min(heights) - 1.2, max(heights) + 1) if heights else ax.get_ylim()
     ticks: dict[float, str] = {}
     for percent, y in zip(_PERCENTS, paper(-np.log1p(-_PERCENTS / 100)), strict=True):
@@ -91,12 +106,19 @@ def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(low, high)
     ax.grid(alpha=0.25)
     log_scale(ax, "x")
+    ax.set_title(
+        label(f"Probability plot, {law.name}" + f": {fit.data.source}" * bool(fit.data.source), 64), fontsize="medium"
+    )
+    lines = [f"{label(name)} = {value:.4g}" for name, value in list(fit.centre.items())[:8]]
+    lines.append("{failures} failed, {censored} suspended".format(**fit.data.counts()))
+    box = {"facecolor": "white", "edgecolor": "0.8", "alpha": 0.85}
+    ax.text(0.98, 0.07, "\n".join(lines), transform=ax.transAxes, ha="right", va="bottom", fontsize="small", bbox=box)
     return legend(ax, loc="upper left")
 
 
 def survival(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     """The fitted survival function with a pointwise band, beside the Kaplan-Meier or Turnbull estimate."""
-    ax = prepared(ax, "time", "survival")
+    ax = prepared(ax, time_label(fit), "survival")
     for table, colour, name in _arms(fit, ax, 0, lambda hazard: np.exp(-hazard), False):
         time, height, left = table["time"], table["survival"], table["censored"] > 0
         steps = np.r_[min(ax.dataLim.x0, time[0]), time], np.r_[1, height]
@@ -113,7 +135,7 @@ def survival(fit: Fitted, *, ax: Axes | None = None) -> Axes:
 
 def hazard(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     """The fitted hazard with a pointwise band. The ticks mark the failures."""
-    ax = prepared(ax, "time", "hazard")
+    ax = prepared(ax, time_label(fit), "hazard")
     for table, colour, _ in _arms(fit, ax, 1, lambda rate: rate, False):
         times = table["time"][table["failed"] > 0]
         ax.plot(times, np.full(len(times), 0.02), "|", color=colour, transform=ax.get_xaxis_transform())
@@ -126,7 +148,7 @@ def incidence(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     groups, causes = _groups(fit), fit.data.causes
     if not causes:
         raise InputError("the fit has no competing causes. Fit with causes, or plot survival.")
-    ax = prepared(ax, "time", "cumulative incidence")
+    ax = prepared(ax, time_label(fit), "cumulative incidence")
     for index, group in enumerate(groups):
         t, time = np.linspace(0, group.rows.duration, 1000), np.unique(group.rows.time)
         curves = (

@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -10,32 +11,44 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from jaxcens._base.view import Table, View, plain
 from jaxcens._base.writing import write_atomically
 from jaxcens._engine.keys import library_versions
 from jaxcens._methods.methods import MLE
-from jaxcens._report import fit_plots, posterior_plots, study_plots
+from jaxcens._report import fit_plots, posterior_plots, stress_plot, study_plots
+from jaxcens._report.factors import grouped
+from jaxcens._report.formats import as_html
+from jaxcens._report.grid_plots import best_figure
 from jaxcens._report.latex import latex_document, latex_tables
-from jaxcens._report.study_tables import setting_columns, study_tables, study_view
+from jaxcens._report.paper import usual_tables
+from jaxcens._report.study_tables import study_view
 from jaxcens._study.result import Results
 
 if TYPE_CHECKING:
     from jaxcens._fit.result import Fitted
 
 Picture = tuple[str, Callable[..., Any]]
-_MOST_SETTINGS_PLOTTED = 150
 
 
-def _image(picture: Picture, height: float = 3.8) -> str:
-    figure, content = Figure((5.4, height), layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings():
+def _embedded(name: str, figure: Figure, vector: Path | None = None) -> str:
+    content = io.BytesIO()
+    with warnings.catch_warnings(), mpl.rc_context({"pdf.fonttype": 42}):
         warnings.simplefilter("ignore", UserWarning)  # A label's glyph may be missing from the font.
-        picture[1](ax=figure.subplots())
-        figure.savefig(content, format="png", dpi=130, metadata={"Software": None})
-    source = base64.b64encode(content.getvalue()).decode()
-    return f'<img alt="{html.escape(picture[0])}" src="data:image/png;base64,{source}">'
+        figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
+        if vector is not None:
+            figure.savefig(drawn := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
+            write_atomically(vector, drawn.getvalue())
+    source, width = base64.b64encode(content.getvalue()).decode(), figure.get_figwidth() * (8 if vector else 6)
+    return f'<img alt="{html.escape(name)}" style="width: {width:.0f}rem" src="data:image/png;base64,{source}">'
+
+
+def _image(picture: Picture) -> str:
+    figure = Figure((5.4, 3.9), layout="constrained")
+    picture[1](ax=figure.subplots())
+    return _embedded(picture[0], figure)
 
 
 def _facts(facts: Mapping[str, Any]) -> str:
@@ -69,30 +82,25 @@ def _study_setting(result: Results) -> str:
 
 
 def write_study_report(result: Results, folder: Path) -> Path:
-    rows, manifest = result.rows(), result.manifest
-    settings = len({tuple(row.get(key) for key in setting_columns(result)) for row in rows})
+    rows, manifest, tables, images = result.rows(), result.manifest, usual_tables(result), []
     shown = [row for row in rows if row["measure"] in ("bias", "mse", "coverage")] or rows
-    pictures: list[Picture] = [
-        (f"{measure} of {target}", partial(study_plots.performance, result, measure, target))
-        for target, measure in sorted(
-            dict.fromkeys((row["target"], row["measure"]) for row in shown),
-            key=lambda pair: [row["target"] for row in shown].index(pair[0]),
-        )
-    ]
-    images = [_image(one, max(3.2, 1.3 + 0.16 * settings)) for one in pictures if settings <= _MOST_SETTINGS_PLOTTED]
+    for (target,), own in grouped(shown, ["target"]).items():
+        for (measure,) in grouped(own, ["measure"]):
+            vector = folder / "figures" / (re.sub(r"[^A-Za-z0-9.]+", "_", f"{measure} {target}").strip("_") + ".pdf")
+            images.append(_embedded(f"{measure} of {target}", best_figure(result, measure, target), vector))
     if manifest["keep"]:
         bounded = dict.fromkeys(row["target"] for row in rows if row["measure"] == "coverage" and row["used"])
         images += [_image((f"zip plot of {name}", partial(study_plots.zip_plot, result, name))) for name in bounded]
     failures = sum(row["count"] for row in result.failure_rows() if "target" not in row)
+    every = View([f"{failures:,} replications had no estimate.", *study_view(result, True).blocks]).html()
     sections = {
-        "Setting": _study_setting(result),
+        "Tables": "\n".join(map(as_html, tables)) + View(result.notes).html(),
         "Plots": "\n".join(images),
-        "Tables": View([f"{failures:,} replications had no estimate.", *study_view(result, True).blocks]).html(),
+        "Setting": _study_setting(result),
+        "Every measure": f"<details><summary>With each number's own error</summary>{every}</details>",
         "Run": _facts({key: manifest[key] for key in ("seed", "precision", "device")} | manifest["versions"]),
     }
-    write_atomically(
-        folder / "tables.tex", latex_document(latex_tables(study_tables(result), result.partial, result.notes))
-    )
+    write_atomically(folder / "tables.tex", latex_document(latex_tables(tables, result.notes)))
     notices = ["This run has not finished, so its results are partial."] * result.partial
     return _write(folder / "report.html", "Monte Carlo study", notices, sections)
 
@@ -102,6 +110,7 @@ def _fit_pictures(fits: Sequence["Fitted"]) -> Iterator[Picture]:
     for fit in sound:
         own: list[Any] = [fit_plots.probability_plot, fit_plots.survival, fit_plots.hazard] * (fit is sound[0])
         own += [fit_plots.incidence] * bool(own and fit.data.causes)
+        own += [stress_plot.life_stress] * bool(own and stress_plot.varied_conditions(fit))
         yield from ((plot.__name__, partial(plot, fit)) for plot in own)
         if isinstance(fit.method, MLE):
             yield from [("likelihood contour", partial(fit_plots.likelihood_contour, fit))] * (
@@ -126,4 +135,9 @@ def write_fit_report(fits: Sequence["Fitted"], view: View, path: Path) -> Path:
         ),
     }
     notices = list(dict.fromkeys(message for fit in fits for message in fit.warnings))
-    return _write(path, f"Fit of {fits[0].structure.law.name}", notices, sections)
+    return _write(
+        path,
+        f"Fit of {fits[0].structure.law.name}" + f" to {fits[0].data.source}" * bool(fits[0].data.source),
+        notices,
+        sections,
+    )

@@ -16,7 +16,7 @@ from jaxcens._study.result import Results
 _MOST_INTERVALS = 1000
 
 
-def _narrow(rows: list[dict[str, Any]], wanted: dict[str, Any]) -> list[dict[str, Any]]:
+def narrowed(rows: list[dict[str, Any]], wanted: dict[str, Any]) -> list[dict[str, Any]]:
     """The rows with these values. None stands for the first value that is left."""
     for key, value in wanted.items():
         present = list(dict.fromkeys(row.get(checks.choice("column", key, {*rows[0], *rows[-1]})) for row in rows))
@@ -41,7 +41,7 @@ def performance(
     """
     rows = [row for row in result.rows() if row["procedure"] != "diagnostics"]
     rows = rows if target is not None else [row for row in rows if row["procedure"]] or rows
-    rows = _narrow(rows, {"measure": measure, "target": target, **where})
+    rows = narrowed(rows, {"measure": measure, "target": target, **where})
     keys, name = setting_columns(result), f"{measure} of {rows[0]['target']}"
     keys = [key for key in keys if len({row.get(key) for row in rows}) > 1] or keys[:1]
     numeric = [key for key in result.grid if all(isinstance(row.get(key), int | float) for row in rows)]
@@ -95,7 +95,7 @@ def zip_plot(result: Results, target: str | None = None, *, ax: Axes | None = No
         raise InputError("the study has no interval to plot. Ask a method for one.")
     keys = ["target", "plan", "method", "procedure", "level", *result.grid]
     given = {key: value for key, value in {"target": target, **where}.items() if value is not None}
-    row = _narrow(rows, given | {key: None for key in keys if key not in given})[0]
+    row = narrowed(rows, given | {key: None for key in keys if key not in given})[0]
     result.require_kept()
     cell = next(cell for cell in result.cells if all(row.get(key) == value for key, value in cell["labels"].items()))
     parts = []

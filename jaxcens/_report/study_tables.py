@@ -1,4 +1,4 @@
-"""A study's rows laid out as journals print them: settings down the side, measures across the top."""
+"""A study's rows for a terminal: a table for each procedure, in which every number shows its own error."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ def setting_columns(result: "Results") -> list[str]:
     return ["plan"] * (several or not result.grid) + result.grid
 
 
-def study_tables(result: "Results", every_measure: bool = False) -> list[Table]:
+def _tables(result: "Results", every_measure: bool = False) -> list[Table]:
     keys = setting_columns(result)
     groups: dict[str, dict[tuple[Any, ...], dict[str, Any]]] = {}
     for row in result.rows():
@@ -49,7 +49,7 @@ def study_view(result: "Results", every_measure: bool = False) -> View:
     count = f"{min(done):,}" if min(done) == max(done) else f"{min(done):,} to {max(done):,}"
     heading = f"{count} replications per setting, seed {result.manifest['seed']}, {result.manifest['precision']}."
     blocks: list[str | Table] = ["PARTIAL: the run has not finished."] * result.partial
-    blocks += [heading, LEGEND, *study_tables(result, every_measure)]
+    blocks += [heading, LEGEND, *_tables(result, every_measure)]
     columns = [*setting_columns(result), "method", "cause", "count"]
     columns[-2:-2] = ["procedure", "target"] * ("target" in result.failure_columns())
     if failures := [{key: row.get(key) for key in columns} for row in result.failure_rows()]:

@@ -49,7 +49,7 @@ def test_tierney_kadane_has_its_closed_form():
 def test_the_error_falls_as_the_square_of_m(engine):
     """Four times the failures leave a sixteenth of the error."""
     prior, errors = {"mu": "normal(0, 1)", "sigma": "inverse_gamma(3, 2)"}, []
-    for copies in (8, 32):
+    for copies in (64, 256):
         data = {"time": [0.5, 1, 2, 2.5, 3], "status": [1, 1, 1, 1, 0], "count": [copies] * 5}
         fits = (
             jc.fit("lognormal", data, jc.Bayes(own, prior=prior, estimators=["mean"])) for own in (engine, "quadrature")
