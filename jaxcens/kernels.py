@@ -50,7 +50,16 @@ __all__ = [
 
 
 class Estimates(NamedTuple):
-    """NaN unless ``status`` is 0. ``STATUS_NAMES[status]`` names the cause."""
+    """The result of ``estimate``: ``params``, ``se`` and ``log_likelihood``, which are NaN unless ``status`` is 0.
+    ``STATUS_NAMES[status]`` names the cause.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> sample = jc.read_data([1.0, 2.0, 5.0])
+    >>> jc.kernels.STATUS_NAMES[jc.kernels.estimate(jc.Exponential, sample).status]
+    'converged'
+    """
 
     params: dict[str, Array]
     se: dict[str, Array]
@@ -71,19 +80,105 @@ def _rows(sample: Sample) -> Rows:
 
 
 def cumulative_hazard(family: Family, params: Params, t: Array) -> Array:
+    """H, which is minus the log of the survival function.
+
+    Parameters
+    ----------
+    family
+        A ``Family``.
+    params
+        Scalars by parameter name, which may be traced.
+    t
+        Times.
+
+    Returns
+    -------
+    An array shaped as ``t``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> round(float(jc.kernels.cumulative_hazard(jc.Exponential, {"rate": 0.5}, 4.0)), 4)
+    2.0
+    """
     return inner(family).anywhere(floating(t), params)
 
 
 def log_hazard(family: Family, params: Params, t: Array) -> Array:
+    """The log of the hazard.
+
+    Parameters
+    ----------
+    family
+        A ``Family``.
+    params
+        Scalars by parameter name, which may be traced.
+    t
+        Times.
+
+    Returns
+    -------
+    An array shaped as ``t``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> round(float(jc.kernels.log_hazard(jc.Exponential, {"rate": 0.5}, 4.0)), 4)
+    -0.6931
+    """
     return inner(family).log_hazard(Time.of(t), params)
 
 
 def quantile(family: Family, params: Params, p: Array) -> Array:
+    """The time by which a share of units fail.
+
+    Parameters
+    ----------
+    family
+        A ``Family``.
+    params
+        Scalars by parameter name, which may be traced.
+    p
+        That share.
+
+    Returns
+    -------
+    An array shaped as ``p``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> round(float(jc.kernels.quantile(jc.Exponential, {"rate": 0.5}, 0.5)), 4)
+    1.3863
+    """
     return inner(family).inverse(-log1p(-floating(p)), params).value
 
 
 def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
-    """One sample, padded to a fixed number of rows."""
+    """One sample, padded to a fixed number of rows.
+
+    Parameters
+    ----------
+    key
+        A JAX random key.
+    family
+        A ``Family``.
+    params
+        Scalars by parameter name, which may be traced.
+    plan
+        A ``Plan``.
+
+    Returns
+    -------
+    A ``Sample``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> import jax
+    >>> int(jc.kernels.draw(jax.random.key(0), jc.Exponential, {"rate": 0.5}, jc.Plan("1*6")).failures)
+    6
+    """
     structure = _structure(family, RAISED in params and RAISED not in family.parameters)
     check_arms(structure, inner(plan))
     generator, arms = prepare_plan(inner(plan), structure)
@@ -94,7 +189,28 @@ def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
 
 
 def log_likelihood(family: Family, params: Params, sample: Sample) -> Array:
-    """In a NumPyro model: ``numpyro.factor("data", log_likelihood(family, params, sample))``."""
+    """The log-likelihood. In a NumPyro model, pass it to ``numpyro.factor``.
+
+    Parameters
+    ----------
+    family
+        A ``Family``.
+    params
+        Scalars by parameter name, which may be traced.
+    sample
+        A ``Sample``.
+
+    Returns
+    -------
+    A scalar.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> sample = jc.read_data([1.0, 2.0, 5.0])
+    >>> round(float(jc.kernels.log_likelihood(jc.Exponential, {"rate": 0.5}, sample)), 3)
+    -6.079
+    """
     return likelihood_of(_structure(family, sample.arm is not None), _rows(sample))(params)
 
 
@@ -104,19 +220,82 @@ def _in_order(family: Family, params: Params, sample: Sample) -> tuple[list[str]
 
 
 def score(family: Family, params: Params, sample: Sample) -> Array:
-    """The gradient of the log-likelihood, in the order of ``family.parameters``, with a second arm's parameter last."""
+    """The gradient of the log-likelihood, in the order of ``family.parameters``, with a second arm's parameter last.
+
+    Parameters
+    ----------
+    family
+        A ``Family``.
+    params
+        Scalars by parameter name, which may be traced.
+    sample
+        A ``Sample``.
+
+    Returns
+    -------
+    A vector.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> sample = jc.read_data([1.0, 2.0, 5.0])
+    >>> round(float(jc.kernels.score(jc.Exponential, {"rate": 0.5}, sample)[0]), 3)
+    -2.0
+    """
     names, point = _in_order(family, params, sample)
     return jax.jacfwd(lambda x: log_likelihood(family, dict(zip(names, x, strict=True)), sample))(point)
 
 
 def information(family: Family, params: Params, sample: Sample) -> Array:
-    """The observed information, in the same order."""
+    """The observed information, in the order of ``score``.
+
+    Parameters
+    ----------
+    family
+        A ``Family``.
+    params
+        Scalars by parameter name, which may be traced.
+    sample
+        A ``Sample``.
+
+    Returns
+    -------
+    A matrix.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> sample = jc.read_data([1.0, 2.0, 5.0])
+    >>> round(float(jc.kernels.information(jc.Exponential, {"rate": 0.5}, sample)[0, 0]), 3)
+    12.0
+    """
     names, point = _in_order(family, params, sample)
     return -jax.jacfwd(lambda x: score(family, dict(zip(names, x, strict=True)), sample))(point)
 
 
 def estimate(family: Family, sample: Sample, fixed: Params | None = None) -> Estimates:
-    """The maximum-likelihood estimate by Newton's method. Its ``params`` have first derivatives in the inputs."""
+    """The maximum-likelihood estimate by Newton's method. Its ``params`` have first derivatives in the inputs.
+
+    Parameters
+    ----------
+    family
+        A ``Family``.
+    sample
+        A ``Sample``.
+    fixed
+        The values of known parameters.
+
+    Returns
+    -------
+    ``Estimates``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> sample = jc.read_data([1.0, 2.0, 5.0])
+    >>> round(float(jc.kernels.estimate(jc.Exponential, sample).params["rate"]), 3)
+    0.375
+    """
     rows, known = _rows(sample), jax.tree.map(floating, dict(fixed or {}))
     problem = Problem.of(_structure(family, sample.arm is not None), known)
     fit, posed = solve(Posed(problem, *jax.lax.stop_gradient((known, rows))), PASSES[-2]), Posed(problem, known, rows)

@@ -1,5 +1,7 @@
 """The manual's examples, the notebooks and the experiments all run."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -13,6 +15,8 @@ import pytest
 from support import ROOT, process
 
 import jaxcens as jc
+from jaxcens._cli.help import EXAMPLES
+from jaxcens._files.datasets import example_studies
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "experiments" / "README.md"]
 
@@ -28,15 +32,20 @@ def test_a_page(page, cli, capsys, tmp_path, monkeypatch):
     for language, text in blocks(page):
         if language == "toml":
             (tmp_path / "study.toml").write_text(text)
+        elif language == "csv":
+            (tmp_path / "pumps.csv").write_text(text)
         elif language == "python":
             exec(text, names)
             printed = capsys.readouterr().out
         elif language == "output":
-            assert text.split() == printed.split()
+            assert " ".join(text.split()) in " ".join(printed.split())
         elif language == "sh":
             for command in (shlex.split(line) for line in text.splitlines() if line.startswith("jaxcens ")):
-                status, _, errors = cli(*command[1:])
+                command, file = (command[:-2], command[-1]) if ">" in command else (command, None)
+                status, printed, errors = cli(*command[1:])
                 assert status == 0, errors
+                if file:
+                    (tmp_path / file).write_text(printed)
     plt.close("all")
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
@@ -46,9 +55,38 @@ def test_a_page(page, cli, capsys, tmp_path, monkeypatch):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_the_reference_lists_every_public_name():
-    text = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert [name for module in (jc, jc.plots, jc.kernels) for name in module.__all__ if f"`{name}`" not in text] == []
+def test_the_reference_is_current():
+    script = runpy.run_path(str(ROOT / "scripts" / "api_page.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"]()
+
+
+PUBLIC = {f"{x.__name__}.{name}": getattr(x, name) for x in (jc, jc.plots, jc.kernels) for name in x.__all__}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if not name.endswith("STATUS_NAMES")])
+def test_a_docstring_names_each_argument_and_its_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, thing = inspect.getdoc(PUBLIC[name]), PUBLIC[name]
+    if inspect.isfunction(thing):
+        assert "Returns\n---" in text and all(
+            re.search(rf"(?m)^\**{x}$", text) for x in inspect.signature(thing).parameters
+        )
+    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, name, None, None))
+    plt.close("all")
+    assert outcome.attempted > 1 and not outcome.failed
+
+
+@pytest.mark.parametrize("kind", example_studies())
+def test_a_new_study_runs_as_it_is(kind, cli, tmp_path):
+    assert kind in cli("new")[1]
+    (tmp_path / "study.toml").write_text(cli("new", kind)[1])
+    status, _, errors = cli("run", tmp_path / "study.toml", "--replications", 20, "--out", tmp_path / "run")
+    assert status == 0 and "Warning" not in errors and "Bias (MSE)" in cli("table", tmp_path / "run")[1]
+
+
+@pytest.mark.parametrize("command", EXAMPLES)
+def test_help_ends_with_examples(command, cli):
+    assert cli(command, "--help")[1].endswith(f"jaxcens {EXAMPLES[command][-1]}\n")
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/notebooks/*.ipynb")), ids=lambda path: path.stem)

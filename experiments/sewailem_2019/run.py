@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 from jax.scipy import special, stats
 
@@ -63,6 +64,27 @@ def chains(experiment: Experiment) -> None:
     experiment.table("chains", "Four chains on one sample", pd.DataFrame(rows))
 
 
+def best_design(experiment: Experiment) -> None:
+    """The thesis leaves open which scheme and which T are best. Here the criterion is the determinant."""
+    (n, m), model, rows = (10, 6) if experiment.quick else (50, 30), jc.LogLogisticSD(mu=0, sigma=1), []
+    for limit in (None, 5, 2, 1.5):
+        for time in (1, 1.8, None):
+            found = jc.design(
+                n, m, "det", model, adapt_at=time, max_duration=limit, choose=None if time else "adapt_at"
+            )
+            scheme, time = (found.best.scheme, time) if time else (found.scheme, found.best)
+            plan = jc.Plan(scheme, adapt_at=time)
+            own, plain = jc.describe(model, plan), jc.describe(model, jc.Plan(n=n, m=m))
+            gain = np.linalg.det(own.information) / np.linalg.det(plain.information)
+            rows.append(
+                [limit, "given" if hasattr(found, "worst") else "chosen", time, plan.scheme_text, own.duration, gain]
+            )
+        if experiment.quick:
+            break
+    columns = ["max_duration", "time", "adapt_at", "scheme", "duration", "gain_over_type2"]
+    experiment.table("design", f"The best adaptive tests for n = {n} and m = {m}", pd.DataFrame(rows, columns=columns))
+
+
 def carbon_fibres(experiment: Experiment) -> None:
     names = "carbon_fibre_complete", "carbon_fibre_adaptive_1.60", "carbon_fibre_adaptive_3.66"
     methods = [jc.MLE(["wald"])] + [jc.Bayes("quadrature", estimators=["mean"])] * (not experiment.quick)
@@ -82,5 +104,5 @@ def carbon_fibres(experiment: Experiment) -> None:
 
 if __name__ == "__main__":
     chosen = Experiment(__file__, __doc__)
-    for part in (likelihood, bayes, chains, carbon_fibres):
+    for part in (likelihood, bayes, chains, best_design, carbon_fibres):
         part(chosen)

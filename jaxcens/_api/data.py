@@ -27,6 +27,12 @@ class Data(Public):
     """A life test with samples, causes, conditions, intervals or late entry, from ``read_data`` or ``simulate``.
 
     The arrays are by row, and a batch has one more axis in front. ``to_frame`` shows them with their labels.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.load_data("solar_lighting", causes="cause").causes
+    ('capacitor', 'controller')
     """
 
     time = _of_rows("time", "When the row's units failed or left; for an interval, its upper end.")
@@ -92,39 +98,92 @@ def read_data(
 ) -> Any:
     """Read a life test. Data that can be read in two ways raise an ``InputError`` with the keywords that settle it.
 
-    Args:
-        source: A CSV, TSV, text or Excel file, a DataFrame, a dictionary of columns, an array or a ``CensoredData``.
-        group_size: The units in a group: one number, or one for each arm.
-        columns: The name of the column for a role, such as ``time``, ``status``, ``censored`` or ``count``.
-        ignore: The names of columns to leave out.
-        decimal: The decimal mark, ``"."`` or ``","``.
-        sheet: The sheet of a workbook.
-        encoding: The encoding of a text file.
-        drop_missing: Whether to leave out rows that lack a value, with a warning.
-        failed: The value of the status that marks a failure, or several. Any other marks a censored unit.
-        by: The column that labels several samples.
-        causes: The column that names each failure's cause, or says ``unknown``.
-        conditions: The columns that hold conditions, such as a temperature.
+    Parameters
+    ----------
+    source
+        A CSV, TSV, text or Excel file, a DataFrame, a dictionary of columns, an array or a ``CensoredData``.
+    group_size
+        The units in a group: one number, or one for each arm.
+    columns
+        The name of the column for a role, such as ``time``, ``status``, ``censored`` or ``count``.
+    ignore
+        The names of columns to leave out.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    sheet
+        The sheet of a workbook.
+    encoding
+        The encoding of a text file.
+    drop_missing
+        Whether to leave out rows that lack a value, with a warning.
+    failed
+        The value of the status that marks a failure, or several. Any other marks a censored unit.
+    by
+        The column that labels several samples.
+    causes
+        The column that names each failure's cause, or says ``unknown``.
+    conditions
+        The columns that hold conditions, such as a temperature.
 
-    Returns:
-        A ``Sample`` in order of time, or ``Data`` where there is more to say than its four fields hold.
+    Returns
+    -------
+    A ``Sample`` in order of time, or ``Data`` where there is more to say than its four fields hold.
 
-    Example:
-        >>> int(read_data({"days": [306, 455, 1010], "status": [2, 2, 1]}, failed=2).failures)
-        2
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> int(jc.read_data({"days": [306, 455, 1010], "status": [2, 2, 1]}, failed=2).failures)
+    2
     """
     return presented(observed(**locals()))
 
 
 def load_data(name: str, **options: Any) -> Any:
-    """A bundled data set, by a name from ``data_credits()``. The options are those of ``read_data``."""
+    """A bundled data set.
+
+    Parameters
+    ----------
+    name
+        One from ``data_credits()``.
+    **options
+        Those of ``read_data``.
+
+    Returns
+    -------
+    As ``read_data``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> int(jc.load_data("ball_bearings").units)
+    23
+    """
     return read_data(data_path(name), **options)
 
 
 def simulate(source: Any, plan: Any, replications: int | None = None, *, seed: int = 0) -> Any:
-    """Run ``plan`` on a model, or on a complete data set. One sample, or a batch if ``replications`` is given.
+    """Run a plan. From a model, these are the samples that a study with the same seed analyses.
 
-    From a model, these are the samples that a study with the same seed analyses. The result is as from ``read_data``.
+    Parameters
+    ----------
+    source
+        A model, or a complete data set to censor.
+    plan
+        A ``Plan``, or a scheme.
+    replications
+        The size of a batch; one sample unless given.
+    seed
+        The seed of the random numbers.
+
+    Returns
+    -------
+    As ``read_data``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.simulate(jc.Exponential(rate=1), "1*6", 50).time.shape
+    (50, 6)
     """
     stated = as_plan(inner(plan))
     if isinstance(source, Family):
@@ -137,6 +196,21 @@ def kaplan_meier(data: Any) -> "pd.DataFrame":
     """The Kaplan-Meier estimate at each time, with Greenwood's standard error, for each arm or level of stress.
 
     With failures in intervals it is Turnbull's estimate, which has no such error.
+
+    Parameters
+    ----------
+    data
+        Anything that ``read_data`` takes or returns.
+
+    Returns
+    -------
+    A DataFrame with a row for each time.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.kaplan_meier([1.0, 2.0]).survival.tolist()
+    [0.5, 0.0]
     """
     groups = observed(data).one().groups()
     frames = [pd.DataFrame(nonparametric_columns(group.rows)) for group in groups]

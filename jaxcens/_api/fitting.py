@@ -32,7 +32,15 @@ if TYPE_CHECKING:
 
 
 class Fit(Displayed, Public):
-    """Estimates and intervals. For a batch, each number is an array over the replications."""
+    """The result of ``fit``: estimates and intervals. For a batch, each number is an array over the replications.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> [round(float(end), 3) for end in fit.interval("rate", "log_wald")]
+    [0.121, 1.163]
+    """
 
     status = shown("status", '``"converged"``, or the cause of having no estimate; the numbers are then NaN.')
     converged = shown("converged", "Whether there is an estimate.")
@@ -162,35 +170,60 @@ def fit(
 ) -> Fit:
     """Analyse a sample, or a batch of them.
 
-    Args:
-        family: A ``Family``, or the name of one.
-        data: Anything that ``read_data`` takes or returns.
-        method: ``MLE()`` unless given, ``Spacings()``, ``LeastSquares()``, ``Bayes()``, or a function of a sample.
-        fixed: The values of known parameters.
-        targets: What to estimate besides the parameters, such as ``"quantile(0.1)"``.
-        level: That of the intervals, or several.
-        plan: How the test was run, for the intervals that must run it again. Its group size applies to raw data.
-        seed: For a sampler or a bootstrap.
-        device: ``auto``, ``cpu`` or ``gpu``, for the fit and for all that is later computed from it.
-        bound: ``"lower"`` or ``"upper"`` makes the intervals one-sided.
-        by: The column that labels several samples.
-        causes: The column that names each failure's cause.
-        common: The parameters that have one value for all labels.
-        stress: Relations to columns, such as ``"arrhenius(celsius)"``.
-        use: The value of each condition in use, where the parameters and targets are taken.
-        condition: Conditions that all rows share, such as ``{"volts": "2@0 3@250"}``.
-        accelerate_at: The time from which the parameter ``acceleration`` applies.
-        acts_on: Whether a stress acts on ``"time"`` or on the ``"hazard"``.
-        threshold: Whether to add the parameter ``threshold``.
-        depends: Parameters as formulas in columns and in new parameters.
-        real: Those new parameters that may take either sign.
+    Parameters
+    ----------
+    family
+        A ``Family``, or the name of one.
+    data
+        Anything that ``read_data`` takes or returns.
+    method
+        ``MLE()`` unless given, ``Spacings()``, ``LeastSquares()``, ``Bayes()``, or a function of a sample.
+    fixed
+        The values of known parameters.
+    targets
+        What to estimate besides the parameters, such as ``"quantile(0.1)"``.
+    level
+        That of the intervals, or several.
+    plan
+        How the test was run, for the intervals that must run it again. Its group size applies to raw data.
+    seed
+        For a sampler or a bootstrap.
+    device
+        ``auto``, ``cpu`` or ``gpu``, for the fit and for all that is later computed from it.
+    bound
+        ``"lower"`` or ``"upper"`` makes the intervals one-sided.
+    by
+        The column that labels several samples.
+    causes
+        The column that names each failure's cause.
+    common
+        The parameters that have one value for all labels.
+    stress
+        Relations to columns, such as ``"arrhenius(celsius)"``.
+    use
+        The value of each condition in use, where the parameters and targets are taken.
+    condition
+        Conditions that all rows share, such as ``{"volts": "2@0 3@250"}``.
+    accelerate_at
+        The time from which the parameter ``acceleration`` applies.
+    acts_on
+        Whether a stress acts on ``"time"`` or on the ``"hazard"``.
+    threshold
+        Whether to add the parameter ``threshold``.
+    depends
+        Parameters as formulas in columns and in new parameters.
+    real
+        Those new parameters that may take either sign.
 
-    Returns:
-        A ``Fit``. Data without an estimate give a warning, and its ``status`` names the cause.
+    Returns
+    -------
+    A ``Fit``. Data without an estimate give a warning, and its ``status`` names the cause.
 
-    Example:
-        >>> round(fit("exponential", [1.0, 2.0, 5.0]).estimate("rate").item(), 3)
-        0.375
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.fit("exponential", [1.0, 2.0, 5.0], targets=["MTTF"]).estimate("MTTF").round(3).item()
+    2.667
     """
     law, method, stated = as_law(inner(family)), MLE() if method is None else method, _plan(plan)
     options = {"stress": stress, "use": use, "acts_on": acts_on, "threshold": threshold, "depends": depends}
@@ -209,6 +242,26 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.Da
     """Kolmogorov-Smirnov and Anderson-Darling distances, with p-values from a bootstrap that refits.
 
     Without a plan in the fit, ``attrs["assumption"]`` says how the test was run again.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    resamples
+        The size of the bootstrap.
+    seed
+        The seed of the random numbers.
+
+    Returns
+    -------
+    A DataFrame with a row for each test.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> jc.goodness_of_fit(fit, resamples=99).test.tolist()
+    ['kolmogorov_smirnov', 'anderson_darling']
     """
     rows, assumption = goodness_rows(inner(fit), resamples, seed)
     frame = pd.DataFrame(rows)
@@ -219,9 +272,28 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.Da
 def compare(
     data: Any, families: Sequence[Family | str] | None = None, *, device: str = "auto", **model: Any
 ) -> "pd.DataFrame":
-    """Fit several families, best AIC first: all the built-in ones but the Pareto, unless given.
+    """Fit several families by maximum likelihood. BIC counts all units on test.
 
-    BIC counts all units on test. Further keywords are those of ``fit`` that state a model, such as ``stress``.
+    Parameters
+    ----------
+    data
+        Anything that ``read_data`` takes or returns.
+    families
+        All the built-in ones but the Pareto, unless given.
+    device
+        ``auto``, ``cpu`` or ``gpu``.
+    **model
+        The keywords of ``fit`` that state a model, such as ``stress``.
+
+    Returns
+    -------
+    A DataFrame, with the best AIC first.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.compare(jc.load_data("ball_bearings"), ["exponential", "weibull"]).family[0]
+    'weibull'
     """
     laws = [as_law(inner(family)) for family in checks.several(families or USUAL_LAWS)]
     read, modelling = _modelled(data, None, None, **model)
@@ -233,14 +305,58 @@ def _in_groups(data: Any, plan: plans.Plan | None) -> Observed:
 
 
 def removal_log_likelihood(rule: Any, data: Any, *, plan: Plan | None = None) -> float:
-    """ln P(the removals | the times). ``plan`` is needed for a test that was adaptive, stopped or in groups."""
+    """The log probability of a test's removals, given its times.
+
+    Parameters
+    ----------
+    rule
+        A removal rule.
+    data
+        Anything that ``read_data`` takes or returns.
+    plan
+        Needed for a test that was adaptive, stopped or in groups.
+
+    Returns
+    -------
+    A number.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> round(jc.removal_log_likelihood(jc.Binomial(0.5), {"time": [1, 2], "removed": [1, 0]}), 4)
+    -0.6931
+    """
     return removals.removal_log_likelihood(rule, _in_groups(data, _plan(plan)), plan=_plan(plan))
 
 
 def fit_removals(
     rule: str, data: Any, *, link: str = "logit", covariates: Any = None, plan: Plan | None = None
 ) -> removals.RemovalFit:
-    """Estimate the parameters of the rule ``binomial``, ``beta_binomial`` or ``glm`` from one test."""
+    """Estimate a removal rule from one test.
+
+    Parameters
+    ----------
+    rule
+        ``binomial``, ``beta_binomial`` or ``glm``.
+    data
+        Anything that ``read_data`` takes or returns.
+    link
+        ``logit``, ``probit`` or ``cloglog``.
+    covariates
+        For ``glm``: a row for each stage before the last.
+    plan
+        Needed for a test that was adaptive, stopped or in groups.
+
+    Returns
+    -------
+    A result with ``status``, ``params``, ``se`` and ``log_likelihood``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> round(jc.fit_removals("binomial", {"time": [1, 2], "removed": [1, 3]}).params["p"], 4)
+    0.25
+    """
     return removals.fit_removals(
         rule, _in_groups(data, _plan(plan)), link=link, covariates=covariates, plan=_plan(plan)
     )

@@ -10,8 +10,21 @@ from jaxcens._methods.parts import Proposal
 
 
 class MLE(Public):
-    """Maximum likelihood, with any of these intervals: wald, log_wald, profile, bootstrap_percentile, bootstrap_t,
-    bootstrap_bca and pivotal. ``resamples`` is the size of the bootstrap.
+    """Maximum likelihood.
+
+    Parameters
+    ----------
+    intervals
+        Any of ``wald``, ``log_wald``, ``profile``, ``bootstrap_percentile``, ``bootstrap_t``, ``bootstrap_bca`` and
+        ``pivotal``.
+    resamples
+        The size of the bootstrap.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.MLE(["profile"]).intervals
+    ('profile',)
     """
 
     intervals = shown("intervals", "Their names.")
@@ -25,14 +38,19 @@ class Spacings(Public):
     """Maximum product of spacings, the procedure ``mps``. It has an estimate where a threshold leaves the likelihood
     with none.
 
-    Args:
-        intervals: Any of ``wald``, ``log_wald``, ``bootstrap_percentile``, ``bootstrap_t`` and ``bootstrap_bca``.
-        resamples: The size of a bootstrap.
+    Parameters
+    ----------
+    intervals
+        Any of ``wald``, ``log_wald``, ``bootstrap_percentile``, ``bootstrap_t`` and ``bootstrap_bca``.
+    resamples
+        The size of a bootstrap.
 
-    Example:
-        >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), jc.Spacings())
-        >>> print(fit.estimate("shape").round(4))
-        0.7594
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), jc.Spacings())
+    >>> print(fit.estimate("shape").round(4))
+    0.7594
     """
 
     intervals = shown("intervals", "Their names.")
@@ -45,15 +63,21 @@ class Spacings(Public):
 class LeastSquares(Public):
     """Least squares against plotting positions.
 
-    Args:
-        estimators: Any of ``ls``, ``wls``, ``percentile``, ``rank_regression`` and ``blue``.
-        intervals: ``bootstrap_percentile``, or none.
-        resamples: The size of a bootstrap.
+    Parameters
+    ----------
+    estimators
+        Any of ``ls``, ``wls``, ``percentile``, ``rank_regression`` and ``blue``.
+    intervals
+        ``bootstrap_percentile``, or none.
+    resamples
+        The size of a bootstrap.
 
-    Example:
-        >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), jc.LeastSquares(["rank_regression"]))
-        >>> print(fit.estimate("shape").round(4))
-        0.8035
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), jc.LeastSquares(["rank_regression"]))
+    >>> print(fit.estimate("shape").round(4))
+    0.8035
     """
 
     estimators = shown("estimators", "Their names.")
@@ -67,11 +91,40 @@ class LeastSquares(Public):
 
 
 class Bayes(Public):
-    """Bayesian inference with one prior, by the engine ``mh``, ``nuts`` or ``quadrature``.
+    """Bayesian inference with one prior.
 
-    ``prior`` maps parameters to texts such as ``"gamma(2, 2)"``, or to NumPyro distributions; a name without labels
-    serves every label. ``draws`` and ``warmup`` count steps per chain. ``nodes`` is the quadrature grid's size along
-    each axis.
+    Parameters
+    ----------
+    engine
+        ``mh``, ``nuts`` or ``quadrature``; or the approximations ``lindley`` and ``tierney_kadane``.
+    prior
+        By parameter, a text such as ``"gamma(2, 2)"`` or a NumPyro distribution. A name without labels serves every
+        label.
+    estimators
+        Such as ``linex(0.5)``. Unless given, ``mean``, and where the engine has one, ``median``.
+    intervals
+        Any of ``equal_tail``, ``hpd`` and ``prediction``. Unless given, the first, where the engine has intervals.
+    draws
+        The steps kept in each chain.
+    warmup
+        The steps before those.
+    chains
+        Four in a fit and one in a study, unless given.
+    proposal
+        Your own Metropolis ``Proposal``.
+    max_depth
+        The depth cap of NUTS.
+    nodes
+        The size of the quadrature grid along each axis.
+    basis
+        What the posterior is built on: ``likelihood`` or ``spacings``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0], jc.Bayes())
+    >>> round(float(fit.estimate("rate", "mean")), 1)
+    0.4
     """
 
     engine = shown("engine", "Its name.")

@@ -1,5 +1,6 @@
 """Families and models, as users hold them."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -21,13 +22,30 @@ if TYPE_CHECKING:
 class Family(Public):
     """A lifetime law. Call it with values for its parameters to get a ``Model``.
 
-    State exactly one of ``cumulative_hazard``, ``survival`` and ``cdf``, as a formula in ``t`` or as a JAX function
-    ``f(t, parameter, ...)``. Parameters are positive unless listed in ``real`` or in ``unit`` (between 0 and 1).
-    ``support`` is the range of the lifetimes.
+    State exactly one of the first three, as a formula in ``t`` or as a JAX function ``f(t, parameter, ...)``.
 
-    Example:
-        >>> Family(survival="exp(-(t / b)^a)")(a=2, b=6).survival(6).round(4).item()
-        0.3679
+    Parameters
+    ----------
+    cumulative_hazard
+        H(t).
+    survival
+        S(t).
+    cdf
+        F(t).
+    real
+        The parameters that take either sign. All others are positive.
+    unit
+        Those that lie between 0 and 1.
+    support
+        The range of the lifetimes.
+    name
+        A name for tables.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.Family(survival="exp(-(t / b)^a)")(a=2, b=6).survival(6).round(4).item()
+    0.3679
     """
 
     name = shown("name", "Its name, or its formula.")
@@ -60,9 +78,34 @@ class Family(Public):
         return f"<Family {self.name}: {', '.join(self.parameters)}>"
 
 
+_BUILT_IN_DOC = """The family ``{name}``: {law}
+
+Parameters
+----------
+{names}
+    Their values, or priors to draw them from.
+
+Returns
+-------
+A ``Model``.
+
+Examples
+--------
+>>> import jaxcens as jc
+>>> jc.{title}({values})
+{name}({values})
+"""
+
+
 def _built_in(name: str) -> Family:
     family = Family._of(LAWS[name])
-    family.__doc__ = LAWS[name].__doc__
+    family.__doc__ = _BUILT_IN_DOC.format(
+        name=name,
+        law=inspect.getdoc(LAWS[name]),
+        names=", ".join(family.parameters),
+        values=", ".join(f"{parameter}=2" for parameter in family.parameters),
+        title=type(LAWS[name]).__name__,
+    )
     return family
 
 
@@ -90,23 +133,37 @@ class Model(Public):
 
     Its curves are those of a unit at the use condition, under all causes.
 
-    Args:
-        family: A ``Family``, or the name of one.
-        params: The values. One that is written with labels, as ``"scale.wear"``, is separate for each sample or
-            cause. A prior in place of a value draws the truth anew in each replication. ``acceleration`` is the extra
-            parameter of a partially accelerated plan.
-        fixed: The parameters that a study's methods take as known.
-        causes: The labels of competing risks.
-        stress: Relations such as ``"arrhenius(celsius)"``, each with its parameter ``effect.celsius``.
-        use: The value of each condition in use.
-        acts_on: Whether a stress acts on ``"time"`` or on the ``"hazard"``.
-        threshold: Whether to add the parameter ``threshold``, before which nothing fails.
-        depends: Parameters as formulas in the conditions and in new parameters.
-        real: Those new parameters that may take either sign.
+    Parameters
+    ----------
+    family
+        A ``Family``, or the name of one.
+    params
+        The values. One that is written with labels, as ``"scale.wear"``, is separate for each sample or cause. A
+        prior in place of a value draws the truth anew in each replication. ``acceleration`` is the extra parameter
+        of a partially accelerated plan.
+    fixed
+        The parameters that a study's methods take as known.
+    causes
+        The labels of competing risks.
+    stress
+        Relations such as ``"arrhenius(celsius)"``, each with its parameter ``effect.celsius``.
+    use
+        The value of each condition in use.
+    acts_on
+        Whether a stress acts on ``"time"`` or on the ``"hazard"``.
+    threshold
+        Whether to add the parameter ``threshold``, before which nothing fails.
+    depends
+        Parameters as formulas in the conditions and in new parameters.
+    real
+        Those new parameters that may take either sign.
 
-    Example:
-        >>> Model("weibull", {"shape": 2, "scale.wear": 30, "scale.shock": 40}, causes=["wear", "shock"]).quantile(0.5)
-        np.float64(19.98131066778474)
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> model = jc.Model("weibull", {"shape": 2, "scale.wear": 30, "scale.shock": 40}, causes=["wear", "shock"])
+    >>> round(model.mean(), 2)
+    21.27
     """
 
     params = shown("params", "The values, by name.")
@@ -174,7 +231,23 @@ class Model(Public):
 
 
 def proportional_hazards(baseline: Family | Model | str) -> Family:
-    """The family with S = S0^theta. A model is a known baseline; a family keeps its parameters."""
+    """The family with S = S0^theta.
+
+    Parameters
+    ----------
+    baseline
+        A model, which is then known; or a family, which keeps its parameters.
+
+    Returns
+    -------
+    A ``Family``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.proportional_hazards(jc.Weibull(shape=2, scale=1)).parameters
+    ('theta',)
+    """
     given = inner(baseline)
     if not isinstance(given, Truth):
         return Family._of(ProportionalHazards(as_law(given), {}))

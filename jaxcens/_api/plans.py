@@ -15,33 +15,58 @@ def _of_first_arm(name: str, doc: str) -> Any:
 class Plan(Public):
     """How a test is run. The options combine freely. Its attributes are those of its first arm.
 
-    Args:
-        scheme: The removals at each failure, such as ``"0*4 25"``.
-        n: The units. Alone, it gives a complete sample.
-        m: The failures: with ``n``, Type-II censoring, or a test under the rule in ``removals``.
-        removals: A rule that chooses the removals during the test.
-        adapt_at: From this time on, nothing is withdrawn before the last failure.
-        stop_at: The test ends at this time.
-        run_until: The test goes on at least until this time, and may then see more than m failures.
-        min_failures: The test goes on past ``stop_at`` until it has seen so many.
-        deadline: The test ends at this time, even without ``min_failures``.
-        unseen: Of so many first failures, it is known only that they came before the next.
-        times: With ``n``, a test that runs by the clock. The last time withdraws every survivor.
-        withdraw: The units withdrawn at each of the other times.
-        withdraw_share: Or their share of the survivors, rounded down.
-        inspected: Whether failures are only counted, at those times.
-        lost: With ``n``, the law of each unit's own censoring time: a ``Model``, or a table with family and params.
-        group_size: The counts are then of groups, and a group leaves at its first failure.
-        accelerated: A second arm, under acceleration: a table of these options, which inherits what it does not set.
-        arms: Several samples: such a table for each label.
-        joint: Whether the arms share one test. Each then gives only its ``n``, and any conditions.
-        conditions: Each a number, steps such as ``"2@0 3@250"``, or ``"ramp(0.5)"``.
-        accelerate_at: The time from which the parameter ``acceleration`` applies.
-        masked: The chance that a failure's cause is not recorded.
+    Parameters
+    ----------
+    scheme
+        The removals at each failure, such as ``"0*4 25"``.
+    n
+        The units. Alone, it gives a complete sample.
+    m
+        The failures: with ``n``, Type-II censoring, or a test under the rule in ``removals``.
+    removals
+        A rule that chooses the removals during the test.
+    adapt_at
+        From this time on, nothing is withdrawn before the last failure.
+    stop_at
+        The test ends at this time.
+    group_size
+        The counts are then of groups, and a group leaves at its first failure.
+    accelerated
+        A second arm, under acceleration: a table of these options, which inherits what it does not set.
+    arms
+        Several samples: such a table for each label.
+    conditions
+        Each a number, steps such as ``"2@0 3@250"``, or ``"ramp(0.5)"``.
+    accelerate_at
+        The time from which the parameter ``acceleration`` applies.
+    masked
+        The chance that a failure's cause is not recorded.
+    run_until
+        The test goes on at least until this time, and may then see more than m failures.
+    min_failures
+        The test goes on past ``stop_at`` until it has seen so many.
+    deadline
+        The test ends at this time, even without ``min_failures``.
+    unseen
+        Of so many first failures, it is known only that they came before the next.
+    times
+        With ``n``, a test that runs by the clock. The last time withdraws every survivor.
+    withdraw
+        The units withdrawn at each of the other times.
+    withdraw_share
+        Or their share of the survivors, rounded down.
+    inspected
+        Whether failures are only counted, at those times.
+    lost
+        With ``n``, the law of each unit's own censoring time: a ``Model``, or a table with family and params.
+    joint
+        Whether the arms share one test. Each then gives only its ``n``, and any conditions.
 
-    Example:
-        >>> Plan("2 0*8 4", arms={"low": {"conditions": {"volts": 10}}, "high": {"conditions": {"volts": 20}}}).n
-        16
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.Plan("2 0*8 4", stop_at=3, min_failures=6).n
+    16
     """
 
     n = _of_first_arm("n", "Units, or groups, on test.")

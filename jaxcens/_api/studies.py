@@ -18,7 +18,15 @@ from jaxcens._study import result, study
 
 
 class StudyResult(Displayed, Public):
-    """Tables of a study."""
+    """The result of a study: its numbers, tables and reports.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> result = jc.Study(jc.Exponential(rate=1), "1*6", jc.MLE()).run(50)
+    >>> print(result.table(measure="mse", format="csv").splitlines()[0])
+    n,m,scheme,MSE
+    """
 
     partial = shown("partial", "Whether the run ended before every replication was done.")
     device = shown("device", "What it ran on.")
@@ -62,16 +70,24 @@ class StudyResult(Displayed, Public):
     ) -> str | bytes:
         """One table, laid out as a paper prints it. A factor that varies and is not placed gets a place of its own.
 
-        Args:
-            rows: The factors down the side: ``n``, ``m``, ``T`` and ``scheme`` unless given.
-            columns: Those across: ``method`` and ``procedure`` unless given. ``target`` and ``measure`` may be.
-            measure: ``bias`` and ``mse`` unless given. Two share a cell, and more get columns of their own.
-            target: All of them unless given.
-            format: ``latex``, ``markdown``, ``csv`` or ``xlsx``. Unless given, the suffix of ``out``, or else Markdown.
-            out: A file to write.
+        Parameters
+        ----------
+        rows
+            The factors down the side: ``n``, ``m``, ``T`` and ``scheme`` unless given.
+        columns
+            Those across: ``method`` and ``procedure`` unless given. ``target`` and ``measure`` are factors too.
+        measure
+            ``bias`` and ``mse`` unless given. Two share a cell, and more get columns of their own.
+        target
+            All of them unless given.
+        format
+            ``latex``, ``markdown``, ``csv`` or ``xlsx``. Unless given, the suffix of ``out``, or else Markdown.
+        out
+            A file to write.
 
-        Returns:
-            The text, or the bytes of a workbook.
+        Returns
+        -------
+        The text, or the bytes of a workbook.
         """
         return formatted(
             paper_table(self._inner, rows, columns, measure, target), format, None if out is None else Path(out)
@@ -82,10 +98,29 @@ class StudyResult(Displayed, Public):
 
 
 class Study(Public):
-    """Methods tried on samples from models under plans.
+    """Methods tried on samples from models under plans. Lists span a grid, and all methods see the same samples.
 
-    ``model`` is a model, or a list of them. ``plans`` and ``methods`` are each one, a list, or a dictionary from labels
-    to one or a list. Lists span a grid. ``targets`` come besides the free parameters. All methods see the same samples.
+    Parameters
+    ----------
+    model
+        A model, or a list of them.
+    plans
+        One, a list, or a dictionary from labels to one or a list.
+    methods
+        Likewise. Without any, the study reports on its plans alone.
+    targets
+        What to estimate besides the free parameters.
+    level
+        That of the intervals, or several.
+    measures
+        ``mae`` and ``rab``, which are given only when asked for.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> result = jc.Study(jc.Exponential(rate=1), "1*6", jc.MLE()).run(50)
+    >>> int(result.summary().used.min())
+    50
     """
 
     def __init__(
@@ -136,5 +171,22 @@ class Study(Public):
 
 
 def load_run(folder: str | Path) -> StudyResult:
-    """Open a finished or partial run."""
+    """Open a finished or partial run.
+
+    Parameters
+    ----------
+    folder
+        Where a run was written.
+
+    Returns
+    -------
+    A ``StudyResult``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> _ = jc.Study(jc.Exponential(rate=1), "1*6", jc.MLE()).run(50, out="run")
+    >>> jc.load_run("run").partial
+    False
+    """
     return StudyResult._of(result.load_run(folder))

@@ -7,15 +7,42 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """The input is wrong. The message names the place, the cause and the remedy."""
+    """The input is wrong. The message names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> try:
+    ...     jc.Plan(n=3, m=5)
+    ... except jc.InputError as error:
+    ...     print(error)
+    m = 5 failures cannot come from n = 3 units. Make m at most 3.
+    """
 
 
 class NoAnswerError(RuntimeError):
-    """The input is valid, but the question has no answer."""
+    """The input is valid, but the question has no answer.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> try:
+    ...     jc.quantile_interval([1.0, 2.0], 0.5)
+    ... except jc.NoAnswerError:
+    ...     print("too few failures")
+    too few failures
+    """
 
 
 class JaxcensWarning(UserWarning):
-    """A result needs care."""
+    """A result needs care.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> import warnings
+    >>> warnings.simplefilter("error", jc.JaxcensWarning)
+    """
 
 
 def warn(message: str) -> None:

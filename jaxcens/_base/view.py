@@ -113,6 +113,10 @@ class Table:
         return f"<table>{caption}<thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
 
 
+class Answer(str):
+    """A sentence that a page sets in bold."""
+
+
 @dataclass
 class View:
     blocks: Sequence[str | Table]
@@ -125,7 +129,13 @@ class View:
         return "\n".join(lines)
 
     def html(self) -> str:
-        parts = (f"<p>{html.escape(plain(b))}</p>" if isinstance(b, str) else b.html() for b in self.blocks)
+        parts = (
+            b.html()
+            if isinstance(b, Table)
+            else ("<p><b>{}</b></p>" if isinstance(b, Answer) else "<p>{}</p>").format(html.escape(plain(b)))
+            for b in self.blocks
+            if b
+        )
         return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
 
 

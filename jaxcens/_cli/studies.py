@@ -100,6 +100,8 @@ def table(
     elif out is None:
         print(content, end="")
     for text in result.notes:
+        if "duration" in text and "duration" not in " ".join(target or ()):
+            continue
         note(text)
 
 

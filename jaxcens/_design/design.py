@@ -38,34 +38,53 @@ def design(
 ) -> Any:
     """Find the scheme that minimises a criterion, or with ``choose`` the best of one of a plan's times.
 
-    Args:
-        n: The units on test; None if ``scheme`` or ``arms`` give them.
-        m: The failures to observe; None likewise, or for a test by the clock.
-        criterion: ``interval_mass(p)``, ``det``, ``trace``, ``variance(TARGET)``, ``duration``, or a JAX function of
-            any of ``scheme``, ``means``, ``duration`` and ``information``.
-        model: The planning values.
-        level: That of ``interval_mass``.
-        group_size: The units in a group.
-        max_duration: A limit on the expected duration.
-        max_removals: A cap for every stage before the last, or a list with one for each stage.
-        efficiency: ``near_best`` holds schemes that are at least this efficient.
-        top: And at most so many of them.
-        exhaustive: Whether to try every scheme. It is chosen by size unless given.
-        evaluations: The budget of the heuristic that searches otherwise.
-        seed: That of the heuristic.
-        progress: Whether to show a progress bar.
-        choose: ``adapt_at``, ``stop_at``, ``run_until``, ``deadline``, ``accelerate_at`` or ``times``. Without a
-            ``scheme``, each time that is tried gets its own best scheme.
-        **plan: Further keywords of ``Plan``, such as ``adapt_at``.
+    Parameters
+    ----------
+    n
+        The units on test; None if ``scheme`` or ``arms`` give them.
+    m
+        The failures to observe; None likewise, or for a test by the clock.
+    criterion
+        ``interval_mass(p)``, ``det``, ``trace``, ``variance(TARGET)``, ``duration``, or a JAX function of any of
+        ``scheme``, ``means``, ``duration`` and ``information``.
+    model
+        The planning values.
+    level
+        That of ``interval_mass``.
+    group_size
+        The units in a group.
+    max_duration
+        A limit on the expected duration.
+    max_removals
+        A cap for every stage before the last, or a list with one for each stage.
+    efficiency
+        ``near_best`` holds schemes that are at least this efficient.
+    top
+        And at most so many of them.
+    exhaustive
+        Whether to try every scheme. It is chosen by size unless given.
+    evaluations
+        The budget of the heuristic that searches otherwise.
+    seed
+        That of the heuristic.
+    progress
+        Whether to show a progress bar.
+    choose
+        ``adapt_at``, ``stop_at``, ``run_until``, ``deadline``, ``accelerate_at`` or ``times``. Without a
+        ``scheme``, each time that is tried gets its own best scheme.
+    **plan
+        Further keywords of ``Plan``, such as ``adapt_at``.
 
-    Returns:
-        A design with ``best``, ``worst``, ``type2``, ``near_best`` and ``exhaustive``. With ``choose``, a result with
-        the ``best`` time, its ``value``, ``duration`` and ``scheme``, any ``limit``, and the ``trade`` with duration.
+    Returns
+    -------
+    A design with ``best``, ``worst``, ``type2``, ``near_best`` and ``exhaustive``. With ``choose``, a result with
+    the ``best`` time, its ``value``, ``duration`` and ``scheme``, any ``limit``, and the ``trade`` with duration.
 
-    Example:
-        >>> from jaxcens import Weibull
-        >>> design(12, 4, "det", Weibull(shape=2, scale=6), adapt_at=3, max_duration=4.5).best.scheme
-        (4, 0, 1, 3)
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.design(12, 4, "det", jc.Weibull(shape=2, scale=6), adapt_at=3, max_duration=4.5).best.scheme
+    (4, 0, 1, 3)
     """
     plan = {key: value for key, value in plan.items() if value is not None}
     size, search = (
@@ -101,9 +120,32 @@ def smallest_test(
     goal: float | None = None,
     **options: Any,
 ) -> Design:
-    """Given n, the fewest failures whose best scheme has a value of at most ``goal``; given m, the fewest units.
+    """Given n, the fewest failures whose best scheme reaches a goal; given m, the fewest units.
 
-    Without a goal, it is enough to reach the level and keep the limits. The other options are those of ``design``.
+    Parameters
+    ----------
+    criterion
+        As for ``design``.
+    model
+        A model with values for its parameters.
+    n
+        The units on test.
+    m
+        The failures to observe.
+    goal
+        The value to reach. Without one, it is enough to reach the level and keep the limits.
+    **options
+        Those of ``design``.
+
+    Returns
+    -------
+    The design of that size.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.smallest_test("interval_mass(0.5)", n=10, level=0.9).m
+    5
     """
     if (n is None) == (m is None):
         raise InputError("give one of n and m. The smallest value of the other is then found.")

@@ -104,23 +104,84 @@ def _interval(target: str, data: Observed | Plan, p: float | None, level: float,
 def quantile_interval(
     data: Observed | Plan, p: float, *, level: float = 0.95, kind: str = "least_mass"
 ) -> OrderInterval:
-    """A confidence interval for the p-quantile, from a progressive sample, or from a ``Plan`` before the test.
+    """A confidence interval for a quantile, which holds for every continuous distribution.
 
-    ``kind`` is ``least_mass``, ``equal_tail``, or a one-sided ``lower`` or ``upper`` bound.
+    Parameters
+    ----------
+    data
+        A progressive sample, or a ``Plan`` before the test.
+    p
+        The quantile's probability.
+    level
+        The confidence level.
+    kind
+        ``least_mass``, ``equal_tail``, or a one-sided ``lower`` or ``upper`` bound.
+
+    Returns
+    -------
+    An interval with ``lower``, ``upper``, the ranks ``r`` and ``s``, its exact ``level`` and its ``mass``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> round(jc.quantile_interval(jc.Plan(n=6), 0.5).level, 5)
+    0.96875
     """
     p = checks.number("p", p, 0, 1)
     return _interval(checks.call_text("quantile", [p]), data, p, level, kind)
 
 
 def prediction_interval(data: Observed | Plan, *, level: float = 0.95, kind: str = "least_mass") -> OrderInterval:
-    """An interval that holds one new unit's lifetime with probability ``level`` or more."""
+    """An interval that holds one new unit's lifetime with probability ``level`` or more.
+
+    Parameters
+    ----------
+    data
+        A progressive sample, or a ``Plan`` before the test.
+    level
+        The confidence level.
+    kind
+        ``least_mass``, ``equal_tail``, or a one-sided ``lower`` or ``upper`` bound.
+
+    Returns
+    -------
+    As ``quantile_interval``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.prediction_interval(jc.Plan(n=19), kind="lower").r
+    1
+    """
     return _interval("lifetime", data, None, level, kind)
 
 
 def tolerance_bound(
     data: Observed | Plan, content: float, *, level: float = 0.95, kind: str = "lower"
 ) -> OrderInterval:
-    """A time that the share ``content`` of all units outlive (``lower``), or fail by (``upper``)."""
+    """A time that a share of all units outlive, or fail by, for every continuous distribution.
+
+    Parameters
+    ----------
+    data
+        A progressive sample, or a ``Plan`` before the test.
+    content
+        That share.
+    level
+        The confidence level.
+    kind
+        ``lower`` for the first, ``upper`` for the second.
+
+    Returns
+    -------
+    As ``quantile_interval``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.tolerance_bound(jc.Plan(n=29), 0.9).r
+    1
+    """
     content, kind = checks.number("content", content, 0, 1), checks.choice("kind of bound", kind, KINDS[2:])
     p = 1 - content if kind == "lower" else content
     return _interval(checks.call_text("content", [content]), data, p, level, kind)

@@ -50,9 +50,42 @@ def tune_removals(
     seed: int = 0,
     progress: bool = False,
 ) -> Tuning:
-    """Minimise the large-sample variance of ``target``, with an expected duration of at most ``max_duration``.
+    """The ``GLM`` rule that minimises a target's large-sample variance.
 
     Every candidate runs on the same random numbers. It must keep the limit by one Monte Carlo error.
+
+    Parameters
+    ----------
+    model
+        A model with values for its parameters.
+    n
+        The units on test.
+    m
+        The failures to observe.
+    target
+        The target's name.
+    max_duration
+        The limit on the expected duration.
+    link
+        ``logit``, ``probit`` or ``cloglog``.
+    group_size
+        The units in a group.
+    replications
+        The number of simulated tests.
+    seed
+        The seed of the random numbers.
+    progress
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    A result with ``plan``, ``intercept``, ``slope``, ``variance`` and ``duration``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.tune_removals(jc.Exponential(rate=1), 6, 3, "rate", 1.0, replications=200).plan.m
+    3
     """
     model_target(known_model(model), target)
     limit, seed = checks.number("max_duration", max_duration, 0), checks.seed(seed)

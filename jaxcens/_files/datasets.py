@@ -9,7 +9,18 @@ _FOLDER = Path(__file__).parent.parent / "_data"
 
 
 def data_credits() -> dict[str, str]:
-    """Each bundled data set's name, with what it is and where it comes from."""
+    """The bundled data sets.
+
+    Returns
+    -------
+    For each name, what the data are and where they come from.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> "device_a" in jc.data_credits()
+    True
+    """
     return tomllib.loads((_FOLDER / "credits.toml").read_text("utf-8"))
 
 

@@ -10,7 +10,20 @@ from jaxcens._families.basics import Params
 class Proposal(NamedTuple):
     """A Metropolis-Hastings proposal on the parameters' own scale, as dictionaries of the free parameters.
 
-    ``draw(key, current)`` gives the proposed values, and ``log_density(proposed, current)`` their log density.
+    Parameters
+    ----------
+    draw
+        ``draw(key, current)`` gives the proposed values.
+    log_density
+        ``log_density(proposed, current)`` gives their log density.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> import jax
+    >>> flat = jc.Proposal(lambda key, now: {"rate": jax.random.uniform(key)}, lambda new, now: 0.0)
+    >>> jc.Bayes(prior={"rate": "uniform(0, 1)"}, proposal=flat).engine
+    'mh'
     """
 
     draw: Callable[[Array, Params], Params]
@@ -18,7 +31,25 @@ class Proposal(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """What a user's estimator may return for a target, in place of a bare number."""
+    """What a user's estimator may return for a target, in place of a bare number.
+
+    Parameters
+    ----------
+    value
+        The estimate.
+    se
+        Its standard error.
+    lower
+        The lower limit of an interval.
+    upper
+        The upper limit.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.fit("exponential", [1.0, 3.0], lambda data: {"rate": jc.Estimate(1 / data.duration, 0.5)}).se("rate").item()
+    0.5
+    """
 
     value: Any
     se: Any = None

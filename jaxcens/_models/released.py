@@ -13,9 +13,25 @@ from jaxcens._models.sample import Rows
 class Sample(NamedTuple):
     """Rows of a right-censored life test, along the last axis; a batch has one more axis in front.
 
-    At ``time``, ``failed`` units fail and ``leaving`` units leave in all, the failures included. ``arm`` is 1 in the
-    rows of an accelerated arm, and None for a test with one arm. Within an arm the rows are in order of time.
-    Padding rows have no units, and repeat the time before them.
+    Within an arm the rows are in order of time. Padding rows have no units, and repeat the time before them.
+
+    Parameters
+    ----------
+    time
+        When the row's units failed or left.
+    failed
+        The units that failed.
+    leaving
+        The units that left in all, the failures included.
+    arm
+        1 in the rows of an accelerated arm, and None for a test with one arm.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> import numpy as np
+    >>> int(jc.Sample(np.array([1.0, 2.0]), np.array([1, 1]), np.array([1, 4])).units)
+    5
     """
 
     time: Any

@@ -20,7 +20,14 @@ _LEAST_LOG_PROBABILITY = -50.0
 
 
 class Stage(NamedTuple):
-    """What a rule knows just after a failure."""
+    """What a rule knows just after a failure.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.Plan(n=9, m=3, removals=lambda key, stage: stage.removable // 2).m
+    3
+    """
 
     number: Array
     """Of this failure, from 1."""
@@ -163,7 +170,19 @@ class Rule:
 
 
 class Binomial(Rule):
-    """Each removable unit is withdrawn with probability ``p``: a number, or a JAX function of the ``Stage``."""
+    """Each removable unit is withdrawn with the same probability.
+
+    Parameters
+    ----------
+    p
+        A number, or a JAX function of the ``Stage``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.Plan(n=20, m=8, removals=jc.Binomial(0.3)).removals
+    Binomial(p=0.3)
+    """
 
     def __init__(self, p: float | Callable[[Stage], Array]) -> None:
         function = _Holder(p, ("stage",)) if callable(p) else None
@@ -172,7 +191,21 @@ class Binomial(Rule):
 
 
 class BetaBinomial(Rule):
-    """Binomial removals, with p drawn from Beta(a, b) at each stage."""
+    """Binomial removals, with p drawn from Beta(a, b) at each stage.
+
+    Parameters
+    ----------
+    a
+        The first shape.
+    b
+        The second.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.Plan(n=20, m=8, removals=jc.BetaBinomial(2, 5)).removals
+    BetaBinomial(a=2.0, b=5.0)
+    """
 
     _mechanism = _MixedCoins()
 
@@ -181,7 +214,14 @@ class BetaBinomial(Rule):
 
 
 class Uniform(Rule):
-    """Every possible number of removals is equally likely."""
+    """Every possible number of removals is equally likely.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.Plan(n=20, m=8, removals=jc.Uniform()).removals
+    Uniform()
+    """
 
     _mechanism = _MixedCoins()
     _settings = {"rule": "uniform"}
@@ -193,7 +233,24 @@ class Uniform(Rule):
 class GLM(Rule):
     """Binomial removals with link(p) = intercept + slope * gap + covariates[stage] @ coefficients.
 
-    ``covariates`` has a row for each stage before the last, and a column for each coefficient.
+    Parameters
+    ----------
+    intercept
+        Of the linear predictor.
+    slope
+        Its change per unit of time since the last failure.
+    link
+        ``logit``, ``probit`` or ``cloglog``.
+    covariates
+        A row for each stage before the last, and a column for each coefficient.
+    coefficients
+        Of the covariates.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> float(jc.GLM(-1, 2).probability(0.5))
+    0.5
     """
 
     def __init__(

@@ -8,11 +8,12 @@ from jaxcens._base.checks import number_text
 from jaxcens._base.errors import unknown
 from jaxcens._base.view import plain
 from jaxcens._plans.scheme import parse_scheme
-from jaxcens._report.symbols import scheme_symbol, symbol, word
+from jaxcens._report.symbols import Symbol, scheme_symbol, symbol, word
 from jaxcens._study.result import Results
 
 Row = dict[str, Any]
 TIMES = ("adapt_at", "run_until", "stop_at", "deadline", "accelerate_at")
+MEANINGS = dict(zip(TIMES, ("adapts", "may first end", "is stopped", "must end", "is accelerated"), strict=True))
 
 
 def _of_plan(arms: Sequence[Row]) -> Row:
@@ -94,6 +95,8 @@ def telling(rows: Sequence[Row], candidates: Iterable[str], given: Sequence[str]
 
 def shown(key: str, value: Any) -> str:
     """A factor's value as a heading."""
+    if value is None and key in (*TIMES, "T", "m"):
+        return "\u2013"
     if value is None or (key == "scheme" and isinstance(value, str)):
         return value or ""
     if key == "level":
@@ -104,4 +107,7 @@ def shown(key: str, value: Any) -> str:
 
 
 def heading(key: str) -> str:
-    return symbol(key.removeprefix("model.")) if key not in TIMES else key.replace("_", " ")
+    if key in TIMES:
+        letter = "c" if key == "accelerate_at" else key[0]
+        return Symbol(f"T{letter}", f"$T_{letter}$", key)
+    return symbol(key.removeprefix("model."))

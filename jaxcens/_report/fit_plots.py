@@ -69,7 +69,26 @@ def _arms(fit: Fitted, ax: Axes, which: int, shown: Callable, logarithmic: bool)
 
 
 def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
-    """The failures on the family's probability paper, or on Weibull paper if it has none."""
+    """The failures on the family's probability paper, or on Weibull paper if it has none.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> jc.plots.probability_plot(fit).get_ylabel()
+    'percent failed'
+    """
     ax, law = prepared(ax, time_label(fit), "percent failed"), fit.structure.family
 
     def paper(hazard: np.ndarray) -> np.ndarray:
@@ -117,7 +136,26 @@ def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
 
 
 def survival(fit: Fitted, *, ax: Axes | None = None) -> Axes:
-    """The fitted survival function with a pointwise band, beside the Kaplan-Meier or Turnbull estimate."""
+    """The fitted survival function with a pointwise band, beside the Kaplan-Meier or Turnbull estimate.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> jc.plots.survival(fit).get_ylabel()
+    'survival'
+    """
     ax = prepared(ax, time_label(fit), "survival")
     for table, colour, name in _arms(fit, ax, 0, lambda hazard: np.exp(-hazard), False):
         time, height, left = table["time"], table["survival"], table["censored"] > 0
@@ -134,7 +172,26 @@ def survival(fit: Fitted, *, ax: Axes | None = None) -> Axes:
 
 
 def hazard(fit: Fitted, *, ax: Axes | None = None) -> Axes:
-    """The fitted hazard with a pointwise band. The ticks mark the failures."""
+    """The fitted hazard with a pointwise band. The ticks mark the failures.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> jc.plots.hazard(fit).get_ylabel()
+    'hazard'
+    """
     ax = prepared(ax, time_label(fit), "hazard")
     for table, colour, _ in _arms(fit, ax, 1, lambda rate: rate, False):
         times = table["time"][table["failed"] > 0]
@@ -144,7 +201,26 @@ def hazard(fit: Fitted, *, ax: Axes | None = None) -> Axes:
 
 
 def incidence(fit: Fitted, *, ax: Axes | None = None) -> Axes:
-    """The share of units that each cause has ended: as fitted, and in steps as Aalen and Johansen estimate it."""
+    """The share of units that each cause has ended: as fitted, and in steps as Aalen and Johansen estimate it.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", {"time": [1, 2, 5], "mode": ["a", "b", "a"]}, causes="mode")
+    >>> jc.plots.incidence(fit).get_ylabel()
+    'cumulative incidence'
+    """
     groups, causes = _groups(fit), fit.data.causes
     if not causes:
         raise InputError("the fit has no competing causes. Fit with causes, or plot survival.")
@@ -163,7 +239,30 @@ def incidence(fit: Fitted, *, ax: Axes | None = None) -> Axes:
 
 
 def likelihood_contour(fit: Fitted, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Likelihood-ratio regions for two parameters, the first two unless named; for one, the likelihood itself."""
+    """Likelihood-ratio regions for two parameters, the first two unless named; for one, the likelihood itself.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    x
+        The parameter across.
+    y
+        The parameter upward.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> jc.plots.likelihood_contour(fit).get_ylabel()
+    'log-likelihood, from its maximum'
+    """
     fit.require("the likelihood contour", MLE)
     free = fit.problem.free
     named = [checks.choice("free parameter", name, free) for name in (x, y) if name is not None]

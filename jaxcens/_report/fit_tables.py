@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcens._base import limits
-from jaxcens._base.view import Table, View, plain
+from jaxcens._base.view import Answer, Table, View, plain
 from jaxcens._methods.bayes.stated import Bayes
 from jaxcens._models.observations import Observed
 from jaxcens._models.sample import MASKED, Rows
@@ -77,7 +77,8 @@ def _rank(row: dict[str, Any]) -> int:
 
 def _answers(fit: "Fitted", rows: Sequence[dict[str, Any]]) -> list[str]:
     """A sentence for each target that was asked for, or else for each parameter."""
-    found, problem = [], fit.problem
+    found: list[str] = []
+    problem = fit.problem
     for target in problem.targets[len(problem.free) :] or problem.targets:
         own = [row for row in rows if row["target"] == target.name]
         unit = f" {fit.data.unit}" * bool(fit.data.unit and target.kind in ("quantile", "mean", "sd", "residual_life"))
@@ -87,7 +88,7 @@ def _answers(fit: "Fitted", rows: Sequence[dict[str, Any]]) -> list[str]:
             ends = {None: "interval {lower} to {upper}", "lower": "lower bound {lower}", "upper": "upper bound {upper}"}
             limits = ends[fit.bound].format(lower=plain(row["lower"]), upper=plain(row["upper"]))
             text += f"; {100 * row['level']:g}% {limits}{unit} ({row['procedure']})"
-        found.append(f"{text}.")
+        found.append(Answer(f"{text}."))
     return found
 
 

@@ -71,7 +71,7 @@ def _csv(table: PaperTable) -> str:
     """Each measure has a column of its own, and the numbers keep all their digits."""
 
     def typed(value: str) -> str:
-        return getattr(value, "typed", value)
+        return getattr(value, "typed", "" if value == "\u2013" else value)
 
     paths = [(*path, measure) for path in table.top for measure in table.measures or [""]]
     columns = [*map(typed, table.side), *(" ".join(filter(None, map(typed, path))) for path in paths)]

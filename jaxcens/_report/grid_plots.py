@@ -54,6 +54,14 @@ class _Grid:
             (key for key in full if len(panels[key]) <= _MOST_PANELS), key=lambda key: len(panels[key]), default=None
         )
 
+    def axes(self, x: str | None) -> tuple[list[str], list[str]]:
+        """The factors along the axis, and those in panels. Few long panels read better than very many short ones."""
+        if (chosen := x or self.crossed()) is None:
+            return self.settings, []
+        others = self.others(chosen)
+        few = len(grouped(self.rows, [chosen])) <= 3 and len(grouped(self.rows, others)) > 9
+        return (others, [chosen]) if few and x is None else ([chosen], others)
+
     def others(self, x: str) -> list[str]:
         return telling(self.rows, self.factors.settings, [x])
 
@@ -84,32 +92,47 @@ def panels(
 ) -> Figure:
     """A measure against one factor, with methods in colour and the other factors in panels.
 
-    Args:
-        result: A study's result.
-        measure: Such as ``mse`` or ``coverage``. Bars show two Monte Carlo errors.
-        target: The first one unless given.
-        x: The factor along the axis. Unless given it is one that the grid crosses with the others; if there is none,
-            the settings are listed.
-        width: ``column`` (3.4 inches), ``page`` (7), or inches.
-        out: A file to write. ``.pdf``, ``.svg`` and ``.eps`` are vector files.
-        **where: Keeps rows by factor, as in ``level=0.95``.
+    Parameters
+    ----------
+    result
+        A study's result.
+    measure
+        Such as ``mse`` or ``coverage``. Bars show two Monte Carlo errors.
+    target
+        The first one unless given.
+    x
+        The factor along the axis. Unless given it is one that the grid crosses with the others; if there is none,
+        the settings are listed.
+    width
+        ``column`` (3.4 inches), ``page`` (7), or inches.
+    out
+        A file to write. ``.pdf``, ``.svg`` and ``.eps`` are vector files.
+    **where
+        Keeps rows by factor, as in ``level=0.95``.
 
-    Returns:
-        The Matplotlib figure.
+    Returns
+    -------
+    The Matplotlib figure.
 
-    Example:
-        >>> result = jc.Study(jc.Exponential(rate=1), jc.Plan.grid(n=[10, 20], m=[4, 8]), jc.MLE()).run(50)
-        >>> len(jc.plots.panels(result, "mse", x="m").axes)
-        2
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> result = jc.Study(jc.Exponential(rate=1), jc.Plan.grid(n=[10, 20], m=[4, 8]), jc.MLE()).run(50)
+    >>> len(jc.plots.panels(result, "mse", x="m").axes)
+    2
     """
     grid = _Grid(result, measure, target, where)
-    x = grid.factors.named([x], grid.factors.settings)[0] if x else grid.crossed()
-    parts, series = grouped(grid.rows, grid.others(x) if x else []), list(grouped(grid.rows, grid.methods))
-    numeric = x is not None and all(isinstance(row.get(x), int | float) for row in grid.rows)
-    listed = list(dict.fromkeys(grid.words(row, [x] if x else grid.settings) for row in grid.rows))
+    along, apart = grid.axes(x and grid.factors.named([x], grid.factors.settings)[0])
+    parts, series, x = (
+        grouped(grid.rows, apart),
+        list(grouped(grid.rows, grid.methods)),
+        along[0] if len(along) == 1 else "",
+    )
+    numeric = all(isinstance(row.get(x), int | float) for row in grid.rows)
+    listed = list(dict.fromkeys(grid.words(row, along) for row in grid.rows))
     across = min(len(parts), 3 if len(parts) % 3 == 0 or len(parts) == 5 else 4)
     across = min(across, 2) if width == "column" else across
-    down, per_line = math.ceil(len(parts) / across), 0.12 + 0.035 * len(series)
+    down, per_line = math.ceil(len(parts) / across), 0.14 + 0.035 * len(series)
     with mpl.rc_context(_STYLE):
         height = 0.9 + down * (1.7 if down < 3 else 1.35) if numeric else 1 + down * (0.2 + per_line * len(listed))
         figure = _figure(width, across > 1 or len(series) > 4 or (not numeric and max(map(len, listed)) > 24), height)
@@ -118,18 +141,16 @@ def panels(
             for key, points in grouped(own, grid.methods).items():
                 number = series.index(key)
                 shift = (number + 0.5) / len(series) - 0.5
-                points = sorted(points, key=lambda row: row[str(x)] if numeric else 0)
+                points = sorted(points, key=lambda row: row[x] if numeric else 0)
                 values, errors = [row["value"] for row in points], [2 * row["mcse"] for row in points]
                 style: dict[str, Any] = {"marker": "osD^v"[number % 5], "markersize": 3, "linewidth": 0.8}
                 style |= {"color": f"C{number}", "label": label(grid.words(points[0], grid.methods))}
                 if numeric:
-                    ax.errorbar([row[str(x)] for row in points], values, errors, **style)
+                    ax.errorbar([row[x] for row in points], values, errors, **style)
                 else:
-                    places = [
-                        listed.index(grid.words(row, [x] if x else grid.settings)) + 0.6 * shift for row in points
-                    ]
+                    places = [listed.index(grid.words(row, along)) + 0.6 * shift for row in points]
                     ax.errorbar(values, places, None, errors, linestyle="", **style)
-            prepared(ax, "", "").set_title(label(_title(grid, own[0], x), 70).replace(", (", "\n("))
+            prepared(ax, "", "").set_title(label(grid.words(own[0], apart), 70).replace(", (", "\n("))
             if grid.ideal is not None:
                 (ax.axhline if numeric else ax.axvline)(grid.ideal, color="grey", linewidth=0.7, linestyle="--")
         for number in range(len(parts), len(axes)):
@@ -138,25 +159,16 @@ def panels(
         if not numeric:
             axes[0].set_yticks(range(len(listed)), [label(text, 70) for text in listed])
             axes[0].set_ylim(len(listed) - 0.5, -0.5)
-        elif len(ticks := sorted({row[str(x)] for row in grid.rows})) <= 6:
+        elif len(ticks := sorted({row[x] for row in grid.rows})) <= 6:
             axes[0].set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             axes[0].set_xmargin(0.15)
-        figure.supxlabel(label(heading(str(x)) if numeric else grid.name), fontsize=8)
+        figure.supxlabel(label(heading(x) if numeric else grid.name), fontsize=8)
         figure.supylabel(label(grid.name) if numeric else "", fontsize=8)
         handles = {name: one for ax in figure.axes for one, name in zip(*ax.get_legend_handles_labels(), strict=True)}
         if handles:
             columns = min(len(handles), 3 if figure.get_figwidth() > 5 else 2)
             figure.legend(handles.values(), handles, loc="outside upper center", ncols=columns, frameon=False)
         return _saved(figure, out)
-
-
-def _title(grid: _Grid, row: Row, x: str | None) -> str:
-    """A scheme's n and m are named with it, even where it alone tells the panels apart."""
-    keys = grid.others(x) if x else []
-    return grid.words(
-        row,
-        [key for key in grid.factors.settings if key in keys or (key in ("n", "m") and "scheme" in keys and key != x)],
-    )
 
 
 def heat_map(
@@ -170,12 +182,31 @@ def heat_map(
 ) -> Figure:
     """A measure over a large grid: settings down the side, and across the methods with any factor that is crossed.
 
-    The arguments and the result are as for ``panels``.
+    Parameters
+    ----------
+    result
+        A study's result.
+    measure
+        Such as ``bias`` or ``coverage``.
+    target
+        The target's name; the first one unless given.
+    width
+        ``column`` (3.4 inches), ``page`` (7), or inches.
+    out
+        A file to write, such as a PDF.
+    **where
+        Keeps rows by column, as in ``level=0.95``.
 
-    Example:
-        >>> result = jc.Study(jc.Exponential(rate=1), jc.Plan.grid(n=[10, 20], m=[4, 8]), jc.MLE()).run(50)
-        >>> jc.plots.heat_map(result, "coverage").axes[0].images[0].get_array().shape
-        (2, 4)
+    Returns
+    -------
+    The Matplotlib figure.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> result = jc.Study(jc.Exponential(rate=1), jc.Plan.grid(n=[10, 20], m=[4, 8]), jc.MLE()).run(50)
+    >>> jc.plots.heat_map(result, "coverage").axes[0].images[0].get_array().shape
+    (2, 4)
     """
     grid = _Grid(result, measure, target, where)
     x = grid.crossed()

@@ -6,7 +6,7 @@ from jaxcens._base.view import plain
 from jaxcens._report.paper import Entry, PaperTable, Rounded
 from jaxcens._report.symbols import GREEK, Symbol
 
-_MOST_ROWS, _LINE = 40, 105
+_MOST_ROWS, _LINE = 40, 130
 """A table with more rows is set to break over pages, and one whose lines hold more characters is split."""
 _ESCAPES = {character: "\\" + character for character in "&%$#_{}"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': r"\texttt{\char34}"}
@@ -75,14 +75,14 @@ def _table(table: PaperTable) -> list[str]:
     if len(keys) <= _MOST_ROWS:
         opening = [
             r"\begin{table}[htbp]",
-            r"\centering\small",
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
             caption,
             r"\smallskip",
             rf"\begin{{tabular}}{{{layout}}}",
         ]
         return [*opening, *head, *rows, r"\bottomrule", r"\end{tabular}", note, r"\end{table}", ""]
     opening = [
-        r"{\centering\small\setlength{\LTcapwidth}{\linewidth}",
+        r"{\centering\footnotesize\setlength{\tabcolsep}{4pt}\setlength{\LTcapwidth}{\linewidth}",
         rf"\begin{{longtable}}{{{layout}}}",
         caption + r" \\",
     ]
@@ -99,8 +99,9 @@ def _most_columns(table: PaperTable) -> int:
 
 def latex_tables(tables: Sequence[PaperTable], notes: Sequence[str] = (), split: bool = True) -> str:
     """The tables alone, for a document that loads booktabs and longtable."""
+    remarks = [r"\clearpage"] * bool(notes) + [f"\\noindent {_text(text)}\n" for text in notes]
     parts = (part for table in tables for part in (table.in_parts(_most_columns(table)) if split else [table]))
-    return "\n".join([*(line for part in parts for line in _table(part)), *(f"\\noindent {_text(x)}\n" for x in notes)])
+    return "\n".join([*(line for part in parts for line in _table(part)), *remarks])
 
 
 def latex_document(body: str) -> str:

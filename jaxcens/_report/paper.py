@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from jaxcens._base.errors import InputError
 from jaxcens._base.view import plain
-from jaxcens._report.factors import Factors, Row, grouped, heading, shown, telling
-from jaxcens._report.symbols import symbol, word
+from jaxcens._report.factors import MEANINGS, Factors, Row, grouped, heading, shown, telling
+from jaxcens._report.symbols import law_words, symbol, word
 from jaxcens._study.result import Results
 
 _LEAST_IS_BEST = ("bias", "mse", "rmse", "mae", "rab", "coverage")
@@ -139,13 +139,12 @@ def _caption(result: Results, rows: Sequence[Row], measures: Sequence[str], fixe
     what = f"{names[0]} ({names[1]})" if len(names) == 2 else ", ".join(names)
     pieces = [what[0].upper() + what[1:]]
     if fixed.get("procedure") or fixed.get("level"):
-        kind = "interval" if rows[0]["level"] else "estimator"
+        kind = " interval" if rows[0]["level"] else " estimator" * (fixed["procedure"] != "mle")
         pieces += [
-            f" of the {' '.join(filter(None, (shown(key, fixed.get(key)) for key in ('level', 'procedure'))))} {kind}"
+            f" of the {' '.join(filter(None, (shown(key, fixed.get(key)) for key in ('level', 'procedure'))))}{kind}"
         ]
     pieces += [" for ", symbol(fixed["target"])] if "target" in fixed else []
-    family = first["family"] if isinstance(first["family"], str) else "stated"
-    pieces.append(f", under the {family.replace('_', ' ')} law")
+    pieces.append(f", under {law_words(first['family'])}")
     truths = {k: v for k, v in first["params"].items() if all(c["definition"]["params"][k] == v for c in result.cells)}
     for number, (name, value) in enumerate(truths.items()):
         pieces += [
@@ -196,8 +195,10 @@ def paper_table(
     own.sort(key=lambda row: measures.index(row["measure"]))
     cells, lines, paths = grouped(own, side + top), _nested(own, side), _nested(own, top)
     fixed = {key: own[0].get(key) for key in valid if key not in side + top and len(grouped(own, [key])) == 1}
+    meant = ((factors.alias.get(key, key), text) for key, text in MEANINGS.items())
+    times = [part for key, text in meant if key in side + top for part in (f" The test {text} at ", heading(key), ".")]
     return PaperTable(
-        _caption(result, own, measures, fixed),
+        _caption(result, own, measures, fixed) + times,
         re.sub(r"[^A-Za-z0-9.]+", "-", "-".join([*measures, *targets])).strip("-"),
         list(map(heading, side)),
         [tuple(_over_column(key, value) for key, value in zip(top, path, strict=True)) for path in paths],

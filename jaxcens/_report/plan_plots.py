@@ -22,7 +22,25 @@ def _rule_words(rule: Any) -> str:
 
 
 def scheme_diagram(plan: Any, *, ax: Axes | None = None) -> Axes:
-    """The units at risk at each failure, with the planned removals."""
+    """The units at risk at each failure, with the planned removals.
+
+    Parameters
+    ----------
+    plan
+        A ``Plan``, or a scheme.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.plots.scheme_diagram("2 0 3").get_ylabel()
+    'units at risk'
+    """
     plan = as_plan(plan)
     if any(arm.scheme is None for arm in plan.arms):
         raise InputError("this plan has no scheme to draw. Plot the mean_scheme or the timetable of describe instead.")
@@ -42,7 +60,29 @@ def scheme_diagram(plan: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def removal_probability(rules: Any, max_gap: float, *, min_gap: float = 0, ax: Axes | None = None) -> Axes:
-    """For each ``GLM`` rule, the chance that a removable unit is withdrawn, against the gap between failures."""
+    """For each ``GLM`` rule, the chance that a removable unit is withdrawn, against the gap between failures.
+
+    Parameters
+    ----------
+    rules
+        One rule, or several.
+    max_gap
+        The longest gap shown.
+    min_gap
+        The shortest.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.plots.removal_probability(jc.GLM(-1, 2), 3).get_ylabel()
+    'removal probability'
+    """
     gaps = np.linspace(
         checks.number("min_gap", min_gap, 0, closed=True), checks.number("max_gap", max_gap, min_gap), 200
     )
@@ -65,7 +105,35 @@ def reet(
     seed: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """The expected duration over the complete test's, against m: for each rule, with None for Type-II censoring."""
+    """The expected duration over the complete test's, against m: for each rule, with None for Type-II censoring.
+
+    Parameters
+    ----------
+    model
+        A model with values for its parameters.
+    n
+        The units on test.
+    removals
+        One rule, or several.
+    m
+        The numbers of failures; up to twelve unless given.
+    replications
+        The number of simulated tests.
+    seed
+        The seed of the random numbers.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.plots.reet(jc.Exponential(rate=1), 6).get_ylabel()
+    'REET'
+    """
     n = checks.whole("n", n, 1, 10**5)
     counts = np.unique(np.linspace(max(1, n // 5), n, 12).astype(int)).tolist() if m is None else list(m)
     ax = prepared(ax, f"failures, m, of n = {n}", "REET")
@@ -85,9 +153,33 @@ def reet(
 def precision_duration(
     model: Truth, plans: Any, target: str, *, replications: int = 10_000, seed: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """Each plan's large-sample standard error for ``target``, against its expected duration.
+    """Each plan's large-sample standard error for a target, against its expected duration. The line joins the plans
+    that no other beats on both counts.
 
-    ``plans`` is a list, or a dictionary by label. The line joins the plans that no other beats on both counts.
+    Parameters
+    ----------
+    model
+        A model with values for its parameters.
+    plans
+        A list, or a dictionary by label.
+    target
+        The target's name.
+    replications
+        The number of simulated tests.
+    seed
+        The seed of the random numbers.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.plots.precision_duration(jc.Exponential(rate=1), ["0 4", "0*3 2"], "rate").get_ylabel()
+    'standard error of rate'
     """
     named = plans.items() if isinstance(plans, Mapping) else ((None, plan) for plan in checks.several(plans))
     points = []

@@ -18,7 +18,28 @@ def _target(fit: Fitted, target: str | None) -> str:
 
 
 def posterior(fit: Fitted, target: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A target's posterior density, smoothed on its link scale, with the fit's first interval shaded."""
+    """A target's posterior density, smoothed on its link scale, with the fit's first interval shaded.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    target
+        The target's name; the first one unless given.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0], jc.Bayes())
+    >>> jc.plots.posterior(fit).get_ylabel()
+    'posterior density'
+    """
     target, problem = _target(fit, target), fit.problem
     values, weight = fit.details.values[problem.names.index(target)].ravel(), fit.details.weight
     span, on_grid = problem.targets[problem.names.index(target)].span, "r_hat" not in fit.diagnostics
@@ -47,7 +68,28 @@ def posterior(fit: Fitted, target: str | None = None, *, ax: Axes | None = None)
 
 
 def trace(fit: Fitted, target: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each chain's draws, in order."""
+    """Each chain's draws, in order.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    target
+        The target's name; the first one unless given.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0], jc.Bayes())
+    >>> jc.plots.trace(fit).get_ylabel()
+    'rate'
+    """
     target = _target(fit, target)
     chains, ax = fit.draws[target], prepared(ax, "draw", target)
     steps = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 2000))
@@ -56,7 +98,30 @@ def trace(fit: Fitted, target: str | None = None, *, ax: Axes | None = None) -> 
 
 
 def autocorrelation(fit: Fitted, target: str | None = None, *, lags: int = 50, ax: Axes | None = None) -> Axes:
-    """The autocorrelation of a target's draws, averaged over the chains."""
+    """The autocorrelation of a target's draws, averaged over the chains.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    target
+        The target's name; the first one unless given.
+    lags
+        The longest lag.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0], jc.Bayes())
+    >>> jc.plots.autocorrelation(fit).get_ylabel()
+    'autocorrelation of rate'
+    """
     target = _target(fit, target)
     centred = fit.draws[target] - fit.draws[target].mean()
     lags = min(checks.whole("lags", lags, 1, 10**6), centred.shape[1] - 1)

@@ -23,10 +23,25 @@ def life_stress(fit: Fitted, condition: str | None = None, *, ax: Axes | None = 
 
     Failures and suspensions are marked for the units that met only constant conditions.
 
-    Example:
-        >>> fit = jc.fit("exponential", {"time": [9, 7, 2, 1], "v": [2, 2, 4, 4]}, stress="power(v)", use={"v": 1})
-        >>> jc.plots.life_stress(fit).get_xlabel()
-        'v'
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    condition
+        The first one unless given.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", {"time": [9, 7, 2, 1], "v": [2, 2, 4, 4]}, stress="power(v)", use={"v": 1})
+    >>> jc.plots.life_stress(fit).get_xlabel()
+    'v'
     """
     fit.require("this plot")
     if not (names := varied_conditions(fit)):

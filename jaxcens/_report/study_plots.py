@@ -37,7 +37,31 @@ def performance(
 ) -> Axes:
     """A measure across the settings, with bars of two Monte Carlo errors, and a series for each procedure.
 
-    ``x`` names a numeric setting to run along the axis. ``where`` keeps rows by column, as in ``level=0.95``.
+    Parameters
+    ----------
+    result
+        A study's result.
+    measure
+        Such as ``bias`` or ``coverage``.
+    target
+        The target's name; the first one unless given.
+    x
+        A numeric setting to run along the axis.
+    ax
+        The axes to draw on; new ones unless given.
+    **where
+        Keeps rows by column, as in ``level=0.95``.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> result = jc.Study(jc.Exponential(rate=1), "1*6", jc.MLE()).run(50)
+    >>> jc.plots.performance(result, "bias").get_xlabel()
+    'bias of rate'
     """
     rows = [row for row in result.rows() if row["procedure"] != "diagnostics"]
     rows = rows if target is not None else [row for row in rows if row["procedure"]] or rows
@@ -89,7 +113,27 @@ def performance(
 def zip_plot(result: Results, target: str | None = None, *, ax: Axes | None = None, **where: Any) -> Axes:
     """One setting's intervals, ranked by how far the truth lies from their middle. It needs a run made with ``keep``.
 
-    ``where`` picks the plan, method, procedure, level or setting; the first of each is taken otherwise.
+    Parameters
+    ----------
+    result
+        A study's result.
+    target
+        The target's name; the first one unless given.
+    ax
+        The axes to draw on; new ones unless given.
+    **where
+        Picks the plan, method, procedure, level or setting; the first of each is taken otherwise.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> result = jc.Study(jc.Exponential(rate=1), "1*6", jc.MLE()).run(50, keep=True)
+    >>> jc.plots.zip_plot(result).get_ylabel()
+    'centile of distance from the truth'
     """
     if not (rows := [row for row in result.rows() if row["measure"] == "coverage"]):
         raise InputError("the study has no interval to plot. Ask a method for one.")

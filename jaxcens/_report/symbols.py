@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 from jaxcens._plans.scheme import scheme_text
 
@@ -72,3 +72,15 @@ def scheme_symbol(schemes: Sequence[Sequence[int]]) -> Symbol:
         "; ".join(f"${written(scheme, '{}^{{{}}}')}$" for scheme in schemes),
         "; ".join(map(scheme_text, schemes)),
     )
+
+
+def law_words(description: Any) -> str:
+    """From a law's stored description."""
+    if isinstance(description, str):
+        name = re.sub("weibull|gompertz|kies|lomax|burr|pareto", lambda match: match[0].title(), description)
+        name = name.replace("loglogistic", "log-logistic").removesuffix("_sd").replace("12", " XII")
+        return f"the {name.replace('_', ' ')} law"
+    for form, letter in (("survival", "S"), ("cdf", "F"), ("cumulative_hazard", "H")):
+        if isinstance(text := description.get(form), str):
+            return f"the law {letter}(t) = {text.replace(' ** ', '^').replace('**', '^')}"
+    return law_words(description["threshold"]) if "threshold" in description else "the stated law"

@@ -7,10 +7,10 @@ mixed <- read.csv("data/mixed_example.csv")
 mixed$lower[mixed$lower == 0] <- NA
 fits <- list()
 for (family in c("weibull", "lognormal", "loglogistic")) {
-  lives <- Surv(device$time, device$status)
+  lives <- Surv(device$hours, device$status)
   fits[[paste(family, "arrhenius")]] <- survreg(lives ~ z, device, weights = count, dist = family)
-  fits[[paste(family, "two")]] <- survreg(lives ~ log(celsius / 10) + I((seq_along(time) - 1) %% 3), device, count, dist = family)
-  fits[[paste(family, "samples")]] <- survreg(Surv(time, status) ~ 0 + factor(celsius), hot, count, dist = family)
+  fits[[paste(family, "two")]] <- survreg(lives ~ log(celsius / 10) + I((seq_along(hours) - 1) %% 3), device, count, dist = family)
+  fits[[paste(family, "samples")]] <- survreg(Surv(hours, status) ~ 0 + factor(celsius), hot, count, dist = family)
   fits[[paste(family, "intervals")]] <- survreg(Surv(lower, upper, type = "interval2") ~ 1, mixed, count, dist = family)
 }
 json <- function(x) paste0("[", paste(signif(x, 10), collapse = ", "), "]")

@@ -18,20 +18,69 @@ _ACCEPTANCE_DRAW = 2**31 - 1  # A position in the stream that no proposal reache
 
 
 class MetropolisState(NamedTuple):
+    """Where a chain stands: its ``position``, and the ``log_density`` there.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.kernels.MetropolisState(0.0, -1.0).log_density
+    -1.0
+    """
+
     position: Array
     log_density: Array
 
 
 def metropolis_init(position: Array, log_density: LogDensity) -> MetropolisState:
+    """The first state of a chain.
+
+    Parameters
+    ----------
+    position
+        A vector.
+    log_density
+        A function of the position.
+
+    Returns
+    -------
+    A ``MetropolisState``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> jc.kernels.metropolis_init(2.0, lambda x: -x * x / 2).log_density
+    -2.0
+    """
     return MetropolisState(position, log_density(position))
 
 
 def metropolis_step(
     key: Array, state: MetropolisState, log_density: LogDensity, propose: Propose
 ) -> tuple[MetropolisState, Array]:
-    """The next state, and whether the move was accepted.
+    """One Metropolis-Hastings step.
 
-    ``propose(key, position)`` gives a new position and the Hastings term, ln q(old | new) - ln q(new | old).
+    Parameters
+    ----------
+    key
+        A JAX random key.
+    state
+        A ``MetropolisState``.
+    log_density
+        A function of the position.
+    propose
+        ``propose(key, position)`` gives a new position and the Hastings term, ln q(old | new) - ln q(new | old).
+
+    Returns
+    -------
+    The next state, and whether the move was accepted.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> import jax
+    >>> state, walk = jc.kernels.metropolis_init(jax.numpy.ones(1), sum), jc.kernels.random_walk(jax.numpy.eye(1))
+    >>> jc.kernels.metropolis_step(jax.random.key(0), state, sum, walk)[0].position.shape
+    (1,)
     """
     return _accept_or_stay(state, log_density, *propose(key, state.position), streams.uniform_at(key, _ACCEPTANCE_DRAW))
 
@@ -50,7 +99,24 @@ def _in_box(root: Array, uniforms: Array) -> Array:
 
 
 def random_walk(root: Array) -> Propose:
-    """Steps with covariance ``root @ root.T``. They are uniform in a box, which mixes as well as normal steps."""
+    """A proposal whose steps are uniform in a box, which mixes as well as normal steps.
+
+    Parameters
+    ----------
+    root
+        The steps have the covariance ``root @ root.T``.
+
+    Returns
+    -------
+    A function for ``metropolis_step``.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> import jax
+    >>> jc.kernels.random_walk(jax.numpy.eye(2))(jax.random.key(0), jax.numpy.zeros(2))[1]
+    0.0
+    """
 
     def propose(key: Array, position: Array) -> tuple[Array, Number]:
         return position + _in_box(root, streams.uniform(key, len(position))), 0.0
