@@ -12,7 +12,17 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks.cases import CASES
+from benchmarks import cases, kinds, waits
+
+CASES = {
+    case.__name__: case
+    for case in (
+        *(waits.waits, waits.paper, cases.whole_study, waits.release),
+        *(cases.mle, cases.families, cases.formula, cases.metropolis, cases.quadrature, cases.nuts, cases.search),
+        *(kinds.causes, kinds.hybrid, kinds.methods, kinds.exact),
+        *(cases.scaling, kinds.growth, cases.memory, cases.bootstrap, cases.cores),
+    )
+}
 
 
 def main() -> None:

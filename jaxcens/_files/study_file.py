@@ -137,4 +137,4 @@ class _StudyFile:
         return methods
 
 
-_NO_KIND = 'a method needs a kind: "mle", "spacings", "least_squares" or "bayes".'
+_NO_KIND = 'a method needs kind = "mle", "spacings", "least_squares" or "bayes".'

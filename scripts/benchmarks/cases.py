@@ -26,9 +26,15 @@ WALD = 'kind = "mle"\nintervals = ["wald"]'
 JAXCENS = [sys.executable, "-m", "jaxcens"]
 
 
-def study_text(family: str = "loglogistic_sd", method: str = WALD, scheme: str = SCHEME, model: str = "") -> str:
+def study_text(
+    family: str = "loglogistic_sd",
+    method: str = WALD,
+    scheme: str = SCHEME,
+    model: str = "",
+    times: str = "adapt_at = 1",
+) -> str:
     model = model or f'family = "{family}"\nparams = {MODELS[family]}'
-    return f'[model]\n{model}\n[plans.p]\nscheme = "{scheme}"\nadapt_at = 1\n[methods.m]\n{method}\n'
+    return f'[model]\n{model}\n[plans.p]\nscheme = "{scheme}"\n{times}\n[methods.m]\n{method}\n'
 
 
 def bayes(engine: str) -> str:
@@ -102,7 +108,10 @@ def metropolis(folder: Path, rounds: int) -> None:
 
         chains = np.reshape(json.loads(finish(r_command("draws", "loglogistic_sd", 30))[0]), (30, 1, -1, 2))
         theirs = np.mean([effective_sample_size(chain).min() for chain in chains])
-        print(f"  Effective sample size: {results[0][0]['effective_size'][0]:.0f}, against R's {theirs:.0f}.")
+        sizes = results[0][0]["effective_size"][0], theirs
+        for name, size, count, own in zip(("jaxcens", "R"), sizes, (512, 30), results, strict=True):
+            rate = count / np.median([one["seconds"] for one in own])
+            print(f"  {name}: {11_000 * rate:,.0f} steps and {size * rate:,.0f} effective draws a second.")
 
 
 def quadrature(folder: Path, rounds: int) -> None:
@@ -125,7 +134,7 @@ def whole_study(folder: Path, rounds: int) -> None:
     grid, seconds = tomllib.loads(path.read_text())["plans"]["adaptive"], []
     plans = tuple((limit, scheme) for scheme in grid["scheme"] for limit in grid["adapt_at"])
     for number in range(rounds if installed("R", shutil.which("Rscript")) else 0):
-        cache = {"JAX_COMPILATION_CACHE_DIR": str(folder / f"cache{number}")}
+        cache = {"JAXCENS_CACHE": str(folder / f"cache{number}")}
         outs = [folder / f"{name}{number}" for name in ("cold", "warm")]
         cold, warm = (finish([*JAXCENS, "run", path, "--quiet", "--out", out], len(CORES), **cache)[1] for out in outs)
         output, in_r, _ = finish(r_command("table", "loglogistic_sd", 2000, plans), len(CORES))
@@ -149,7 +158,7 @@ def memory(folder: Path, rounds: int) -> None:
     for name, text, count in (("mle", study_text(), 10**6), ("mle", study_text(), 10**7), ("mh", bayes("mh"), 2000)):
         (folder / "s.toml").write_text(text)
         command = [*JAXCENS, "run", folder / "s.toml", "--quiet", "--replications", count, "--out", folder / str(count)]
-        peak = finish(command, len(CORES), JAX_ENABLE_COMPILATION_CACHE="false")[2]
+        peak = finish(command, len(CORES), JAXCENS_CACHE="off")[2]
         print(f"  {name}, {count:,} replications: {peak:.0f} MB")
 
 
@@ -175,22 +184,3 @@ def search(folder: Path, rounds: int) -> None:
     best = results[0][0]
     if abs(least_mass(np.array(best["scheme"])) - best["value"]) > 1e-10 or results[1][0]["value"] < best["value"]:
         sys.exit("NumPy disagrees on the best scheme.")
-
-
-CASES = {
-    case.__name__: case
-    for case in (
-        mle,
-        families,
-        formula,
-        metropolis,
-        quadrature,
-        nuts,
-        whole_study,
-        scaling,
-        memory,
-        bootstrap,
-        cores,
-        search,
-    )
-}

@@ -33,6 +33,24 @@ def study(text: str, save: bool = True, chunk_size: int | None = None) -> Job:
     return run
 
 
+def properties(simulated: bool) -> Job:
+    """The simulation is just large enough for an error of 0.1% in the duration and in the information's diagonal."""
+    import jaxcens as jc
+
+    model, plan = jc.Weibull(shape=2, scale=1), jc.Plan("1*50", adapt_at=0.7)
+    pilot = jc.describe(model, plan, replications=5000)
+    errors = [pilot.mcse("duration") / pilot.duration, *np.diag(pilot.mcse("information") / pilot.information)]
+    size = round(5000 * (max(errors) / 1e-3) ** 2) if simulated else None
+
+    def run(count: int) -> dict[str, Any]:
+        for _ in range(count):
+            found = jc.describe(model, plan, replications=size)
+            values = [found.duration, found.failures, *np.diag(found.information)]
+        return {"mean": values, "mcse": [1e-3 * value for value in values]}
+
+    return run
+
+
 def refit_samples(family: str, rows: list[float]) -> Job:
     """Each row holds a sample that R drew, and R's estimate. Gives our largest relative difference from those.
 

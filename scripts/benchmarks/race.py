@@ -58,10 +58,13 @@ class Program:
 class Resident:
     """A Python contender. One whole round compiles all it needs, and then it runs one for each line it reads."""
 
-    def __init__(self, name: str, count: int, job: str, cores: int = 1, **options: Any) -> None:
+    def __init__(
+        self, name: str, count: int, job: str, cores: int = 1, tree: Path | None = None, **options: Any
+    ) -> None:
+        """``tree`` holds another version of the package."""
         self.name, self.count = name, count
         command = [sys.executable, HERE / "contenders.py", job, count, json.dumps(options)]
-        self.child = start(command, cores, **({"JAX_COMPILATION_CACHE_DIR": CACHE.name} if job == "study" else {}))
+        self.child = start(command, cores, JAXCENS_CACHE=CACHE.name, PYTHONPATH=str(tree or HERE.parents[1]))
         self.first = json.loads(self.child.stdout.readline())["seconds"]
 
     def round(self) -> Result:
