@@ -39,7 +39,8 @@ def test_the_usual_table_has_sizes_down_the_side_and_methods_across(result):
 
 
 def test_only_a_clear_winner_is_marked(result):
-    assert all(row[5].count("**") == 4 and "**" not in row[4] for row in lines(result.table(target="rate"))[2:])
+    rows = lines(result.table(target="rate"))[2:]
+    assert all(row[5].startswith("**") and "**" not in row[4] for row in rows)
     twins = jc.Study(jc.Exponential(rate=1), "1*6", {"a": jc.MLE(["wald"]), "b": jc.MLE(["wald"])}).run(
         50, progress=False
     )

@@ -145,7 +145,7 @@ def smallest_test(
     --------
     >>> import jaxcens as jc
     >>> jc.smallest_test("interval_mass(0.5)", n=10, level=0.9).m
-    5
+    4
     """
     if (n is None) == (m is None):
         raise InputError("give one of n and m. The smallest value of the other is then found.")

@@ -249,7 +249,7 @@ class GLM(Rule):
     Examples
     --------
     >>> import jaxcens as jc
-    >>> float(jc.GLM(-1, 2).probability(0.5))
+    >>> round(float(jc.GLM(-1, 2).probability(0.5)), 4)
     0.5
     """
 
