@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jaxcens._base.errors import InputError
 from jaxcens._base.precision import working_in
 from jaxcens._base.tracing import tracing
 from jaxcens._families.basics import POSITIVE, REAL, UNIT, Params, Range, Time
+from jaxcens._families.chain import TIME, Chain, NoChainError, recording
 from jaxcens._families.evaluate import Evaluator, jax_functions, numpy_functions
 from jaxcens._families.formula import parse_formula
 from jaxcens._families.law import Law
@@ -50,7 +52,7 @@ class CustomLaw(Law):
         low, high = self.support
         times = low + np.array([1e30, 1e60]) if math.isinf(high) else high - (high - low) * np.array([1e-11, 1e-15])
         near, far = self.probe(times, self.own(p))
-        return math.exp(-far) if far < 20 and far - near < 1e-3 else 0.0
+        return math.exp(-far) if 0 <= far < 20 and far - near < 1e-3 else 0.0
 
     def tail_slope(self, p: Params) -> float:
         """From the last stretch of times at which the definition is still accurate."""
@@ -95,12 +97,30 @@ class FormulaLaw(CustomLaw):
         self.names = [name for name in self.tree.names() if name != "t"]
         self.has_competing_terms, self.has_gaps = self.tree.adds_terms_in_time(), self.tree.has_corners()
 
-    def _evaluate(self, functions: object, t: Time, p: Params) -> Array:
+    def _evaluate(self, functions: object, t: Time, p: Params) -> Any:
         real = frozenset(name for name, span in self.ranges.items() if span == REAL)
         return Evaluator(functions, t, p, real).cumulative_hazard(self.tree, self.form)
 
     def stated(self, t: Time, p: Params) -> Array:
         return self._evaluate(jax_functions(), t, p)
+
+    def _chain(self, p: Params) -> Chain | None:
+        try:
+            return None if self.has_gaps else self._evaluate(recording(jax_functions()), TIME, p)
+        except NoChainError:
+            return None
+
+    def log_hazard(self, t: Time, p: Params) -> Array:
+        return chain.hazards(t)[1] if (chain := self._chain(p)) else super().log_hazard(t, p)
+
+    def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:
+        return chain.hazards(t) if (chain := self._chain(p)) else super().hazards(t, p)
+
+    def inverse(self, z: Array, p: Params) -> Time:
+        if self.levels_off or not (chain := self._chain(p)):
+            return super().inverse(z, p)
+        time, (low, high) = chain.inverse(elementary.floating(z), self.from_axis(jnp.zeros(()))), self.support
+        return Time(*(jnp.where((time.value < low) | (time.value > high), jnp.nan, part) for part in time))
 
     def probe(self, times: np.ndarray, p: Params) -> np.ndarray:
         values = {name: np.float64(value) for name, value in p.items()}

@@ -30,6 +30,14 @@ def shared(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def hoisted(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:
+    """``shared``, for use inside a loop: whatever does not depend on the argument is computed here, once."""
+    closed = jax.make_jaxpr(function)(example)
+    seen: dict[Any, Any] = {}
+    _evaluate(closed, [example], seen)
+    return lambda x: _evaluate(closed, [x], dict(seen))[0]
+
+
 def batched_like(anchor: Array, state: Any) -> Any:
     """A loop's first state, made to depend on ``anchor``. Otherwise ``vmap`` traces the loop's body again for each
     part of the state that turns out to vary by lane. XLA removes the dependence.

@@ -33,7 +33,7 @@ from jaxcens._numerics import streams
 from jaxcens._numerics.climb import Effort, unhurried
 from jaxcens._numerics.linalg import Function, dot
 from jaxcens._numerics.newton import Maximum
-from jaxcens._numerics.sharing import shared, stored
+from jaxcens._numerics.sharing import hoisted, stored
 
 _LARGEST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.05, 100
 _PREDICTIVE_DRAWS = 2000
@@ -180,7 +180,7 @@ class _Bayesian:
                     self.problem.is_smooth and space.posed.sample.lower is None,
                 )
             propose = None if self.proposal is None else _in_coordinates(self.proposal, space)
-            return run_metropolis(key, shared(density), start, root, propose, self.warmup, draws)
+            return run_metropolis(key, hoisted(density, start), start, root, propose, self.warmup, draws)
 
         if count == 1:
             points, counts = jax.tree.map(lambda x: x[None], chain(streams.fold(key, 0)))
