@@ -42,7 +42,8 @@ class LocationScaleLaw(JointLaw):
         return self.from_axis(location + scale * self.standardise(z))
 
     def start(self, plot: "ProbabilityPlot") -> Params:
-        line = plot.polish(plot.line(self.standardise), self.standard)
+        rough = plot.line(lambda hazard: self.standardise(hazard.astype(jnp.float32)).astype(hazard.dtype))
+        line = plot.polish(rough, self.standard)
         return self.params(line.location, line.scale)
 
 

@@ -28,6 +28,8 @@ class Analysis(NamedTuple):
     details: Any = None
     """What a single fit keeps, and a study drops."""
     covariance: Any = None
+    paused: Any = None
+    """Where the search stopped, if the effort said where to begin it."""
 
 
 class Layout(NamedTuple):
@@ -38,6 +40,8 @@ class Layout(NamedTuple):
     diagnostics: tuple[str, ...] = ()
     covariance: int = 0
     """The number of its entries."""
+    paused: int = 0
+    """The numbers with which a later pass goes on. They are no part of a finished analysis."""
 
     def estimate_slots(self) -> list[tuple[str, str]]:
         return [(procedure, target) for procedure, targets in self.estimators for target in targets]

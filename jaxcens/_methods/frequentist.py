@@ -15,6 +15,7 @@ from jaxcens._methods.profile import profile_limits
 from jaxcens._models.sample import Rows
 from jaxcens._numerics.climb import Effort, unhurried
 from jaxcens._numerics.linalg import dot
+from jaxcens._numerics.newton import paused_size
 
 
 class _Data(NamedTuple):
@@ -41,7 +42,13 @@ class _Frequentist:
         names = self.problem.names
         diagnostics = ("log_likelihood",) * (self.problem.basis is None) + ("failed_refits",) * bool(self.resamples)
         intervals, size = tuple((interval, names) for interval in self.intervals), len(self.problem.free)
-        return Layout(((self.procedure, names),), intervals, diagnostics, size * size * self.covariances)
+        paused = 0 if self.waits else paused_size(size)
+        return Layout(((self.procedure, names),), intervals, diagnostics, size * size * self.covariances, paused)
+
+    @property
+    def waits(self) -> bool:
+        """Whether other work dwarfs the search, so that a second pass would cost more than waiting for it."""
+        return self.cost > 1 or self.problem.has_rival_maxima
 
     @property
     def cost(self) -> int:
@@ -54,7 +61,7 @@ class _Frequentist:
 
     def __call__(self, data: _Data, given: Given, key: Array, sample: Rows, effort: Effort) -> Analysis:
         problem, posed = self.problem, Posed(self.problem, given.known, sample)
-        fit = solve(posed, effort if self.cost == 1 else unhurried(effort))
+        fit = solve(posed, unhurried(effort) if self.waits else effort)
         estimate = problem.unlink(fit.linked)
         if any(problem.capped):  # An estimate on its ceiling must not round past it.
             own = posed.params(tuple(fit.point))
@@ -81,7 +88,8 @@ class _Frequentist:
             linked["pivotal"] = self.pivot(data.pivots, posed, fit)
         intervals = {name: (problem.unlink(lower), problem.unlink(upper)) for name, (lower, upper) in linked.items()}
         intervals["wald"] = estimate - z[:, None] * se, estimate + z[:, None] * se
-        return Analysis(fit.maximum.status, {self.procedure: (estimate, se)}, intervals, diagnostics, fit, covariance)
+        estimates = {self.procedure: (estimate, se)}
+        return Analysis(fit.maximum.status, estimates, intervals, diagnostics, fit, covariance, fit.maximum.paused)
 
 
 def prepare(procedure: str, intervals: tuple[str, ...], resamples: int, context: Context) -> tuple[_Frequentist, _Data]:

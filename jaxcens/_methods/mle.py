@@ -44,7 +44,8 @@ def solve(posed: Posed, effort: Effort, near: Params | None = None) -> Solution:
     scatters = problem.is_unfamiliar and near is None and (effort.rescue or effort.thorough or problem.has_rival_maxima)
     found, pinned = climb(posed, best_start(posed, start) if scatters else start, problem.logarithmic, effort), None
     if any(problem.capped):
-        found, pinned = _at_ceilings(posed, found, effort)
+        at_ceilings, pinned = _at_ceilings(posed, found._replace(paused=None), effort)
+        found = at_ceilings._replace(paused=found.paused)
     if problem.is_unfamiliar and not scatters:  # One start is no evidence that an unknown law has no maximum.
         stands = (found.status == Status.CONVERGED) | (found.status == Status.UNFINISHED)
         found = found._replace(status=jnp.where(stands, found.status, Status.NOT_CONVERGED))

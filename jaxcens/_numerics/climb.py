@@ -22,9 +22,13 @@ class Effort(NamedTuple):
     """Whether this is the last pass, which adds L-BFGS. It takes what the others leave as ``NOT_CONVERGED``."""
     thorough: bool = False
     """Whether a user's law gets many starts even if the first one converges."""
+    paused: Any = None
+    """Where the pass before stopped, for a search that can go on from there."""
 
 
 PASSES = (Effort(10, False), Effort(40, False), Effort(300, False), Effort(300, True))
+SHORT_PASSES = (Effort(5, False), PASSES[0], Effort(18, False), *PASSES[1:])
+"""For a search that goes on where it stopped, so that a further pass repeats no step."""
 _LBFGS_STEPS = 60
 _RUNAWAY = 15.0
 
@@ -33,9 +37,8 @@ def climb(
     objective: Function, start: Array, logarithmic: Sequence[bool], effort: Effort, held: Array | None = None
 ) -> Maximum:
     first = _lbfgs(objective, start) if effort.rescue else start
-    found = maximise(
-        objective, first if held is None else jnp.where(held, start, first), logarithmic, effort.patience, held
-    )
+    first = first if held is None else jnp.where(held, start, first)
+    found = maximise(objective, first, logarithmic, effort.patience, held, effort.paused)
     exhausted = (found.status == Status.UNFINISHED) & (effort.patience >= PASSES[-1].patience)
     status = jnp.where(exhausted, Status.NOT_CONVERGED, found.status)
     if effort.rescue:
@@ -67,4 +70,4 @@ def _lbfgs(objective: Function, start: Array) -> Array:
 
 def unhurried(effort: Effort) -> Effort:
     """For a method whose later steps dwarf the search, so that a second pass would cost more than waiting."""
-    return effort._replace(patience=PASSES[-1].patience)
+    return effort._replace(patience=PASSES[-1].patience, paused=None)

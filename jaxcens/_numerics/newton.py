@@ -1,9 +1,11 @@
 """Safeguarded Newton maximisation that tells a maximum from a run to the boundary."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -44,6 +46,8 @@ class Maximum(NamedTuple):
     status: Array
     travel: Array
     """From the start, in the units of a step. It shows which way a run to the boundary went."""
+    paused: Any = None
+    """What another search needs to go on from here, if that was asked for."""
 
 
 class _State(NamedTuple):
@@ -58,6 +62,19 @@ class _State(NamedTuple):
     flat_steps: Array
 
 
+def paused_size(size: int) -> int:
+    """The numbers in the state of a search over this many coordinates."""
+    return size * (size + 2) + 7
+
+
+def _resumed(first: _State, paused: Array) -> _State:
+    """A search that has made no evaluation starts at ``first``."""
+    blanks, tree = jax.tree.flatten(first)
+    parts = jnp.split(paused, np.cumsum([math.prod(blank.shape) for blank in blanks])[:-1])
+    kept = (part.reshape(blank.shape).astype(blank.dtype) for part, blank in zip(parts, blanks, strict=True))
+    return jax.tree.unflatten(tree, [jnp.where(paused[0] > 0, *pair) for pair in zip(kept, blanks, strict=True)])
+
+
 def _largest(vector: Array) -> Array:
     return reduce(jnp.maximum, tuple(jnp.abs(vector)))
 
@@ -67,13 +84,19 @@ def travel(point: Array, start: Array, logarithmic: Sequence[bool]) -> Array:
 
 
 def maximise(
-    objective: Function, start: Array, logarithmic: Sequence[bool], patience: Array | int, held: Array | None = None
+    objective: Function,
+    start: Array,
+    logarithmic: Sequence[bool],
+    patience: Array | int,
+    held: Array | None = None,
+    paused: Array | None = None,
 ) -> Maximum:
     """Climb from ``start`` for at most ``patience`` evaluations; past that the status is ``UNFINISHED``.
 
     ``logarithmic`` marks the coordinates that are logs or logits, whose steps have an absolute meaning.
-    ``held`` marks coordinates that stay put. One loop serves the steps and their backtracking, since under
-    ``vmap`` a nested loop would make every member wait for each member's line search.
+    ``held`` marks coordinates that stay put. ``paused`` is from an earlier search with the same start, or is all zeros.
+    One loop serves the steps and their backtracking, since under ``vmap`` a nested loop would make every member wait
+    for each member's line search.
     """
     limits = _DOUBLE if is_double(start) else _SINGLE
     is_log, size = np.array(logarithmic), len(start)
@@ -144,8 +167,10 @@ def maximise(
     last = lax.while_loop(
         lambda state: (state.status == Status.UNFINISHED) & (state.count < patience),
         advance,
-        batched_like(start, first),
+        batched_like(start, first) if paused is None else _resumed(first, paused),
     )
     point = jnp.where(last.status == Status.CONVERGED, last.point + last.direction, last.point)
     status = jnp.where(last.status == _STALLED, Status.UNFINISHED, last.status)
-    return Maximum(point, last.value, last.factor, status, travel(point, start, logarithmic))
+    if paused is not None:
+        paused = jnp.concatenate([jnp.ravel(part).astype(start.dtype) for part in jax.tree.leaves(last)])
+    return Maximum(point, last.value, last.factor, status, travel(point, start, logarithmic), paused)

@@ -53,10 +53,16 @@ class _Analyse:
     def __call__(self, shared: tuple[Given, Any], lane: Inputs, effort: Effort) -> Array:
         given, data = shared[0]._replace(known=lane.known), pick(shared[1], lane.slot)
         data = data if lane.surveyed is None else (data, lane.surveyed)
+        layout = self.analyser.layout
         analysis = self.analyser(
             data, given, streams.fold(lane.key, METHOD) if self.folds else lane.key, lane.sample, effort
         )
-        return jnp.concatenate([jnp.full(1, analysis.status, float), *self.analyser.layout.flatten(analysis).values()])
+        numbers = jnp.concatenate(list(layout.flatten(analysis).values()))
+        numbers = jnp.pad(numbers, (0, max(0, layout.paused - len(numbers))))
+        if analysis.paused is not None:
+            paused = jnp.pad(analysis.paused, (0, len(numbers) - layout.paused))
+            numbers = jnp.where(analysis.status == Status.UNFINISHED, paused, numbers)
+        return jnp.append(jnp.asarray(analysis.status, float), numbers)
 
 
 def seconds_for(problem: Problem, rows: int, cost: float = 1) -> float:
@@ -68,13 +74,15 @@ class Analysing:
     """One method's programs for batches, which will analyse this many rows in all."""
 
     def __init__(self, analyser: Analyser, problem: Problem, block: int, rows: int, folds: bool = True) -> None:
-        width, surveyor = 1 + sum(analyser.layout.sizes(problem.levels).values()), analyser.surveyor
+        layout, surveyor = analyser.layout, analyser.surveyor
+        width = 1 + max(sum(layout.sizes(problem.levels).values()), layout.paused)
         level = sizing.choose_level(seconds_for(problem, rows, analyser.cost))
-        self.main = Passes(_Analyse(analyser, folds), width, block, level, PASSES[:1] if surveyor else PASSES)
+        self.main = Passes(_Analyse(analyser, folds), width, block, level, layout.paused, retries=surveyor is None)
         self.survey = None
         if surveyor is not None:
-            level = sizing.choose_level(seconds_for(problem, rows, surveyor.cost), 1 + analyser.cost / 200)
-            self.survey = Passes(_Survey(surveyor), surveyor.width, block, level)
+            # It compiles beside the main program, and its nested loops gain nothing from the highest level.
+            own = max(sizing.choose_level(seconds_for(problem, rows, surveyor.cost)), level - 1)
+            self.survey = Passes(_Survey(surveyor), surveyor.width, block, Level(min(own, Level.BRISK)))
 
     def calls(self, shared: Any, inputs: Inputs) -> list[Call]:
         """For compiling ahead."""
@@ -112,7 +120,7 @@ def analyse_batch(analyser: Analyser, problem: Problem, data: Any, given: Given,
         executor.prepare(analysing.calls(shared, lanes))
         parts.append(np.asarray(analysing.run(executor, shared, lanes, count))[:count])
     sizes = {"status": 1, **analyser.layout.sizes(problem.levels)}
-    columns = np.split(np.concatenate(parts), np.cumsum(list(sizes.values()))[:-1], axis=1)
+    columns = np.split(np.concatenate(parts), np.cumsum(list(sizes.values())), axis=1)[:-1]
     return dict(zip(sizes, columns, strict=True)) | {"status": columns[0][:, 0].astype(int)}
 
 

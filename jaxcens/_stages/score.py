@@ -59,6 +59,11 @@ class Record:
         ends = itertools.accumulate(sizes.values())
         return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
+    @property
+    def width(self) -> int:
+        """An analysis may leave spare columns after these."""
+        return max(columns.stop for columns in self.columns.values())
+
     def parts(self, xp: Any, by_column: Array) -> dict[str, Array]:
         part = {name: by_column[columns] for name, columns in self.columns.items()}
         return part | {"status": xp.where(xp.isnan(part["test"][0]), int(Status.INVALID_SAMPLE), part["status"][0])}
@@ -120,7 +125,7 @@ def score_on_device(record: Record, size: int, parts: tuple[Array, ...], first: 
     start = jnp.minimum(first, len(parts[0]) - size)
     window = tuple(x if len(x) == 1 else lax.dynamic_slice_in_dim(x, start, size) for x in parts)
     lanes = start + jnp.arange(size)
-    return _sums(jnp, record, stored(_joined(jnp, window, size)), (lanes >= first) & (lanes < stop))
+    return _sums(jnp, record, stored(_joined(jnp, window, size)[: record.width]), (lanes >= first) & (lanes < stop))
 
 
 def on_host(parts: tuple[Array, ...], first: int, stop: int) -> np.ndarray:

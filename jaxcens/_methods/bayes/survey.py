@@ -48,7 +48,7 @@ class Surveyor:
     """The kind of each estimator."""
     keeps_rays: bool
     thorough: bool
-    cost = 30
+    cost = 50
 
     @property
     def _template(self) -> Survey:
