@@ -28,7 +28,9 @@ def _economised(series: list[float], low: float, high: float, terms: int) -> lis
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH_SERIES = [2 / (2 * k + 3) for k in range(20)]
 _LOG_SERIES, _SOFTPLUS_SERIES = _economised(_ATANH_SERIES, 0, 0.0295, 7), _economised(_ATANH_SERIES, 0, 1 / 9, 10)
-_EXPM1_SERIES = _economised([1 / math.factorial(k + 2) for k in range(18)], -0.35, 0.35, 11)
+_COTH_TERMS = [1 / 12, -1 / 720, 1 / 30240, -1 / 1209600, 1 / 47900160, -691 / 1307674368000, 1 / 74724249600]
+_COTH_SERIES = _economised(_COTH_TERMS, 0, 0.1202, 5)
+_LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _LONGEST_TRIANGLE, _PIECE = 64, 16
 _FAR_TAIL = 3.6  # Past this ln H, -ln F is the survival function to rounding.
 
@@ -81,19 +83,16 @@ def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
     return terms[0]
 
 
-def _near_one(f: Array, series: Sequence[float]) -> Array:
-    """ln(1 + f), as 2 atanh(f / (2 + f))."""
-    s = f / (f + 2)
-    return f - s * (f - s * s * polynomial(s * s, series))
-
-
 def _log(x: Array, x_minus_one: Array | None = None) -> Array:
     bits = lax.bitcast_convert_type(jnp.abs(x), jnp.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> 52
     f = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
     if x_minus_one is not None:
         f = jnp.where(exponent == 0, x_minus_one, f)
-    value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + _near_one(f, _LOG_SERIES)
+    s = f / (f + 2)  # ln(1 + f) is 2 atanh(s).
+    value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + (
+        f - s * (f - s * s * polynomial(s * s, _LOG_SERIES))
+    )
     # Ending in a division also keeps XLA from copying the polynomial into every loop that reads its value.
     return value / jnp.where(x > 0, jnp.where(x < jnp.inf, 1, 0), jnp.where(x == 0, 0, jnp.nan))
 
@@ -120,33 +119,68 @@ def log1p(x: Array) -> Array:
     return _log(1 + x, x) if is_double(x) else jnp.log1p(x)
 
 
-@with_derivative(lambda x, _: jnp.exp(x))
+def _exp_fraction(x: Array) -> tuple[Array, Array, Array]:
+    """exp(x) as a numerator and a denominator, and their exact difference where x is near 0. Past 709.4 it overflows.
+
+    With x = k ln 2 + 2h, exp(2h) is (h coth h + h) / (h coth h - h).
+    """
+    x = jnp.where(x < -709, -709, jnp.where(x > 710, 710, x))
+    k = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
+    rest = x - k * _LN2_HIGH - k * _LN2_LOW
+    even = 1 + rest * rest * polynomial(rest * rest, _COTH_SERIES)
+    power = lax.bitcast_convert_type(lax.bitcast_convert_type(k + (2.0**52 + 1023), jnp.int64) << 52, jnp.float64)
+    return (even + 0.5 * rest) * power, even - 0.5 * rest, rest
+
+
+def _exponentials(x: Array) -> tuple[Array, Array]:
+    """exp(x) and exp(x) - 1, both from whichever keeps more digits."""
+    if not is_double(x):
+        return jnp.exp(x), jnp.expm1(x)
+    (top, bottom, gap), near = _exp_fraction(x), jnp.abs(x) < 0.3465
+    value = jnp.where(near, gap, top) / bottom
+    return value + jnp.where(near, 1, 0), value - jnp.where(near, 0, 1)
+
+
+@with_derivative(lambda _, value: value)
+def _exp(x: Array) -> Array:
+    """It costs nothing beside ``expm1`` of the same number."""
+    return _exponentials(x)[0]
+
+
+@with_derivative(lambda x, _: _exp(x))
 def expm1(x: Array) -> Array:
-    return jnp.where(jnp.abs(x) < 0.35, x + x * x * polynomial(x, _EXPM1_SERIES), jnp.exp(x) - 1)
+    return _exponentials(x)[1]
+
+
+def _odds_share(x: Array) -> Array:
+    """f / (f + 2), where f = exp(-|x|). The logistic functions all follow from it, with no further exponential."""
+    top, bottom = _exp_fraction(-jnp.abs(x))[:2] if is_double(x) else (jnp.exp(-jnp.abs(x)), 1)
+    return top / (top + 2 * bottom)
 
 
 @with_derivative(lambda x, value: value * (1 - 2 * sigmoid(x)))
 def sigmoid_slope(x: Array) -> Array:
-    small = jnp.exp(-jnp.abs(x))
-    return small * (1 / (1 + small)) ** 2
+    s = _odds_share(x)
+    return 2 * s * (1 - s) * (1 / (1 + s)) ** 2
 
 
 @with_derivative(lambda x, _: sigmoid_slope(x))
 def sigmoid(x: Array) -> Array:
-    small = jnp.exp(-jnp.abs(x))
-    return jnp.where(x > 0, 1, small) * (1 / (1 + small))
+    s = _odds_share(x)
+    return jnp.where(x > 0, 1 - s, 2 * s) * (1 / (1 + s))
 
 
 @with_derivative(lambda x, _: sigmoid(x))
 def softplus(x: Array) -> Array:
     """ln(1 + exp(x))."""
-    return jnp.where(x > 0, x, 0) + _near_one(jnp.exp(-jnp.abs(x)), _SOFTPLUS_SERIES)
+    s = _odds_share(x)
+    return jnp.where(x > 0, x, 0) + s * (2 + s * s * polynomial(s * s, _SOFTPLUS_SERIES))
 
 
-@with_derivative(lambda x, _: jnp.exp(x) / expm1(x))
+@with_derivative(lambda x, _: _exp(x) / expm1(x))
 def log1mexp(x: Array) -> Array:
     """ln(1 - exp(x)) for x < 0."""
-    far, rest = -jnp.exp(x), -expm1(x)
+    far, rest = (-part for part in _exponentials(x))
     return _log(rest, far) if is_double(x) else jnp.where(x < -0.7, jnp.log1p(far), jnp.log(rest))
 
 
@@ -170,7 +204,8 @@ def log_cdf_slope(log_hazard: Array) -> Array:
     """The derivative of ``log_cdf``."""
     hazard = _bounded_hazard(log_hazard)
     tiny = log_hazard < -36
-    return jnp.where(tiny, 1, hazard * jnp.exp(-hazard)) / jnp.where(tiny, 1, -expm1(-hazard))
+    survival, less_one = _exponentials(-hazard)
+    return jnp.where(tiny, 1, hazard * survival) / jnp.where(tiny, 1, -less_one)
 
 
 @with_derivative(lambda x, _: log_cdf_slope(x))
