@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 import jaxcens as jc
@@ -98,3 +99,9 @@ def process(*arguments, optimised=False, cwd=None, **extra):
     )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
     return done
+
+
+def some_slow(cases, *slow):
+    """Parameters for a test, of which the named ones run only with ``-m slow``."""
+    assert set(slow) <= set(cases)
+    return [pytest.param(case, marks=[pytest.mark.slow] * (case in slow)) for case in cases]

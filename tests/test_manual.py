@@ -12,7 +12,7 @@ import nbclient
 import nbformat
 import pandas as pd
 import pytest
-from support import ROOT, process
+from support import ROOT, process, some_slow
 
 import jaxcens as jc
 from jaxcens._cli.help import EXAMPLES
@@ -76,7 +76,7 @@ def test_a_docstring_names_each_argument_and_its_example_runs(name, tmp_path, mo
     assert outcome.attempted > 1 and not outcome.failed
 
 
-@pytest.mark.parametrize("kind", example_studies())
+@pytest.mark.parametrize("kind", some_slow(example_studies(), "methods"))
 def test_a_new_study_runs_as_it_is(kind, cli, tmp_path):
     assert kind in cli("new")[1]
     (tmp_path / "study.toml").write_text(cli("new", kind)[1])
@@ -97,8 +97,12 @@ def test_a_notebook(path, tmp_path):
     assert any("text/html" in output.get("data", ()) for output in outputs)
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/*/run.py")), ids=lambda script: script.parent.name)
-def test_an_experiment_in_quick_mode(script, tmp_path, monkeypatch, capsys):
+EXPERIMENTS = sorted(script.parent.name for script in ROOT.glob("experiments/*/run.py"))
+
+
+@pytest.mark.parametrize("name", some_slow(EXPERIMENTS, "sewailem_2019", "prakash_2018", "hassantabar_darzi_2022"))
+def test_an_experiment_in_quick_mode(name, tmp_path, monkeypatch, capsys):
+    script = ROOT / "experiments" / name / "run.py"
     monkeypatch.setattr(sys, "argv", ["run.py", "--quick", "--out", str(tmp_path)])
     runpy.run_path(str(script), run_name="__main__")
     tables = [pd.read_csv(path) for path in tmp_path.glob("*.csv")]

@@ -22,9 +22,9 @@ class Level(IntEnum):
     """How much XLA optimises for a CPU. The results agree to rounding."""
 
     QUICK = 0
-    """Compiles about five times sooner than ``FULL``, and runs about four times as long."""
+    """Compiles about five times sooner than ``FULL``, and runs four to six times as long."""
     BRISK = 1
-    """Compiles about twice as soon, and runs about a fifth longer."""
+    """Compiles about twice as soon, and runs a fifth longer, or up to twice as long in a chain."""
     FULL = 2
 
 

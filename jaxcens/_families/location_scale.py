@@ -42,8 +42,7 @@ class LocationScaleLaw(JointLaw):
         return self.from_axis(location + scale * self.standardise(z))
 
     def start(self, plot: "ProbabilityPlot") -> Params:
-        rough = plot.line(lambda hazard: self.standardise(hazard.astype(jnp.float32)).astype(hazard.dtype))
-        line = plot.polish(rough, self.standard)
+        line = plot.polish(plot.line(self.standardise), self.standard)
         return self.params(line.location, line.scale)
 
 

@@ -1,7 +1,7 @@
 """The probability plot of a sample, from which every fit starts."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxcens._families.basics import Time
 from jaxcens._numerics.elementary import running_total, total
 from jaxcens._numerics.sharing import shared
 
-_ROUGH_STEPS = 3
+_POLISHING_STEPS = 4
 
 
 class Line(NamedTuple):
@@ -61,43 +61,32 @@ class ProbabilityPlot(NamedTuple):
         """Move a location-scale law's line toward the likelihood's maximum. ``standard`` gives H0 and ln h0.
 
         In the line's height and slope the log-likelihood is concave, so damped Newton steps need no function values
-        and no checks. The early ones need few digits, so they run in float32. A safeguarded step has the last word.
+        and no checks. Each costs about half a safeguarded one, which still has the last word.
         """
         x, failed = (self.axis - line.centre) / line.scale, self.weight * self.failures
 
-        def steps(count: int, kind: Any, first: tuple[Array, Array]) -> tuple[Array, Array]:
-            rows, line = jax.tree.map(lambda part: part.astype(kind), ((x, failed, self.leaving, self.failures), first))
-            return jax.lax.fori_loop(0, count, lambda _, now: _newton_step(standard, *rows, *now), line)
+        def slope_of(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+            return lambda z: jax.jvp(function, (z,), (jnp.ones_like(z),))[1]
 
-        rough = steps(_ROUGH_STEPS, jnp.float32, (line.height, jnp.ones_like(line.height)))
-        height, slope = steps(1, x.dtype, rough)
+        def terms(z: Array) -> Array:
+            cumulative, log_hazard = standard(z)
+            return failed * log_hazard - self.leaving * cumulative
+
+        def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+            height, slope = now
+            first, second = shared(lambda z: (slope_of(terms)(z), slope_of(slope_of(terms))(z)))(height + slope * x)
+            by_height, by_slope = total(first), total(first * x) + self.failures / slope
+            a, b, c = -total(second), -total(second * x), self.failures / slope**2 - total(second * x * x)
+            rise, turn = c * by_height - b * by_slope, a * by_slope - b * by_height
+            scale = 1 / jnp.maximum(
+                a * c - b * b, jnp.maximum(jnp.abs(rise + turn * x[-1]) / 2, 2 * jnp.abs(turn) / slope)
+            )
+            return height + scale * rise, slope + scale * turn
+
+        height, slope = jax.lax.fori_loop(0, _POLISHING_STEPS, step, (line.height, jnp.ones_like(line.height)))
         sound = jnp.abs(height - line.height) < 20
         return Line(line.centre, jnp.where(sound, height, line.height), line.scale / jnp.where(sound, slope, 1))
 
     def multiplier(self, baseline: Array) -> Array:
         """The best factor for a cumulative hazard that is otherwise known."""
         return self.failures / total(self.leaving * baseline)
-
-
-def _newton_step(
-    standard: Callable[[Array], tuple[Array, Array]],
-    x: Array,
-    failed: Array,
-    leaving: Array,
-    failures: Array,
-    height: Array,
-    slope: Array,
-) -> tuple[Array, Array]:
-    def slope_of(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda z: jax.jvp(function, (z,), (jnp.ones_like(z),))[1]
-
-    def terms(z: Array) -> Array:
-        cumulative, log_hazard = standard(z)
-        return failed * log_hazard - leaving * cumulative
-
-    first, second = shared(lambda z: (slope_of(terms)(z), slope_of(slope_of(terms))(z)))(height + slope * x)
-    by_height, by_slope = total(first), total(first * x) + failures / slope
-    a, b, c = -total(second), -total(second * x), failures / slope**2 - total(second * x * x)
-    rise, turn = c * by_height - b * by_slope, a * by_slope - b * by_height
-    scale = 1 / jnp.maximum(a * c - b * b, jnp.maximum(jnp.abs(rise + turn * x[-1]) / 2, 2 * jnp.abs(turn) / slope))
-    return height + scale * rise, slope + scale * turn

@@ -51,7 +51,7 @@ def waits(folder: Path, rounds: int) -> None:
 
 def release(folder: Path, rounds: int) -> None:
     """steady rates beside the first release's, on one core"""
-    for count, text in ((500_000, study_text()), (256, bayes("mh"))) if (old := released(folder)) else ():
+    for count, text in ((500_000, study_text()), (512, bayes("mh"))) if (old := released(folder)) else ():
         race([ours(count, text), ours(count, text, "the release", tree=old)], rounds)
 
 

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import pytest
-from support import assert_near, one, reference
+from support import assert_near, one, reference, some_slow
 
 import jaxcens as jc
 from jaxcens._engine import keys
@@ -28,7 +28,7 @@ def distance_from_nominal(model, method, replications):
     return ((rows.value - 0.1).abs() / (0.1 * 0.9 / replications) ** 0.5).max()
 
 
-@pytest.mark.parametrize("engine", ["quadrature", "nuts"])
+@pytest.mark.parametrize("engine", some_slow(["quadrature", "nuts"], "nuts"))
 def test_one_parameter_covers(engine):
     prior = {"rate": "uniform(1, 9)"}
     method = jc.Bayes(engine, prior=prior, estimators=[], intervals=["equal_tail", "prediction"], draws=200, warmup=60)

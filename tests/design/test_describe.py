@@ -10,6 +10,7 @@ import jaxcens as jc
 from jaxcens._plans.scheme import at_risk
 
 
+@pytest.mark.slow
 def test_kies_moments():
     for (shape, scheme), rows in reference("dey_2018/moments").groupby(["shape", "scheme"]):
         found = jc.describe(jc.ReducedKies(shape=shape), scheme)
@@ -114,6 +115,7 @@ def test_durations_and_sensitivity_under_dependent_removals():
     )
 
 
+@pytest.mark.slow
 def test_the_tuner_keeps_the_limit_and_beats_a_constant_probability():
     model = jc.Weibull(shape=2, scale=6)
     found = jc.tune_removals(model, 20, 10, "scale", 7.0, replications=1500)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from models.cases import CASES
 from scipy import optimize
-from support import assert_near, reference
+from support import assert_near, reference, some_slow
 
 import jaxcens as jc
 
@@ -25,8 +25,9 @@ PAIRS = {
 }
 
 
-@pytest.mark.parametrize(("model", "plan"), PAIRS.values(), ids=PAIRS)
-def test_exact_properties_match_simulated_ones(model, plan):
+@pytest.mark.parametrize("kind", some_slow(PAIRS, "inspected"))
+def test_exact_properties_match_simulated_ones(kind):
+    model, plan = PAIRS[kind]
     exact, simulated = (
         jc.describe(model, plan),
         jc.describe(model, plan, replications=4000 if "inspected" in repr(plan) else 20_000),

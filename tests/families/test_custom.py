@@ -158,6 +158,7 @@ def test_a_function_may_use_the_incomplete_gamma_function():
     np.testing.assert_allclose(fit.covariance, own.covariance, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_function_may_use_the_incomplete_beta_function():
     fit = jc.fit(jc.Family(cdf=lambda t, a, b: jax_special.betainc(a, b, t / (1 + t))), FLUID)
     best = optimize.minimize(lambda x: -scipy_log_likelihood(stats.betaprime(*np.exp(x)), FLUID), [0, 0], tol=1e-8)

@@ -51,7 +51,7 @@ def test_a_no_is_refused_before_any_work(setting, method, work):
 
 
 @pytest.mark.parametrize(
-    "setting", [name if i < 4 else pytest.param(name, marks=pytest.mark.slow) for i, name in enumerate(SETTINGS)]
+    "setting", [name if i < 2 else pytest.param(name, marks=pytest.mark.slow) for i, name in enumerate(SETTINGS)]
 )
 def test_a_yes_lands_near_the_truth(setting):
     methods = {method: METHODS[method] for own, method, word in CELLS if own == setting and word == "yes"}

@@ -142,9 +142,9 @@ def test_float32_agrees_for_each_family(family):
 
 @pytest.mark.parametrize(
     ("plan", "method"),
-    [("glm", "wald"), ("scheme", "mh"),
+    [("glm", "wald"),
      *(pytest.param(plan, "wald", marks=slow) for plan in ("beta_binomial", "accelerated")),
-     *(pytest.param("scheme", method, marks=slow) for method in ("intervals", "nuts", "quadrature"))],
+     *(pytest.param("scheme", method, marks=slow) for method in ("intervals", "mh", "nuts", "quadrature"))],
 )  # fmt: skip
 def test_float32_agrees_for_each_plan_and_engine(plan, method):
     assert_float32_agrees(study_of(plan, method), 400)

@@ -16,6 +16,7 @@ def assert_errors_match_the_spread(values, errors):
     assert_near(gaps.mean(axis=0), 0, gaps.std(axis=0) / len(gaps) ** 0.5)
 
 
+@pytest.mark.slow
 def test_every_error_of_a_study_matches_the_spread_over_seeds():
     study = jc.Study(jc.Exponential(rate=1), jc.Plan("1*12", stop_at=2.5), jc.MLE(["wald"]), level=0.8)
     tables = [study.run(1500, seed=seed, progress=False).summary() for seed in range(300)]
