@@ -68,17 +68,14 @@ def best_design(experiment: Experiment) -> None:
     """The thesis leaves open which scheme and which T are best. Here the criterion is the determinant."""
     (n, m), model, rows = (10, 6) if experiment.quick else (50, 30), jc.LogLogisticSD(mu=0, sigma=1), []
     for limit in (None, 5, 2, 1.5):
-        for time in (1, 1.8, None):
-            found = jc.design(
-                n, m, "det", model, adapt_at=time, max_duration=limit, choose=None if time else "adapt_at"
-            )
-            scheme, time = (found.best.scheme, time) if time else (found.scheme, found.best)
+        for given in (1, 1.8, None):
+            choose = None if given else "adapt_at"
+            found = jc.design(n, m, "det", model, adapt_at=given, max_duration=limit, choose=choose)
+            scheme, time = (found.best.scheme, given) if given else (found.scheme, found.best)
             plan = jc.Plan(scheme, adapt_at=time)
             own, plain = jc.describe(model, plan), jc.describe(model, jc.Plan(n=n, m=m))
             gain = np.linalg.det(own.information) / np.linalg.det(plain.information)
-            rows.append(
-                [limit, "given" if hasattr(found, "worst") else "chosen", time, plan.scheme_text, own.duration, gain]
-            )
+            rows.append([limit, "given" if given else "chosen", time, plan.scheme_text, own.duration, gain])
         if experiment.quick:
             break
     columns = ["max_duration", "time", "adapt_at", "scheme", "duration", "gain_over_type2"]
