@@ -66,8 +66,7 @@ def counted_quantiles(values: Array, probabilities: Array) -> Array:
             low, low_score = jnp.where(share < p, old.x, old.low), jnp.where(share < p, score, old.low_score)
             high, high_score = jnp.where(share < p, old.high, old.x), jnp.where(share < p, old.high_score, score)
             part = low_score / (low_score - high_score)
-            narrow = high - low < jnp.where(high_score - low_score < 0.2, 0.02, 1e-3)  # A draw may repeat many times.
-            done = (jnp.abs(share - p) <= tolerance) | narrow
+            done = (jnp.abs(share - p) <= tolerance) | ((high - low < 0.02) & (high_score - low_score < 0.2))
             part = jnp.where(done | (old.passes < 3), part, jnp.clip(part, 0.25, 0.75))
             outward = old.x - score * jnp.where(done, 1, 1 + old.passes**3)
             x = jnp.where(jnp.isinf(high - low), outward, low + jnp.nan_to_num(part) * (high - low))
