@@ -89,9 +89,12 @@ def test_help_ends_with_examples(command, cli):
     assert cli(command, "--help")[1].endswith(f"jaxcens {EXAMPLES[command][-1]}\n")
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook(path, tmp_path):
-    notebook = nbclient.execute(nbformat.read(path, 4), cwd=str(tmp_path), timeout=600)
+NOTEBOOKS = {path.stem: path for path in sorted(ROOT.glob("experiments/notebooks/*.ipynb"))}
+
+
+@pytest.mark.parametrize("name", some_slow(NOTEBOOKS, "new_distribution", "life_test"))
+def test_a_notebook(name, tmp_path):
+    notebook = nbclient.execute(nbformat.read(NOTEBOOKS[name], 4), cwd=str(tmp_path), timeout=600)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any(output.get("text", "").startswith("Running on:") for output in outputs)
     assert any("text/html" in output.get("data", ()) for output in outputs)
@@ -100,7 +103,9 @@ def test_a_notebook(path, tmp_path):
 EXPERIMENTS = sorted(script.parent.name for script in ROOT.glob("experiments/*/run.py"))
 
 
-@pytest.mark.parametrize("name", some_slow(EXPERIMENTS, "sewailem_2019", "prakash_2018", "hassantabar_darzi_2022"))
+@pytest.mark.parametrize(
+    "name", some_slow(EXPERIMENTS, "sewailem_2019", "prakash_2018", "hassantabar_darzi_2022", "dey_2018")
+)
 def test_an_experiment_in_quick_mode(name, tmp_path, monkeypatch, capsys):
     script = ROOT / "experiments" / name / "run.py"
     monkeypatch.setattr(sys, "argv", ["run.py", "--quick", "--out", str(tmp_path)])

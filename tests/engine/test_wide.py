@@ -49,6 +49,7 @@ def test_a_batch_follows_the_work_until_memory_binds():
     [jc.MLE(["bootstrap_t", "pivotal"], resamples=49), jc.Bayes("quadrature", estimators=["median"])],
     ids=["resamples", "quadrature"],
 )
+@pytest.mark.slow
 def test_the_wide_form_gives_the_same_table(method, monkeypatch):
     study = jc.Study(jc.Weibull(shape=2, scale=6), ["1*6", "0*5 9"], method)
     table, prepare = study.run(70, progress=False).summary(), ReadyCell.__init__

@@ -72,6 +72,7 @@ def scheduler(tmp_path):
         yield client
 
 
+@pytest.mark.slow
 def test_a_users_module_and_a_model_reach_the_workers(scheduler, tmp_path, monkeypatch):
     (tmp_path / "my_laws.py").write_text("def rayleigh(t, rate):\n    return rate * t**2\n")
     monkeypatch.syspath_prepend(tmp_path)

@@ -73,6 +73,7 @@ def test_a_users_estimator_sees_the_same_samples():
     assert_near(covered.value, stats.gamma(6).cdf([5, 9]), covered.mcse)
 
 
+@pytest.mark.slow
 def test_pivotal_intervals_cover_where_wald_intervals_do_not():
     method = jc.MLE(["wald", "log_wald", "profile", "pivotal"])
     table = run(jc.Study(MODEL, "0*4 15", method, targets=["quantile(0.1)", "survival(2)"]), 2000).summary()
