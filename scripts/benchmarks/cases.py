@@ -91,7 +91,7 @@ def families(folder: Path, rounds: int) -> None:
 
 
 def formula(folder: Path, rounds: int) -> None:
-    """a family stated as a formula, with its quantile by root finding"""
+    """a family stated as a formula, against the built-in one"""
     params = "params = { shape = 1.8138, scale = 1 }"
     models = {"built in": 'family = "loglogistic"', "formula": 'survival = "1 / (1 + (t / scale) ** shape)"'}
     results = race(

@@ -51,8 +51,9 @@ def waits(folder: Path, rounds: int) -> None:
 
 def release(folder: Path, rounds: int) -> None:
     """steady rates beside the first release's, on one core"""
-    for count, text in ((500_000, study_text()), (512, bayes("mh"))) if (old := released(folder)) else ():
-        race([ours(count, text), ours(count, text, "the release", tree=old)], rounds)
+    work = {"mle": (500_000, study_text()), "mh": (512, bayes("mh")), "quadrature": (1600, bayes("quadrature"))}
+    for name, (count, text) in work.items() if (old := released(folder)) else ():
+        race([ours(count, text, f"jaxcens, {name}"), ours(count, text, "the release", tree=old)], rounds)
 
 
 def paper(folder: Path, rounds: int) -> None:
