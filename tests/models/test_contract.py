@@ -33,6 +33,11 @@ def test_samples_match_units_on_test(case):
         assert_same_means(statistics(batch.time, batch.failed * own, batch.leaving * own, causes), by_hand)
 
 
+def as_a_file(case, seed):
+    frame = jc.simulate(case.model, case.plan, seed=seed).to_frame()
+    return frame.drop(columns=[] if "by" in case.fit else ["arm"], errors="ignore")
+
+
 @pytest.mark.filterwarnings("ignore:A threshold makes")
 @each_model
 def test_intervals_cover_and_a_fit_repeats_the_study(case):
@@ -43,10 +48,7 @@ def test_intervals_cover_and_a_fit_repeats_the_study(case):
     assert_near(coverage.value, 0.95, (0.95 * 0.05 / 500) ** 0.5 + 0.01 / 4)
     assert coverage.failed.max() <= 5
 
-    frame = jc.simulate(case.model, case.plan, seed=2).to_frame()
-    fit = jc.fit(
-        case.model.family, frame.drop(columns=[] if "by" in case.fit else ["arm"], errors="ignore"), **case.fit
-    )
+    fit = jc.fit(case.model.family, as_a_file(case, 2), **case.fit)
     estimates = first.query("procedure == 'mle'").set_index("target").estimate
     assert fit.params == pytest.approx(estimates[list(fit.params)].to_dict(), rel=1e-6)
 
@@ -55,10 +57,11 @@ def test_intervals_cover_and_a_fit_repeats_the_study(case):
 @pytest.mark.filterwarnings("ignore::jaxcens.JaxcensWarning")
 @each_model
 def test_metropolis_and_nuts_agree_near_the_maximum(case):
-    data, options = jc.simulate(case.model, case.plan, seed=3), {k: v for k, v in case.fit.items() if k != "causes"}
+    """Under ramps the likelihood levels off as the effect grows, so a flat prior on it gives no posterior."""
+    data, prior = as_a_file(case, 3), {"effect.volts": "normal(0, 5)"} if case is CASES["ramp"] else None
     best, walk, nuts = (
-        jc.fit(case.model.family, data, method, **options)
-        for method in (jc.MLE(), jc.Bayes("mh", estimators=["median"]), jc.Bayes("nuts", estimators=["median"]))
+        jc.fit(case.model.family, data, method, **case.fit)
+        for method in (jc.MLE(), *(jc.Bayes(engine, prior=prior, estimators=["median"]) for engine in ("mh", "nuts")))
     )
     error = 1.25 * np.hypot(*(fit.diagnostics["effective_size"] ** -0.5 for fit in (walk, nuts)))
     for name in best.params:
