@@ -40,10 +40,12 @@ class Resampling(NamedTuple):
     draw: Callable[..., Rows]
     size: int
     wide: bool
+    alone: bool = True
+    """False where a block of samples is resampled side by side, which fills a CPU's cache by itself."""
 
     def at_once(self, rows: int) -> int:
         """A CPU takes as many resamples as its cache holds, and a wide device takes a great many."""
-        return max(1, min(self.size, (2**20 if self.wide else 4096) // rows))
+        return max(1, min(self.size, (2**20 if self.wide else 4096 if self.alone else 64) // rows))
 
     def weight(self, rows: int, targets: int) -> int:
         return 16 * rows * self.at_once(rows) + 12 * targets * self.size
@@ -55,7 +57,7 @@ def prepare(resamples: int, context: Context) -> tuple[Resampling | None, Any]:
         return None, None
     if resamples < (needed := math.ceil(2 / (1 - max(context.levels)) - 1.000001)):
         raise InputError(f"a bootstrap interval at level {max(context.levels):g} needs {needed:,} resamples or more.")
-    return Resampling((rerun := context.rerun()).draw, resamples, context.wide), rerun.data
+    return Resampling((rerun := context.rerun()).draw, resamples, context.wide, context.single), rerun.data
 
 
 def over_resamples(
