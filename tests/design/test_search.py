@@ -35,7 +35,9 @@ def assert_matches(row):
 
 
 def test_quantile_designs():
-    for row in ROWS.query("(n <= 15 and p == 0.5) or (n == 50 and m == 6 and p == 0.15)").itertuples():
+    for row in ROWS.query(
+        "n <= 15 or (n == 35 and m == 30 and p == 0.5) or (n == 50 and m == 6 and p == 0.15)"
+    ).itertuples():
         assert_matches(row)
 
 
