@@ -1,6 +1,5 @@
 """Safeguarded Newton maximisation that tells a maximum from a run to the boundary."""
 
-import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from jax import lax
 from jaxcens._base.deferred import Array
 from jaxcens._base.status import Status
 from jaxcens._numerics.elementary import is_double
+from jaxcens._numerics.flat import from_vector, to_vector
 from jaxcens._numerics.linalg import Factor, Function, derivatives, dot, factorise
 from jaxcens._numerics.sharing import batched_like
 
@@ -69,10 +69,7 @@ def paused_size(size: int) -> int:
 
 def _resumed(first: _State, paused: Array) -> _State:
     """A search that has made no evaluation starts at ``first``."""
-    blanks, tree = jax.tree.flatten(first)
-    parts = jnp.split(paused, np.cumsum([math.prod(blank.shape) for blank in blanks])[:-1])
-    kept = (part.reshape(blank.shape).astype(blank.dtype) for part, blank in zip(parts, blanks, strict=True))
-    return jax.tree.unflatten(tree, [jnp.where(paused[0] > 0, *pair) for pair in zip(kept, blanks, strict=True)])
+    return jax.tree.map(lambda kept, new: jnp.where(paused[0] > 0, kept, new), from_vector(paused, first), first)
 
 
 def _largest(vector: Array) -> Array:
@@ -171,6 +168,5 @@ def maximise(
     )
     point = jnp.where(last.status == Status.CONVERGED, last.point + last.direction, last.point)
     status = jnp.where(last.status == _STALLED, Status.UNFINISHED, last.status)
-    if paused is not None:
-        paused = jnp.concatenate([jnp.ravel(part).astype(start.dtype) for part in jax.tree.leaves(last)])
+    paused = None if paused is None else to_vector(last)
     return Maximum(point, last.value, last.factor, status, travel(point, start, logarithmic), paused)

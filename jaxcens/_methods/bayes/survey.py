@@ -18,6 +18,7 @@ from jaxcens._methods.problem import Given, Problem
 from jaxcens._methods.scatter import best_start
 from jaxcens._models.sample import Rows
 from jaxcens._numerics.climb import Effort, climb, unhurried
+from jaxcens._numerics.flat import from_vector, to_vector
 from jaxcens._numerics.linalg import Factor, Function
 from jaxcens._numerics.newton import Maximum
 from jaxcens._numerics.sharing import shared
@@ -65,12 +66,7 @@ class Surveyor:
         return sum(part.size for part in jax.tree.leaves(self._template))
 
     def unpack(self, vector: Array) -> Survey:
-        blanks, tree = jax.tree.flatten(self._template)
-        parts = jnp.split(vector, np.cumsum([blank.size for blank in blanks])[:-1])
-        kinds = (float if blank.dtype.kind == "f" else blank.dtype for blank in blanks)
-        return jax.tree.unflatten(
-            tree, [x.reshape(b.shape).astype(k) for x, b, k in zip(parts, blanks, kinds, strict=True)]
-        )
+        return from_vector(vector, self._template)
 
     def __call__(self, data: BayesData, given: Given, sample: Rows, effort: Effort) -> Array:
         problem, posed = self.problem, Posed(self.problem, given.known, sample)
@@ -89,7 +85,7 @@ class Surveyor:
             self._weigh(space, log_density, mode, rays, data.arguments),
             rays._replace(roots=None) if self.keeps_rays else None,
         )
-        return jnp.concatenate([jnp.ravel(part).astype(float) for part in jax.tree.leaves(found)])
+        return to_vector(found)
 
     def _weigh(self, space: Space, log_density: Function, mode: Maximum, rays: Rays, arguments: Array) -> Any:
         size, targets = len(self.axes), self.problem.targets
