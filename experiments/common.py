@@ -16,8 +16,12 @@ class Experiment:
     def __init__(self, script: str, description: str | None) -> None:
         self.folder = Path(script).parent
         parser = argparse.ArgumentParser(description=description)
-        parser.add_argument("--quick", action="store_true", help="a small run that checks that everything works")
-        parser.add_argument("--out", type=Path, help="where the tables and figures go; under runs/ unless given")
+        parser.add_argument(
+            "--quick", action="store_true", help="a small run that checks that everything works"
+        )
+        parser.add_argument(
+            "--out", type=Path, help="where the tables and figures go; under runs/ unless given"
+        )
         options = parser.parse_args()
         self.quick: bool = options.quick
         self.out: Path = options.out or Path("runs") / (self.folder.name + "_quick" * self.quick)
@@ -40,7 +44,10 @@ class Experiment:
         for source in ("published", "recomputed"):
             if f"z_{source}" in frame:
                 z = frame[f"z_{source}"].dropna().abs()
-                print(f"{name}: {(z <= 3).sum()} of {len(z)} {source} figures lie within 3 standard errors of ours.")
+                print(
+                    f"{name}: {(z <= 3).sum()} of {len(z)} {source} figures lie within 3 standard "
+                    "errors of ours."
+                )
 
     def figure(self, rows: int, columns: int) -> tuple[Figure, Any]:
         figure = Figure((4.6 * columns, 3.4 * rows), layout="constrained")
@@ -50,19 +57,38 @@ class Experiment:
         figure.savefig(self.out / f"{name}.png", dpi=110)
 
 
-def beside(ours: pd.DataFrame, reference: pd.DataFrame, keys: Sequence[str], printed_size: int | None) -> pd.DataFrame:
+def error_at_reference(frame: pd.DataFrame) -> pd.Series:
+    """The Monte Carlo error that our value has if the recomputed value is the true one.
+
+    An error estimated from a short run moves with the value: a coverage that is high by chance,
+    or a mean squared error that is low by chance, has too small an error. So a coverage p takes
+    sqrt(p (1 - p) / replications), and a mean squared error keeps its relative error.
+    """
+    measure = frame.get("measure", pd.Series("", frame.index))
+    chance = frame.recomputed.where(measure == "coverage")
+    binomial = np.sqrt(chance * (1 - chance) / frame.used)
+    relative = frame.mcse * np.sqrt(frame.recomputed.where(measure == "mse") / frame.ours)
+    return binomial.fillna(relative).fillna(frame.mcse)
+
+
+def beside(
+    ours: pd.DataFrame, reference: pd.DataFrame, keys: Sequence[str], printed_size: int | None
+) -> pd.DataFrame:
     """Ours beside the reference's figures, with each difference in standard errors.
 
-    A printed figure has its own Monte Carlo error, which is ours scaled to its ``printed_size`` replications.
+    A printed figure has its own Monte Carlo error, which is ours scaled to its ``printed_size``
+    replications.
     """
     reference = reference.astype({key: float for key in keys if reference[key].dtype.kind == "i"})
     ours = ours.astype({key: float for key in keys if ours[key].dtype.kind == "i"})
-    frame = reference.merge(ours[[*keys, "value", "mcse", "used"]], on=list(keys)).rename(columns={"value": "ours"})
+    frame = reference.merge(ours[[*keys, "value", "mcse", "used"]], on=list(keys)).rename(
+        columns={"value": "ours"}
+    )
     shown = [*keys, "ours", "mcse"]
     if printed_size is not None:
         error = frame.mcse * np.sqrt(1 + frame.used / printed_size)
         frame["z_published"] = ((frame.published - frame.ours) / error.where(error > 0)).round(1)
         shown += ["published", "z_published"]
-    error = np.hypot(frame.mcse, frame.get("recomputed_mcse", 0))
+    error = np.hypot(error_at_reference(frame), frame.get("recomputed_mcse", 0))
     frame["z_recomputed"] = ((frame.recomputed - frame.ours) / error.where(frame.mcse > 0)).round(1)
     return frame[[*shown, "z_recomputed"]]

@@ -1,33 +1,14 @@
 """A JAX Monte Carlo engine for censored life tests.
 
-The public interface is the names listed here, ``jaxcens.kernels`` and ``jaxcens.plots``. Importing it loads neither
-JAX nor pandas.
+The public interface is the names listed here, ``jaxcens.kernels`` and ``jaxcens.plots``. Importing
+it loads neither JAX nor pandas.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxcens._api.data import Data, kaplan_meier, load_data, read_data, simulate
-from jaxcens._api.fitting import Fit, compare, fit, fit_removals, goodness_of_fit, removal_log_likelihood
-from jaxcens._api.methods import MLE, Bayes, LeastSquares, Spacings
-from jaxcens._api.models import (
-    Burr12,
-    Exponential,
-    ExponentiatedWeibull,
-    Family,
-    Gamma,
-    Gompertz,
-    LogLogistic,
-    LogLogisticSD,
-    LogNormal,
-    Lomax,
-    Model,
-    Pareto,
-    ReducedKies,
-    Weibull,
-    proportional_hazards,
-)
-from jaxcens._api.planning import (
+from jaxcens._api.design import (
     describe,
     design,
     prediction_interval,
@@ -37,50 +18,79 @@ from jaxcens._api.planning import (
     tolerance_bound,
     tune_removals,
 )
+from jaxcens._api.fit_result import Fit
+from jaxcens._api.fitting import (
+    compare,
+    fit,
+    fit_removals,
+    goodness_of_fit,
+    removal_log_likelihood,
+)
+from jaxcens._api.methods import PUBLIC_METHODS as _METHODS
+from jaxcens._api.models import BUILT_IN as _FAMILIES
+from jaxcens._api.models import Family, Model, proportional_hazards
+from jaxcens._api.planning import (
+    PlannedTest,
+    plan_accelerated,
+    plan_acceptance,
+    plan_demonstration,
+    plan_estimation,
+)
 from jaxcens._api.plans import Plan
 from jaxcens._api.studies import Study, StudyResult, load_run
 from jaxcens._base.errors import InputError, JaxcensWarning, NoAnswerError
 from jaxcens._files.datasets import data_credits
-from jaxcens._methods.parts import Estimate, Proposal
-from jaxcens._models.released import Sample
-from jaxcens._plans.removals import GLM, BetaBinomial, Binomial, Stage, Uniform
+from jaxcens._methods.user_parts import Estimate, Proposal
+from jaxcens._models.sample import Sample
+from jaxcens._plans.stated.removal_mechanisms import Stage
+from jaxcens._plans.stated.removal_rules import GLM, BetaBinomial, Binomial, Uniform
+
+if TYPE_CHECKING:  # This is for editors. At run time, the catalogues supply these names.
+    from jaxcens._methods.bayes.method import Bayes as Bayes
+    from jaxcens._methods.least_squares import LeastSquares as LeastSquares
+    from jaxcens._methods.mle import MLE as MLE
+    from jaxcens._methods.numpy_estimator import NumpyEstimator as NumpyEstimator
+    from jaxcens._methods.spacings import Spacings as Spacings
+
+    Burr12: Family
+    Exponential: Family
+    ExponentiatedWeibull: Family
+    Gamma: Family
+    Gompertz: Family
+    Logistic: Family
+    LogLogistic: Family
+    LogLogisticSD: Family
+    LogNormal: Family
+    Lomax: Family
+    Normal: Family
+    Pareto: Family
+    ReducedKies: Family
+    SmallestExtremeValue: Family
+    Weibull: Family
+
+globals().update(_FAMILIES | _METHODS)
 
 __version__ = "0.1.0"
 __all__ = [
     "GLM",
-    "MLE",
-    "Bayes",
     "BetaBinomial",
     "Binomial",
-    "Burr12",
     "Data",
     "Estimate",
-    "Exponential",
-    "ExponentiatedWeibull",
     "Family",
     "Fit",
-    "Gamma",
-    "Gompertz",
     "InputError",
     "JaxcensWarning",
-    "LeastSquares",
-    "LogLogistic",
-    "LogLogisticSD",
-    "LogNormal",
-    "Lomax",
     "Model",
     "NoAnswerError",
-    "Pareto",
     "Plan",
+    "PlannedTest",
     "Proposal",
-    "ReducedKies",
     "Sample",
-    "Spacings",
     "Stage",
     "Study",
     "StudyResult",
     "Uniform",
-    "Weibull",
     "compare",
     "data_credits",
     "describe",
@@ -91,6 +101,10 @@ __all__ = [
     "kaplan_meier",
     "load_data",
     "load_run",
+    "plan_accelerated",
+    "plan_acceptance",
+    "plan_demonstration",
+    "plan_estimation",
     "prediction_interval",
     "proportional_hazards",
     "quantile_interval",
@@ -102,6 +116,11 @@ __all__ = [
     "tolerance_bound",
     "tune_removals",
 ]
+__all__ += [*_FAMILIES, *_METHODS]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "kernels", "plots", "__version__"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,10 +1,10 @@
 """Pure functions of one sample, for use inside your own ``jit``, ``vmap`` and ``grad``.
 
-``params`` maps parameter names to scalars, which may be traced. These functions check nothing about the data, and
-compute in your program's precision, so turn on float64 for full accuracy.
+``params`` maps parameter names to scalars, which may be traced. These functions check nothing about
+the data, and compute in your program's precision, so turn on float64 for full accuracy.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,24 +12,30 @@ import jax.numpy as jnp
 from jaxcens._api.models import Family
 from jaxcens._api.plans import Plan
 from jaxcens._api.public import inner
-from jaxcens._base.deferred import Array
+from jaxcens._base.arrays import Array, floating
 from jaxcens._base.errors import InputError
 from jaxcens._base.status import STATUS_NAMES
-from jaxcens._families.basics import Params, Time
-from jaxcens._methods.bayes.metropolis import MetropolisState, metropolis_init, metropolis_step, random_walk
-from jaxcens._methods.mle import solve
-from jaxcens._methods.posed import Posed
+from jaxcens._engine import batches
+from jaxcens._families.parameters import Params
+from jaxcens._families.time import Time
+from jaxcens._methods.bayes.engines.metropolis import (
+    MetropolisState,
+    metropolis_init,
+    metropolis_step,
+    random_walk,
+)
+from jaxcens._methods.likelihood.coordinates import LogLikelihood
+from jaxcens._methods.likelihood.solution import solve
 from jaxcens._methods.problem import Problem
-from jaxcens._models.conditions import RAISED
+from jaxcens._models.conditions import ACCELERATION
 from jaxcens._models.likelihood import likelihood_of
-from jaxcens._models.options import ModelOptions
-from jaxcens._models.released import Sample
-from jaxcens._models.sample import Rows
+from jaxcens._models.options import Known, ModelOptions
+from jaxcens._models.rows import Rows
+from jaxcens._models.sample import Sample
 from jaxcens._models.structure import Structure
-from jaxcens._numerics.climb import PASSES
-from jaxcens._numerics.elementary import floating, log1p
-from jaxcens._plans.generate import prepare_plan
-from jaxcens._plans.pairing import check_arms
+from jaxcens._numerics.elementary import log1p
+from jaxcens._plans.sampling.sampler import prepare_plan
+from jaxcens._plans.stated.pairing import check_arms
 
 __all__ = [
     "STATUS_NAMES",
@@ -50,7 +56,9 @@ __all__ = [
 
 
 class Estimates(NamedTuple):
-    """The result of ``estimate``: ``params``, ``se`` and ``log_likelihood``, which are NaN unless ``status`` is 0.
+    """The result of ``estimate``.
+
+    ``params``, ``se`` and ``log_likelihood`` are NaN unless ``status`` is 0.
     ``STATUS_NAMES[status]`` names the cause.
 
     Examples
@@ -67,16 +75,22 @@ class Estimates(NamedTuple):
     status: Array
 
 
-def _structure(family: Family, raised: bool) -> Structure:
-    return ModelOptions().structure(inner(family), raised, ())
+def _structure(family: Family, is_accelerated: bool) -> Structure:
+    return ModelOptions().structure(inner(family), Known(is_accelerated=is_accelerated))
+
+
+def _floats(value: Any) -> Any:
+    return floating(jnp.asarray(value))
 
 
 def _rows(sample: Sample) -> Rows:
     """A sample's ``arm`` is also its one condition."""
-    rows = Rows(*sample).apply(floating)
+    rows = Rows(*sample).apply(_floats)
     if rows.arm is None:
         return rows
-    return rows._replace(knots=jnp.zeros_like(rows.arm)[..., None], levels=rows.arm[..., None, None])
+    return rows._replace(
+        knots=jnp.zeros_like(rows.arm)[..., None], levels=rows.arm[..., None, None]
+    )
 
 
 def cumulative_hazard(family: Family, params: Params, t: Array) -> Array:
@@ -101,7 +115,7 @@ def cumulative_hazard(family: Family, params: Params, t: Array) -> Array:
     >>> round(float(jc.kernels.cumulative_hazard(jc.Exponential, {"rate": 0.5}, 4.0)), 4)
     2.0
     """
-    return inner(family).anywhere(floating(t), params)
+    return inner(family).extended_hazard(_floats(t), params)
 
 
 def log_hazard(family: Family, params: Params, t: Array) -> Array:
@@ -126,7 +140,7 @@ def log_hazard(family: Family, params: Params, t: Array) -> Array:
     >>> round(float(jc.kernels.log_hazard(jc.Exponential, {"rate": 0.5}, 4.0)), 4)
     -0.6931
     """
-    return inner(family).log_hazard(Time.of(t), params)
+    return inner(family).log_hazard(Time.of(_floats(t)), params)
 
 
 def quantile(family: Family, params: Params, p: Array) -> Array:
@@ -151,7 +165,7 @@ def quantile(family: Family, params: Params, p: Array) -> Array:
     >>> round(float(jc.kernels.quantile(jc.Exponential, {"rate": 0.5}, 0.5)), 4)
     1.3863
     """
-    return inner(family).inverse(-log1p(-floating(p)), params).value
+    return inner(family).inverse(-log1p(-_floats(p)), params).value
 
 
 def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
@@ -176,16 +190,23 @@ def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
     --------
     >>> import jaxcens as jc
     >>> import jax
-    >>> int(jc.kernels.draw(jax.random.key(0), jc.Exponential, {"rate": 0.5}, jc.Plan("1*6")).failures)
+    >>> key = jax.random.key(0)
+    >>> int(jc.kernels.draw(key, jc.Exponential, {"rate": 0.5}, jc.Plan("1*6")).failures)
     6
     """
-    structure = _structure(family, RAISED in params and RAISED not in family.parameters)
+    structure = _structure(family, ACCELERATION in params and ACCELERATION not in family.parameters)
     check_arms(structure, inner(plan))
-    generator, arms = prepare_plan(inner(plan), structure)
-    has_intervals = any(kind.has_intervals for kind in generator.kinds)
-    if "arms" in inner(plan).given or has_intervals or not inner(plan).has_constant_conditions:
-        raise InputError("draw gives a Sample, which cannot hold this plan's arms, steps or intervals. Use simulate.")
-    return Sample(*generator(key, structure, params, jax.tree.map(jnp.asarray, arms))[:4])
+    sampler, arms = prepare_plan(inner(plan), structure)
+    if (
+        "arms" in inner(plan).given
+        or sampler.has_intervals
+        or not inner(plan).has_constant_conditions
+    ):
+        raise InputError(
+            "draw gives a Sample, which cannot hold this plan's arms, steps or intervals. "
+            "Use simulate."
+        )
+    return Sample(*sampler(key, structure, params, jax.tree.map(jnp.asarray, arms))[:4])
 
 
 def log_likelihood(family: Family, params: Params, sample: Sample) -> Array:
@@ -220,7 +241,9 @@ def _in_order(family: Family, params: Params, sample: Sample) -> tuple[list[str]
 
 
 def score(family: Family, params: Params, sample: Sample) -> Array:
-    """The gradient of the log-likelihood, in the order of ``family.parameters``, with a second arm's parameter last.
+    """The gradient of the log-likelihood.
+
+    It is in the order of ``family.parameters``, with a second arm's parameter last.
 
     Parameters
     ----------
@@ -243,7 +266,9 @@ def score(family: Family, params: Params, sample: Sample) -> Array:
     -2.0
     """
     names, point = _in_order(family, params, sample)
-    return jax.jacfwd(lambda x: log_likelihood(family, dict(zip(names, x, strict=True)), sample))(point)
+    return jax.jacfwd(lambda x: log_likelihood(family, dict(zip(names, x, strict=True)), sample))(
+        point
+    )
 
 
 def information(family: Family, params: Params, sample: Sample) -> Array:
@@ -274,7 +299,9 @@ def information(family: Family, params: Params, sample: Sample) -> Array:
 
 
 def estimate(family: Family, sample: Sample, fixed: Params | None = None) -> Estimates:
-    """The maximum-likelihood estimate by Newton's method. Its ``params`` have first derivatives in the inputs.
+    """The maximum-likelihood estimate by Newton's method.
+
+    Its ``params`` have first derivatives in the inputs.
 
     Parameters
     ----------
@@ -296,16 +323,25 @@ def estimate(family: Family, sample: Sample, fixed: Params | None = None) -> Est
     >>> round(float(jc.kernels.estimate(jc.Exponential, sample).params["rate"]), 3)
     0.375
     """
-    rows, known = _rows(sample), jax.tree.map(floating, dict(fixed or {}))
+    rows = _rows(sample)
+    known = jax.tree.map(_floats, dict(fixed or {}))
     problem = Problem.of(_structure(family, sample.arm is not None), known)
-    fit, posed = solve(Posed(problem, *jax.lax.stop_gradient((known, rows))), PASSES[-2]), Posed(problem, known, rows)
+    as_batch = jax.tree.map(lambda x: x[None], (known, rows))
+    known_batch, rows_batch = jax.lax.stop_gradient(as_batch)
+    fit = batches.take(solve(problem, known_batch, rows_batch, starts=1), 0)
+    likelihood = batches.take(LogLikelihood.of(problem, *as_batch), 0)
 
     def objective(point: Array) -> Array:
-        return posed(tuple(point))
+        return likelihood(tuple(point))
 
-    # A Newton step from the solution has length 0, and the derivative that the implicit function theorem gives.
-    step = fit.maximum.factor.solve(jax.jacfwd(objective)(fit.point))
+    # A Newton step from the solution has length 0, and the derivative that the implicit function
+    # theorem gives.
+    step = fit.maximum.factor.solve(jnp.where(fit.pinned, 0, jax.jacfwd(objective)(fit.point)))
     point = fit.point + step - jax.lax.stop_gradient(step)
-    se = {t.name: error * t.unlink_slope(x) for t, error, x in zip(problem.targets, fit.se, fit.linked, strict=True)}
-    params = posed.params(tuple(point))
-    return Estimates({name: params[name] for name in problem.free}, se, objective(point), fit.maximum.status)
+    params = likelihood.coordinates.params(tuple(point))
+    return Estimates(
+        params={name: params[name] for name in problem.free},
+        se=dict(zip(problem.free, fit.errors.se, strict=True)),
+        log_likelihood=objective(point),
+        status=fit.maximum.status,
+    )

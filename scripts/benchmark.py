@@ -1,6 +1,9 @@
-"""Run jaxcens beside its peers, on the same cores and the same work, in alternating rounds. Needs Linux.
+"""Run jaxcens beside its peers, on the same cores and the same work, in alternating rounds.
 
-Each ratio is the median over the rounds, with its range. The answers are compared before any time is reported.
+Needs Linux.
+
+Each ratio is the median over the rounds, with its range. The answers are compared before any time
+is reported.
 """
 
 import argparse
@@ -12,17 +15,33 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks import cases, kinds, waits
+from benchmarks import cases, cliffs, kinds, waits
 
-CASES = {
-    case.__name__: case
-    for case in (
-        *(waits.waits, waits.paper, cases.whole_study, waits.release),
-        *(cases.mle, cases.families, cases.formula, cases.metropolis, cases.quadrature, cases.nuts, cases.search),
-        *(kinds.causes, kinds.hybrid, kinds.methods, kinds.exact),
-        *(cases.scaling, kinds.growth, cases.memory, cases.bootstrap, cases.cores),
-    )
-}
+_EVERY_CASE = (
+    waits.waits,
+    waits.paper,
+    waits.plans,
+    cases.whole_study,
+    cases.mle,
+    cases.families,
+    cases.formula,
+    cases.metropolis,
+    cases.auto,
+    cases.quadrature,
+    cases.nuts,
+    cases.search,
+    kinds.causes,
+    kinds.hybrid,
+    kinds.methods,
+    kinds.exact,
+    cliffs.cliffs,
+    cases.scaling,
+    kinds.growth,
+    cases.memory,
+    cases.bootstrap,
+    cases.cores,
+)
+CASES = {case.__name__: case for case in _EVERY_CASE}
 
 
 def main() -> None:
@@ -35,7 +54,8 @@ def main() -> None:
     if sys.platform != "linux":
         parser.error("pinning processes to cores needs Linux.")
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    cores, versions = len(os.sched_getaffinity(0)), f"Python {platform.python_version()}, JAX {metadata.version('jax')}"
+    cores = len(os.sched_getaffinity(0))
+    versions = f"Python {platform.python_version()}, JAX {metadata.version('jax')}"
     print(f"{model[1] if model else platform.machine()}, {cores} cores; {versions}")
     for name in options.cases or CASES:
         print(f"\n{name}: {CASES[name].__doc__}", flush=True)

@@ -1,27 +1,42 @@
-"""Compile each kind of kernel for an NVIDIA T4 and an A100 with XLA's real GPU compiler, which needs no card.
+"""Compile a study's programs for an NVIDIA T4 and an A100 with XLA's GPU compiler, with no card.
 
-It prints each program's memory beside the estimate that sized it, and its loops. This proves neither results nor speed.
+A small study first takes the path of a card on the CPU, which shows the programs that it needs.
+Each is then compiled at the size that the real card would get. The script prints its memory, and
+the steps and launches of its loops. This proves neither results nor speed.
+
 It needs Linux and, in the version of the installed JAX:
-pip install jax-cuda12-plugin jax-cuda12-pjrt nvidia-cuda-nvcc-cu12
+
+    pip install jax-cuda12-plugin jax-cuda12-pjrt nvidia-cuda-nvcc-cu12
 """
 
 import argparse
 import importlib.util
-import math
 import os
 import re
 import sys
+import threading
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
 
 import jaxcens as jc
+from jaxcens._base.lazy import jax
+from jaxcens._engine import kernels
+from jaxcens._engine.compiler import Optimisation
+from jaxcens._engine.devices import Hardware
+from jaxcens._engine.executor import Executor, compiling_for, working_in
 
-PLAN, MODEL = jc.Plan("0*10 2*10 0*10", adapt_at=1), jc.LogLogisticSD(mu=0, sigma=1)
+PLAN = jc.Plan("0*10 2*10 0*10", adapt_at=1)
+MODEL = jc.LogLogisticSD(mu=0, sigma=1)
+SMALL_CARD = Hardware(is_accelerator=True, memory=2**26)
 CASES = {
     "mle": jc.MLE(),
     "profile": jc.MLE(["profile"]),
     "bootstrap": jc.MLE(["bootstrap_t"]),
     "quadrature": jc.Bayes("quadrature"),
+    "auto": jc.Bayes("auto", intervals=["equal_tail", "hpd"]),
     "mh": jc.Bayes("mh", intervals=["equal_tail", "hpd"]),
     "nuts": jc.Bayes("nuts"),
 }
@@ -39,6 +54,11 @@ class Card(NamedTuple):
     bandwidth: float
     l2_cache: int
     gigahertz: float
+
+    @property
+    def usable_bytes(self) -> int:
+        """JAX takes three quarters of a card's memory."""
+        return self.gigabytes * 2**30 * 3 // 4
 
     def specification(self, name: str) -> str:
         limits = {
@@ -62,7 +82,10 @@ class Card(NamedTuple):
         }
         body = " ".join(f"{key}: {value}" for key, value in limits.items())
         capability = "cuda_compute_capability {{ major: {} minor: {} }}".format(*self.capability)
-        return f'gpu_device_info {{ {body} {capability} }} platform_name: "CUDA" device_description_str: "{name}"'
+        return (
+            f'gpu_device_info {{ {body} {capability} }} platform_name: "CUDA" '
+            f'device_description_str: "{name}"'
+        )
 
 
 CARDS = {
@@ -72,8 +95,11 @@ CARDS = {
 
 
 def loops(text: str) -> Iterator[tuple[int, int | None, int]]:
-    """Each loop's depth, its steps if the compiler knows them, and the launches in one step, without inner loops."""
-    bodies = {match[1]: match[2] for match in re.finditer(r"(?ms)^(?:ENTRY )?%?([\w.-]+) [^\n]*\{$(.*?)^\}", text)}
+    """Each loop's depth, its steps if they are known, and its own launches in one step."""
+    bodies = {
+        match[1]: match[2]
+        for match in re.finditer(r"(?ms)^(?:ENTRY )?%?([\w.-]+) [^\n]*\{$(.*?)^\}", text)
+    }
 
     def launches(name: str) -> int:
         operations = re.findall(r"(?m)^\s*(?:ROOT )?\S+ = .*? ([a-z][\w-]*)\(", bodies[name])
@@ -81,7 +107,9 @@ def loops(text: str) -> Iterator[tuple[int, int | None, int]]:
 
     def inside(name: str, depth: int) -> Iterator[tuple[int, int | None, int]]:
         for line in re.findall(r"(?m)^.* while\(.*$", bodies[name]):
-            body, condition = (re.search(rf"{part}=%?([\w.-]+)", line)[1] for part in ("body", "condition"))
+            body, condition = (
+                re.search(rf"{part}=%?([\w.-]+)", line)[1] for part in ("body", "condition")
+            )
             steps = re.search(r'known_trip_count":\{"n":"(\d+)', line)
             yield depth, steps and int(steps[1]), launches(body) + launches(condition)
             yield from inside(body, depth + 1)
@@ -91,69 +119,107 @@ def loops(text: str) -> Iterator[tuple[int, int | None, int]]:
     yield from inside(entry, 1)
 
 
-def calls(case: str, device: Any, replications: int) -> Iterator[tuple[str, Any, int]]:
-    """A study's kernels and a single fit's, each with the memory that the engine expects it to need."""
-    from jaxcens._engine import sizing
-    from jaxcens._engine.executor import Executor
-    from jaxcens._fit.fit import Fits, Request
-    from jaxcens._fit.simulate import simulate
-    from jaxcens._study.jobs import Pipeline, ReadyCell
-    from jaxcens._study.packing import pack
+class Program(NamedTuple):
+    """What was traced for the small card, and what its size was chosen from."""
 
-    with Executor().active():
-        (cell,) = jc.Study(MODEL, PLAN, CASES[case], targets=["survival(1)"])._inner.cells
-        cells = {cell.name: (ready := ReadyCell(cell, True))}
-        sample = simulate(cell.model, cell.plan, None, 0)
-        ((_, fitting),) = Fits(cell.model.structure.law, sample, [cell.method], Request(plan=cell.plan)).prepared(True)
-    job = pack(cells, {cell.name: [(0, replications)]}, device, 1)[0][0]
-    weight = ready.analyser.weight(ready.rows)
-    for call in Pipeline(cells, None, "float64").calls(job):
-        analyses = call.source.function.__name__ == "advance"
-        name = type(call.arguments[0]).__name__.strip("_").lower() if analyses else call.source.function.__name__
-        if analyses or case == "mle":
-            lanes = job.sizes.blocks[analyses]
-            yield f"study, {name}, {lanes:,} lanes", call, lanes * sizing.lane_bytes(ready.rows, weight * analyses)
-    for call in fitting.calls():
-        yield f"fit, {call.source.function.__name__.strip('_')}", call, 0
+    kernel: kernels.Kernel
+    flat: Any
+    shapes: Any
+    precision: str
+    numbers: int
+    stored: int
+
+
+def programs_of(case: str) -> list[Program]:
+    programs = []
+    last = threading.local()
+    choose_sizes = kernels.choose_sizes
+    lower = kernels.Kernel.lower
+
+    def sized(executor: Executor, level: Optimisation, numbers: int, stored: int = 0) -> Any:
+        last.needs = (numbers, stored)
+        return choose_sizes(executor, level, numbers, stored)
+
+    def noted(kernel: kernels.Kernel, flat: Any, shapes: Any, *others: Any) -> Any:
+        if kernel.kind != "whole":
+            precision = jax.numpy.result_type(float).name
+            programs.append(Program(kernel, flat, shapes, precision, *last.needs))
+        return lower(kernel, flat, shapes, *others)
+
+    with (
+        mock.patch.object(Hardware, "of", lambda devices: SMALL_CARD),
+        mock.patch.object(kernels, "choose_sizes", sized),
+        mock.patch.object(kernels.Kernel, "lower", noted),
+    ):
+        jc.Study(MODEL, PLAN, CASES[case], targets=["survival(1)"]).run(32, progress=False)
+    return programs
+
+
+def compiled_for(program: Program, card: Card, device: Any) -> tuple[int, Any]:
+    """The samples in one call, and the compiled program."""
+    executor = Executor(hardware=Hardware(is_accelerator=True, memory=card.usable_bytes))
+    sizes = kernels.choose_sizes(executor, Optimisation.FULL, program.numbers, program.stored)
+    shapes = [
+        ((sizes.call, *shape[1:]) if is_batched else shape, dtype)
+        for (shape, dtype), is_batched in zip(program.shapes, program.flat.is_batched, strict=True)
+    ]
+    mesh = jax.sharding.Mesh(np.array([device]), ("cards",))
+    on_card = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec())
+
+    def for_card(jitted: Any, *given: Any) -> Any:
+        return jitted.lower(
+            *(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=on_card) for x in given)
+        )
+
+    with (
+        working_in(program.precision),
+        compiling_for("gpu", Optimisation.FULL),
+        mock.patch.object(kernels, "_lowered", for_card),
+    ):
+        return sizes.call, program.kernel.lower(program.flat, shapes, sizes, [device]).compile()
+
+
+def report(title: str, program: Program, card: Card, device: Any) -> bool:
+    """Whether the program fits the card."""
+    samples, compiled = compiled_for(program, card, device)
+    memory = compiled.memory_analysis()
+    needed = memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
+    name = program.kernel.function.__name__.strip("_")
+    print(f"{title}: {name}, {samples:,} samples a call, {needed / 1e6:,.0f} MB")
+    for depth, steps, launches in loops(compiled.as_text()):
+        print(f"  {'  ' * depth}{steps or 'some'} x {launches} launches", flush=True)
+    return needed <= card.usable_bytes
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("cases", nargs="*", help=f"any of: {', '.join(CASES)}; all unless given")
     parser.add_argument("--card", action="append", choices=list(CARDS), help="both unless given")
-    parser.add_argument("--replications", type=int, default=72_000)
-    options, within = parser.parse_args(), True
+    options = parser.parse_args()
     compiler = importlib.util.find_spec("nvidia") and importlib.util.find_spec("nvidia.cuda_nvcc")
     if not compiler or set(options.cases) - set(CASES):
         parser.error("a case is unknown, or the CUDA wheels are missing. See --help.")
-    os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"], os.environ["JAX_PLATFORMS"] = "1", "cpu"
-    os.environ["XLA_FLAGS"] = f"--xla_gpu_cuda_data_dir={next(iter(compiler.submodule_search_locations))}"
+    folder = next(iter(compiler.submodule_search_locations))
+    os.environ["XLA_FLAGS"] = f"--xla_gpu_cuda_data_dir={folder}"
+    os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
+    os.environ["JAX_PLATFORMS"] = "cpu"
+    os.environ["JAXCENS_CACHE"] = "off"
 
     from jax.experimental.topologies import get_topology_desc
 
-    from jaxcens._engine.devices import Described
-    from jaxcens._engine.executor import Executor
-
-    for name in options.card or CARDS:
-        card, host = CARDS[name], Executor()
-        host.device.client  # noqa: B018  # Starting the CPU's backend also registers the plugin.
-        device = get_topology_desc(platform="cuda", target_config=card.specification(name), topology="1x1x1").devices[0]
-        for case in options.cases or CASES:
-            for title, call, expected in calls(
-                case, Described("gpu", card.gigabytes * 2**30 * 3 // 4), options.replications
-            ):
-                with host.active():
-                    program = host.request(call, device).lower().compile()
-                needed = program.memory_analysis().temp_size_in_bytes
-                within &= needed <= 2 * (expected or math.inf)
-                print(
-                    f"{name} {case}: {title}: {needed / 1e6:,.0f} MB"
-                    + f", expected {expected / 1e6:,.0f}" * bool(expected)
-                )
-                for depth, steps, launches in loops(program.as_text()):
-                    print(f"  {'  ' * depth}{steps or 'some'} x {launches} launches", flush=True)
-    print("Every estimate holds within a factor of two." if within else "A program needs over twice its estimate.")
-    return 0 if within else 1
+    fits = []
+    for case in options.cases or CASES:
+        programs = programs_of(case)  # A program that an earlier case needed is not listed again.
+        for name in options.card or CARDS:
+            card = CARDS[name]
+            topology = get_topology_desc(
+                platform="cuda", target_config=card.specification(name), topology="1x1x1"
+            )
+            fits += [report(f"{name} {case}", x, card, topology.devices[0]) for x in programs]
+    print("Every program fits its card." if all(fits) else "A program is too large for its card.")
+    return 0 if all(fits) else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Install the package, run a real study and print its table. Further arguments go to ``jaxcens run``."""
+"""Install the package, run a real study and print its table.
+
+Further arguments go to ``jaxcens run``.
+"""
 
 import sys
 

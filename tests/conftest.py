@@ -1,13 +1,7 @@
-"""Compiling takes most of the suite's time, so XLA optimises less here, and all processes share one cache.
-
-Tests marked ``slow``, and commands started with ``optimised=True``, run the code that users get.
-"""
+"""Compiling takes most of the suite's time, so its programs are kept from one run to the next."""
 
 import os
-import shutil
-import tempfile
 from collections import Counter
-from importlib import metadata
 
 import matplotlib
 import pytest
@@ -19,14 +13,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    if "JAXCENS_CACHE" not in os.environ:
-        folder = os.environ["JAXCENS_CACHE"] = tempfile.mkdtemp(prefix="jaxcens-tests-")
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    if config.option.markexpr == "not slow":
-        has_earlier_emitter = tuple(map(int, metadata.version("jaxlib").split(".")[:2])) < (0, 11)
-        os.environ["XLA_FLAGS"] = (
-            "--xla_backend_optimization_level=0" + " --xla_cpu_use_fusion_emitters=false" * has_earlier_emitter
-        )
+    os.environ.setdefault("JAXCENS_CACHE", str(config.rootpath / ".pytest_cache" / "jaxcens"))
 
 
 @pytest.fixture(autouse=True)
@@ -38,17 +25,39 @@ def no_idle_card(monkeypatch):
 @pytest.fixture
 def work(monkeypatch):
     """Counts the traces of each kernel, by its name, and the programs ``compiled``."""
-    from jaxcens._engine import programs
+    from jaxcens._engine import compiler, kernels
 
-    counts, lower, build = Counter(), programs.Request.lower, programs._compile
-    monkeypatch.setattr(programs.Request, "lower", lambda x: counts.update([x.source.function.__name__]) or lower(x))
-    monkeypatch.setattr(programs, "_compile", lambda *given: counts.update(["compiled"]) or build(*given))
+    counts = Counter()
+    lower = kernels.Kernel.lower
+    compile_lowered = compiler.compile_lowered
+
+    def counted_lower(kernel, *given):
+        counts[kernel.function.__name__] += 1
+        return lower(kernel, *given)
+
+    def counted_compile(*given):
+        counts["compiled"] += 1
+        return compile_lowered(*given)
+
+    monkeypatch.setattr(kernels.Kernel, "lower", counted_lower)
+    monkeypatch.setattr(compiler, "compile_lowered", counted_compile)
     return counts
 
 
 @pytest.fixture
+def on_card(monkeypatch):
+    """A function after which studies take the path of a card with so many bytes, on the CPU."""
+    from jaxcens._engine.devices import Hardware
+
+    def switch(memory):
+        monkeypatch.setattr(Hardware, "of", lambda devices: Hardware(True, memory, len(devices)))
+
+    return switch
+
+
+@pytest.fixture
 def float64():
-    from jaxcens._base.precision import working_in
+    from jaxcens._engine.executor import working_in
 
     with working_in():
         yield
@@ -56,7 +65,9 @@ def float64():
 
 @pytest.fixture
 def cli(capsys, monkeypatch):
-    """Run a command in this process, and return its exit status, standard output and standard error."""
+    """Run a command in this process, and return its exit status, standard output and standard
+    error.
+    """
     import warnings
 
     from jaxcens._cli.main import main

@@ -13,11 +13,23 @@ def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
-def test_the_loglogistic_study_with_optimised_code(tmp_path):
-    done = process(*COMMAND, "run", ROOT / "experiments/sewailem_2019/mle.toml", "--out", tmp_path, optimised=True)
+@pytest.mark.second
+def test_the_loglogistic_study_runs_as_a_command(tmp_path):
+    done = process(*COMMAND, "run", ROOT / "experiments/sewailem_2019/mle.toml", "--out", tmp_path)
     table = pd.read_csv(tmp_path / "summary.csv")
     assert list(table) == [
-        *["plan", "method", "procedure", "target", "level", "measure", "value", "mcse", "used", "failed"],
+        *[
+            "plan",
+            "method",
+            "procedure",
+            "target",
+            "level",
+            "measure",
+            "value",
+            "mcse",
+            "used",
+            "failed",
+        ],
         "scheme",
         "adapt_at",
     ]
@@ -30,9 +42,17 @@ def test_the_loglogistic_study_with_optimised_code(tmp_path):
 
 
 def test_fit(cli):
-    status, out, _ = cli("fit", "insulating_fluid", "--family", "weibull", "--level", 0.9, "--level", 0.95, "--json")
+    status, out, _ = cli(
+        "fit", "insulating_fluid", "--family", "weibull", "--level", 0.9, "--level", 0.95, "--json"
+    )
     found, results = strict(out), pd.DataFrame(strict(out)["results"])
-    assert (status, found["status"], found["n"], found["failures"], found["censored"]) == (0, "converged", 19, 8, 11)
+    assert (status, found["status"], found["n"], found["failures"], found["censored"]) == (
+        0,
+        "converged",
+        19,
+        8,
+        11,
+    )
     assert one(results, target="shape", procedure="mle").estimate == pytest.approx(0.9743234)
     assert one(results, target="shape", procedure="wald", level=0.9).upper == pytest.approx(
         0.9743234 + 1.644854 * 0.2931022
@@ -40,17 +60,36 @@ def test_fit(cli):
 
 
 def test_fit_by_bayes_with_two_arms(cli):
-    options = ["--fix", "shape=1", "--bayes", "quadrature", "--prior", "rate=gamma(2.5, 1)", "--group-size", 5]
-    intervals = [word for name in ("equal_tail", "hpd", "prediction") for word in ("--interval", name)]
-    status, out, _ = cli("fit", "accelerated_example", "--family", "gompertz", *options, *intervals, "--json")
+    options = [
+        "--fix",
+        "shape=1",
+        "--bayes",
+        "quadrature",
+        "--prior",
+        "rate=gamma(2.5, 1)",
+        "--group-size",
+        5,
+    ]
+    intervals = [
+        word for name in ("equal_tail", "hpd", "prediction") for word in ("--interval", name)
+    ]
+    status, out, _ = cli(
+        "fit", "accelerated_example", "--family", "gompertz", *options, *intervals, "--json"
+    )
     results, exact = pd.DataFrame(strict(out)["results"]), reference("accelerated_example.json")
-    assert status == 0 and one(results, target="rate", procedure="mle").estimate == pytest.approx(exact["mle"]["theta"])
+    assert status == 0 and one(results, target="rate", procedure="mle").estimate == pytest.approx(
+        exact["mle"]["theta"]
+    )
     row = one(results, target="accelerated_lifetime")
-    assert [row.lower, row.upper] == pytest.approx(exact["levels"]["0.95"]["prediction"]["accelerated"], rel=1e-5)
+    assert [row.lower, row.upper] == pytest.approx(
+        exact["levels"]["0.95"]["prediction"]["accelerated"], rel=1e-5
+    )
     assert one(results, target="survivor_lifetime").lower > 0.171
 
 
-@pytest.mark.parametrize("option", ["--goodness", "--compare=gamma", "--fit-removals=binomial", "--report=r.html"])
+@pytest.mark.parametrize(
+    "option", ["--goodness", "--compare=gamma", "--fit-removals=binomial", "--report=r.html"]
+)
 def test_a_batch_refuses_what_needs_one_sample(cli, tmp_path, option):
     (tmp_path / "d.csv").write_text("replication,time\n1,5\n1,6\n2,3\n2,4\n")
     status, out, errors = cli("fit", tmp_path / "d.csv", "--family", "weibull", option)
@@ -85,7 +124,18 @@ def test_describe_design_and_quantile(cli):
     assert np.allclose(found["information"], [[14.191945102, 4.5825472659], [4.5825472659, 8]])
     assert found["duration"] == found["means"][-1] and np.shape(found["covariance"]) == (8, 8)
     found = strict(
-        cli("design", "--n", 10, "--m", 7, "--criterion", "interval_mass(0.45)", "--level", 0.99, "--json")[1]
+        cli(
+            "design",
+            "--n",
+            10,
+            "--m",
+            7,
+            "--criterion",
+            "interval_mass(0.45)",
+            "--level",
+            0.99,
+            "--json",
+        )[1]
     )
     assert (found["feasible"], found["exhaustive"], found["type2"]["value"]) == (12, True, None)
     assert found["best"]["scheme"] == [0, 2, 0, 1, 0, 0, 0]
@@ -116,26 +166,64 @@ FLUID = ["fit", "insulating_fluid", "--family", "exponential"]
 def test_an_option_without_effect_is_warned_of(cli, tmp_path, monkeypatch, arguments, option):
     monkeypatch.chdir(tmp_path)
     (status, out, errors), plain = cli(*arguments, *option), cli(*arguments)
-    assert (status, out) == (0, plain[1]) and f"Warning: {option[0]} " in errors and "Warning: --" not in plain[2]
+    assert (
+        (status, out) == (0, plain[1])
+        and f"Warning: {option[0]} " in errors
+        and "Warning: --" not in plain[2]
+    )
 
 
 BAD = [
     (["fit", "ovarian", "--family", "weibul"], "Did you mean 'weibull'"),
     (["fit", "missing.csv", "--family", "weibull"], "missing.csv: cannot open"),
     (["fit", "ovarian", "--family", "reduced_kies"], "line 2: time is 59, outside the support"),
-    (["fit", "ovarian", "--survival", "1 - exp(-a * t)"], "no lifetime law"),
+    (["fit", "ovarian", "--survival", "1 - exp(-a * t)"], "no lifetime distribution"),
     (["fit", "ovarian", "--family", "weibull", "--fix", "shape"], "NAME=VALUE"),
     (["fit", "ovarian", "--family", "weibull", "--interval", "hpd"], "--bayes"),
-    (["fit", "ovarian", "--family", "weibull", "--bayes", "mh", "--prior", "shap=flat"], "Did you mean 'shape'"),
+    (
+        ["fit", "ovarian", "--family", "weibull", "--bayes", "mh", "--prior", "shap=flat"],
+        "Did you mean 'shape'",
+    ),
     (["fit", "ovarian", "--family", "weibull", "--level", "95"], "0.95"),
     (["fit", "ovarian", "--famly", "weibull"], "--family"),
     (["describe", *WEIBULL, "--scheme", "0*999999999999"], "limit"),
-    (["describe", "--family", "weibull", "--param", "shape=2", "--scheme", "0 3"], "needs a value for scale"),
+    (
+        ["describe", "--family", "weibull", "--param", "shape=2", "--scheme", "0 3"],
+        "needs a value for scale",
+    ),
     (["design", "--n", "10", "--m", "5", "--criterion", "det"], "--family"),
     (["design", "--n", "10", "--m", "15", "--criterion", "interval_mass(0.5)"], "from 1 to 10"),
     (["simulate", "ovarian", "--m", "5"], "--ignore the status"),
-    (["describe", *WEIBULL, "--n", "4", "--fixed", "shape", "--fixed", "scale", "--target", "mean"], "is fixed"),
-    (["fit", "ovarian", "--family", "weibull", "--bayes", "mh", "--draws", "1000000", "--chains", "64"], "Lower draws"),
+    (
+        [
+            "describe",
+            *WEIBULL,
+            "--n",
+            "4",
+            "--fixed",
+            "shape",
+            "--fixed",
+            "scale",
+            "--target",
+            "mean",
+        ],
+        "is fixed",
+    ),
+    (
+        [
+            "fit",
+            "ovarian",
+            "--family",
+            "weibull",
+            "--bayes",
+            "mh",
+            "--draws",
+            "1000000",
+            "--chains",
+            "64",
+        ],
+        "Lower draws",
+    ),
     (["run", "missing.toml"], "cannot open"),
     (["report", "nowhere"], "holds no run"),
 ]
@@ -164,6 +252,6 @@ def test_a_second_small_fit_compiles_nothing(tmp_path, monkeypatch):
     monkeypatch.delenv("JAXCENS_CACHE")
     entries = []
     for data in ("ovarian", "carbon_fibre_complete"):
-        process(*COMMAND, "fit", data, "--family", "weibull", XDG_CACHE_HOME=str(tmp_path), optimised=True)
+        process(*COMMAND, "fit", data, "--family", "weibull", XDG_CACHE_HOME=str(tmp_path))
         entries.append(set((tmp_path / "jaxcens").iterdir()))
     assert entries[0] and entries[0] == entries[1]

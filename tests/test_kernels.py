@@ -9,7 +9,7 @@ from support import assert_near, process
 
 import jaxcens as jc
 from jaxcens import kernels
-from jaxcens._numerics import elementary, linalg, streams
+from jaxcens._numerics import derivatives, elementary, streams
 
 
 def test_kernels_compose_under_jit_vmap_and_grad(float64):
@@ -33,7 +33,9 @@ def test_the_metropolis_step_keeps_a_normal_law():
         def step(state, key):
             return kernels.metropolis_step(key, state, density, kernels.random_walk(jnp.eye(1)))
 
-        return jax.lax.scan(step, kernels.metropolis_init(jnp.ones(1), density), jax.random.split(key, 100))[0].position
+        return jax.lax.scan(
+            step, kernels.metropolis_init(jnp.ones(1), density), jax.random.split(key, 100)
+        )[0].position
 
     ends = jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(1), 4000))
     assert_near([ends.mean(), (ends**2).mean()], [0, 1], np.sqrt(np.array([1, 2]) / 4000))
@@ -55,13 +57,17 @@ def test_running_totals_match_numpy(size, float64):
 
 def test_the_logarithm_of_an_exponential_is_straight_at_any_size(float64):
     for x in (-650.0, -400.0, 400.0, 650.0):
-        _, slope, curvature = linalg.derivatives(lambda point: elementary.log(jnp.exp(point[0])), jnp.array([x]))
+        _, slope, curvature = derivatives.expansion(
+            lambda point: elementary.log(jnp.exp(point[0])), jnp.array([x])
+        )
         assert (slope.item(), curvature.item()) == pytest.approx((1, 0), abs=1e-14)
 
 
 def test_the_streams_are_jaxs_threefry():
     key = jax.random.key(7)
-    assert streams.fold(key, 12).tolist() == jax.random.key_data(jax.random.fold_in(key, 12)).tolist()
+    assert (
+        streams.fold(key, 12).tolist() == jax.random.key_data(jax.random.fold_in(key, 12)).tolist()
+    )
 
 
 def test_no_global_setting_changes():
@@ -81,9 +87,14 @@ def test_hand_written_derivatives_against_mpmath(float64, name):
         log_cdf = mpmath.log1p(-mpmath.exp(-mpmath.exp(x)))
         return log_cdf if name == "log_cdf" else mpmath.log(-log_cdf)
 
-    points, function = np.array([-300, -36.5, -35, -10, -1, 0, 1, 3.5, 3.7, 6, 8]), getattr(elementary, name)
+    points, function = (
+        np.array([-300, -36.5, -35, -10, -1, 0, 1, 3.5, 3.7, 6, 8]),
+        getattr(elementary, name),
+    )
     for order in range(3):
         with mpmath.workdps(200):
             expected = [float(mpmath.diff(exact, x, order)) for x in points]
-        np.testing.assert_allclose(jax.jit(jax.vmap(function))(points), expected, rtol=1e-12, atol=1e-15)
+        np.testing.assert_allclose(
+            jax.jit(jax.vmap(function))(points), expected, rtol=1e-12, atol=1e-15
+        )
         function = jax.grad(function)

@@ -25,7 +25,9 @@ def close_figures():
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    study = jc.Study(jc.Weibull.grid(shape=[1, 2], scale=6), {LABEL: "1*6", "plain": "0*5 3"}, jc.MLE(["wald"]))
+    study = jc.Study(
+        jc.Weibull.grid(shape=[1, 2], scale=6), {LABEL: "1*6", "plain": "0*5 3"}, jc.MLE(["wald"])
+    )
     result = study.run(400, out=folder, keep=True, progress=False)
     result.report(folder)
     return result, folder
@@ -33,7 +35,10 @@ def run(tmp_path_factory):
 
 def tags_and_text(path):
     tags, text, parser = [], [], HTMLParser()
-    parser.handle_starttag, parser.handle_data = lambda tag, values: tags.append((tag, dict(values))), text.append
+    parser.handle_starttag, parser.handle_data = (
+        lambda tag, values: tags.append((tag, dict(values))),
+        text.append,
+    )
     parser.feed(path.read_text("utf-8"))
     assert not {"script", "link"} & {tag for tag, _ in tags}
     assert all(values["src"].startswith("data:image/png") for tag, values in tags if tag == "img")
@@ -43,7 +48,12 @@ def tags_and_text(path):
 def test_labels_stay_text_everywhere(run):
     result, folder = run
     tags, text = tags_and_text(folder / "report.html")
-    assert tags.count("img") == 8 and "<script>alert(1)</script>" in text and "jaxlib" in text and "seed" in text
+    assert (
+        tags.count("img") == 8
+        and "<script>alert(1)</script>" in text
+        and "jaxlib" in text
+        and "seed" in text
+    )
     assert "<script>" not in result._repr_html_() and "\x1b" not in repr(result)
     assert max(map(len, repr(result).splitlines())) <= 80
     with (folder / "summary.csv").open(encoding="utf-8") as file:
@@ -54,7 +64,10 @@ def test_labels_stay_text_everywhere(run):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_compiles(run):
     done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "tables.tex"], cwd=run[1], capture_output=True, stdin=subprocess.DEVNULL
+        ["pdflatex", "-halt-on-error", "tables.tex"],
+        cwd=run[1],
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0, done.stdout[-1500:]
 
@@ -76,17 +89,25 @@ def test_study_plots_show_the_table(run):
     result = run[0]
     table = result.summary().query("plan == 'plain' and target == 'shape'")
     ax = plots.performance(result, "mse", "shape", plan="plain")
-    assert ax.lines[0].get_xydata().tolist() == table.query("measure == 'mse'")[["shape", "value"]].values.tolist()
-    misses = len(plots.zip_plot(result, "shape", plan="plain", shape=2).collections[1].get_segments())
+    assert (
+        ax.lines[0].get_xydata().tolist()
+        == table.query("measure == 'mse'")[["shape", "value"]].values.tolist()
+    )
+    misses = len(
+        plots.zip_plot(result, "shape", plan="plain", shape=2).collections[1].get_segments()
+    )
     assert 1 - misses / 400 == pytest.approx(table.query("measure == 'coverage'").value.iloc[1])
 
 
 def test_fit_plots_show_the_fit():
     fit, ax = jc.fit(jc.Weibull, FLUID), plt.subplots()[1]
     assert plots.survival(fit, ax=ax) is ax
-    law = stats.weibull_min(0.9743234, scale=9.225424)
-    for axes, curve in ((ax, law.sf), (plots.hazard(fit), lambda t: law.pdf(t) / law.sf(t)),
-                        (plots.probability_plot(fit), lambda t: np.log(-law.logsf(t)))):  # fmt: skip
+    life = stats.weibull_min(0.9743234, scale=9.225424)
+    for axes, curve in (
+        (ax, life.sf),
+        (plots.hazard(fit), lambda t: life.pdf(t) / life.sf(t)),
+        (plots.probability_plot(fit), lambda t: np.log(-life.logsf(t))),
+    ):
         t, shown = axes.lines[0].get_data()
         np.testing.assert_allclose(shown, curve(t), rtol=1e-5, atol=1e-6)
     shape, scale = plots.likelihood_contour(fit).collections[0].get_paths()[0].vertices[0]
@@ -96,12 +117,25 @@ def test_fit_plots_show_the_fit():
 
 
 def test_the_posterior_plot_and_the_fit_report(cli, tmp_path):
-    rate, density = plots.posterior(jc.fit(jc.Exponential, FLUID, jc.Bayes("quadrature"))).lines[0].get_data()
+    rate, density = (
+        plots.posterior(jc.fit(jc.Exponential, FLUID, jc.Bayes("quadrature"))).lines[0].get_data()
+    )
     np.testing.assert_allclose(
-        density, stats.gamma(8, scale=1 / (FLUID.leaving @ FLUID.time)).pdf(rate), atol=0.02 * density.max()
+        density,
+        stats.gamma(8, scale=1 / (FLUID.leaving @ FLUID.time)).pdf(rate),
+        atol=0.02 * density.max(),
     )
     assert (
-        cli("fit", "insulating_fluid", "--family", "exponential", "--bayes", "mh", "--report", tmp_path / "f.html")[0]
+        cli(
+            "fit",
+            "insulating_fluid",
+            "--family",
+            "exponential",
+            "--bayes",
+            "mh",
+            "--report",
+            tmp_path / "f.html",
+        )[0]
         == 0
     )
     tags, text = tags_and_text(tmp_path / "f.html")
@@ -113,6 +147,8 @@ def test_plan_plots():
     gap, chance = plots.removal_probability(jc.GLM(-1, 2, "probit"), 3).lines[0].get_data()
     np.testing.assert_allclose(chance, stats.norm.cdf(2 * gap - 1))
     model, harmonic = jc.Exponential(rate=1), np.cumsum(1 / np.arange(6, 0, -1))
-    np.testing.assert_allclose(np.float64(plots.reet(model, 6).lines[0].get_ydata()), harmonic / harmonic[-1])
+    np.testing.assert_allclose(
+        np.float64(plots.reet(model, 6).lines[0].get_ydata()), harmonic / harmonic[-1]
+    )
     points = plots.precision_duration(model, ["0 4", "0*3 2"], "rate").lines[1].get_xydata()
     np.testing.assert_allclose(points, [[harmonic[1], 2**-0.5], [harmonic[3], 0.5]])

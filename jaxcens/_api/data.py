@@ -1,32 +1,36 @@
 """Data, as users read, draw and hold them."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxcens._api.models import Family
 from jaxcens._api.public import Public, inner, shown
-from jaxcens._base.deferred import pd
 from jaxcens._base.errors import InputError, warn
-from jaxcens._families.law import Law
-from jaxcens._files.advice import Question
+from jaxcens._base.lazy import pd
+from jaxcens._families import family as inner_family
+from jaxcens._files.ambiguity import Ambiguity
 from jaxcens._files.data import read
 from jaxcens._files.datasets import data_path
 from jaxcens._fit import simulate as simulating
 from jaxcens._fit.nonparametric import nonparametric_columns
-from jaxcens._models.observations import Observed
-from jaxcens._models.released import Sample
-from jaxcens._models.truth import Truth
-from jaxcens._plans.plan import as_plan
+from jaxcens._models import model as inner_model
+from jaxcens._models.dataset import DataSet
+from jaxcens._models.sample import Sample, sample_of
+from jaxcens._plans.stated.plan import as_plan
 
 
 def _of_rows(name: str, doc: str) -> Any:
     return property(lambda self: getattr(self._inner.rows, name), doc=doc)
 
 
-class Data(Public):
-    """A life test with samples, causes, conditions, intervals or late entry, from ``read_data`` or ``simulate``.
+class Data(Public[DataSet]):
+    """Data with samples, causes, conditions, intervals or truncation.
 
-    The arrays are by row, and a batch has one more axis in front. ``to_frame`` shows them with their labels.
+    It comes from ``read_data`` or ``simulate``.
+
+    The arrays are by row, and a batch has one more axis in front. ``to_frame`` shows them with
+    their labels.
 
     Examples
     --------
@@ -39,8 +43,13 @@ class Data(Public):
     failed = _of_rows("failed", "The units that failed.")
     leaving = _of_rows("leaving", "The units that left in all, the failures included.")
     arm = _of_rows("arm", "A position in ``arms``, or None.")
-    cause = _of_rows("cause", "A position in ``causes``, with -1 for a masked cause or no failure; or None.")
+    cause = _of_rows(
+        "cause", "A position in ``causes``, with -1 for a masked cause or no failure; or None."
+    )
     lower = _of_rows("lower", "The lower end of the row's interval, or None.")
+    truncated_at = _of_rows(
+        "truncated_at", "The age by which a unit had to fail to be in the data, or None."
+    )
     entry = _of_rows("entry", "The age from which the row's units were watched, or None.")
     units = _of_rows("units", "The number on test.")
     failures = _of_rows("failures", "The number that failed.")
@@ -49,12 +58,16 @@ class Data(Public):
     causes = shown("causes", "The labels of the causes.")
 
     def __init__(self) -> None:
-        raise InputError("Data come from read_data or simulate. Give read_data a dictionary of columns.")
+        raise InputError(
+            "Data come from read_data or simulate. Give read_data a dictionary of columns."
+        )
 
     def take(self, index: Any) -> "Data":
         """One replication of a batch, or several."""
         if not self._inner.is_batch:
-            raise InputError("this is one sample, not a batch, so there is nothing to take from it.")
+            raise InputError(
+                "this is one sample, not a batch, so there is nothing to take from it."
+            )
         return Data._of(self._inner.take(index))
 
     def to_frame(self) -> "pd.DataFrame":
@@ -65,16 +78,18 @@ class Data(Public):
         return repr(self.to_frame())
 
 
-def presented(data: Observed) -> Sample | Data:
-    return Sample(*data.rows[:4]) if data.is_simple else Data._of(data)
+def presented(data: DataSet) -> Sample | Data:
+    return sample_of(data) if data.is_simple else Data._of(data)
 
 
-def observed(source: Any, law: Law | None = None, **keywords: Any) -> Observed:
+def checked_data(
+    source: Any, family: inner_family.Family | None = None, **keywords: Any
+) -> DataSet:
     """Python shows no notes unasked, so those on rows that may have held a unit become warnings."""
     try:
-        data = read(inner(source) if isinstance(source, Public) else source, law, **keywords)
-    except Question as question:
-        raise question.for_python() from None
+        data = read(inner(source) if isinstance(source, Public) else source, family, **keywords)
+    except Ambiguity as ambiguity:
+        raise ambiguity.for_python() from None
     for note in data.notes if not isinstance(source, Public) else ():
         if note.startswith("Left out"):
             warn(note)
@@ -92,16 +107,22 @@ def read_data(
     encoding: str | None = None,
     drop_missing: bool = False,
     failed: Any = (),
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     causes: str | None = None,
     conditions: Sequence[str] = (),
-) -> Any:
-    """Read a life test. Data that can be read in two ways raise an ``InputError`` with the keywords that settle it.
+    layout: str | None = None,
+    inspected: bool = False,
+    as_of: str | datetime.date | None = None,
+) -> Sample | Data:
+    """Read a life test.
+
+    Data that can be read in two ways raise an ``InputError`` with the keywords that settle it.
 
     Parameters
     ----------
     source
-        A CSV, TSV, text or Excel file, a DataFrame, a dictionary of columns, an array or a ``CensoredData``.
+        A CSV, TSV, text or Excel file, a DataFrame, a dictionary of columns, an array or a
+        ``CensoredData``.
     group_size
         The units in a group: one number, or one for each arm.
     columns
@@ -119,11 +140,17 @@ def read_data(
     failed
         The value of the status that marks a failure, or several. Any other marks a censored unit.
     by
-        The column that labels several samples.
+        The column that labels several samples, or several columns to be crossed.
     causes
         The column that names each failure's cause, or says ``unknown``.
     conditions
         The columns that hold conditions, such as a temperature.
+    layout
+        What a row means, where the columns fit more than one layout.
+    inspected
+        Whether a row's failures happened since the row before.
+    as_of
+        The date on which watching ended, for units without an end date.
 
     Returns
     -------
@@ -135,10 +162,10 @@ def read_data(
     >>> int(jc.read_data({"days": [306, 455, 1010], "status": [2, 2, 1]}, failed=2).failures)
     2
     """
-    return presented(observed(**locals()))
+    return presented(checked_data(**locals()))
 
 
-def load_data(name: str, **options: Any) -> Any:
+def load_data(name: str, **options: Any) -> Sample | Data:
     """A bundled data set.
 
     Parameters
@@ -161,7 +188,9 @@ def load_data(name: str, **options: Any) -> Any:
     return read_data(data_path(name), **options)
 
 
-def simulate(source: Any, plan: Any, replications: int | None = None, *, seed: int = 0) -> Any:
+def simulate(
+    source: Any, plan: Any, replications: int | None = None, *, seed: int = 0
+) -> Sample | Data:
     """Run a plan. From a model, these are the samples that a study with the same seed analyses.
 
     Parameters
@@ -187,13 +216,19 @@ def simulate(source: Any, plan: Any, replications: int | None = None, *, seed: i
     """
     stated = as_plan(inner(plan))
     if isinstance(source, Family):
-        raise InputError(f"{source.name} is a family. Call it with values for {', '.join(source.parameters)}.")
-    is_model = isinstance(source, Public) and isinstance(inner(source), Truth)
-    return presented(simulating.simulate(inner(source) if is_model else observed(source), stated, replications, seed))
+        raise InputError(
+            f"{source.name} is a family. Call it with values for {', '.join(source.parameters)}."
+        )
+    is_model = isinstance(source, Public) and isinstance(inner(source), inner_model.Model)
+    return presented(
+        simulating.simulate(
+            inner(source) if is_model else checked_data(source), stated, replications, seed
+        )
+    )
 
 
 def kaplan_meier(data: Any) -> "pd.DataFrame":
-    """The Kaplan-Meier estimate at each time, with Greenwood's standard error, for each arm or level of stress.
+    """The Kaplan-Meier estimate and Greenwood's standard error, for each arm or level of stress.
 
     With failures in intervals it is Turnbull's estimate, which has no such error.
 
@@ -212,10 +247,11 @@ def kaplan_meier(data: Any) -> "pd.DataFrame":
     >>> jc.kaplan_meier([1.0, 2.0]).survival.tolist()
     [0.5, 0.0]
     """
-    groups = observed(data).one().groups()
+    groups = checked_data(data).one().strata()
     frames = [pd.DataFrame(nonparametric_columns(group.rows)) for group in groups]
     if len(frames) == 1:
         return frames[0]
     return pd.concat(
-        [frame.assign(arm=one.label) for one, frame in zip(groups, frames, strict=True)], ignore_index=True
+        [frame.assign(arm=one.label) for one, frame in zip(groups, frames, strict=True)],
+        ignore_index=True,
     )

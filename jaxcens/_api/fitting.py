@@ -1,142 +1,56 @@
-"""``fit`` and its result, and the checks of a fit."""
+"""``fit``, and the checks of a fit."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from jaxcens._api.data import observed, presented
-from jaxcens._api.methods import MLE
-from jaxcens._api.models import Family, Model, family_of
+from jaxcens._api.data import checked_data
+from jaxcens._api.fit_result import Fit
+from jaxcens._api.methods import PUBLIC_METHODS
+from jaxcens._api.models import Family, family_of
 from jaxcens._api.plans import Plan
-from jaxcens._api.public import Public, inner, shown
+from jaxcens._api.public import inner
 from jaxcens._base import checks
-from jaxcens._base.deferred import pd
 from jaxcens._base.errors import InputError, warn
-from jaxcens._base.view import Displayed, View
-from jaxcens._families.catalogue import as_law
-from jaxcens._families.law import Law
+from jaxcens._base.lazy import pd
+from jaxcens._families import family as inner_family
+from jaxcens._families.catalogue import as_family
 from jaxcens._fit import removals
-from jaxcens._fit.fit import Fits, Request
-from jaxcens._fit.goodness import USUAL_LAWS, comparison_rows, goodness_rows
+from jaxcens._fit.comparison import comparison_rows, rivals_named
+from jaxcens._fit.fit import Fits
+from jaxcens._fit.goodness import goodness_rows
 from jaxcens._fit.modelling import Modelling
-from jaxcens._methods.methods import as_method
-from jaxcens._models.observations import Observed
+from jaxcens._fit.question import FitOptions
+from jaxcens._methods.catalogue import as_method
+from jaxcens._models.dataset import DataSet
 from jaxcens._models.options import ModelOptions
-from jaxcens._plans import plan as plans
-from jaxcens._report.fit_tables import fit_view
+from jaxcens._plans.stated import plan as plans
 
 if TYPE_CHECKING:
-    from jaxcens._fit.prediction import Prediction
-
-
-class Fit(Displayed, Public):
-    """The result of ``fit``: estimates and intervals. For a batch, each number is an array over the replications.
-
-    Examples
-    --------
-    >>> import jaxcens as jc
-    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
-    >>> [round(float(end), 3) for end in fit.interval("rate", "log_wald")]
-    [0.121, 1.163]
-    """
-
-    status = shown("status", '``"converged"``, or the cause of having no estimate; the numbers are then NaN.')
-    converged = shown("converged", "Whether there is an estimate.")
-    log_likelihood = shown("log_likelihood", "At the maximum-likelihood estimate.")
-    diagnostics = shown("diagnostics", "Of the chains or the bootstrap, by name.")
-    warnings = shown("warnings", "Sentences on what is doubtful.")
-    notes = shown("notes", "Sentences on how the data were read, and on what was assumed.")
-    bounds = shown("bounds", "What can still be said where there is no estimate.")
-    params = shown("params", "The estimates of the free parameters, and the values of the fixed ones.")
-    covariance = shown("covariance", "The inverse of the observed information, in the free parameters.")
-    draws = shown("draws", "For each target, the sampler's draws by chain and step.")
-    family: Family
-    method: Any
-
-    @property
-    def sample(self) -> Any:
-        """The data, as they were read."""
-        return presented(self._inner.data)
-
-    @property
-    def model(self) -> Model:
-        """The fitted model: at the maximum-likelihood estimate, or at the posterior medians."""
-        model = Model._of(self._inner.truth)
-        model._family = self.family
-        return model
-
-    def estimate(self, target: str, procedure: str | None = None) -> Any:
-        """By the method's first estimator, unless another is named."""
-        return self._inner.estimate(target, procedure)
-
-    def se(self, target: str) -> Any:
-        """The standard error of the maximum-likelihood estimate, or the posterior standard deviation."""
-        return self._inner.se(target)
-
-    def interval(self, target: str, procedure: str | None = None, level: float | None = None) -> tuple[Any, Any]:
-        """By the method's first interval and level, unless others are named."""
-        return self._inner.interval(target, procedure, level)
-
-    def to_arviz(self) -> Any:
-        draws = self.draws
-        try:
-            import arviz
-        except ImportError:
-            raise InputError('this needs ArviZ. In the clone, run: pip install ".[arviz]".') from None
-        # ArviZ 0.x takes the 1.x form without complaint, and misreads it.
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=draws)
-        return arviz.from_dict({"posterior": draws})
-
-    def predict(
-        self, *, survivors: bool = False, order: int | None = None, arm: str = "use", among: int | None = None
-    ) -> "Prediction":
-        """The predictive law of a new unit's lifetime; with ``survivors``, of a unit still running when the test
-        ended. ``order=j`` asks instead for the j-th failure to come among all those survivors, or with
-        ``among=N`` for the j-th failure in a new sample of N.
-        """
-        from jaxcens._fit.prediction import Prediction
-
-        return Prediction(self._inner, survivors, order, arm, among)
-
-    def summary(self) -> "pd.DataFrame":
-        """One row for each target and procedure, and for each replication of a batch."""
-        columns, rows = ["target", "procedure", "level", "estimate", "se", "lower", "upper"], self._inner.rows()
-        if self._inner.context.single:
-            return pd.DataFrame(rows, columns=columns)
-        each = {"replication": np.arange(1, len(self.status) + 1), "status": self.status}
-        frame = pd.concat([pd.DataFrame(each | row) for row in rows]).reindex(columns=[*each, *columns])
-        return frame.sort_values("replication", kind="stable", ignore_index=True)
-
-    def report(self, path: str | Path) -> Path:
-        """Write one self-contained HTML page."""
-        from jaxcens._report.pages import write_fit_report
-
-        return write_fit_report([self._inner], self._view(), Path(path))
-
-    def _view(self) -> View:
-        return fit_view([self._inner])
+    pass
 
 
 def _modelled(
     data: Any,
-    law: Law | None,
+    family: inner_family.Family | None,
     plan: plans.Plan | None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     causes: str | None = None,
     common: Sequence[str] = (),
     condition: Mapping[str, float | str] | None = None,
     accelerate_at: float | None = None,
     **options: Any,
-) -> tuple[Observed, Modelling]:
+) -> tuple[DataSet, Modelling]:
     modelling = Modelling(ModelOptions(**options), common, condition, accelerate_at)
-    needed, possible = modelling.columns(law)
     sizes = [arm.group_size for arm in plan.arms] if plan else 1
-    found = observed(data, law, group_size=sizes, by=by, causes=causes, conditions=needed, possible_conditions=possible)
+    found = checked_data(
+        data, family, group_size=sizes, by=by, causes=causes, **modelling.columns(family)
+    )
     if causes and not found.causes:
-        raise InputError("these data were read without their causes. Give read_data causes=, or give fit the file.")
+        raise InputError(
+            "these data were read without their causes. "
+            "Give read_data causes=, or give fit the file."
+        )
     return found, modelling
 
 
@@ -145,7 +59,7 @@ def _plan(given: Any) -> plans.Plan | None:
 
 
 def fit(
-    family: Family | str,
+    family: Family | str | Mapping[str, Family | str],
     data: Any,
     method: Any = None,
     *,
@@ -156,7 +70,7 @@ def fit(
     seed: int = 0,
     device: str = "auto",
     bound: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     causes: str | None = None,
     common: Sequence[str] = (),
     stress: str | Sequence[str] = (),
@@ -167,17 +81,19 @@ def fit(
     threshold: bool = False,
     depends: Mapping[str, str] | None = None,
     real: Sequence[str] = (),
+    criteria: Sequence[str] = (),
 ) -> Fit:
     """Analyse a sample, or a batch of them.
 
     Parameters
     ----------
     family
-        A ``Family``, or the name of one.
+        A ``Family``, the name of one, or a dictionary with one for each sample or cause.
     data
         Anything that ``read_data`` takes or returns.
     method
-        ``MLE()`` unless given, ``Spacings()``, ``LeastSquares()``, ``Bayes()``, or a function of a sample.
+        ``MLE()`` unless given, ``Spacings()``, ``LeastSquares()``, ``Bayes()``, or a function of a
+        sample.
     fixed
         The values of known parameters.
     targets
@@ -185,7 +101,8 @@ def fit(
     level
         That of the intervals, or several.
     plan
-        How the test was run, for the intervals that must run it again. Its group size applies to raw data.
+        How the test was run, for the intervals that must run it again. Its group size applies to
+        raw data.
     seed
         For a sampler or a bootstrap.
     device
@@ -193,7 +110,7 @@ def fit(
     bound
         ``"lower"`` or ``"upper"`` makes the intervals one-sided.
     by
-        The column that labels several samples.
+        The column that labels several samples, or several columns to be crossed.
     causes
         The column that names each failure's cause.
     common
@@ -214,6 +131,9 @@ def fit(
         Parameters as formulas in columns and in new parameters.
     real
         Those new parameters that may take either sign.
+    criteria
+        Any of ``trace``, ``det``, ``information_trace`` and ``variance(TARGET)``, from the observed
+        Fisher information. ``estimate`` gives each by its name.
 
     Returns
     -------
@@ -225,21 +145,56 @@ def fit(
     >>> jc.fit("exponential", [1.0, 2.0, 5.0], targets=["MTTF"]).estimate("MTTF").round(3).item()
     2.667
     """
-    law, method, stated = as_law(inner(family)), MLE() if method is None else method, _plan(plan)
-    options = {"stress": stress, "use": use, "acts_on": acts_on, "threshold": threshold, "depends": depends}
+    stated_family = as_family(inner(family))
+    method = PUBLIC_METHODS["MLE"]() if method is None else method
+    stated = _plan(plan)
+    options = {
+        "stress": stress,
+        "use": use,
+        "acts_on": acts_on,
+        "threshold": threshold,
+        "depends": depends,
+    }
     chosen = as_method(inner(method))
-    read, modelling = _modelled(data, law, stated, by, causes, common, condition, accelerate_at, real=real, **options)
-    (found,) = Fits(law, read, [chosen], Request(modelling, fixed, targets, level, stated, seed, device, bound)).run()
+    read, modelling = _modelled(
+        data,
+        stated_family,
+        stated,
+        by,
+        causes,
+        common,
+        condition,
+        accelerate_at,
+        real=real,
+        **options,
+    )
+    (found,) = Fits(
+        stated_family,
+        read,
+        [chosen],
+        FitOptions(
+            modelling=modelling,
+            fixed=fixed,
+            targets=checks.several(targets),
+            level=level,
+            plan=stated,
+            seed=seed,
+            device=device,
+            bound=bound,
+            criteria=criteria,
+        ),
+    ).run()
     found.notes[:0] = read.notes if isinstance(data, str | Path) or hasattr(data, "columns") else ()
     for message in found.warnings:
         warn(message)
     result = Fit._of(found)
-    result.family, result.method = family if isinstance(family, Family) else family_of(law), method
+    result.family = family if isinstance(family, Family) else family_of(stated_family)
+    result.method = method
     return result
 
 
 def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.DataFrame":
-    """Kolmogorov-Smirnov and Anderson-Darling distances, with p-values from a bootstrap that refits.
+    """Kolmogorov-Smirnov and Anderson-Darling tests, by a bootstrap that refits.
 
     Without a plan in the fit, ``attrs["assumption"]`` says how the test was run again.
 
@@ -270,7 +225,13 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.Da
 
 
 def compare(
-    data: Any, families: Sequence[Family | str] | None = None, *, device: str = "auto", **model: Any
+    data: Any,
+    families: Sequence[Family | str] | None = None,
+    *,
+    resamples: int = 1000,
+    seed: int = 0,
+    device: str = "auto",
+    **model: Any,
 ) -> "pd.DataFrame":
     """Fit several families by maximum likelihood. BIC counts all units on test.
 
@@ -279,7 +240,12 @@ def compare(
     data
         Anything that ``read_data`` takes or returns.
     families
-        All the built-in ones but the Pareto, unless given.
+        Families, their names, or formulas such as ``"cdf=1 - exp(-a * t)"``. Unless given, all the
+        built-in ones for positive lives but the Pareto.
+    resamples
+        The size of the bootstrap that gives each Kolmogorov-Smirnov p-value. 0 leaves it out.
+    seed
+        The seed of that bootstrap.
     device
         ``auto``, ``cpu`` or ``gpu``.
     **model
@@ -295,13 +261,14 @@ def compare(
     >>> jc.compare(jc.load_data("ball_bearings"), ["exponential", "weibull"]).family[0]
     'weibull'
     """
-    laws = [as_law(inner(family)) for family in checks.several(families or USUAL_LAWS)]
+    stated = [x for given in checks.several(families or "all") for x in rivals_named(inner(given))]
     read, modelling = _modelled(data, None, None, **model)
-    return pd.DataFrame(comparison_rows(read, laws, Request(modelling, device=device)))
+    options = FitOptions(modelling, seed=seed, device=device)
+    return pd.DataFrame(comparison_rows(read, stated, options, resamples))
 
 
-def _in_groups(data: Any, plan: plans.Plan | None) -> Observed:
-    return observed(data, group_size=[arm.group_size for arm in plan.arms] if plan else 1)
+def _in_groups(data: Any, plan: plans.Plan | None) -> DataSet:
+    return checked_data(data, group_size=[arm.group_size for arm in plan.arms] if plan else 1)
 
 
 def removal_log_likelihood(rule: Any, data: Any, *, plan: Plan | None = None) -> float:

@@ -1,28 +1,31 @@
 """Families and models, as users hold them."""
 
 import inspect
+import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxcens._api.public import Public, inner, shown
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
-from jaxcens._base.grid import span
-from jaxcens._families.basics import POSITIVE
-from jaxcens._families.catalogue import LAWS, Definition, as_law, custom_law
-from jaxcens._families.proportional import ProportionalHazards
-from jaxcens._models.truth import Truth, flattened
+from jaxcens._base.grid import combinations
+from jaxcens._families import family as inner_family
+from jaxcens._families.catalogue import FAMILIES, as_family
+from jaxcens._families.custom.stated import Definition, custom_family
+from jaxcens._families.proportional_hazards import ProportionalHazards
+from jaxcens._models import model as inner_model
+from jaxcens._models.lifetimes import Lifetimes
 
-if TYPE_CHECKING:
-    from jaxcens._stages.values import Lifetimes
 
+class Family(Public[inner_family.Family]):
+    """A family of lifetime distributions.
 
-class Family(Public):
-    """A lifetime law. Call it with values for its parameters to get a ``Model``.
+    Call it with values for its parameters to get a ``Model``.
 
-    State exactly one of the first three, as a formula in ``t`` or as a JAX function ``f(t, parameter, ...)``.
+    State exactly one of the first three, as a formula in ``t`` or as a JAX function ``f(t,
+    parameter, ...)``.
 
     Parameters
     ----------
@@ -36,6 +39,8 @@ class Family(Public):
         The parameters that take either sign. All others are positive.
     unit
         Those that lie between 0 and 1.
+    nonnegative
+        Those that are positive or 0, so that an estimate may be 0.
     support
         The range of the lifetimes.
     name
@@ -58,27 +63,34 @@ class Family(Public):
         cdf: Definition | None = None,
         real: Sequence[str] = (),
         unit: Sequence[str] = (),
-        support: Sequence[float] = POSITIVE,
+        nonnegative: Sequence[str] = (),
+        support: Sequence[float] = (0.0, math.inf),
         name: str | None = None,
     ) -> None:
-        self._inner = custom_law(cumulative_hazard, survival, cdf, real, unit, support, name)
+        self._inner = custom_family(**{key: x for key, x in locals().items() if key != "self"})
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return tuple(self._inner.ranges)
 
-    def __call__(self, /, *, fixed: Sequence[str] = (), **params: Any) -> "Model":
+    def __call__(self, /, *unnamed: Any, fixed: Sequence[str] = (), **params: Any) -> "Model":
+        if unnamed:
+            values = [*map(repr, unnamed), *["..."] * len(self.parameters)]
+            named = ", ".join(map("=".join, zip(self.parameters, values, strict=False)))
+            raise InputError(
+                f"books differ on the order of parameters, so give them by name, as in ({named})."
+            )
         return Model(self, params, fixed)
 
     def grid(self, /, *, fixed: Sequence[str] = (), **params: Any) -> list["Model"]:
         """A model for every combination of the lists among ``params``."""
-        return [Model(self, point, fixed) for point in span(flattened(params))]
+        return [Model(self, point, fixed) for point in combinations(checks.flattened(params))]
 
     def __repr__(self) -> str:
         return f"<Family {self.name}: {', '.join(self.parameters)}>"
 
 
-_BUILT_IN_DOC = """The family ``{name}``: {law}
+_BUILT_IN_DOC = """The family ``{name}``: {family}
 
 Parameters
 ----------
@@ -98,38 +110,27 @@ Examples
 
 
 def _built_in(name: str) -> Family:
-    family = Family._of(LAWS[name])
+    family = Family._of(FAMILIES[name])
     family.__doc__ = _BUILT_IN_DOC.format(
         name=name,
-        law=inspect.getdoc(LAWS[name]),
+        family=inspect.getdoc(FAMILIES[name]),
         names=", ".join(family.parameters),
         values=", ".join(f"{parameter}=2" for parameter in family.parameters),
-        title=type(LAWS[name]).__name__,
+        title=type(FAMILIES[name]).__name__,
     )
     return family
 
 
-Exponential = _built_in("exponential")
-Weibull = _built_in("weibull")
-LogLogistic = _built_in("loglogistic")
-LogLogisticSD = _built_in("loglogistic_sd")
-LogNormal = _built_in("lognormal")
-Gamma = _built_in("gamma")
-Gompertz = _built_in("gompertz")
-ReducedKies = _built_in("reduced_kies")
-Lomax = _built_in("lomax")
-Burr12 = _built_in("burr12")
-ExponentiatedWeibull = _built_in("exponentiated_weibull")
-Pareto = _built_in("pareto")
-_BUILT_IN = {one._inner: one for one in list(globals().values()) if isinstance(one, Family)}
+BUILT_IN = {type(family).__name__: _built_in(name) for name, family in FAMILIES.items()}
+"""By the names under which the package offers them."""
 
 
-def family_of(law: Any) -> Family:
-    return _BUILT_IN.get(law) or Family._of(law)
+def family_of(family: inner_family.Family) -> Family:
+    return next((one for one in BUILT_IN.values() if inner(one) == family), Family._of(family))
 
 
-class Model(Public):
-    """A family with values for its parameters, and with how samples, causes and conditions bear on them.
+class Model(Public[inner_model.Model]):
+    """A family with values for its parameters, and with any samples, causes and stresses.
 
     Its curves are those of a unit at the use condition, under all causes.
 
@@ -138,9 +139,10 @@ class Model(Public):
     family
         A ``Family``, or the name of one.
     params
-        The values. One that is written with labels, as ``"scale.wear"``, is separate for each sample or cause. A
-        prior in place of a value draws the truth anew in each replication. ``acceleration`` is the extra parameter
-        of a partially accelerated plan.
+        The values. One that is written with labels, as ``"scale.wear"``, is separate for each
+        sample or cause. A prior in place of a value draws the truth anew in each replication.
+        ``acceleration`` is the extra parameter of a partially accelerated plan. A target such as
+        ``B10`` may stand in for a parameter that is left out.
     fixed
         The parameters that a study's methods take as known.
     causes
@@ -161,7 +163,8 @@ class Model(Public):
     Examples
     --------
     >>> import jaxcens as jc
-    >>> model = jc.Model("weibull", {"shape": 2, "scale.wear": 30, "scale.shock": 40}, causes=["wear", "shock"])
+    >>> params = {"shape": 2, "scale.wear": 30, "scale.shock": 40}
+    >>> model = jc.Model("weibull", params, causes=["wear", "shock"])
     >>> round(model.mean(), 2)
     21.27
     """
@@ -171,7 +174,7 @@ class Model(Public):
 
     def __init__(
         self,
-        family: Family | str,
+        family: Family | str | Mapping[str, Family | str],
         params: Mapping[str, Any],
         fixed: Sequence[str] = (),
         *,
@@ -183,28 +186,41 @@ class Model(Public):
         depends: Mapping[str, str] | None = None,
         real: Sequence[str] = (),
     ) -> None:
-        options = {"stress": stress, "use": use, "acts_on": acts_on, "threshold": threshold, "depends": depends}
-        self._inner = Truth.stated(as_law(inner(family)), params, fixed, causes, real=real, **options)
+        options = {
+            "stress": stress,
+            "use": use,
+            "acts_on": acts_on,
+            "threshold": threshold,
+            "depends": depends,
+        }
+        self._inner = inner_model.Model.stated(
+            as_family(inner(family)), params, fixed, causes, real=real, **options
+        )
         self._family = family if isinstance(family, Family) else None
 
     @property
     def family(self) -> Family:
-        return getattr(self, "_family", None) or family_of(self._inner.structure.family)
+        return getattr(self, "_family", None) or family_of(self._inner.structure.family.unshifted)
 
-    def _lives(self, arm: str | None) -> "Lifetimes":
-        from jaxcens._stages.values import Lifetimes
-
+    def _lives(self, arm: str | None) -> Lifetimes:
         structure = self._inner.structure
         if lacking := [name for name, value in structure.use if value is None]:
-            raise InputError(f"the model's curves are taken at the use condition. Give use, as {lacking[0]}=VALUE.")
+            raise InputError(
+                "the model's curves are taken at the use condition. "
+                f"Give use, as {lacking[0]}=VALUE."
+            )
         if bool(structure.arms) == (arm is None):
             raise InputError(
                 f"name one of the samples {', '.join(structure.arms)} as arm=."
                 if structure.arms
                 else "the model has no samples. Leave arm out."
             )
-        number = None if arm is None else structure.arms.index(checks.choice("sample", arm, structure.arms))
-        return Lifetimes(self._inner, structure.in_use(number))
+        number = (
+            None
+            if arm is None
+            else structure.arms.index(checks.choice("sample", arm, structure.arms))
+        )
+        return Lifetimes(self._inner, structure.at(number))
 
     def cumulative_hazard(self, t: Any, *, arm: str | None = None) -> Any:
         """``arm``, here and in the other curves, names one of the model's samples."""
@@ -249,8 +265,11 @@ def proportional_hazards(baseline: Family | Model | str) -> Family:
     ('theta',)
     """
     given = inner(baseline)
-    if not isinstance(given, Truth):
-        return Family._of(ProportionalHazards(as_law(given), {}))
+    if not isinstance(given, inner_model.Model):
+        return Family._of(ProportionalHazards(as_family(given), {}))
     if not given.structure.is_plain:
-        raise InputError("the baseline must be one plain law. Remove its acceleration, stresses, samples or causes.")
-    return Family._of(ProportionalHazards(given.structure.law, given.values()))
+        raise InputError(
+            "the baseline must be one plain family. "
+            "Remove its acceleration, stresses, samples or causes."
+        )
+    return Family._of(ProportionalHazards(given.structure.family, given.values()))

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
+
+Inner = TypeVar("Inner")
+Result = TypeVar("Result")
 
 
-class Public:
-    _inner: Any
+class Public(Generic[Inner]):
+    _inner: Inner
 
     @classmethod
-    def _of(cls, inner: Any) -> Self:
+    def _of(cls, inner: Inner) -> Self:
         made = cls.__new__(cls)
         made._inner = inner
         return made
@@ -32,11 +35,11 @@ def inner(given: Any) -> Any:
     return given._inner if isinstance(given, Public) else given
 
 
-def opened(function: Callable[..., Any]) -> Callable[..., Any]:
+def opened(function: Callable[..., Result]) -> Callable[..., Result]:
     """The function, taking public objects where it is written for inner ones."""
 
     @wraps(function, assigned=("__name__", "__qualname__", "__doc__"))
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: Any, **keywords: Any) -> Result:
         return function(*inner(arguments), **inner(keywords))
 
     return call

@@ -1,23 +1,25 @@
 """Studies and their results, as users hold them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from jaxcens._api.models import Model
 from jaxcens._api.public import Public, inner, shown
 from jaxcens._base import checks
-from jaxcens._base.deferred import pd
+from jaxcens._base.lazy import pd
 from jaxcens._base.view import Displayed, View
 from jaxcens._files.study_file import read_study
-from jaxcens._report.formats import formatted
-from jaxcens._report.latex import latex_tables
-from jaxcens._report.paper import paper_table, usual_tables
-from jaxcens._report.study_tables import study_view
+from jaxcens._report.study.summary import study_view
+from jaxcens._report.study.tables import paper_table, usual_tables
+from jaxcens._report.tables.formats import TableText, formatted
+from jaxcens._report.tables.latex import latex_tables
+from jaxcens._report.tables.paper_table import Style
 from jaxcens._study import result, study
+from jaxcens._study.run import Interrupted, RunOptions, run_study
 
 
-class StudyResult(Displayed, Public):
+class StudyResult(Displayed, Public[result.Results]):
     """The result of a study: its numbers, tables and reports.
 
     Examples
@@ -30,16 +32,23 @@ class StudyResult(Displayed, Public):
 
     partial = shown("partial", "Whether the run ended before every replication was done.")
     device = shown("device", "What it ran on.")
-    notes = shown("notes", "Sentences that a reader of the tables needs, such as which numbers are doubtful.")
+    notes = shown(
+        "notes", "Sentences that a reader of the tables needs, such as which numbers are doubtful."
+    )
 
     def summary(self) -> "pd.DataFrame":
         """One row per number, with its Monte Carlo error."""
-        frame = pd.DataFrame(self._inner.rows(), columns=self._inner.columns()).astype({"level": float})
+        frame = pd.DataFrame(self._inner.rows(), columns=self._inner.columns()).astype(
+            {"level": float}
+        )
         frame.attrs["notes"] = self.notes
         return frame
 
     def failures(self) -> "pd.DataFrame":
-        """The replications without an estimate, counted by cause; by procedure and target where only one is missing."""
+        """The replications without an estimate, counted by cause.
+
+        Where only one number is missing, its procedure and target are named.
+        """
         return pd.DataFrame(list(self._inner.failure_rows()), columns=self._inner.failure_columns())
 
     def replications(self) -> "pd.DataFrame":
@@ -48,15 +57,34 @@ class StudyResult(Displayed, Public):
         frames = [frame for cell in self._inner.cells for frame in self._inner.frames(cell)]
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
-    def report(self, folder: str | Path) -> Path:
-        """Write ``report.html``, ``tables.tex`` and ``figures`` into ``folder``, and return the page's path."""
-        from jaxcens._report.pages import write_study_report
+    def report(
+        self,
+        folder: str | Path,
+        *,
+        width: str | float = "page",
+        digits: int | None = None,
+        symbols: Mapping[str, str] | None = None,
+    ) -> Path:
+        """Write ``report.html``, LaTeX tables and ``figures``, and return the page's path.
 
-        return write_study_report(self._inner, Path(folder))
+        The options are those of ``table``.
+        """
+        from jaxcens._report.study.page import write_study_report
 
-    def to_latex(self) -> str:
-        """The usual tables of every target, for a document that loads booktabs and longtable."""
-        return latex_tables(usual_tables(self._inner), self.notes)
+        style = Style(digits=digits, symbols=symbols or {}, width=width)
+        return write_study_report(self._inner, Path(folder), style)
+
+    def to_latex(
+        self,
+        *,
+        width: str | float = "page",
+        digits: int | None = None,
+        symbols: Mapping[str, str] | None = None,
+    ) -> str:
+        """The usual tables of every target, for a document that loads booktabs."""
+        style = Style(digits=digits, symbols=symbols or {}, width=width)
+        tables = [table.styled(style) for table in usual_tables(self._inner, symbols)]
+        return TableText(latex_tables(tables, style, self.notes))
 
     def table(
         self,
@@ -67,38 +95,59 @@ class StudyResult(Displayed, Public):
         *,
         format: str | None = None,
         out: str | Path | None = None,
+        width: str | float = "page",
+        caption: str | None = None,
+        label: str | None = None,
+        digits: int | None = None,
+        symbols: Mapping[str, str] | None = None,
     ) -> str | bytes:
-        """One table, laid out as a paper prints it. A factor that varies and is not placed gets a place of its own.
+        """One table, laid out as a paper prints it.
+
+        A factor that varies and is not placed gets a place of its own.
 
         Parameters
         ----------
         rows
             The factors down the side: ``n``, ``m``, ``T`` and ``scheme`` unless given.
         columns
-            Those across: ``method`` and ``procedure`` unless given. ``target`` and ``measure`` are factors too.
+            Those across: ``method`` and ``procedure`` unless given. ``target`` and ``measure`` are
+            factors too.
         measure
             ``bias`` and ``mse`` unless given. Two share a cell, and more get columns of their own.
         target
-            All of them unless given.
+            All of them unless given. ``criteria`` gives the table of the optimality criteria.
         format
-            ``latex``, ``markdown``, ``csv`` or ``xlsx``. Unless given, the suffix of ``out``, or else Markdown.
+            ``latex``, ``markdown``, ``csv`` or ``xlsx``. Unless given, the suffix of ``out``, or
+            else Markdown.
         out
             A file to write.
+        width
+            For LaTeX: ``page``, ``column``, or points. A table that is too wide is split.
+        caption
+            Your own. Dollar signs enclose mathematics.
+        label
+            The LaTeX label.
+        digits
+            The decimals of every number. Unless given, the Monte Carlo errors set them.
+        symbols
+            LaTeX for any name, as in ``{"shape": r"\\beta"}``.
 
         Returns
         -------
         The text, or the bytes of a workbook.
         """
-        return formatted(
-            paper_table(self._inner, rows, columns, measure, target), format, None if out is None else Path(out)
-        )
+        style = Style(caption, label, digits, symbols or {}, width)
+        table = paper_table(self._inner, rows, columns, measure, target, symbols)
+        return formatted([table], format, None if out is None else Path(out), style)
 
     def _view(self) -> View:
         return study_view(self._inner)
 
 
-class Study(Public):
-    """Methods tried on samples from models under plans. Lists span a grid, and all methods see the same samples.
+class Study(Public[study.Study]):
+    """Methods tried on samples from models under plans.
+
+    Lists span a grid, and all methods see the same samples.
 
     Parameters
     ----------
@@ -114,6 +163,9 @@ class Study(Public):
         That of the intervals, or several.
     measures
         ``mae`` and ``rab``, which are given only when asked for.
+    criteria
+        Any of ``trace``, ``det``, ``information_trace`` and ``variance(TARGET)``, from the observed
+        information at each maximum-likelihood estimate.
 
     Examples
     --------
@@ -132,9 +184,16 @@ class Study(Public):
         targets: Sequence[str] = (),
         level: float | Sequence[float] = 0.95,
         measures: Sequence[str] = (),
+        criteria: Sequence[str] = (),
     ) -> None:
         self._inner = study.Study(
-            inner(checks.several(model)), inner(plans), inner(methods), targets=targets, level=level, measures=measures
+            inner(checks.several(model)),
+            inner(plans),
+            inner(methods),
+            targets=targets,
+            level=level,
+            measures=measures,
+            criteria=criteria,
         )
 
     @classmethod
@@ -159,13 +218,14 @@ class Study(Public):
     ) -> StudyResult:
         """Run the study, or go on with the one in the folder ``out``.
 
-        With ``mcse``, each setting stops once its Monte Carlo errors are below that size, or at ``replications``.
-        ``keep`` keeps each replication's results. ``scheduler`` is a Dask address or client.
+        With ``mcse``, each setting stops once its Monte Carlo errors are below that size, or at
+        ``replications``. ``keep`` keeps each replication's results. ``scheduler`` is a Dask address
+        or client.
         """
         options = {key: value for key, value in locals().items() if key != "self"}
         try:
-            return StudyResult._of(self._inner.run(**options))
-        except study.Interrupted as stop:
+            return StudyResult._of(run_study(self._inner, RunOptions(**options)))
+        except Interrupted as stop:
             stop.result = StudyResult._of(stop.result)
             raise
 

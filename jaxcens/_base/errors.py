@@ -1,9 +1,11 @@
 """The two errors and the one warning that users meet."""
 
-import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+from jaxcens._base.lazy import jax
+from jaxcens._base.spelling import hint
 
 
 class InputError(ValueError):
@@ -50,11 +52,14 @@ def warn(message: str) -> None:
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that is not among ``valid``, with the nearest valid one."""
+    """The error for a name that is not among ``valid``."""
     choices = list(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
-    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
-    return InputError(f"unknown {kind} {quoted(name)}.{hint} Choose from: {', '.join(choices) or 'none'}.")
+    sentences = [
+        f"unknown {kind} {quoted(name)}.",
+        hint(name, choices),
+        f"Choose from: {', '.join(choices) or 'none'}.",
+    ]
+    return InputError(" ".join(filter(None, sentences)))
 
 
 def quoted(text: object) -> str:
@@ -70,3 +75,24 @@ def place(where: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+@contextmanager
+def tracing(
+    what: str, also: tuple[type[Exception], ...] = (), signature: str = "", instead: str = ""
+) -> Iterator[None]:
+    """Explain the failure of a user's function that JAX cannot trace.
+
+    ``also`` names further errors to treat alike, ``signature`` is the one it must have, and
+    ``instead`` is a sentence on another way.
+    """
+    kinds: tuple[type[Exception], ...] = (jax.errors.JAXTypeError, jax.errors.JAXIndexError, *also)
+    try:
+        yield
+    except kinds as error:
+        cause = str(error).partition("\n")[0].rstrip(".")
+        form = f"as {signature} " if signature else ""
+        raise InputError(
+            f"JAX cannot trace the {what}: {cause}. Write it {form}with jax.numpy, and with "
+            f"jnp.where in place of if and of boolean indexing. {instead}".rstrip()
+        ) from None

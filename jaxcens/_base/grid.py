@@ -1,8 +1,8 @@
-"""Lists in place of numbers span a grid."""
+"""Lists in place of numbers span a grid of settings."""
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from jaxcens._base import limits
@@ -11,23 +11,29 @@ from jaxcens._base.errors import InputError
 
 def check_size(count: int) -> None:
     if count > limits.GRID:
-        raise InputError(f"the grid has {count:,} points, past the limit of {limits.GRID:,}. Split the study.")
+        raise InputError(
+            f"the grid has {count:,} points, past the limit of {limits.GRID:,}. Split the study."
+        )
 
 
-def span(options: Mapping[str, Any], whole: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+def combinations(
+    options: Mapping[str, Any], whole: Collection[str] = (), sequences: Collection[str] = ()
+) -> list[dict[str, Any]]:
     """Every combination of the lists in ``options``, nested tables included.
 
-    A list under a key in ``whole`` is one value, and so is a list of numbers that states a scheme or a clock.
+    A list under a key in ``whole`` is one value. So is a list of numbers under a key in
+    ``sequences``, such as a scheme.
     """
     axes: list[list[Any]] = []
     for key, value in options.items():
+        is_list = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
         if isinstance(value, Mapping):
-            axes.append(span(value, whole))
-        elif key in whole or not (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0):
+            axes.append(combinations(value, whole, sequences))
+        elif key in whole or not is_list:
             axes.append([value])
         elif len(value) == 0:
             raise InputError(f"{key} is an empty list. Give at least one value.")
-        elif key in ("scheme", "times", "withdraw", "withdraw_share") and not isinstance(value[0], str | list | tuple):
+        elif key in sequences and not isinstance(value[0], str | list | tuple):
             axes.append([value])
         else:
             axes.append(list(value))

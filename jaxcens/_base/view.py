@@ -1,6 +1,11 @@
-"""Sentences and tables, which show alike in a terminal and in a notebook. A user's label is always just text."""
+"""Sentences and tables, which show alike in a terminal and in a notebook.
+
+A user's label is always just text. Rich's tables shorten or fold numbers that do not fit, so a
+table that is too wide is split into panels here.
+"""
 
 import html
+import itertools
 import math
 import re
 import shutil
@@ -17,7 +22,10 @@ LEGEND = "In brackets: the Monte Carlo standard error, in units of the last digi
 
 
 class Measured(NamedTuple):
-    """A Monte Carlo result. It shows to the first digit of its error, or the second if the first is 1 or 2."""
+    """A Monte Carlo result.
+
+    It shows to the first digit of its error, or the second if the first is 1 or 2.
+    """
 
     value: float
     mcse: float
@@ -31,7 +39,19 @@ class Measured(NamedTuple):
         power = math.floor(math.log10(max(abs(value), mcse)))
         if -5 <= power < 6 and last <= 0:
             power = 0
-        return f"{value / 10.0**power:z.{max(power - last, 0)}f}", f"{mcse / 10.0 ** min(last, power):.0f}", power
+        return (
+            f"{value / 10.0**power:z.{max(power - last, 0)}f}",
+            f"{mcse / 10.0 ** min(last, power):.0f}",
+            power,
+        )
+
+
+class Best(float):
+    """A number that a table marks as the best."""
+
+
+class BestMeasured(Measured):
+    """Likewise."""
 
 
 def plain(value: Any) -> str:
@@ -39,9 +59,21 @@ def plain(value: Any) -> str:
         digits, error, power = value.parts()
         return digits + (f"({error})" if error else "") + (f"e{power}" if power else "")
     if isinstance(value, float):
-        is_short = float(f"{value:.12g}") == value  # As a number is that was typed, or rounded on purpose.
+        # A number that was typed, or rounded on purpose, keeps its digits.
+        is_short = float(f"{value:.12g}") == value
         return "-" if math.isnan(value) else f"{value:z.{12 if is_short else 7}g}"
     return "" if value is None else _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(value))
+
+
+def _marked(value: Any) -> str:
+    return f"*{plain(value)}" if isinstance(value, Best | BestMeasured) else plain(value)
+
+
+def _folded(text: str, width: int) -> list[str]:
+    if cell_len(text) <= width:
+        return [text]
+    lines = textwrap.wrap(text, width, break_on_hyphens=False)
+    return [part for line in lines for part in chop_cells(line, width)]
 
 
 def is_number(value: Any) -> bool:
@@ -56,9 +88,14 @@ class Table:
     keys: int = 1
     """The leading columns that identify a row. They repeat when a wide table is split."""
 
+    note: str = ""
+
     @classmethod
-    def of(cls, title: str, records: Sequence[dict[str, Any]], keys: int = 1) -> "Table":
-        return cls(title, list(records[0]), [list(record.values()) for record in records], keys)
+    def of(
+        cls, title: str, records: Sequence[dict[str, Any]], keys: int = 1, note: str = ""
+    ) -> "Table":
+        columns = list(dict.fromkeys(column for record in records for column in record))
+        return cls(title, columns, [list(map(x.get, columns)) for x in records], keys, note)
 
     def numeric(self) -> list[bool]:
         return [any(is_number(row[i]) for row in self.rows) for i in range(len(self.columns))]
@@ -73,44 +110,69 @@ class Table:
             shown.append([None] * same + list(row[same:]))
         return shown
 
+    def _widths(self, grid: list[list[str]], width: int) -> list[int]:
+        """A heading may fold between its words. Keys are narrowed until one value fits too."""
+        head, *body = grid
+        whole = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
+        if sum(whole) + len(_GAP) * (len(whole) - 1) <= width:
+            return whole
+        words = [max(name.split() or [""], key=cell_len) for name in head]
+        widths = [max(map(cell_len, column)) for column in zip(words, *body, strict=True)]
+        widths[self.keys :] = [min(x, 2 * width // 3) for x in widths[self.keys :]]
+        room = width - max(widths[self.keys :], default=0) - len(_GAP) * self.keys
+        while sum(widths[: self.keys]) > room and max(widths[: self.keys]) > 4:
+            widths[max(range(self.keys), key=widths.__getitem__)] -= 1
+        return widths
+
     def lines(self, width: int) -> Iterator[str]:
-        grid = [list(map(plain, row)) for row in (self.columns, *self.cells())]
-        widths, right = [max(map(cell_len, column)) for column in zip(*grid, strict=True)], self.numeric()
-        keys, values = list(range(self.keys)), list(range(self.keys, len(widths)))
-        for i in values:
-            widths[i] = min(widths[i], width // 2)
+        grid = [list(map(_marked, row)) for row in (self.columns, *self.cells())]
+        widths = self._widths(grid, width)
+        right = self.numeric()
 
         def span(columns: list[int]) -> int:
             return sum(widths[i] + len(_GAP) for i in columns) - len(_GAP)
 
-        while span(keys + sorted(values, key=widths.__getitem__)[-1:]) > width and max(widths[: self.keys]) > 4:
-            widths[max(keys, key=widths.__getitem__)] -= 1
-        panels: list[list[int]] = [[]]
-        for i in values:
-            if panels[-1] and span([*keys, *panels[-1], i]) > width:
-                panels.append([])
+        def padded(text: str, i: int) -> str:
+            blank = " " * (widths[i] - cell_len(text))
+            return blank + text if right[i] else text + blank
+
+        def of_row(row: list[str], panel: list[int], is_head: bool) -> Iterator[str]:
+            folded = [_folded(row[i], max(widths[i], 2))[:: -1 if is_head else 1] for i in panel]
+            lines = list(itertools.zip_longest(*folded, fillvalue=""))
+            for line in reversed(lines) if is_head else lines:
+                yield _GAP.join(map(padded, line, panel)).rstrip()
+
+        keys = list(range(self.keys))
+        panels = [keys.copy()]
+        for i in range(self.keys, len(widths)):
+            if panels[-1] != keys and span([*panels[-1], i]) > width:
+                panels.append(keys.copy())
             panels[-1].append(i)
         yield from textwrap.wrap(plain(self.title), width)
-        for number, panel in enumerate(panels):
-            yield from [""] * (number > 0)
-            for position, row in enumerate(grid):
-                folded = {i: chop_cells(row[i], max(widths[i], 2)) or [""] for i in keys + panel}
-                for line in range(max(map(len, folded.values()))):
-                    parts = {i: pieces[line] if line < len(pieces) else "" for i, pieces in folded.items()}
-                    pads = {i: " " * (widths[i] - cell_len(text)) for i, text in parts.items()}
-                    yield _GAP.join(pads[i] + s if right[i] else s + pads[i] for i, s in parts.items()).rstrip()
-                yield from ["-" * span(keys + panel)] * (position == 0)
+        for panel in panels:
+            yield from [] if panel is panels[0] else [""]
+            yield from of_row(grid[0], panel, True)
+            yield "-" * span(panel)
+            for row in grid[1:]:
+                yield from of_row(row, panel, False)
+        yield from textwrap.wrap(plain(self.note), width)
 
     def html(self) -> str:
         sides = ["right" if numeric else "left" for numeric in self.numeric()]
 
         def line(tag: str, row: Sequence[Any]) -> str:
-            cells = zip(sides, map(html.escape, map(plain, row)), strict=True)
-            return "<tr>" + "".join(f'<{tag} style="text-align:{side}">{s}</{tag}>' for side, s in cells) + "</tr>"
+            cells = zip(sides, map(html.escape, map(_marked, row)), strict=True)
+            return (
+                "<tr>"
+                + "".join(f'<{tag} style="text-align:{side}">{s}</{tag}>' for side, s in cells)
+                + "</tr>"
+            )
 
         body = "\n".join(line("td", row) for row in self.cells())
         caption = f"<caption>{html.escape(plain(self.title))}</caption>" if self.title else ""
-        return f"<table>{caption}<thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
+        head = f"<thead>{line('th', self.columns)}</thead>"
+        note = f'<p class="note">{html.escape(plain(self.note))}</p>' if self.note else ""
+        return f"<table>{caption}{head}<tbody>{body}</tbody></table>{note}"
 
 
 class Answer(str):
@@ -122,21 +184,27 @@ class View:
     blocks: Sequence[str | Table]
 
     def text(self) -> str:
-        width, lines = min(max(shutil.get_terminal_size().columns, 40), 160), []
+        width = min(max(shutil.get_terminal_size().columns, 40), 160)
+        lines = []
         for before, block in zip([None, *self.blocks], self.blocks, strict=False):
-            lines += [""] * (before is not None and (isinstance(before, Table) or isinstance(block, Table)))
-            lines += (textwrap.wrap(plain(block), width) or [""]) if isinstance(block, str) else block.lines(width)
+            if before is not None and (isinstance(before, Table) or isinstance(block, Table)):
+                lines.append("")
+            lines += (
+                (textwrap.wrap(plain(block), width) or [""])
+                if isinstance(block, str)
+                else block.lines(width)
+            )
         return "\n".join(lines)
 
     def html(self) -> str:
-        parts = (
-            b.html()
-            if isinstance(b, Table)
-            else ("<p><b>{}</b></p>" if isinstance(b, Answer) else "<p>{}</p>").format(html.escape(plain(b)))
-            for b in self.blocks
-            if b
-        )
-        return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+        def one(block: str | Table) -> str:
+            if isinstance(block, Table):
+                return block.html()
+            text = html.escape(plain(block))
+            return f"<p><b>{text}</b></p>" if isinstance(block, Answer) else f"<p>{text}</p>"
+
+        parts = "\n".join(one(block) for block in self.blocks if block)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
 
 
 class Displayed:

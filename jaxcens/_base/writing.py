@@ -31,7 +31,11 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 def _field(value: Any) -> str:
     if isinstance(value, str):
         # A spreadsheet would run such a label as a formula; the apostrophe keeps it text.
-        return "'" + value if value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r") else value
+        return (
+            "'" + value
+            if value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
+            else value
+        )
     if isinstance(value, float):
         return "" if math.isnan(value) else number_text(value)
     return "" if value is None else str(value)

@@ -1,14 +1,15 @@
 """``jaxcens fit``."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from jaxcens._base.errors import InputError, warn
-from jaxcens._base.view import Table, View, view_of
+from jaxcens._base.view import View, view_of
+from jaxcens._cli.fit_options import FurtherOptions, OutputOptions
 from jaxcens._cli.methods import MethodOptions
 from jaxcens._cli.options import (
     Data,
@@ -18,21 +19,28 @@ from jaxcens._cli.options import (
     Json,
     Seed,
     assignments,
-    refuse_overwriting,
     with_groups,
 )
 from jaxcens._cli.output import show
 from jaxcens._cli.plan_options import PlanOptions
+from jaxcens._cli.table_options import StyleOptions
 from jaxcens._cli.typed import Typed, names_in
-from jaxcens._families.catalogue import as_law
-from jaxcens._fit.fit import Fits, Request
-from jaxcens._fit.goodness import USUAL_LAWS, comparison_rows, goodness_rows
+from jaxcens._fit.bands import percentile_rows
+from jaxcens._fit.comparison import comparison_rows, rivals_named
+from jaxcens._fit.findings import CensoredSample, Findings, censored_fits
+from jaxcens._fit.fit import Fits
+from jaxcens._fit.forecast import checked_ends, forecast
+from jaxcens._fit.goodness import goodness_rows
 from jaxcens._fit.modelling import Modelling
+from jaxcens._fit.prediction import future_rows, survivor_rows
+from jaxcens._fit.question import FitOptions
 from jaxcens._fit.removals import fit_removals
 from jaxcens._fit.result import Fitted
-from jaxcens._models.observations import Observed
-from jaxcens._plans.plan import Plan
-from jaxcens._report.fit_tables import data_sentence, fit_view, open_sides
+from jaxcens._methods.method import Method
+from jaxcens._models.dataset import DataSet
+from jaxcens._plans.stated.plan import Plan
+from jaxcens._report.fit.summary import batch_view, fit_view
+from jaxcens._report.fit.tables import formatted_tables, open_sides, result_rows
 
 
 @with_groups
@@ -41,166 +49,235 @@ def fit(
     data: Data,
     family: FamilyOptions,
     methods: MethodOptions,
+    further: FurtherOptions,
+    output: OutputOptions,
+    styling: StyleOptions,
     plan: PlanOptions,
     file: FileOptions,
-    by: Annotated[str | None, Option(metavar="COLUMN", help="One sample for each label in this column.")] = None,
+    by: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="One sample for each label in this column.")
+    ] = None,
     causes: Annotated[
         str | None, Option(metavar="COLUMN", help="Competing risks; the label unknown is masked.")
     ] = None,
     common: Annotated[
         list[str] | None, Option(metavar="NAME", help="A parameter with one value for all labels.")
     ] = None,
-    fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")] = None,
-    target: Annotated[list[str] | None, Option(help="Such as survival(100), quantile(0.1) or mean.")] = None,
+    fix: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value.")
+    ] = None,
+    target: Annotated[
+        list[str] | None, Option(help="Such as B10, reliability(100), quantile(0.1) or mean.")
+    ] = None,
+    criterion: Annotated[
+        list[str] | None, Option(help="trace, det, information_trace or variance(TARGET).")
+    ] = None,
     level: Annotated[list[float] | None, Option(help="0.95 unless given.")] = None,
-    future: Annotated[
-        tuple[int, int] | None, Option(metavar="J N", help="With Bayes: predict failure J of N new units.")
-    ] = None,
-    goodness: Annotated[bool, Option("--goodness", help="Test the fit, by a bootstrap that refits.")] = False,
-    compare: Annotated[list[str] | None, Option(metavar="FAMILY", help="Rank these families, or 'all'.")] = None,
-    estimate_rule: Annotated[
-        str | None, Option("--fit-removals", metavar="RULE", help="Estimate binomial, beta_binomial or glm removals.")
-    ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write one self-contained HTML page.")] = None,
     seed: Seed = 0,
     device: Device = "auto",
     as_json: Json = False,
 ) -> None:
     """Analyse a data set.
 
-    The plan's options tell the bootstrap and pivotal intervals how the test was run.
+    The plan's options tell the bootstrap, pivotal and exact intervals how the test was run.
     """
-    rivals = [as_law(name) for word in compare or () for name in (USUAL_LAWS if word == "all" else [word])]
-    chosen, options = (None, family.options(family.real)) if rivals and not family.given else family.build()
-    modelling = Modelling(options, common or (), plan.conditions, plan.accelerate_at)
-    needed, possible = modelling.columns(chosen)
-    wanted, fixed = methods.build() if chosen else [], assignments("--fix", fix)
-    sample = file.read(
-        data, chosen, plan.group_sizes, by=by, causes=causes, conditions=needed, possible_conditions=possible
-    )
-    notes = list(sample.notes)
-    if chosen is None:
-        idle = {
-            "fix",
-            "target",
-            "level",
-            "future",
-            "goodness",
-            "estimate_rule",
-            "report",
-            "seed",
-            *names_in(methods, plan),
-        }
-        read = {"group_size", "accelerated", "condition", "accelerate_at"}
-        typed.need(False, "a family to fit, given by --family", *sorted(idle - read))
-        rows = comparison_rows(sample, rivals, Request(modelling, device=device))
-        view = View([data_sentence(sample), *notes, Table.of("Families, best AIC first", rows)])
-        show(view, {**sample.counts(), "comparison": rows, "notes": notes}, as_json)
-        raise Exit(0 if rows[0]["status"] == "converged" else 1)
-    typed.need(plan.given, "a plan, given by --scheme or --n", "masked")
-    refuse_overwriting("--report", report, data)
-    if report is not None and report.suffix.lower() not in (".html", ".htm"):
-        warn(f"--report writes an HTML page, whatever the name {report.name} suggests. End the name in .html.")
-    simulates = goodness or not wanted[0].idle()
-    typed.need(simulates, "a bootstrap interval or --goodness", "resamples")
-    typed.idle(
-        wanted[1].idle() if methods.bayes else {"max_depth": "--bayes nuts", "warmup": "--bayes", "basis": "--bayes"}
-    )
-    random = simulates or methods.bayes in ("mh", "nuts") or "pivotal" in (methods.interval or ())
-    typed.need(random, "a bootstrap, pivotal intervals, --goodness or a sampler", "seed")
-    typed.need(plan.has_rule or estimate_rule == "glm", "a glm removal rule", "link")
-    extras = {
-        "--goodness": goodness,
-        "--compare": rivals,
-        "--fit-removals": estimate_rule,
-        "--report": report,
-        "--future": future,
-    }
-    for option, given in extras.items():
-        if given and sample.is_batch:
-            raise InputError(
-                f"{option} needs one sample, and {data} holds {len(sample.rows.time)}. Keep the rows of one."
-            )
-    stated = _stated_plan(plan, sample)
-    request = Request(modelling, fixed, target or (), level or 0.95, stated, seed, device, methods.bound)
-    fits = Fits(chosen, sample, wanted, request).run(sys.stderr.isatty())
+    rivals = [one for text in further.compare or () for one in rivals_named(text)]
+    if rivals and not family.given:
+        chosen = None
+        model_options = family.options(family.real)
+    else:
+        chosen, model_options = family.build()
+    modelling = Modelling(model_options, common or (), plan.conditions, plan.accelerate_at)
+    wanted = methods.build() if chosen else []
+    style = styling.style()
+    output.check(data, as_json)
+    ends = None if further.forecast is None else checked_ends(further.forecast, further.period)
+    reading = {"by": by, "inspected": plan.inspected, "causes": causes}
+    sample = file.read(data, chosen, plan.group_sizes, **reading, **modelling.columns(chosen))
+    _warn_of_idle_options(typed, wanted, methods, further, output, plan)
     if sample.is_batch:
-        _show_batch(fits, as_json)
-        return
+        _refuse_for_batch(typed, [*names_in(further, output)], data, sample)
 
-    predictions = _prediction_rows(fits[-1], future)
-    content, blocks = _content(fits, predictions, notes), list(fit_view(fits, predictions).blocks)
-    if goodness and fits[0].converged:
-        content["goodness"], assumption = goodness_rows(fits[0], methods.resamples, seed)
-        blocks += [Table.of("Tests of fit", content["goodness"]), *([assumption] if assumption else [])]
-    if rivals:
-        content["comparison"] = comparison_rows(
-            sample, list(dict.fromkeys([chosen, *rivals])), Request(modelling, device=device)
+    found = Findings(sample, [])
+    stated = None
+    if chosen is not None:
+        stated = _stated_plan(plan, sample)
+        options = FitOptions(
+            modelling=modelling,
+            fixed=assignments("--fix", fix),
+            targets=target or (),
+            level=level or 0.95,
+            plan=stated,
+            seed=seed,
+            device=device,
+            bound=methods.bound,
+            criteria=criterion or (),
         )
-        blocks.append(Table.of("Families, best AIC first, with no parameter fixed", content["comparison"]))
-    if estimate_rule is not None:
-        if stated is None and max(plan.group_sizes) > 1:
-            raise InputError("the removals of a test in groups need its plan. Add --scheme, or --n and --m.")
-        with fits[0].on_device():
-            rule = fit_removals(estimate_rule, fits[0].data, link=plan.link, plan=stated)
-        content["removals"], blocks = asdict(rule), [*blocks, *view_of(rule).blocks]
-    blocks = [block for i, block in enumerate(blocks) if block not in blocks[:i]]
-    show(View(blocks), content, as_json)
-    for message in content["warnings"]:
+        fits = Fits(chosen, sample, wanted, options)
+        plans = [plan.of_text("--censor", x, int(sample.rows.units)) for x in further.censor or ()]
+        drawn = censored_fits(chosen, sample, wanted, options, plans)
+        found = Findings(fits.data, fits.run(sys.stderr.isatty()))
+        if sample.is_batch:
+            _show_batch(found.fits, as_json)
+            return
+        found.censored = [CensoredSample(x, own.run()) for x, own in zip(plans, drawn, strict=True)]
+        _add_further(found, further, methods.resamples, ends)
+    if rivals:
+        by_name = {one.name: one for one in [*([chosen] if chosen else []), *rivals]}
+        found.families = list(by_name.values())
+        options = FitOptions(modelling, plan=stated, seed=seed, device=device)
+        found.comparison = comparison_rows(sample, found.families, options, methods.resamples)
+
+    content = _content(found)
+    view = fit_view(found)
+    if further.estimate_rule is not None and found.fits:
+        rule = _removal_rule(further.estimate_rule, found, plan, stated)
+        content["removals"] = asdict(rule)
+        view = View([*view.blocks, *view_of(rule).blocks])
+    if output.form is None or output.tables is not None:
+        show(view, content, as_json)
+    else:
+        print(formatted_tables(found, None, output.form, None, style), end="")
+    for message in found.warnings:
         warn(message)
-    if report is not None:
-        from jaxcens._report.pages import write_fit_report
-
-        write_fit_report(fits, View(blocks), report)
-    raise Exit(0 if fits[-1].converged else 1)
+    output.write(found, style)
+    has_answer = _last_asked(found).has_answer if found.fits else found.comparison[0]["estimates"]
+    raise Exit(0 if has_answer else 1)
 
 
-def _stated_plan(options: PlanOptions, sample: Observed) -> Plan | None:
+def _last_asked(found: Findings) -> Fitted:
+    return found.fits[-1]
+
+
+def _warn_of_idle_options(
+    typed: Typed,
+    wanted: Sequence[Method],
+    methods: MethodOptions,
+    further: FurtherOptions,
+    output: OutputOptions,
+    plan: PlanOptions,
+) -> None:
+    is_styled = output.form or output.tables or output.figures
+    typed.need(is_styled, "--format, --tables or --figures", "width", "digits", "symbol")
+    typed.need(further.forecast, "--forecast", "period")
+    if not wanted:
+        idle = {"fix", "target", "criterion", "level", *names_in(methods, plan, further)}
+        read = {"group_size", "accelerated", "condition", "accelerate_at", "inspected"}
+        idle -= {*read, "compare", "resamples"}
+        typed.need(False, "a family to fit, given by --family", *sorted(idle))
+        return
+    typed.need(plan.given, "a plan, given by --scheme or --n", "masked")
+    tests = further.goodness or further.compare
+    simulates = tests or any("resamples" in method.settings() for method in wanted)
+    typed.need(simulates, "a bootstrap interval or --goodness", "resamples")
+    engines = [method for method in wanted if method.uses_priors]
+    if engines:
+        typed.idle(
+            {x: y for x, y in engines[0].idle().items() if all(x in e.idle() for e in engines)}
+        )
+    else:
+        typed.idle({"max_depth": "--bayes nuts", "warmup": "--bayes", "basis": "--bayes"})
+    draws = any(method.reads_plan or "draws" in method.settings() for method in wanted)
+    is_random = simulates or draws or further.censor or further.forecast or methods.hyperprior
+    typed.need(is_random, "a bootstrap, pivotal intervals, --goodness or a sampler", "seed")
+    typed.need(plan.has_rule or further.estimate_rule == "glm", "a glm removal rule", "link")
+
+
+def _refuse_for_batch(typed: Typed, names: Sequence[str], data: str, sample: DataSet) -> None:
+    if given := [typed.flags[name] for name in names if name in typed.flags]:
+        raise InputError(
+            f"{given[0]} needs one sample, and {data} holds {len(sample.rows.time)}. "
+            "Keep the rows of one."
+        )
+
+
+def _stated_plan(options: PlanOptions, sample: DataSet) -> Plan | None:
     if not options.given:
         return None
     if options.adapt_at is not None and options.scheme is None and options.removals is None:
-        raise InputError("the data do not show the removals that were planned after --adapt-at. Add --scheme.")
-    one = sample.take(0) if sample.is_batch else sample
-    rows = one.rows if options.joint else one.groups()[0].rows
+        raise InputError(
+            "the data do not show the removals that were planned after --adapt-at. Add --scheme."
+        )
+    one = sample.first()
+    rows = one.rows if options.joint else one.strata()[0].rows
     timed = options.times or options.lost or options.run_until or options.min_failures
     ended_by_m = not timed and rows.duration not in (options.stop_at, options.deadline)
     return options.build(
-        n=int(rows.units) // options.group_sizes[0], **({"m": int(rows.failures)} if ended_by_m else {})
+        n=int(rows.units) // options.group_sizes[0],
+        **({"m": int(rows.failures)} if ended_by_m else {}),
     )
 
 
-def _prediction_rows(found: Fitted, future: tuple[int, int] | None) -> list[dict[str, Any]]:
-    """Bounds for a unit that was still running when the test ended, and for a failure in a new sample."""
-    survivors = "prediction" in getattr(found.method, "intervals", ())
-    if not found.converged or not (survivors or future):
-        return []
-    from jaxcens._fit.prediction import future_rows, survivor_rows
+def _add_further(found: Findings, further: FurtherOptions, resamples: int, ends: Any) -> None:
+    last = found.fits[-1]
+    if last.converged and "prediction" in last.method.intervals:
+        found.predictions += survivor_rows(last)
+    if last.converged and further.future:
+        found.predictions += future_rows(last, *further.future)
+    if found.lead.converged and further.percentiles:
+        found.percentiles = percentile_rows(found.lead)
+    if found.lead.converged and ends is not None:
+        found.forecast = forecast(found.lead, ends)
+    if found.fits[0].converged and further.goodness:
+        first = found.fits[0]
+        found.goodness, assumption = goodness_rows(first, resamples, first.context.seed)
+        found.notes += [assumption] if assumption else []
 
-    return (survivor_rows(found) if survivors else []) + (future_rows(found, *future) if future else [])
+
+def _removal_rule(name: str, found: Findings, options: PlanOptions, plan: Plan | None) -> Any:
+    if plan is None and max(options.group_sizes) > 1:
+        raise InputError(
+            "the removals of a test in groups need its plan. Add --scheme, or --n and --m."
+        )
+    with found.fits[0].on_device():
+        return fit_removals(name, found.data, link=options.link, plan=plan)
 
 
-def _content(fits: list[Fitted], predictions: list[dict[str, Any]], notes: list[str]) -> dict[str, Any]:
-    rows = [row for one in fits if one.converged for row in one.rows()] + predictions
-    messages = [message for one in fits for message in one.warnings]
-    if len(fits) > 1 and not fits[0].converged:
-        messages[0] = f"{fits[0].method.title} has no estimate ({fits[0].status})."
-    return {
-        "status": fits[-1].status,
-        "family": fits[0].structure.law.name,
-        **fits[0].data.counts(),
-        "log_likelihood": fits[0].log_likelihood,
-        "results": [
-            row | {"open": open_sides(row, fits[0].bound)} if row["procedure"] == "profile" else row for row in rows
+def _results(fits: Sequence[Fitted]) -> list[dict[str, Any]]:
+    rows = []
+    for one in fits:
+        for row in result_rows(one):
+            may_be_open = row["procedure"] in ("profile", "exact")
+            ends = {"open": open_sides(row, one.bound)} if may_be_open else {}
+            rows.append(row | ends | ({"method": one.method.label} if len(fits) > 1 else {}))
+    return rows
+
+
+def _content(found: Findings) -> dict[str, Any]:
+    """For ``--json``."""
+    fits = found.fits
+    content: dict[str, Any] = {**found.data.counts(), "units": found.data.kinds()}
+    if fits:
+        content = {
+            "status": fits[-1].status,
+            "family": fits[0].structure.family.name,
+            **content,
+            "log_likelihood": fits[0].log_likelihood,
+            "results": _results(fits) + found.predictions,
+            **({} if any(one.converged for one in fits) else {"bounds": fits[0].bounds}),
+            "diagnostics": {name: x for one in fits for name, x in one.diagnostics.items()},
+            "warnings": found.warnings,
+        }
+    further = {
+        "left_out": fits and fits[0].left_out,
+        "percentiles": found.percentiles,
+        "forecast": found.forecast and found.forecast.rows,
+        "goodness": found.goodness,
+        "comparison": found.comparison,
+        "censored": [
+            {"plan": plan.settings(), "sample": own[0].data.columns(), "results": _results(own)}
+            for plan, own in found.censored
         ],
-        **({} if rows else {"bounds": fits[0].bounds}),
-        "diagnostics": {name: value for one in fits for name, value in one.diagnostics.items()},
-        "warnings": list(dict.fromkeys(messages)),
-        "notes": notes + [text for one in fits for text in one.notes],
     }
+    notes = [*found.data.notes, *(text for one in fits for text in one.notes)]
+    return content | {key: value for key, value in further.items() if value} | {"notes": notes}
 
 
 def _show_batch(fits: list[Fitted], as_json: bool) -> None:
     """Each number in the JSON is a list over the replications."""
-    results = [row for one in fits for row in one.rows()]
-    content = {"status": fits[-1].status, "log_likelihood": fits[0].log_likelihood, "results": results}
-    show(fit_view(fits), content, as_json)
+    content = {
+        "status": fits[-1].status,
+        "log_likelihood": fits[0].log_likelihood,
+        "results": [row for one in fits for row in one.rows()],
+    }
+    show(batch_view(fits), content, as_json)

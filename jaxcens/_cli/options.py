@@ -1,4 +1,7 @@
-"""Options that several commands share. Each group is a dataclass, whose fields become options of the command."""
+"""Options that several commands share.
+
+Each group is a dataclass, whose fields become options of the command.
+"""
 
 import inspect
 import re
@@ -12,23 +15,34 @@ from typer import Argument, Context, Option
 
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._cli.typed import Typed
-from jaxcens._families.catalogue import LAWS
-from jaxcens._families.law import Law
+from jaxcens._families.catalogue import FAMILIES
+from jaxcens._families.custom.stated import FORMULA_KEYS
+from jaxcens._families.family import Family
 from jaxcens._files.data import read
 from jaxcens._files.datasets import data_credits, data_path
-from jaxcens._models.observations import Observed
-from jaxcens._models.options import ModelOptions, stated_family
-from jaxcens._models.truth import Truth
+from jaxcens._files.layouts.catalogue import LAYOUTS
+from jaxcens._models.dataset import DataSet
+from jaxcens._models.model import Model
+from jaxcens._models.options import ModelOptions, family_and_real
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 Device = Annotated[str, Option(help="auto, cpu or gpu.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
-Data = Annotated[str, Argument(metavar="DATA", help="A CSV, text or Excel file, or the name of a bundled data set.")]
+Data = Annotated[
+    str,
+    Argument(metavar="DATA", help="A CSV, text or Excel file, or the name of a bundled data set."),
+]
 GroupSize = Annotated[int, Option(help="Units in a group, which leaves at its first failure.")]
 Link = Annotated[str, Option(help="The link of a glm rule: logit, probit or cloglog.")]
-Causes = Annotated[list[str] | None, Option("--causes", metavar="LABELS", help="Competing risks, as in wear,shock.")]
-Params = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A parameter's true value.")]
+Causes = Annotated[
+    list[str] | None,
+    Option("--causes", metavar="LABELS", help="Competing risks, as in wear,shock."),
+]
+Params = Annotated[
+    list[str] | None,
+    Option("--param", metavar="NAME=VALUE", help="A true value, as in shape=2 or B10=900."),
+]
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -38,20 +52,34 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """
     own = inspect.signature(command).parameters.values()
     kinds = {one.name: one.annotation for one in own}
-    groups = {one.name: inspect.signature(kinds[one.name]).parameters for one in own if is_dataclass(one.annotation)}
+    groups = {
+        one.name: inspect.signature(kinds[one.name]).parameters
+        for one in own
+        if is_dataclass(one.annotation)
+    }
 
     @wraps(command)
     def call(**given: Any) -> None:
-        built = {name: kinds[name](**{key: given.pop(key) for key in fields}) for name, fields in groups.items()}
+        built = {
+            name: kinds[name](**{key: given.pop(key) for key in fields})
+            for name, fields in groups.items()
+        }
         if "typed" in given:
             given["typed"] = Typed(given["typed"])
         command(**given, **built)
 
-    flat = [field for one in own for field in (groups[one.name].values() if one.name in groups else [one])]
+    flat = [
+        field
+        for one in own
+        for field in (groups[one.name].values() if one.name in groups else [one])
+    ]
     flat = [one.replace(annotation=Context) if one.name == "typed" else one for one in flat]
     signature = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in flat])
-    call.__dict__["__signature__"], call.__annotations__ = signature, {one.name: one.annotation for one in flat}
-    call.__dict__["titles"] = {key: kinds[name].TITLE for name, fields in groups.items() for key in fields}
+    call.__dict__["__signature__"] = signature
+    call.__annotations__ = {one.name: one.annotation for one in flat}
+    call.__dict__["titles"] = {
+        key: kinds[name].TITLE for name, fields in groups.items() for key in fields
+    }
     return call
 
 
@@ -65,9 +93,14 @@ def assignments(option: str, texts: list[str] | None, numeric: bool = True) -> d
     for text in texts or ():
         name, mark, value = (part.strip() for part in text.partition("="))
         if not (name and mark and value) or name in found:
-            raise InputError(f"cannot use {option} {quoted(text)}. Write {option} NAME=VALUE, once for each name.")
+            raise InputError(
+                f"cannot use {option} {quoted(text)}. "
+                f"Write {option} NAME=VALUE, once for each name."
+            )
         found[name] = (
-            float(value) if numeric and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value) else value
+            float(value)
+            if numeric and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value)
+            else value
         )
     return found
 
@@ -76,28 +109,53 @@ def assignments(option: str, texts: list[str] | None, numeric: bool = True) -> d
 class FamilyOptions:
     TITLE = "The family and the model"
 
-    family: Annotated[str | None, Option(help=f"One of: {', '.join(LAWS)}.")] = None
-    survival: Annotated[str | None, Option(metavar="FORMULA", help="A family by its survival function of t.")] = None
-    cdf: Annotated[str | None, Option(metavar="FORMULA", help="A family by its distribution function.")] = None
-    cumulative_hazard: Annotated[str | None, Option(metavar="FORMULA", help="A family by its cumulative hazard.")] = (
-        None
-    )
-    real: Annotated[list[str] | None, Option(metavar="NAME", help="A formula's parameter of either sign.")] = None
-    unit: Annotated[list[str] | None, Option(metavar="NAME", help="A formula's parameter between 0 and 1.")] = None
-    support: Annotated[tuple[float, float] | None, Option(metavar="LOW HIGH", help="A formula's range of t.")] = None
+    family: Annotated[
+        str | None,
+        Option(help=f"One of: {', '.join(FAMILIES)}. Or by label: wear=weibull,shock=lognormal."),
+    ] = None
+    survival: Annotated[
+        str | None, Option(metavar="FORMULA", help="A family by its survival function of t.")
+    ] = None
+    cdf: Annotated[
+        str | None, Option(metavar="FORMULA", help="A family by its distribution function.")
+    ] = None
+    cumulative_hazard: Annotated[
+        str | None, Option(metavar="FORMULA", help="A family by its cumulative hazard.")
+    ] = None
+    real: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A formula's parameter of either sign.")
+    ] = None
+    unit: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A formula's parameter between 0 and 1.")
+    ] = None
+    nonnegative: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A formula's parameter that may be 0.")
+    ] = None
+    support: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="A formula's range of t.")
+    ] = None
     proportional_hazards: Annotated[
         bool, Option("--proportional-hazards", help="Multiply the hazard by a parameter theta.")
     ] = False
-    threshold: Annotated[bool, Option("--threshold", help="Add a parameter threshold, before which nothing fails.")] = (
-        False
-    )
+    threshold: Annotated[
+        bool, Option("--threshold", help="Add a parameter threshold, before which nothing fails.")
+    ] = False
     stress: Annotated[
-        list[str] | None, Option(metavar="RELATION", help="arrhenius(NAME), power(NAME) or linear(NAME).")
+        list[str] | None,
+        Option(
+            metavar="RELATION",
+            help="arrhenius, eyring, power, linear or factor, as in power(volts).",
+        ),
     ] = None
-    use: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A condition's value in use.")] = None
-    acts_on: Annotated[str | None, Option(help="Whether a stress acts on time or on the hazard.")] = None
+    use: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A condition's value in use.")
+    ] = None
+    acts_on: Annotated[
+        str | None, Option(help="Whether a stress acts on time or on the hazard.")
+    ] = None
     depends: Annotated[
-        list[str] | None, Option(metavar="NAME=FORMULA", help="A parameter as a formula of conditions.")
+        list[str] | None,
+        Option(metavar="NAME=FORMULA", help="A parameter as a formula of conditions."),
     ] = None
 
     @property
@@ -115,38 +173,72 @@ class FamilyOptions:
         )
 
     def options(self, real: Any) -> ModelOptions:
-        use, depends = assignments("--use", self.use), assignments("--depends", self.depends, False)
-        return ModelOptions(self.stress or (), use, self.acts_on, self.threshold, depends, real or ())
+        use = assignments("--use", self.use)
+        depends = assignments("--depends", self.depends, False)
+        return ModelOptions(
+            self.stress or (), use, self.acts_on, self.threshold, depends, real or ()
+        )
 
-    def build(self) -> tuple[Law, ModelOptions]:
+    def build(self) -> tuple[Family, ModelOptions]:
         if not self.given:
-            raise InputError("no family is given. Name one with --family, or state one with --survival.")
-        formula = {
-            key: getattr(self, key) for key in ("survival", "cdf", "cumulative_hazard", "real", "unit", "support")
-        }
-        law, real = stated_family(self.family, self.proportional_hazards, self.options(()).depends, **formula)
-        return law, self.options(real)
+            raise InputError(
+                "no family is given. Name one with --family, or state one with --survival."
+            )
+        formula = {key: getattr(self, key) for key in FORMULA_KEYS}
+        named: Any = self.family
+        if named and "=" in named:
+            named = assignments("--family", named.split(","), False)
+        family, real = family_and_real(
+            named, self.proportional_hazards, self.options(()).depends, **formula
+        )
+        return family, self.options(real)
 
-    def model(self, params: list[str] | None, fixed: list[str] | None = None, causes: list[str] | None = None) -> Truth:
-        (law, options), labels = self.build(), [one.strip() for text in causes or () for one in text.split(",")]
+    def model_of(self, params: dict[str, Any]) -> Model:
+        family, options = self.build()
+        return Model.stated(family, params, **vars(options))
+
+    def model(
+        self,
+        params: list[str] | None,
+        fixed: list[str] | None = None,
+        causes: list[str] | None = None,
+    ) -> Model:
+        family, options = self.build()
+        labels = [one.strip() for text in causes or () for one in text.split(",")]
         with place("--param"):
-            return Truth.stated(law, assignments("--param", params), fixed or (), labels, **vars(options))
+            return Model.stated(
+                family, assignments("--param", params), fixed or (), labels, **vars(options)
+            )
 
 
 @dataclass
 class FileOptions:
     TITLE = "Reading the data"
 
-    column: Annotated[list[str] | None, Option(metavar="ROLE=NAME", help="Say which column has a role.")] = None
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=NAME", help="Say which column has a role.")
+    ] = None
+    layout: Annotated[
+        str | None, Option(metavar="NAME", help=f"What a row means: {', '.join(LAYOUTS)}.")
+    ] = None
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="The end of watching, for units with no end date.")
+    ] = None
     ignore: Annotated[list[str] | None, Option(metavar="NAME", help="Pass over a column.")] = None
     decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark, . or ,")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
     encoding: Annotated[str | None, Option(help="The file's encoding, such as cp1251.")] = None
-    drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows that lack a value.")] = False
-    failed: Annotated[list[str] | None, Option(metavar="VALUE", help="A status that marks a failure.")] = None
+    drop_missing: Annotated[
+        bool, Option("--drop-missing", help="Leave out rows that lack a value.")
+    ] = False
+    failed: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="A status that marks a failure.")
+    ] = None
 
-    def read(self, data: str, law: Law | None, group_sizes: list[int], **model: Any) -> Observed:
+    def read(
+        self, data: str, family: Family | None, group_sizes: list[int], **model: Any
+    ) -> DataSet:
         path = data_path(data) if data in data_credits() and not Path(data).exists() else data
-        options = {key: getattr(self, key) for key in ("decimal", "sheet", "encoding", "drop_missing", "failed")}
-        named = assignments("--column", self.column, False)
-        return read(path, law, group_size=group_sizes, columns=named, ignore=self.ignore or (), **options, **model)
+        options = vars(self) | model
+        named = assignments("--column", options.pop("column"), False)
+        return read(path, family, group_size=group_sizes, columns=named, **options)

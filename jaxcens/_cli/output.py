@@ -4,13 +4,15 @@ import json
 import math
 from typing import Any
 
-from jaxcens._base.view import View
+from jaxcens._base.view import Measured, View
 
 
 def _portable(value: Any) -> Any:
     """JSON has no NaN or infinity, so a number that does not exist is null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, Measured):
+        value = value._asdict()
     if isinstance(value, dict):
         return {key: _portable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

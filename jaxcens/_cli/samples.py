@@ -26,19 +26,30 @@ from jaxcens._cli.options import (
 from jaxcens._cli.output import show, show_json
 from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._cli.typed import Typed, names_in
-from jaxcens._design.order_intervals import KINDS, prediction_interval, quantile_interval, tolerance_bound
+from jaxcens._design.order_intervals import (
+    KINDS,
+    prediction_interval,
+    quantile_interval,
+    tolerance_bound,
+)
 from jaxcens._files.datasets import data_credits, data_path
 from jaxcens._fit.simulate import simulate as simulate_samples
-from jaxcens._report.fit_tables import data_sentence
+from jaxcens._report.fit.summary import data_sentence
 
 
 @with_groups
 def quantile(
     data: Data,
     file: FileOptions,
-    p: Annotated[float | None, Option("--p", help="The quantile's probability; 0.5 for the median.")] = None,
-    prediction: Annotated[bool, Option("--prediction", help="Bound one new unit's lifetime instead.")] = False,
-    content: Annotated[float | None, Option(help="Give a tolerance bound for this share of units instead.")] = None,
+    p: Annotated[
+        float | None, Option("--p", help="The quantile's probability; 0.5 for the median.")
+    ] = None,
+    prediction: Annotated[
+        bool, Option("--prediction", help="Bound one new unit's lifetime instead.")
+    ] = False,
+    content: Annotated[
+        float | None, Option(help="Give a tolerance bound for this share of units instead.")
+    ] = None,
     level: Annotated[float, Option(help="The least level to reach.")] = 0.95,
     kind: Annotated[str | None, Option(help=f"One of: {', '.join(KINDS)}.")] = None,
     group_size: GroupSize = 1,
@@ -46,7 +57,9 @@ def quantile(
 ) -> None:
     """A distribution-free interval, with its exact level."""
     if (p is not None) + prediction + (content is not None) != 1:
-        raise InputError("give exactly one of --p, --prediction and --content. For the median, --p 0.5.")
+        raise InputError(
+            "give exactly one of --p, --prediction and --content. For the median, --p 0.5."
+        )
     sample = file.read(data, None, [group_size])
     if content is not None:
         found = tolerance_bound(sample, content, level=level, kind=kind or "lower")
@@ -69,8 +82,12 @@ def simulate(
     ] = None,
     params: Params = None,
     causes: Causes = None,
-    replications: Annotated[int | None, Option(help="Write this many samples, with a replication column.")] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
+    replications: Annotated[
+        int | None, Option(help="Write this many samples, with a replication column.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write here, and not to standard output.")
+    ] = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -91,10 +108,13 @@ def simulate(
         refuse_overwriting("--out", out, data)
         complete = file.read(data, None, [1])
         note(" ".join([data_sentence(complete.one()), *complete.notes]))
-        stated = plan.build(n=int(complete.groups()[0].rows.units) // max(plan.group_sizes[0], 1))
+        stated = plan.build(n=int(complete.strata()[0].rows.units) // max(plan.group_sizes[0], 1))
         samples = simulate_samples(complete, stated, replications, seed)
     columns = samples.columns()
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True))
+    rows = (
+        dict(zip(columns, row, strict=True))
+        for row in zip(*(c.tolist() for c in columns.values()), strict=True)
+    )
     if out is not None:
         write_atomically(out, csv_text(list(columns), rows))
     if as_json:
@@ -103,7 +123,11 @@ def simulate(
         sys.stdout.write(csv_text(list(columns), rows))
 
 
-def data(name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this data set as CSV.")] = None) -> None:
+def data(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Print this data set as CSV.")
+    ] = None,
+) -> None:
     """List the bundled data sets with their credits, or print one."""
     if name is None:
         print(View([f"{key}: {credit}" for key, credit in data_credits().items()]).text())

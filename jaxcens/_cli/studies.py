@@ -9,92 +9,133 @@ from typer import Argument, Exit, Option
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._base.progress import note
-from jaxcens._cli.options import Device, Json, Quiet
+from jaxcens._cli.options import Device, Json, Quiet, with_groups
 from jaxcens._cli.output import show
+from jaxcens._cli.table_options import StyleOptions
 from jaxcens._files.datasets import example_studies
 from jaxcens._files.study_file import read_study
-from jaxcens._report.formats import formatted
-from jaxcens._report.paper import paper_table
-from jaxcens._report.study_tables import study_view
+from jaxcens._report.study.summary import study_view
+from jaxcens._report.study.tables import paper_table
+from jaxcens._report.tables.formats import formatted
 from jaxcens._study.result import Results, load_run
-from jaxcens._study.study import Interrupted
+from jaxcens._study.run import Interrupted, RunOptions, run_study
 
 
 def _show(result: Results, as_json: bool) -> None:
     about = {"partial": result.partial, "device": result.device, "notes": result.notes}
-    show(study_view(result), {**about, "summary": result.rows(), "failures": list(result.failure_rows())}, as_json)
+    show(
+        study_view(result),
+        {**about, "summary": result.rows(), "failures": list(result.failure_rows())},
+        as_json,
+    )
 
 
 def run(
     study: Annotated[Path, Argument(metavar="STUDY", help="The study file.")],
-    out: Annotated[Path | None, Option(metavar="DIR", help="The run folder. Without it, nothing is saved.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The run folder. Without it, nothing is saved.")
+    ] = None,
     replications: Annotated[int | None, Option(help="In place of the study file's.")] = None,
     seed: Annotated[int | None, Option(help="In place of the study file's.")] = None,
-    mcse: Annotated[float | None, Option(help="Stop a setting once its Monte Carlo errors are below this.")] = None,
-    keep: Annotated[bool, Option("--keep", help="Keep each replication's results, as Parquet.")] = False,
+    mcse: Annotated[
+        float | None, Option(help="Stop a setting once its Monte Carlo errors are below this.")
+    ] = None,
+    keep: Annotated[
+        bool, Option("--keep", help="Keep each replication's results, as Parquet.")
+    ] = False,
     chunk_size: Annotated[int | None, Option(help="Replications between checkpoints.")] = None,
     precision: Annotated[str, Option(help="float64 or float32.")] = "float64",
     device: Device = "auto",
-    cores: Annotated[int | None, Option(help="Chunks to run at a time on a CPU; one per core unless given.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the chunks to this Dask scheduler.")] = None,
+    cores: Annotated[
+        int | None, Option(help="Chunks to run at a time on a CPU; one per core unless given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Send the chunks to this Dask scheduler.")
+    ] = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Run a study, or go on with the one in DIR."""
     if keep and out is None:
         raise InputError("--keep needs a folder to keep the replications in. Add --out DIR.")
+    options = RunOptions(
+        replications=replications,
+        seed=seed,
+        out=out,
+        mcse=mcse,
+        keep=keep,
+        precision=precision,
+        chunk_size=chunk_size,
+        device=device,
+        cores=cores,
+        scheduler=scheduler,
+        progress=not quiet,
+    )
     try:
-        result = read_study(study).run(
-            replications,
-            seed=seed,
-            out=out,
-            mcse=mcse,
-            keep=keep,
-            precision=precision,
-            chunk_size=chunk_size,
-            device=device,
-            cores=cores,
-            scheduler=scheduler,
-            progress=not quiet,
-        )
+        result = run_study(read_study(study), options)
     except Interrupted as stop:
         _show(stop.result, as_json)
-        note("Interrupted: these results are partial." + " The same command goes on from here." * (out is not None))
+        note(
+            "Interrupted: these results are partial."
+            + (" The same command goes on from here." if out is not None else "")
+        )
         raise Exit(130) from None
     _show(result, as_json)
 
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")], as_json: Json = False) -> None:
+@with_groups
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")],
+    styling: StyleOptions,
+    as_json: Json = False,
+) -> None:
     """Write report.html, LaTeX tables and vector figures from a finished or partial run."""
     result = load_run(folder)
 
-    from jaxcens._report.pages import write_study_report
+    from jaxcens._report.study.page import write_study_report
 
-    page = write_study_report(result, folder)
+    page = write_study_report(result, folder, styling.style())
     _show(result, as_json)
     note(f"Wrote {page}, with tables.tex and figures beside it.")
 
 
+@with_groups
 def table(
     folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")],
+    styling: StyleOptions,
     rows: Annotated[
-        list[str] | None, Option(metavar="FACTORS", help="Down the side: n,m,T,scheme unless given.")
+        list[str] | None,
+        Option(metavar="FACTORS", help="Down the side: n,m,T,scheme unless given."),
     ] = None,
     columns: Annotated[
         list[str] | None, Option(metavar="FACTORS", help="Across: method,procedure unless given.")
     ] = None,
-    measure: Annotated[list[str] | None, Option(metavar="MEASURES", help="bias,mse unless given.")] = None,
-    target: Annotated[list[str] | None, Option(metavar="TARGETS", help="All of them unless given.")] = None,
+    measure: Annotated[
+        list[str] | None, Option(metavar="MEASURES", help="bias,mse unless given.")
+    ] = None,
+    target: Annotated[
+        list[str] | None, Option(metavar="TARGETS", help="All unless given; or criteria.")
+    ] = None,
     form: Annotated[str | None, Option("--format", help="latex, markdown, csv or xlsx.")] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write here, and not to standard output.")
+    ] = None,
+    caption: Annotated[str | None, Option(help="Your own. Dollar signs enclose maths.")] = None,
+    label: Annotated[str | None, Option(help="The LaTeX label.")] = None,
 ) -> None:
     """One table of a run, laid out as a paper prints it."""
-    if out is not None and out.parent.resolve() == folder.resolve() and out.name in ("summary.csv", "failures.csv"):
+    if (
+        out is not None
+        and out.parent.resolve() == folder.resolve()
+        and out.name in ("summary.csv", "failures.csv")
+    ):
         raise InputError(f"--out would overwrite the run's own {out.name}. Name another file.")
     if form == "xlsx" and out is None and sys.stdout.isatty():
         raise InputError("a workbook is no text to show. Add --out FILE.xlsx.")
     result = load_run(folder)
-    content = formatted(paper_table(result, rows, columns, measure, target), form, out)
+    style = styling.style(caption, label)
+    laid_out = paper_table(result, rows, columns, measure, target, style.symbols)
+    content = formatted([laid_out], form, out, style)
     if out is None and isinstance(content, bytes):
         sys.stdout.buffer.write(content)
     elif out is None:
@@ -106,7 +147,9 @@ def table(
 
 
 def new(
-    kind: Annotated[str | None, Argument(metavar="[KIND]", help="Without one, the kinds are listed.")] = None,
+    kind: Annotated[
+        str | None, Argument(metavar="[KIND]", help="Without one, the kinds are listed.")
+    ] = None,
 ) -> None:
     """Print a commented study file that runs as it is."""
     studies = example_studies()

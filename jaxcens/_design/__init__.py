@@ -1,1 +1,1 @@
-"""Planning a test: a plan's properties, distribution-free intervals, and the search for the best scheme."""
+"""A plan's properties, distribution-free intervals, and the search for the best scheme."""

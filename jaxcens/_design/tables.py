@@ -7,91 +7,156 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base.view import LEGEND, Measured, Table, View
-from jaxcens._plans.scheme import scheme_text
+from jaxcens._plans.stated.scheme import scheme_text
 
 DURATION_QUANTILES = (0.05, 0.5, 0.95)
 
 
-def description_view(found: Any, targets: Sequence[str] = ()) -> View:
-    def numbers(name: str) -> list[Any]:
-        return list(map(Measured, np.ravel(getattr(found, name)).tolist(), np.ravel(found.mcse(name)).tolist()))
+_FEW_STAGES = 20
 
-    def asked(method: Any, argument: Any) -> Measured:
-        return Measured(method(argument), method(argument, mcse=True))
 
-    test = [["expected duration", *numbers("duration")], ["duration / complete test (REET)", *numbers("reet")]]
-    test += [[f"duration, quantile {p:g}", asked(found.duration_quantile, p)] for p in DURATION_QUANTILES]
-    test += [["expected failures", *numbers("failures")]]
-    test += [
-        [f"variance of {target}", asked(found.variance, target)]
-        for target in dict.fromkeys((*found.parameters, *targets))
+def _numbers(found: Any, name: str) -> list[Measured]:
+    values = np.ravel(getattr(found, name)).tolist()
+    return list(map(Measured, values, np.ravel(found.mcse(name)).tolist()))
+
+
+def _test_table(found: Any) -> Table:
+    rows: list[list[Any]] = [
+        ["expected duration", *_numbers(found, "duration")],
+        ["duration / complete test (REET)", *_numbers(found, "reet")],
     ]
-    size, stages = len(found.parameters), {}
-    if "means" in found.quantities:
-        numbered = list(range(1, len(found.means) + 1))
-        stages = {"failure": numbered, "removed": numbers("mean_scheme"), "mean": numbers("means")}
+    for p in DURATION_QUANTILES:
+        quantile = Measured(found.duration_quantile(p), found.duration_quantile(p, mcse=True))
+        rows.append([f"duration, quantile {p:g}", quantile])
+    rows.append(["expected failures", *_numbers(found, "failures")])
+    for arm in found.arms if len(found.arms) > 1 else ():
+        rows.append([f"expected failures in {arm['arm']}", float(f"{arm['failures']:.4g}")])
+    return Table("The test", ["quantity", "value"], rows)
+
+
+def _precision_table(found: Any, targets: Sequence[str], level: float, bound: str | None) -> Table:
+    records = []
+    for target in dict.fromkeys((*found.parameters, *targets)):
+        _, *numbers = found.precision(target, level, bound).items()
+        record = {"target": target} | {key: float(f"{x:.5g}") for key, x in numbers}
+        record["variance"] = Measured(found.variance(target), found.variance(target, mcse=True))
+        records.append(record)
+    note = f"The limits are the {100 * level:g}% log_wald limits to expect in a large sample."
+    return Table.of("Precision", records, 1, note)
+
+
+def _stage_blocks(found: Any) -> list[str | Table]:
+    columns: dict[str, Any] = {
+        "failure": range(1, len(found.means) + 1),
+        "removed": _numbers(found, "mean_scheme"),
+        "mean": _numbers(found, "means"),
+    }
     if "covariance" in found.quantities:
-        stages["variance"] = list(map(Measured, *(part.tolist() for part in found.spreads())))
-    entries = numbers("information")
-    information = [[name, *entries[i * size : (i + 1) * size]] for i, name in enumerate(found.parameters)]
-    how = "Exact, by quadrature." if found.exact else f"From {found.replications:,} simulated tests. {LEGEND}"
-    blocks: list[str | Table] = [
-        f"{found.model} under {found.plan}.",
-        how,
-        Table("The test", ["quantity", "value"], test),
-    ]
-    blocks += [Table("Expected information", ["parameter", *found.parameters], information)] if size else []
-    blocks += [Table("Failure times", list(stages), list(zip(*stages.values(), strict=True)))] if stages else []
-    if counts := [{key: value for key, value in row.items() if value != ""} for row in found.timetable]:
+        columns["variance"] = list(map(Measured, *(part.tolist() for part in found.spreads())))
+    rows = list(zip(*columns.values(), strict=True))
+    is_heavy = any(math.isinf(cell.value) for row in rows for cell in row[2:])
+    note = "A moment shown as inf does not exist: the tail is too heavy." if is_heavy else ""
+    return [Table("Failure times", list(columns), rows, 1, note)]
+
+
+def description_view(
+    found: Any,
+    targets: Sequence[str] = (),
+    level: float = 0.95,
+    bound: str | None = None,
+    every_stage: bool = False,
+) -> View:
+    how = "The values are exact, by quadrature."
+    if not found.exact:
+        how = f"The values are from {found.replications:,} simulated tests. {LEGEND}"
+    blocks: list[str | Table] = [found.in_words, how, _test_table(found)]
+    if size := len(found.parameters):
+        entries = _numbers(found, "information")
+        rows = [[x, *entries[i * size : (i + 1) * size]] for i, x in enumerate(found.parameters)]
+        blocks.append(_precision_table(found, targets, level, bound))
+        blocks.append(Table("Expected Fisher information", ["parameter", *found.parameters], rows))
+    if "means" in found.quantities and (every_stage or len(found.means) <= _FEW_STAGES):
+        blocks += _stage_blocks(found)
+    elif "means" in found.quantities:
+        blocks.append("The expected failure times are in means, and --stages lists them.")
+    if counts := [{key: x for key, x in row.items() if x != ""} for row in found.timetable]:
         blocks.append(Table.of("Expected counts", counts))
     if size and np.isnan(found.information).all():
-        blocks.append("A free threshold has no Fisher information. Fix it, or run a study to see the errors.")
-    if any(math.isinf(cell.value) for column in list(stages.values())[2:] for cell in column):
-        blocks.append("A moment shown as inf does not exist: the tail is too heavy.")
+        blocks.append(
+            "A free threshold has no Fisher information. Fix it, or run a study to see the errors."
+        )
     return View(blocks)
 
 
 def design_view(found: Any) -> View:
     def rows(choices: dict[str, Any]) -> list[list[Any]]:
-        return [[name, scheme_text(one.scheme), one.value, round(one.efficiency, 4)] for name, one in choices.items()]
+        return [
+            [name, scheme_text(one.scheme), one.value, round(one.efficiency, 4)]
+            for name, one in choices.items()
+        ]
 
-    count = f"{found.schemes:,}" if found.schemes < 10**15 else f"about 1e{math.log10(found.schemes):.0f}"
+    count = (
+        f"{found.schemes:,}"
+        if found.schemes < 10**15
+        else f"about 1e{math.log10(found.schemes):.0f}"
+    )
     if found.exhaustive:
         how = f"All {count} schemes were tried; {found.feasible:,} are feasible."
     else:
         how = f"{found.evaluated:,} of {count} schemes were tried. The result is not proved best."
     columns = ["scheme", "value", "efficiency"]
     blocks: list[str | Table] = [
-        f"Criterion {found.criterion}, n = {found.n}{f', m = {found.m}' * (not found.by_clock)}.",
+        f"Criterion {found.criterion}, n = "
+        f"{found.n}{'' if found.by_clock else f', m = {found.m}'}.",
         how,
     ]
     plain = "Type-I" if found.by_clock else "Type-II"
-    blocks += ["A scheme lists the units withdrawn at each time; the last time takes the rest."] * found.by_clock
+    if found.by_clock:
+        blocks.append(
+            "A scheme lists the units withdrawn at each time; the last time takes the rest."
+        )
     named = rows({"best": found.best, "worst": found.worst, plain: found.type2})
     blocks.append(Table("Schemes", ["choice", *columns], named, 2))
     if math.isnan(found.type2.value):
         blocks.append(f"{plain} censoring is not feasible.")
     ranked = rows({str(rank): one for rank, one in enumerate(found.near_best, 1)})
-    return View(blocks + [Table("The best few", ["rank", *columns], ranked, 2)] * (len(ranked) > 1))
+    return View(
+        blocks + ([Table("The best few", ["rank", *columns], ranked, 2)] if len(ranked) > 1 else [])
+    )
 
 
 def timing_view(found: Any) -> View:
     def words(time: Any) -> str:
         return ", ".join(f"{x:.5g}" for x in np.atleast_1d(time))
 
-    key, scheme = found.key, found.scheme and f", with the scheme {scheme_text(found.scheme)}"
+    key = found.key
+    scheme = found.scheme and f", with the scheme {scheme_text(found.scheme)}"
     if found.limit is None:
         verdict = f"The best {key} found: {words(found.best)}{scheme or ''}."
     elif math.isnan(found.limit):
         verdict = f"The criterion does not depend on {key}. Choose it by the duration."
     else:
-        verdict = f"No {key} is best: the criterion only improves toward {found.limit:g}{scheme or ''}. "
+        verdict = (
+            f"No {key} is best: the criterion only improves toward {found.limit:g}{scheme or ''}. "
+        )
         verdict += "Weigh it against the duration, or set max_duration."
-    rows = [
-        {key: words(one.time), "value": one.value, "duration": one.duration}
-        | ({"scheme": scheme_text(one.scheme or ())} if len({x.scheme for x in found.trade} - {None}) > 1 else {})
-        | ({} if all(x.feasible for x in found.trade) else {"feasible": "yes" if one.feasible else "no"})
-        for one in found.trade
-    ]
-    result = f"At that time, {found.criterion} is {found.value:.7g}, and the expected duration {found.duration:.7g}."
-    return View([verdict, result, "The search over times is local, so it proves nothing.", Table.of("The trade", rows)])
+    rows = []
+    for one in found.trade:
+        row = {key: words(one.time), "value": one.value, "duration": one.duration}
+        if len({other.scheme for other in found.trade} - {None}) > 1:
+            row["scheme"] = scheme_text(one.scheme or ())
+        if not all(other.feasible for other in found.trade):
+            row["feasible"] = "yes" if one.feasible else "no"
+        rows.append(row)
+    result = (
+        f"At that time, {found.criterion} is {found.value:.7g}, and the expected duration "
+        f"{found.duration:.7g}."
+    )
+    return View(
+        [
+            verdict,
+            result,
+            "The search over times is local, so it proves nothing.",
+            Table.of("The trade", rows),
+        ]
+    )

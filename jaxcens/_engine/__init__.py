@@ -1,1 +1,1 @@
-"""Compiling, caching, batching and devices, for any pure function. Nothing here knows statistics."""
+"""Compiling, caching and batching any pure function. Nothing here knows statistics."""

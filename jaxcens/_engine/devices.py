@@ -2,27 +2,42 @@
 
 import os
 import shutil
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jaxcens._base import checks
-from jaxcens._base.deferred import jax
 from jaxcens._base.errors import InputError, warn
+from jaxcens._base.lazy import jax
 
 KINDS = ("auto", "cpu", "gpu")
-_INSTALL = 'On a machine with an NVIDIA card, install the GPU build: pip install "jax[cuda13]", or "jax[cuda12]".'
+_INSTALL = (
+    "On a machine with an NVIDIA card, install the GPU build: "
+    'pip install "jax[cuda13]", or "jax[cuda12]".'
+)
+_SIMULATED_MEMORY = 2**28
+"""The share of each of several CPU devices, which report no memory of their own."""
 
 
-class Described(NamedTuple):
-    """As much of a device as sizing needs, for one that is on another machine or does not exist."""
+class Hardware(NamedTuple):
+    """What the sizes of batches depend on. It can describe another machine, or a card not owned."""
 
-    platform: str
+    is_accelerator: bool
+    """Whether it wants few, wide calls. Several CPU devices stand in for several cards."""
     memory: int
+    """Of one device, in bytes."""
+    devices: int = 1
 
     @classmethod
-    def of(cls, device: Any) -> "Described":
-        if isinstance(device, Described):
-            return device
-        return cls(device.platform, (device.memory_stats() or {}).get("bytes_limit", 2**32))
+    def of(cls, devices: Sequence[Any]) -> "Hardware":
+        first = devices[0]
+        memory = (first.memory_stats() or {}).get("bytes_limit", _SIMULATED_MEMORY)
+        return cls(first.platform != "cpu" or len(devices) > 1, memory, len(devices))
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def has_nvidia_card() -> bool:
@@ -30,7 +45,7 @@ def has_nvidia_card() -> bool:
 
 
 def find_devices(kind: str = "auto") -> list[Any]:
-    """A TPU has no float64, so it is never chosen."""
+    """The devices of one kind. A TPU has no float64, so it is never chosen."""
     if checks.choice("device", kind, KINDS) == "auto":
         kind = "cpu" if jax.default_backend() == "tpu" else jax.default_backend()
     try:
@@ -42,14 +57,24 @@ def find_devices(kind: str = "auto") -> list[Any]:
         ) from None
 
 
+def host_device() -> Any:
+    """The CPU, unless JAX was told to leave it out."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return jax.local_devices()[0]
+
+
 def warn_of_an_idle_card(kind: str) -> None:
-    on_cpu = kind == "auto" and jax.default_backend() == "cpu" and jax.config.values["jax_platforms"] != "cpu"
-    if on_cpu and has_nvidia_card():
+    chose_cpu = kind != "auto" or jax.config.values["jax_platforms"] == "cpu"
+    if not chose_cpu and jax.default_backend() == "cpu" and has_nvidia_card():
         warn(f"This machine seems to have an NVIDIA card, but JAX sees only the CPU. {_INSTALL}")
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """JAX reports it as its own runtime error while a program runs, and as a ValueError while it allocates."""
-    by_jax = isinstance(error, RuntimeError | ValueError) and not isinstance(error, InputError)
+    """JAX raises its runtime error while a program runs, and a ValueError while it allocates."""
+    if isinstance(error, MemoryError):
+        return True
+    is_from_jax = isinstance(error, RuntimeError | ValueError) and not isinstance(error, InputError)
     signs = ("RESOURCE_EXHAUSTED", "Out of memory", "OUT_OF_MEMORY")
-    return isinstance(error, MemoryError) or (by_jax and any(sign in str(error) for sign in signs))
+    return is_from_jax and any(sign in str(error) for sign in signs)

@@ -1,150 +1,182 @@
-"""Kernels, and the executor that runs them on one device."""
+"""The executor: the devices, the precision and the size of one job, and its compiled programs."""
 
+import importlib
+import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
-from functools import update_wrapper
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
-import jax
 import numpy as np
 
-from jaxcens._base.cores import usable_cores
 from jaxcens._base.errors import NoAnswerError
-from jaxcens._base.precision import working_in
-from jaxcens._base.progress import step
-from jaxcens._engine.devices import find_devices, is_out_of_memory
-from jaxcens._engine.programs import Level, Program, Request, Source
+from jaxcens._base.lazy import jax
+from jaxcens._engine.compiler import Optimisation, Program
+from jaxcens._engine.devices import Hardware, host_device, is_out_of_memory, usable_cores
 
-_ACTIVE = threading.local()
+PRECISIONS = ("float64", "float32")
+
+_REPAYS = {Optimisation.SOME: 1.5e6, Optimisation.FULL: 3e7}
+"""The evaluations of a row from which each level saves more time than it takes to compile."""
+_ROWS_PER_DRAW = 4
+"""Drawing a row, or finding its starting values, takes about as long as this many evaluations."""
+_STRAGGLERS_ARE_ONE_IN = 50
+
+_THREAD = threading.local()
 
 
 class OutOfMemoryError(NoAnswerError):
     """The device could not hold a call."""
 
 
-class Kernel:
-    """A pure function at the top level. Calling it runs it on the active executor, or else on a new one."""
-
-    def __init__(self, source: Source, level: Level) -> None:
-        self.source, self.level = source, level
-        update_wrapper(self, source.function)
-
-    def call(self, *arguments: Any, level: Level | None = None) -> "Call":
-        return Call(self.source, arguments, self.level if level is None else level)
-
-    def __call__(self, *arguments: Any, level: Level | None = None) -> Any:
-        """The result is of NumPy arrays."""
-        return current().fetch(self.call(*arguments, level=level))
-
-
-def kernel(
-    static: int = 0, donate: tuple[int, ...] = (), level: Level = Level.FULL
-) -> Callable[[Callable[..., Any]], Kernel]:
-    return lambda function: Kernel(Source(function, static, donate), level)
-
-
-class Call(NamedTuple):
-    """A kernel with its arguments. For compiling ahead, an argument may be no more than a shape and a type."""
-
-    source: Source
-    arguments: tuple[Any, ...]
-    level: Level
-
-
-def _as_array(leaf: Any) -> Any:
-    return leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
-
-
-def _kind(array: Any) -> tuple[tuple[int, ...], Any]:
-    return array.shape, jax.dtypes.canonicalize_dtype(array.dtype)
+def working_in(precision: str = "float64") -> AbstractContextManager[Any]:
+    """Inside this context, and in this thread only, JAX's default float is ``precision``."""
+    has_context = hasattr(jax, "enable_x64")  # It was experimental before JAX 0.8.
+    home = jax if has_context else importlib.import_module("jax.experimental")
+    return home.enable_x64(precision == "float64")
 
 
 class _Slot:
-    def __init__(self, request: Request) -> None:
-        self.request, self.lock = request, threading.Lock()
+    """A program that one thread compiles while others wait for it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
         self.program: Program | None = None
 
 
 class Executor:
-    """One device and one precision, for the length of one job. A user's function is traced once for each executor,
-    so the next job sees whatever that function reads by then.
+    """Runs the kernels of one job.
+
+    A user's function is traced once for each executor, so the next job sees whatever that function
+    reads by then.
+
+    ``rows`` counts the rows of all the samples that the job draws or fits, and ``evaluations``
+    counts each as often as its likelihood is computed. With the ``cost`` of a row against that of a
+    simple family, they decide how hard XLA optimises.
     """
 
-    def __init__(self, device: Any = None, precision: str = "float64") -> None:
-        self.device, self.precision = device or find_devices()[0], precision
-        self._slots: dict[Any, _Slot] = {}
+    def __init__(
+        self,
+        devices: Sequence[Any] = (),
+        precision: str = "float64",
+        rows: float = 0,
+        evaluations: float = 0,
+        hardware: Hardware | None = None,
+        cost: float = 1,
+    ) -> None:
+        self.devices = tuple(devices) or (host_device(),)
+        self.precision = precision
+        self.rows = rows
+        self.evaluations = evaluations
+        self.hardware = hardware or Hardware.of(self.devices)
+        self.cost = cost
+        self.cores = usable_cores()
+        """Those that work outside JAX may use."""
+        self.evaluated: Counter[Hashable] = Counter()
+        """By kernel, so far. A job whose searches prove long is optimised further on the way."""
+        self.halvings = 0
+        """How often the calls were halved because memory ran out."""
+        self._slots: dict[Hashable, _Slot] = {}
+        self._stragglers: Executor | None = None
 
-    @property
-    def wide(self) -> bool:
-        """Whether the device wants few steps, each over many points."""
-        return bool(self.device.platform != "cpu")
+    def optimisation(self, inner_loop: Hashable | None = None) -> Optimisation:
+        """For the kernels that meet each sample about once, or for this one in an inner loop."""
+        if self.hardware.is_accelerator:
+            return Optimisation.FULL
+        work = _ROWS_PER_DRAW * self.rows
+        if inner_loop:
+            # Costlier rows also take longer to compile, by about the square root.
+            work = max(self.evaluations, 2 * self.evaluated[inner_loop]) * self.cost**0.5
+        repaid = [level for level, least in _REPAYS.items() if work >= least]
+        return max(repaid, default=Optimisation.NONE)
 
     @contextmanager
     def active(self) -> Iterator["Executor"]:
-        """Inside, this thread's kernels and loose JAX operations use this device and precision."""
-        before, _ACTIVE.executor = getattr(_ACTIVE, "executor", None), self
+        """Inside, this thread's kernels use this executor. NaN is a value, and gives no warning."""
+        before = getattr(_THREAD, "executor", None)
+        _THREAD.executor = self
         try:
-            with working_in(self.precision), jax.default_device(self.device):
+            with (
+                working_in(self.precision),
+                jax.default_device(self.devices[0]),
+                np.errstate(all="ignore"),
+            ):
                 yield self
         except Exception as error:
             if not is_out_of_memory(error):
                 raise
-            raise OutOfMemoryError("the device is out of memory. Lower draws, chains, resamples or nodes.") from None
+            raise OutOfMemoryError(
+                "the device is out of memory. Lower draws, chains, resamples or nodes."
+            ) from None
         finally:
-            _ACTIVE.executor = before
+            _THREAD.executor = before
 
-    def request(self, call: Call, device: Any = None) -> Request:
-        """What is to be compiled for this call."""
-        static, arguments = call.arguments[: call.source.static], call.arguments[call.source.static :]
-        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(*_kind(_as_array(x))), arguments)
-        return Request(call.source, static, shapes, device or self.device, call.level)
+    def for_stragglers(self) -> AbstractContextManager["Executor"]:
+        """For the few samples that a large job's first attempt leaves. They repay less."""
+        if self._stragglers is None:
+            sizes = (self.rows / _STRAGGLERS_ARE_ONE_IN, self.evaluations / _STRAGGLERS_ARE_ONE_IN)
+            self._stragglers = Executor(
+                self.devices, self.precision, *sizes, self.hardware, self.cost
+            )
+        return self._stragglers.active()
 
-    def _slot(self, call: Call) -> tuple[_Slot, Any]:
-        leaves, tree = jax.tree.flatten(call.arguments[call.source.static :])
-        leaves = list(map(_as_array, leaves))
-        key = call.source, call.arguments[: call.source.static], tree, tuple(map(_kind, leaves))
-        if (slot := self._slots.get(key)) is None or slot.request.level < call.level:
-            new = _Slot(self.request(call))
-            slot = self._slots[key] = new if slot else self._slots.setdefault(key, new)
-        return slot, jax.tree.unflatten(tree, leaves)
-
-    def _program(self, slot: _Slot) -> Program:
-        with slot.lock, self.active():
-            slot.program = slot.program or slot.request.build()
-            return slot.program
-
-    def run(self, call: Call) -> Any:
-        """The result stays on the device."""
-        with self.active():
-            slot, arguments = self._slot(call)
-            return (slot.program or self._program(slot))(*arguments)
-
-    def fetch(self, call: Call) -> Any:
-        with self.active():
-            return jax.device_get(self.run(call))
-
-    def prepare(self, calls: Sequence[Call], show: bool = False, cores: int | None = None) -> None:
-        """Load or compile these side by side, the first ones first. XLA compiles outside the interpreter's lock."""
-
-        def load(slot: _Slot) -> None:
-            with slot.lock, self.active():
-                slot.program = slot.program or slot.request.stored()
-
-        with self.active():
-            slots = [slot for slot in dict.fromkeys(self._slot(call)[0] for call in calls) if slot.program is None]
-        pool = ThreadPoolExecutor(cores or usable_cores())
-        try:
-            list(pool.map(load, slots))
-            missing = [slot for slot in slots if slot.program is None]
-            with step(f"Compiling {len(missing)} kernel{'s' * (len(missing) > 1)}", len(missing), show) as advance:
-                for future in as_completed([pool.submit(self._program, slot) for slot in missing]):
-                    future.result()
-                    advance(1)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+    def program(self, key: Hashable, build: Callable[[], Program]) -> Program:
+        slot = self._slots.get(key) or self._slots.setdefault(key, _Slot())
+        if slot.program is None:
+            with slot.lock:
+                slot.program = slot.program or build()
+        return slot.program
 
 
-def current() -> Executor:
-    return getattr(_ACTIVE, "executor", None) or Executor()
+def side_by_side(calls: Sequence[Callable[[], Any]], cores: int | None = None) -> None:
+    """Make these calls in threads. XLA compiles outside Python's lock, so this uses every core."""
+    executor = active_executor()
+
+    def make(call: Callable[[], Any]) -> None:
+        with executor.active() if executor else nullcontext():
+            call()
+
+    pool = ThreadPoolExecutor(cores or usable_cores())
+    try:
+        list(pool.map(make, calls))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def active_executor() -> Executor | None:
+    return getattr(_THREAD, "executor", None)
+
+
+@contextmanager
+def executing() -> Iterator[Executor]:
+    """The active executor, or else a new one for a small job on the CPU."""
+    if executor := active_executor():
+        yield executor
+    else:
+        with Executor().active() as executor:
+            yield executor
+
+
+@contextmanager
+def compiling_for(platform: str, optimisation: Optimisation) -> Iterator[None]:
+    """Set the switch of ``uses_cpu_tricks`` while a program is traced."""
+    before = getattr(_THREAD, "repays_tricks", None)
+    _THREAD.repays_tricks = platform == "cpu" and optimisation > Optimisation.NONE
+    try:
+        yield
+    finally:
+        _THREAD.repays_tricks = before
+
+
+def uses_cpu_tricks() -> bool:
+    """The one switch between plain ``jax.numpy`` and the forms in ``_numerics/cpu_tricks.py``.
+
+    They serve optimised code for a CPU, which a user's own ``jit`` is too.
+    ``JAXCENS_CPU_TRICKS=off`` turns them off.
+    """
+    if os.environ.get("JAXCENS_CPU_TRICKS") == "off":
+        return False
+    repays = getattr(_THREAD, "repays_tricks", None)
+    return jax.default_backend() == "cpu" if repays is None else repays

@@ -1,1 +1,1 @@
-"""What fails: lifetime laws, their parameters and priors, and the targets that they define."""
+"""Families of lifetime distributions, with their parameters and priors."""

@@ -1,84 +1,85 @@
-"""The built-in laws by name, and a law as users state it."""
+"""The list of built-in families, and a family as users name or state it."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from jaxcens._base import checks
-from jaxcens._base.errors import InputError, quoted
-from jaxcens._families import location_scale, shaped
-from jaxcens._families.basics import POSITIVE, Range
-from jaxcens._families.custom import FORMS, FormulaLaw, FunctionLaw
-from jaxcens._families.law import Law
-from jaxcens._families.proportional import ProportionalHazards
-from jaxcens._families.threshold import Pareto
-from jaxcens._families.validity import check_family
+from jaxcens._base.errors import InputError, place, quoted
+from jaxcens._base.spelling import usual_name
+from jaxcens._families.builtin.burr12 import Burr12
+from jaxcens._families.builtin.exponential import Exponential
+from jaxcens._families.builtin.exponentiated_weibull import ExponentiatedWeibull
+from jaxcens._families.builtin.gamma import Gamma
+from jaxcens._families.builtin.gompertz import Gompertz
+from jaxcens._families.builtin.logistic import Logistic
+from jaxcens._families.builtin.loglogistic import LogLogistic, LogLogisticSD
+from jaxcens._families.builtin.lognormal import LogNormal
+from jaxcens._families.builtin.lomax import Lomax
+from jaxcens._families.builtin.normal import Normal
+from jaxcens._families.builtin.pareto import Pareto
+from jaxcens._families.builtin.reduced_kies import ReducedKies
+from jaxcens._families.builtin.smallest_extreme_value import SmallestExtremeValue
+from jaxcens._families.builtin.weibull import Weibull
+from jaxcens._families.by_label import ByLabel
+from jaxcens._families.custom.stated import FORMS, FORMULA_KEYS, custom_family
+from jaxcens._families.family import Family
+from jaxcens._families.proportional_hazards import ProportionalHazards
 
-Definition = str | Callable[..., Any]
-LAWS: dict[str, Law] = {
-    law.name: law
-    for law in (
-        location_scale.Exponential(),
-        location_scale.Weibull(),
-        location_scale.LogLogistic(),
-        location_scale.LogLogisticSD(),
-        location_scale.LogNormal(),
-        shaped.Gamma(),
-        shaped.Gompertz(),
-        location_scale.ReducedKies(),
-        shaped.Lomax(),
-        shaped.Burr12(),
-        shaped.ExponentiatedWeibull(),
-        Pareto(),
-    )
-}
+_BUILT_IN = (
+    Exponential,
+    Weibull,
+    LogLogistic,
+    LogLogisticSD,
+    LogNormal,
+    Gamma,
+    Gompertz,
+    ReducedKies,
+    Lomax,
+    Burr12,
+    ExponentiatedWeibull,
+    Pareto,
+    Normal,
+    Logistic,
+    SmallestExtremeValue,
+)
+FAMILIES: dict[str, Family] = {kind.name: kind() for kind in _BUILT_IN}
 
 
-def as_law(given: Any) -> Law:
-    """A law from itself or from its name, in any case."""
-    if isinstance(given, Law):
+def as_family(given: Any) -> Family:
+    """A family from itself, from its name in any case, or from a table of those by label."""
+    if isinstance(given, Family):
         return given
+    if isinstance(given, Mapping) and len(given) > 1:
+        return ByLabel({str(label): _member(label, own) for label, own in given.items()})
     if hasattr(given, "params"):
         raise InputError(f"{given} is a model, and a family is needed here. Pass model.family.")
-    return LAWS[checks.choice("family", given.lower() if isinstance(given, str) else given, LAWS)]
+    name = usual_name(given.lower(), FAMILIES) if isinstance(given, str) else given
+    return FAMILIES[checks.choice("family", name, FAMILIES)]
 
 
-def custom_law(
-    cumulative_hazard: Definition | None = None,
-    survival: Definition | None = None,
-    cdf: Definition | None = None,
-    real: Sequence[str] = (),
-    unit: Sequence[str] = (),
-    support: Sequence[float] = POSITIVE,
-    name: str | None = None,
-) -> Law:
-    given = [pair for pair in zip(FORMS, (cumulative_hazard, survival, cdf), strict=True) if pair[1] is not None]
-    if len(given) != 1:
-        raise InputError("a family needs exactly one of cumulative_hazard, survival and cdf.")
-    form, definition = given[0]
-    if not isinstance(definition, str) and not callable(definition):
-        raise InputError(f"{form} must be a formula or a function, not {quoted(definition)}.")
-    law = FormulaLaw(form, definition) if isinstance(definition, str) else FunctionLaw(form, definition)
-    law.declare(law.names, checks.several(real), checks.several(unit), _support(support))
-    law.name = name or law.name
-    check_family(law)
-    return law
+def _member(label: str, given: Any) -> Family:
+    with place(f"the family of {quoted(label)}"):
+        return named_or_formula(given)
 
 
-def _support(given: Any) -> Range:
-    ends = checks.several(given)
-    if len(ends) != 2:
-        raise InputError("support must be two numbers, such as [0, 1].")
-    low = checks.number("the start of the support", ends[0], 0, 1e300, closed=True)
-    return low, math.inf if ends[1] == math.inf else checks.number("the end of the support", ends[1], low)
+def named_or_formula(given: Any) -> Family:
+    """One family. In a study file, a formula is a table such as ``{ survival = "..." }``."""
+    if not isinstance(given, Mapping):
+        return as_family(given)
+    checks.choices("key", list(given), FORMULA_KEYS)
+    return custom_family(**given)
 
 
-def stated_law(family: str | None, proportional: bool, **options: Any) -> Law:
-    """The law that a study file or a command names, or states by a formula."""
-    given = {key: value for key, value in options.items() if value not in (None, (), [])}
-    if (family is not None) + sum(form in given for form in FORMS) != 1:
+def stated_family(name: Any, proportional: bool = False, **formula: Any) -> Family:
+    """The family that a study file or a command names, or states by a formula."""
+    given = {key: value for key, value in formula.items() if value not in (None, (), [])}
+    if (name is not None) + sum(form in given for form in FORMS) != 1:
         raise InputError("give exactly one of family, survival, cdf and cumulative_hazard.")
-    if family is not None and given:
-        raise InputError(f"{next(iter(given))} goes with a formula, not with a named family. Remove it.")
-    stated = custom_law(**given) if family is None else as_law(family)
-    return ProportionalHazards(stated, {}) if proportional else stated
+    if name is not None and given:
+        raise InputError(
+            f"{next(iter(given))} goes with a formula, not with a named family. Remove it."
+        )
+    family = custom_family(**given) if name is None else as_family(name)
+    if not proportional:
+        return family
+    return family.with_parts(lambda part: ProportionalHazards(part, {}))

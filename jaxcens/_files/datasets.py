@@ -30,4 +30,6 @@ def data_path(name: str) -> Path:
 
 def example_studies() -> dict[str, str]:
     """The text of a study file of each kind."""
-    return {path.stem: path.read_text("utf-8") for path in sorted((_FOLDER / "studies").glob("*.toml"))}
+    return {
+        path.stem: path.read_text("utf-8") for path in sorted((_FOLDER / "studies").glob("*.toml"))
+    }

@@ -1,30 +1,35 @@
-"""Study files. Their keys are checked here, and their values by the classes that Python users call."""
+"""Study files.
 
-import inspect
+Their keys are checked here, and their values by the classes that Python users call.
+"""
+
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, place, quoted, unknown, warn
-from jaxcens._base.grid import span
-from jaxcens._families.custom import FORMS
-from jaxcens._files.text import decode, read_bytes
-from jaxcens._methods.bayes.stated import Bayes
-from jaxcens._methods.methods import MLE, LeastSquares, Method, Spacings
-from jaxcens._models.options import stated_family
-from jaxcens._models.truth import Truth, flattened
-from jaxcens._plans.plan import KEYS, Plan
+from jaxcens._base.grid import combinations
+from jaxcens._base.spelling import usual_name
+from jaxcens._families.custom.stated import FORMULA_KEYS, RANGE_KEYS
+from jaxcens._files.tables.text import decode, read_bytes
+from jaxcens._methods.catalogue import METHODS
+from jaxcens._methods.method import Method
+from jaxcens._models.model import Model
+from jaxcens._models.options import MODEL_KEYS, family_and_real
+from jaxcens._plans.stated.keys import KEYS
+from jaxcens._plans.stated.plan import Plan
 from jaxcens._study.study import Study
 
 FORMAT = 1
-_KEYS = ("format", "replications", "seed", "level", "targets", "measures", "model", "plans", "methods")
-_FORMULA_KEYS = (*FORMS, "real", "unit", "support")
-_MODEL_KEYS = ("causes", "stress", "use", "acts_on", "threshold", "depends")
-_KINDS: dict[str, Callable[..., Method]] = {one.kind: one for one in (MLE, Spacings, LeastSquares, Bayes)}
+_VALUE_KEYS = ("format", "replications", "seed", "level", "targets", "measures", "criteria")
+_KEYS = (*_VALUE_KEYS, "model", "plans", "methods")
+_MODEL_KEYS = ("causes", *MODEL_KEYS)
+_LISTS = ("intervals", "estimators", "support", *RANGE_KEYS)
+"""A method's lists under these keys span no grid."""
 
 
 def read_study(path: Path) -> Study:
@@ -35,8 +40,9 @@ def read_study(path: Path) -> Study:
     return study
 
 
-def _options(function: Callable[..., Any]) -> list[str]:
-    return [name for name in inspect.signature(function).parameters if name != "proposal"]
+def _options(kinds: Iterable[type[Method]]) -> list[str]:
+    """A proposal is a Python function, which a file cannot hold."""
+    return list(dict.fromkeys(x for kind in kinds for x in kind.options() if x != "proposal"))
 
 
 class _StudyFile:
@@ -45,25 +51,42 @@ class _StudyFile:
         try:
             self.content = tomllib.loads(text.replace("\u00a0", " "))
         except (ValueError, RecursionError) as error:
-            curly = " Use straight quotation marks, not curly ones." if re.search("[\u2018-\u201f]", text) else ""
+            curly = (
+                " Use straight quotation marks, not curly ones."
+                if re.search("[\u2018-\u201f]", text)
+                else ""
+            )
             raise InputError(
                 f'it is not valid TOML: {error}. Write key = value, with text in "quotes".{curly}'
             ) from None
 
     def line(self, pattern: str, start: int = 0) -> int:
         """The first line from ``start`` that begins so, counted from 1; or 0."""
-        return next((i for i, line in enumerate(self.lines, 1) if i >= start and re.match(rf"\s*{pattern}", line)), 0)
+        return next(
+            (
+                i
+                for i, line in enumerate(self.lines, 1)
+                if i >= start and re.match(rf"\s*{pattern}", line)
+            ),
+            0,
+        )
 
     @contextmanager
     def table(self, content: Any, keys: Iterable[str], *path: str) -> Iterator[dict[str, Any]]:
         """Errors inside name the table, and the line of the key that they mention."""
-        header = self.line(r"\[\s*" + r"\s*\.\s*".join(f"[\"']?{re.escape(part)}[\"']?" for part in path) + r"\s*\]")
+        header = self.line(
+            r"\[\s*"
+            + r"\s*\.\s*".join(f"[\"']?{re.escape(part)}[\"']?" for part in path)
+            + r"\s*\]"
+        )
         try:
             if not isinstance(content, dict):
-                raise InputError(f"this must be a table. Put its keys under a line [{'.'.join(path)}].")
+                raise InputError(
+                    f"this must be a table. Put its keys under a line [{'.'.join(path)}]."
+                )
             for key in content:
                 if key not in keys:
-                    hint = " Move it above the first table." * (key in _KEYS[:6])
+                    hint = " Move it above the first table." if key in _VALUE_KEYS else ""
                     raise InputError(f"{unknown('key', key, keys)}{hint}")
             yield content
         except InputError as error:
@@ -74,67 +97,95 @@ class _StudyFile:
                 if isinstance(content, dict) and key in content
             ]
             number = (self.line(rf"{words[0]}\s*=", header) if words else 0) or header
-            where = [f"line {number}"] * bool(number) + [f"[{quoted('.'.join(path))[1:-1]}]"] * bool(path)
-            raise InputError(": ".join([", ".join(where)] * bool(where) + [str(error)])) from None
+            where = ([f"line {number}"] if number else []) + (
+                [f"[{quoted('.'.join(path))[1:-1]}]"] if path else []
+            )
+            raise InputError(
+                ": ".join(([", ".join(where)] if where else []) + [str(error)])
+            ) from None
 
     def labelled(self, name: str) -> dict[str, Any]:
         group = self.content.get(name, {})
-        if not isinstance(group, dict) or not all(isinstance(table, dict) for table in group.values()):
-            raise InputError(f"each of the {name} needs a table with a label of its own, such as [{name}.first].")
+        if not isinstance(group, dict) or not all(
+            isinstance(table, dict) for table in group.values()
+        ):
+            raise InputError(
+                f"each of the {name} needs a table with a label of its own, such as [{name}.first]."
+            )
         return group
 
     def study(self) -> Study:
         with self.table(self.content, _KEYS) as top:
             if checks.whole("format", top.get("format", FORMAT), 1, 10**6) > FORMAT:
-                raise InputError(f"format {top['format']} is from a later jaxcens. Upgrade to open it.")
-            replications = checks.whole("replications", top.get("replications", 1000), 1, limits.REPLICATIONS)
-            seed, levels = checks.seed(top.get("seed", 0)), checks.levels(top.get("level", 0.95))
+                raise InputError(
+                    f"format {top['format']} is from a later jaxcens. Upgrade to open it."
+                )
+            replications = checks.whole(
+                "replications", top.get("replications", 1000), 1, limits.REPLICATIONS
+            )
+            seed = checks.seed(top.get("seed", 0))
+            levels = checks.levels(top.get("level", 0.95))
             if "model" not in top or not top.get("plans"):
-                raise InputError("a study needs a [model] table, and at least one table such as [plans.first].")
-        models, plans, methods = self.models(), {}, {}
+                raise InputError(
+                    "a study needs a [model] table, and at least one table such as [plans.first]."
+                )
+        models = self.models()
+        plans = {}
+        methods = {}
         for label, content in self.labelled("plans").items():
-            with self.table(content, KEYS, "plans", label) as options:
+            with self.table(content, [*KEYS, "sizes"], "plans", label) as options:
                 plans[label] = Plan.grid(**options)
         for label, content in self.labelled("methods").items():
             methods[label] = self.methods(label, content)
         study = Study(
-            models, plans, methods, targets=top.get("targets", ()), level=levels, measures=top.get("measures", ())
+            models,
+            plans,
+            methods,
+            targets=top.get("targets", ()),
+            level=levels,
+            measures=top.get("measures", ()),
+            criteria=top.get("criteria", ()),
         )
-        study.defaults = {"replications": replications, "seed": seed}
+        study.replications = replications
+        study.seed = seed
         return study
 
-    def models(self) -> list[Truth]:
-        keys = ("family", "params", "fixed", "proportional_hazards", *_FORMULA_KEYS, *_MODEL_KEYS)
+    def models(self) -> list[Model]:
+        keys = ("family", "params", "fixed", "proportional_hazards", *FORMULA_KEYS, *_MODEL_KEYS)
+        keys = tuple(dict.fromkeys(keys))
         with self.table(self.content["model"], keys, "model") as table:
             proportional = table.get("proportional_hazards", False)
             if not isinstance(proportional, bool):
                 raise InputError("proportional_hazards must be true or false.")
-            formula = {key: table.get(key) for key in _FORMULA_KEYS}
-            law, real = stated_family(table.get("family"), proportional, table.get("depends"), **formula)
-            if not isinstance(table.get("params"), dict):
+            formula = {key: table.get(key) for key in FORMULA_KEYS}
+            family, real = family_and_real(
+                table.get("family"), proportional, table.get("depends"), **formula
+            )
+            tables = checks.several(table.get("params"))
+            if not tables or not all(isinstance(one, dict) for one in tables):
                 raise InputError(
-                    f"params must give the true values, as in params = {{ {next(iter(law.ranges))} = 1 }}."
+                    "params must give the true values, as in params = { "
+                    f"{next(iter(family.ranges))} = 1 }}."
                 )
             options = {key: table[key] for key in _MODEL_KEYS if key in table} | {"real": real}
-            points = span(flattened(table["params"]))
-            return [Truth.stated(law, point, table.get("fixed", ()), **options) for point in points]
+            points = [point for one in tables for point in combinations(checks.flattened(one))]
+            return [
+                Model.stated(family, point, table.get("fixed", ()), **options) for point in points
+            ]
 
     def methods(self, label: str, content: dict[str, Any]) -> list[Method]:
-        kind = _KINDS.get(str(content.get("kind")))
-        with self.table(
-            content,
-            ["kind", *(_options(kind) if kind else [key for one in _KINDS.values() for key in _options(one)])],
-            "methods",
-            label,
-        ):
+        kind = METHODS.get(usual_name(str(content.get("kind")), METHODS))
+        keys = ["kind", *_options([kind] if kind else METHODS.values())]
+        with self.table(content, keys, "methods", label):
+            if "kind" not in content:
+                kinds = ", ".join(f'"{name}"' for name in METHODS)
+                raise InputError(f"a method needs kind = one of {kinds}.")
             if kind is None:
-                raise unknown("kind", content["kind"], _KINDS) if "kind" in content else InputError(_NO_KIND)
+                raise unknown("kind", content["kind"], METHODS)
             options = {key: value for key, value in content.items() if key != "kind"}
-            methods = [kind(**point) for point in span(options, whole=("intervals", "estimators"))]
+            methods = [kind(**point) for point in combinations(options, whole=_LISTS)]
         for key in options:
             if all(key in method.idle() for method in methods):
-                warn(f"In the method {quoted(label)}, {key} has no effect without {methods[0].idle()[key]}.")
+                needed = methods[0].idle()[key]
+                warn(f"In the method {quoted(label)}, {key} has no effect without {needed}.")
         return methods
-
-
-_NO_KIND = 'a method needs kind = "mle", "spacings", "least_squares" or "bayes".'

@@ -3,57 +3,99 @@
 import math
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.deferred import Array
-from jaxcens._engine.executor import kernel
-from jaxcens._engine.programs import Level
-from jaxcens._families.basics import Params
+from jaxcens._base.arrays import Array, Float
+from jaxcens._base.lazy import jnp
+from jaxcens._engine.kernels import per_sample
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.posed import Posed
+from jaxcens._methods.likelihood.coordinates import LinkedTargets, LogLikelihood, TargetList
+from jaxcens._methods.likelihood.local_search import find_start
 from jaxcens._methods.problem import Problem
-from jaxcens._models.sample import Rows
+from jaxcens._models.likelihood import likelihood_of
+from jaxcens._models.targets import Target
+from jaxcens._numerics.derivatives import jacobian
 from jaxcens._numerics.elementary import log
-from jaxcens._numerics.linalg import jacobian
 from jaxcens._numerics.roots import solve_increasing
 
 
 def bounds_without_estimate(fit: Fitted) -> list[dict[str, Any]]:
-    from scipy.special import betaincinv
-
-    context, arm, rows = fit.context, fit.data.groups()[0].rows, []
-    if not fit.data.is_simple:
-        return []
-    # Until a unit is withdrawn, the number of failures is binomial whatever the family.
-    withdrawn = arm.time[arm.leaving > arm.failed]
-    time = float(withdrawn[0] if len(withdrawn) else arm.duration)
-    alive = float(arm.units - arm.failed[arm.time <= time].sum())
-    survival = {"target": checks.call_text("survival", [time]), "procedure": "distribution_free"}
+    rows = []
     for level in fit.levels:
-        if alive:
-            ends = float(betaincinv(alive, arm.units - alive + 1, 1 - level)), 1.0
-        else:
-            ends = 0.0, float(betaincinv(1, arm.units, level))
-        rows.append({**survival, "level": level, "lower": ends[0], "upper": ends[1]})
-        if fit.status == "no_failures" and len(context.problem.free) == 1:
-            limits = np.asarray(_zero_failure(context.problem, context.known, context.blank, level))
-            rows += [
-                {"target": target, "procedure": "zero_failure", "level": level, "lower": lower, "upper": upper}
-                for target, lower, upper in zip(context.problem.names, *limits.tolist(), strict=True)
-                if not math.isnan(lower + upper)
-            ]
+        if fit.data.is_simple:
+            rows.append(_distribution_free(fit, level))
+        if fit.status == "no_failures" and len(fit.problem.free) == 1:
+            rows += _zero_failure_rows(fit, level)
     return rows
 
 
-@kernel(static=1, level=Level.QUICK)
-def _zero_failure(problem: Problem, known: Params, sample: Rows, level: Array) -> Array:
+def bounds_asked(fit: Fitted) -> list[dict[str, Any]]:
+    """Those of its bounds that are on the side that was asked for, of the targets asked for."""
+    if fit.bound is None:
+        return []
+    problem = fit.problem
+    found = []
+    for target in problem.targets[len(problem.free) :] or problem.targets:
+        own = [x for x in fit.bounds if x["target"] == target.name and "zero" in x["procedure"]]
+        free = (x for x in fit.bounds if x["procedure"] == "distribution_free")
+        own = own or [row for x in free if (row := _carried_back(x, target))]
+        found += [x for x in own if target.range.low < x[fit.bound] < target.range.high]
+    return found
+
+
+def _carried_back(row: dict[str, Any], target: Target) -> dict[str, Any] | None:
+    """A lower bound on the survival at one time holds at every earlier time too."""
+    _, (time,) = checks.call("target", row["target"], {"survival": ("t",)})
+    if target.kind not in ("survival", "cdf") or target.argument > time or target.conditions:
+        return None
+    lower, upper = (row["lower"], 1.0) if target.kind == "survival" else (0.0, 1 - row["lower"])
+    return row | {"target": target.name, "lower": lower, "upper": upper}
+
+
+def _distribution_free(fit: Fitted, level: float) -> dict[str, Any]:
+    """Until a unit is withdrawn, the failures are binomial (Clopper and Pearson 1934)."""
+    from scipy.special import betaincinv
+
+    rows = fit.data.strata()[0].rows
+    withdrawals = rows.time[rows.leaving > rows.failed]
+    time = float(withdrawals[0] if len(withdrawals) else rows.duration)
+    alive = float(rows.units - rows.failed[rows.time <= time].sum())
+    return {
+        "target": checks.call_text("survival", [time]),
+        "procedure": "distribution_free",
+        "level": level,
+        "lower": float(betaincinv(alive, rows.units - alive + 1, 1 - level)) if alive else 0.0,
+        "upper": 1.0 if alive else float(betaincinv(1, rows.units, level)),
+    }
+
+
+def _zero_failure_rows(fit: Fitted, level: float) -> list[dict[str, Any]]:
+    problem = fit.problem
+    fixed = {name: np.array([value]) for name, value in fit.context.fixed.items()}
+    likelihood = LogLikelihood.of(problem, fixed, fit.context.blank.select(None))
+    likelihood = likelihood._replace(basis=likelihood_of)
+    start = find_start(likelihood, None).point
+    (limits,) = _zero_failure(problem, likelihood, start, np.array([level]))
+    return [
+        {"target": name, "procedure": "zero_failure", "level": level, "lower": low, "upper": high}
+        for name, low, high in zip(problem.names, *limits.tolist(), strict=True)
+        if not math.isnan(low + high)
+    ]
+
+
+@per_sample()
+def _zero_failure(
+    problem: Problem, likelihood: LogLikelihood, start: Array, level: Array
+) -> Float[Array, "2 targets"]:
     """The values under which seeing no failure has a probability of at least 1 - level."""
-    objective = Posed(problem, known, sample)
-    start = objective.start()
-    hazard_rises = -jnp.sign(jacobian(objective, start)[1][0])
-    edge = solve_increasing(lambda x: hazard_rises * (log(-objective((x,))) - log(-log(1 - level))), start[0])
-    linked, slope = jacobian(objective.linked, edge[None])
+    hazard_rises = -jnp.sign(jacobian(likelihood, start)[1][0])
+
+    def excess(x: Array) -> Array:
+        return hazard_rises * (log(-likelihood((x,))) - log(-log(1 - level)))
+
+    limit = solve_increasing(excess, start[0])
+    targets = LinkedTargets(likelihood.coordinates, TargetList(problem.targets))
+    linked, slope = jacobian(targets, limit[None])
     other = -hazard_rises * slope[:, 0] * jnp.inf
     return problem.unlink(jnp.stack([jnp.minimum(linked, other), jnp.maximum(linked, other)]))

@@ -2,134 +2,150 @@
 
 from statistics import NormalDist
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxcens._base.deferred import Array
-from jaxcens._engine.executor import kernel
-from jaxcens._engine.programs import Level
-from jaxcens._families.basics import Params, Time
+from jaxcens._base.arrays import Array, Float
+from jaxcens._base.lazy import jnp
+from jaxcens._engine import batches
+from jaxcens._engine.batches import Shared
+from jaxcens._engine.compiler import Optimisation
+from jaxcens._engine.kernels import compiled, per_batch, per_sample
+from jaxcens._families.parameters import Params
+from jaxcens._families.time import Time
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.methods import Maximiser
-from jaxcens._methods.posed import Posed
-from jaxcens._methods.problem import Problem
-from jaxcens._models.conditions import tabulated
-from jaxcens._models.observations import Group
-from jaxcens._models.sample import Rows, Units
+from jaxcens._methods.likelihood.coordinates import Coordinates
+from jaxcens._models.rows import Covariates, Rows
 from jaxcens._models.structure import Structure
-from jaxcens._numerics.linalg import jacobian
+from jaxcens._numerics.derivatives import Point, jacobian
+from jaxcens._numerics.newton import values_at
 
 _MOST_POINTS = 20_000
+_GRID = 81
+_WIDENINGS = 6
 
 
-def units_of(structure: Structure, group: Group) -> Units:
-    every = tabulated([[group.profiles[name] for name in structure.conditions]])
-    return Units(np.float64(group.arm), *(None if field is None else field[0] for field in every[1:]))
+@per_batch(needs_jax=lambda _, structure, *__: structure.family.holds_function)
+def _at_rows(structure: Structure, p: Shared, rows: Rows) -> tuple[Array, Array]:
+    distribution = structure.distribution(p.value, rows.covariates)
+    entry = 0 * rows.time if rows.entry is None else distribution.extended_hazard(rows.entry)
+    return distribution.cumulative_hazard(Time.of(rows.time)), entry
 
 
-@kernel(static=1, level=Level.QUICK)
-def _at_rows(structure: Structure, p: Params, rows: Rows) -> Array:
-    life = structure.life(p, rows.known)
-    entry = jnp.zeros_like(rows.time) if rows.entry is None else life.anywhere(rows.entry)
-    return jnp.stack([life.cumulative_hazard(Time.of(rows.time)), entry])
-
-
-def row_hazards(fit: Fitted) -> np.ndarray:
+def row_hazards(fit: Fitted) -> tuple[Array, Array]:
     """Each row's fitted cumulative hazard at its time, and at its entry."""
-    return np.asarray(_at_rows(fit.structure, fit.centre, fit.context.blank))[:, : len(fit.data.rows.time)]
+    rows = fit.data.rows_under(fit.structure.conditions)
+    return _at_rows(fit.structure, Shared(fit.centre), rows)
 
 
-@kernel(static=1, level=Level.QUICK)
-def _by_cause(structure: Structure, p: Params, units: Units, t: Array) -> Array:
-    return jnp.stack([life.anywhere(t) for life in structure.cause_lives(p, units)])
+@compiled()
+def _by_cause(structure: Structure, p: Params, covariates: Covariates, t: Array) -> Array:
+    return jnp.stack([x.extended_hazard(t) for x in structure.cause_distributions(p, covariates)])
 
 
-def fitted_incidence(fit: Fitted, t: np.ndarray, units: Units) -> np.ndarray:
-    """By cause, on a fine grid of times from 0: each step's failures are shared as its cumulative hazards are."""
+def cumulative_hazards(
+    fit: Fitted, t: np.ndarray, covariates: Covariates, cause: int | None
+) -> np.ndarray:
+    """Of one cause, or of all together."""
     with fit.on_device():
-        hazards = np.asarray(_by_cause(fit.structure, fit.centre, units, t))
-    shares = np.diff(hazards, prepend=0) / np.maximum(np.diff(hazards.sum(axis=0), prepend=0), 1e-300)
-    return np.asarray(np.cumsum(shares * -np.diff(np.exp(-hazards.sum(axis=0)), prepend=1), axis=1))
+        hazards = np.asarray(_by_cause(fit.structure, fit.centre, covariates, t))
+    return hazards.sum(axis=0) if cause is None else hazards[cause]
 
 
-def _log_curves(structure: Structure, p: Params, t: Array, units: Units) -> Array:
-    cumulative, log_hazard = structure.life(p, units).hazards(Time.of(t))
-    return jnp.stack([jnp.log(cumulative), log_hazard])
+def fitted_incidence(fit: Fitted, t: np.ndarray, covariates: Covariates) -> np.ndarray:
+    """By cause, on a fine grid from 0. Each step's failures are shared as its hazards are."""
+    with fit.on_device():
+        hazards = _by_cause(fit.structure, fit.centre, covariates, t)
+    whole = hazards.sum(axis=0)
+    shares = np.diff(hazards, prepend=0) / np.maximum(np.diff(whole, prepend=0), 1e-300)
+    return np.asarray(np.cumsum(shares * -np.diff(np.exp(-whole), prepend=1), axis=1))
 
 
-@kernel(static=1, level=Level.QUICK)
+def _log_curves(structure: Structure, p: Params, t: Array, covariates: Covariates) -> Array:
+    cumulative, log_hazard = structure.distribution(p, covariates).hazards(Time.of(t))
+    return jnp.stack([jnp.log(cumulative), log_hazard + 0 * t])
+
+
+_at_points = per_sample(optimisation=Optimisation.SOME, numbers=lambda _, __, t, ___: len(t.value))(
+    _log_curves
+)
+
+
+@compiled()
 def _with_slopes(
-    problem: Problem, known: Params, rows: Rows, point: Array, t: Array, units: Units
+    coordinates: Coordinates, point: Array, t: Array, covariates: Covariates
 ) -> tuple[Array, Array]:
-    return jacobian(lambda x: _log_curves(problem.structure, Posed(problem, known, rows).params(x), t, units), point)
+    def curves(x: Point) -> Array:
+        return _log_curves(coordinates.structure, coordinates.params(x), t, covariates)
+
+    return jacobian(curves, point)
 
 
-@kernel(static=1, level=Level.BRISK)
-def _at_points(structure: Structure, params: Params, t: Array, units: Units) -> Array:
-    return jax.vmap(lambda p: _log_curves(structure, p, t, units))(params)
+def bands(fit: Fitted, t: np.ndarray, covariates: Covariates) -> Float[np.ndarray, "3 2 times"]:
+    """The lower limit, the estimate and the upper limit, each of H and of h.
 
-
-def bands(fit: Fitted, t: np.ndarray, units: Units) -> np.ndarray:
-    """The lower limit, estimate and upper limit; then H and h; then the times. The bands are pointwise: Wald limits
-    on the log scale, or posterior quantiles.
+    They are pointwise: Wald limits on the log scale, or posterior quantiles.
     """
-    context, details = fit.context, fit.details
-    tails = np.array([(1 - context.levels[0]) / 2, 0.5, (1 + context.levels[0]) / 2])
-    with fit.on_device(), np.errstate(all="ignore"):
-        if not fit.has_posterior and not isinstance(fit.method, Maximiser):  # Such a method gives no band.
-            params = {name: np.array([value]) for name, value in fit.params.items()}
-            return np.exp(np.repeat(_at_points(fit.structure, params, t, units), 3, axis=0))
-        if isinstance(fit.method, Maximiser):
-            value, slopes = jax.device_get(
-                _with_slopes(fit.problem, context.known, context.blank, details.point, t, units)
-            )
+    details = fit.details
+    level = fit.context.levels[0]
+    tails = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    with fit.on_device():
+        if fit.method.has_curvature:
+            coordinates = details.likelihood.coordinates
+            value, slopes = _with_slopes(coordinates, details.point, t, covariates)
+            slopes = np.where(details.pinned, 0, slopes)
             error = np.nan_to_num(np.linalg.norm(slopes @ details.maximum.factor.root, axis=-1))
             return np.exp([value + NormalDist().inv_cdf(tail) * error for tail in tails])
-        stride = -(-len(details.weight) // _MOST_POINTS)
-        params = {name: value[::stride] for name, value in details.params.items()}
-        values, weight = np.asarray(_at_points(fit.structure, params, t, units)), details.weight[::stride]
-        kept = weight > 1e-9 * weight.max()
-        return np.asarray(np.exp(np.quantile(values[kept], tails, axis=0, weights=weight[kept], method="inverted_cdf")))
-
-
-@kernel(static=1, level=Level.BRISK)
-def _surface(problem: Problem, known: Params, sample: Rows, points: Array) -> tuple[Array, Array]:
-    objective = Posed(problem, known, sample)
-    values = jax.lax.map(lambda x: objective(tuple(x)), points, batch_size=max(1, 2**14 // len(sample.time)))
-    params = objective.params(tuple(points.T))
-    return values, jnp.stack([params[name] for name in problem.free])
+        if fit.method.has_posterior:
+            kept = np.flatnonzero(details.weight > 1e-9 * details.weight.max())
+            kept = kept[:: -(-len(kept) // _MOST_POINTS)]
+            params = batches.take(dict(details.params), kept)
+            weight = details.weight[kept]
+        else:
+            params = {name: np.array([value]) for name, value in fit.params.items()}
+            weight = np.ones(1)
+        values = _at_points(fit.structure, params, Shared(t), Shared(covariates))
+        return np.exp(np.quantile(values, tails, axis=0, weights=weight, method="inverted_cdf"))
 
 
 def likelihood_surface(fit: Fitted, axes: list[int], depth: float) -> tuple[np.ndarray, np.ndarray]:
-    """The parameters on a grid along these axes, and the fall in ln L there. The grid widens to pass ``depth``.
+    """The parameters on a grid along these axes, and the fall in ln L there.
 
-    Any other parameter moves as the curvature at the estimate says that its best value does.
+    The grid widens until it passes ``depth``. Any other parameter moves as the curvature at the
+    estimate says that its best value does.
     """
-    context, peak, size = fit.context, fit.details.maximum, 81
-    covariance = peak.factor.root @ peak.factor.root.T
+    peak = fit.details.maximum
+    likelihood = batches.stacked([fit.details.likelihood])
+    covariance = peak.factor.inverse()
     follow = np.linalg.solve(covariance[np.ix_(axes, axes)], covariance[axes])
-    reach = np.sqrt(np.diag(covariance))[axes, None] * np.array([-1.2, 1.2]) * np.sqrt(2 * depth)
-    for _ in range(6):
-        offsets = np.stack(np.meshgrid(*np.linspace(reach[:, 0], reach[:, 1], size).T, indexing="ij"), axis=-1)
-        with fit.on_device():
-            given = context.problem, context.known, context.blank
-            values, params = jax.device_get(_surface(*given, peak.point + offsets.reshape(-1, len(axes)) @ follow))
+    reach = np.sqrt(2 * depth * np.diag(covariance))[axes, None] * np.array([-1.2, 1.2])
+    for _ in range(_WIDENINGS):
+        lines = np.linspace(reach[:, 0], reach[:, 1], _GRID).T
+        offsets = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+        points = peak.point + offsets @ follow
+        with fit.on_device(evaluations=offsets.size * len(fit.context.blank.time)):
+            values = values_at(likelihood, points.reshape(1, -1, len(peak.point)))
         fall = np.nan_to_num(peak.value - values, nan=1e9, posinf=1e9).reshape(offsets.shape[:-1])
-        short = np.array([[fall.take(end, axis).min() < depth for end in (0, -1)] for axis in range(len(axes))])
-        if not short.any():
+        edges = [[fall.take(end, axis).min() for end in (0, -1)] for axis in range(len(axes))]
+        is_short = np.array(edges) < depth
+        if not is_short.any():
             break
-        reach = reach * np.where(short, 1.4, 1)
-    return params[axes].reshape(len(axes), *fall.shape), fall
-
-
-@kernel(static=1, level=Level.QUICK)
-def _log_quantiles(structure: Structure, p: Params, units: Units, z: Array) -> Array:
-    return jax.vmap(lambda own: structure.life(p, own).inverse(z).log)(units)
-
-
-def quantiles_under(fit: Fitted, arm: int, levels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    """Of life under constant conditions, whose ``levels`` are by point and condition."""
-    units = Units(np.full(len(levels), float(arm)), np.zeros((len(levels), 1)), levels[:, None])
+        reach = reach * np.where(is_short, 1.4, 1)
     with fit.on_device():
-        return np.asarray(np.exp(_log_quantiles(fit.structure, fit.centre, units, -np.log1p(-probabilities))))
+        grid = [fit.problem.parameters[i].range.unlink(points[..., i]) for i in axes]
+    return np.array(grid), fall
+
+
+@per_sample()
+def _quantiles(structure: Structure, p: Params, z: Array, covariates: Covariates) -> Array:
+    return structure.distribution(p, covariates).inverse(z).value
+
+
+def quantiles_under(
+    fit: Fitted, arm: int, levels: Float[np.ndarray, "points conditions"], probabilities: np.ndarray
+) -> Float[np.ndarray, "points probabilities"]:
+    """Of life under constant conditions."""
+    count = len(levels)
+    covariates = Covariates(np.full(count, float(arm)), np.zeros((count, 1)), levels[:, None])
+    z = -np.log1p(-probabilities)
+    with fit.on_device():
+        return np.asarray(_quantiles(fit.structure, Shared(fit.centre), Shared(z), covariates))

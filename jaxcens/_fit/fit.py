@@ -1,115 +1,221 @@
 """Methods applied to one sample, or to a batch."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxcens._base import checks
+from jaxcens._base.arrays import Array
 from jaxcens._base.errors import InputError
-from jaxcens._engine.devices import KINDS, find_devices
-from jaxcens._families.law import Law
-from jaxcens._fit.modelling import Modelling, check_against, known_values
+from jaxcens._base.progress import progress_bar
+from jaxcens._engine import batches
+from jaxcens._engine.devices import KINDS, find_devices, host_device
+from jaxcens._engine.executor import Executor, side_by_side
+from jaxcens._engine.kernels import NUMBERS_PER_CALL
+from jaxcens._families.family import Family
+from jaxcens._fit.advice import advise
+from jaxcens._fit.modelling import check_against, known_values
+from jaxcens._fit.question import FitOptions, Question
+from jaxcens._fit.rare_causes import without_rare_causes
 from jaxcens._fit.result import Fitted
-from jaxcens._methods.analysis import Context
-from jaxcens._methods.bayes.stated import Bayes
-from jaxcens._methods.censoring import Censoring
-from jaxcens._methods.methods import Method, UserMethod
-from jaxcens._methods.problem import Given, Problem
-from jaxcens._models.observations import Observed
-from jaxcens._models.sample import pad, padded_size, select
-from jaxcens._plans.plan import Plan
-from jaxcens._plans.replay import matched
+from jaxcens._methods.analysis import Analyser, Analysis, Batch
+from jaxcens._methods.criteria import Criteria
+from jaxcens._methods.likelihood.pilot import PILOT, is_audited, shows_several_maxima
+from jaxcens._methods.method import Context, Method
+from jaxcens._methods.problem import Problem
+from jaxcens._methods.sample_form import SampleForm
+from jaxcens._models.dataset import DataSet
+from jaxcens._models.likelihood import needs_integrals
+from jaxcens._models.rows import Rows, padded_size
+from jaxcens._numerics import streams
+from jaxcens._plans.observed.matching import matched
+from jaxcens._plans.observed.rerun import Rerun, infer_rerun, rerun_plan
 
-if TYPE_CHECKING:
-    from jaxcens._plans.observed import Rerun
-    from jaxcens._stages.analyse import Fitting
+_LEAST_ROWS = 128
+"""Every small data set is padded to this, so that all share their compiled programs."""
+_MANY_STARTS_UP_TO = 10_000
+"""Rows.
 
-_LEAST_ROWS = 128  # Every small data set is padded to this, and so shares one compiled kernel.
+With more, a second maximum that matters is unlikely, and only doubt prompts more starts.
+"""
+_WIDE_WORK = 1e8
+"""Below so many evaluations of a row, a card would spend longer on compiling than it saves."""
+_SAMPLES_AT_ONCE = 4096
 
 
-@dataclass(frozen=True)
-class Request:
-    """What is asked of a fit, besides its family, data and methods."""
-
-    modelling: Modelling = field(default_factory=Modelling)
-    fixed: Mapping[str, float] | None = None
-    targets: Sequence[str] = ()
-    level: float | Sequence[float] = 0.95
-    plan: Plan | None = None
-    seed: int = 0
-    device: str = "auto"
-    bound: str | None = None
+class _Ready(NamedTuple):
+    method: Method
+    context: Context
+    analyser: Analyser
+    rows: Rows
+    """Padded, and with an axis of samples."""
 
 
 class Fits:
     """A checked fit by each method. Checking imports no JAX."""
 
-    def __init__(self, law: Law, data: Observed, methods: Sequence[Method], request: Request) -> None:
-        structure, self.data = request.modelling.applied(law, data)
-        self.known, self.levels = known_values(structure, request.fixed), checks.levels(request.level)
-        self.problem = Problem.of(structure, self.known, request.targets, len(self.levels))
-        self.methods, self.seed = methods, checks.seed(request.seed)
-        self.device = checks.choice("device", request.device, KINDS)
-        self.bound = None if request.bound is None else checks.choice("bound", request.bound, ("lower", "upper"))
-        if self.bound and (min(self.levels) <= 0.5 or any("hpd" in getattr(x, "intervals", ()) for x in methods)):
-            raise InputError("a one-sided bound needs a level above 0.5, and any interval but hpd.")
-        self.plan = request.plan and matched(request.plan, self.data.take(0) if self.data.is_batch else self.data)
-        self.censoring = Censoring.of_data(self.data, self.plan)
-        for method in methods:
-            method.check(self.problem, self.censoring)
-        chose, has_prior = request.modelling.options.acts_on is not None, any(isinstance(x, Bayes) for x in methods)
-        check_against(structure, self.problem.free, self.data, chose, has_prior)
-        self.assumptions: list[str] = []
-
-    def prepared(self, wide: bool) -> list[tuple[Context, "Fitting"]]:
-        from jaxcens._numerics.streams import root_key
-        from jaxcens._plans import observed
-        from jaxcens._stages import analyse
-
-        data, structure, single, ready = self.data, self.problem.structure, not self.data.is_batch, []
-        # A one-sided bound is one end of the interval that leaves as much out on the other side too.
-        plan, levels = self.plan, tuple(2 * level - 1 if self.bound else level for level in self.levels)
-
-        @cache
-        def rerun() -> "Rerun":
-            if plan is not None:
-                return observed.rerun_plan(plan, structure)
-            if not single:
-                raise InputError("these intervals run the test again, so a batch needs its plan. Pass plan=.")
-            found = observed.infer_rerun(data, structure)
-            self.assumptions.append(str(found.assumption))
-            return found
-
-        given, key = Given.of(self.known, levels), root_key(self.seed, "fit")
+    def __init__(
+        self, family: Family, data: DataSet, methods: Sequence[Method], options: FitOptions
+    ) -> None:
+        structure, self.data = options.modelling.applied(family, data)
+        self.family = family
+        self.read = data
+        self.options = options
+        self.methods = [*methods, Criteria(options.criteria)] if options.criteria else methods
+        self.fixed = known_values(structure, options.fixed)
+        self.levels = checks.levels(options.level)
+        self.problem = Problem.of(structure.at_limits(self.fixed), self.fixed, options.targets)
+        self.seed = checks.seed(options.seed)
+        self.device = checks.choice("device", options.device, KINDS)
+        self.bound = options.bound
+        if self.bound is not None:
+            checks.choice("bound", self.bound, ("lower", "upper"))
+            if min(self.levels) <= 0.5 or any("hpd" in method.intervals for method in methods):
+                raise InputError(
+                    "a one-sided bound needs a level above 0.5, and any interval but hpd."
+                )
+        self.plan = options.plan and matched(options.plan, self.data.first())
+        sizes = {arm.group_size for arm in self.plan.arms} if self.plan else set()
+        if len(sizes) > 1 and self.data.rows.arm is None:
+            self.data = self.data.with_levels_as_arms()
+        self.form = SampleForm.of_data(self.data, self.plan)
         for method in self.methods:
-            own = (
-                replace(data, group_sizes=self.censoring.groups).one_by_one() if method.one_by_one and single else data
+            if method.family is not None:
+                raise InputError(
+                    "a method's family is for a study. In a fit, give that family to fit itself."
+                )
+            method.check(self.problem, self.form)
+        chose_action = options.modelling.options.acts_on is not None
+        has_prior = any(method.uses_priors for method in methods)
+        check_against(structure, self.problem.free, self.data, chose_action, has_prior)
+
+    @cached_property
+    def rerun(self) -> Rerun:
+        if self.plan is not None:
+            return rerun_plan(self.plan, self.problem.structure)
+        if self.data.is_batch:
+            raise InputError(
+                "these intervals run the test again, so a batch needs its plan. Pass plan=."
             )
-            rows, is_small = own.rows_under(structure.conditions), single and not isinstance(method, UserMethod)
-            padded = pad(rows, padded_size(rows.time.shape[-1], _LEAST_ROWS if is_small else 8))
-            about = self.problem, self.known, levels, self.seed, rerun, padded if single else select(padded, 0)
-            context = Context(*about, analyse.run_here, wide, self.censoring, True, single)
-            analyser, numbers = method.prepare(context)
-            context = context._replace(problem=getattr(analyser, "problem", self.problem))
-            ready.append((context, analyse.Fitting(analyser, self.problem, numbers, given, key, padded)))
-        return ready
+        return infer_rerun(self.data, self.problem.structure)
+
+    def _ready(self, method: Method) -> _Ready:
+        data = self.data
+        is_single = not data.is_batch
+        if method.needs_single_failures and is_single:
+            data = replace(data, group_sizes=self.form.group_sizes).one_by_one()
+        rows = data.rows_under(self.problem.structure.conditions)
+        is_cheap = method.fits_model and not needs_integrals(self.problem.structure, rows)
+        least = _LEAST_ROWS if is_single and is_cheap else 8
+        rows = rows.padded(padded_size(rows.time.shape[-1], least))
+        rows = rows.select(None) if is_single else rows
+        context = Context(
+            problem=self.problem,
+            fixed=self.fixed,
+            # A one-sided bound is one end of the interval that leaves as much out on both sides.
+            levels=tuple(2 * level - 1 if self.bound else level for level in self.levels),
+            seed=self.seed,
+            rerun=lambda: self.rerun,
+            blank=rows.select(0),
+            form=self.form,
+            keeps_details=True,
+            is_single=is_single,
+            is_one_sided=self.bound is not None,
+            trial=lambda: self._batch(
+                rows.select(slice(4)), self._keys(min(len(rows.time), 4)), False
+            ),
+        )
+        return _Ready(method, context, method.prepare(context), rows)
+
+    def executor(self, rows: float, evaluations: float) -> Executor:
+        """Unless a card was asked for, narrow work stays on the CPU."""
+        is_narrow = self.device == "auto" and (evaluations < _WIDE_WORK or rows < NUMBERS_PER_CALL)
+        devices = [host_device()] if is_narrow else find_devices(self.device)
+        return Executor(devices, rows=rows, evaluations=evaluations, cost=self.problem.cost)
 
     def run(self, show: bool = False) -> list[Fitted]:
-        """The methods' programs compile side by side."""
-        from jaxcens._engine.executor import Executor
-        from jaxcens._fit.advice import advise
-        from jaxcens._stages import analyse
+        """A result for each method. The first also holds any criteria."""
+        found = [without_rare_causes(one) for one in self.as_stated(show)]
+        if self.options.criteria:
+            found[0].criteria = found.pop().diagnostics
+        return found
 
-        executor, fits = Executor(find_devices(self.device)[0]), []
-        with executor.active():
-            ready = self.prepared(executor.wide)
-            if not self.data.is_batch:
-                executor.prepare([call for _, fitting in reversed(ready) for call in fitting.calls()], show)
-            for method, (context, fitting) in zip(self.methods, ready, strict=True):
-                found = analyse.analyse_one(fitting) if context.single else (analyse.analyse_batch(*fitting), None)
-                fits.append(Fitted(self.data, method, context, self.device, fitting.analyser.layout, *found))
-                fits[-1].keep_one_side(self.bound, self.levels)
-                fits[-1].notes += self.assumptions
-                advise(fits[-1])
-        return fits
+    def as_stated(self, show: bool = False) -> list[Fitted]:
+        with progress_bar("Fitting", None, show):
+            with self.executor(10**6, 10**7).active():  # Pivots are simulated here.
+                ready = list(map(self._ready, self.methods))
+            size = self.data.rows.time.size
+            rows = size * (1 + sum(one.analyser.resamples for one in ready))
+            evaluations = size * sum(one.analyser.evaluations for one in ready)
+            with self.executor(rows, evaluations).active():
+                analyses = self._of_batch(ready) if self.data.is_batch else self._of_one(ready)
+                return [self._fitted(*pair) for pair in zip(ready, analyses, strict=True)]
+
+    def _batch(self, rows: Rows, key: Array, many_starts: Any) -> Batch:
+        fixed = {name: np.full(len(key), value) for name, value in self.fixed.items()}
+        return Batch(rows, fixed, key, np.broadcast_to(many_starts, len(key)))
+
+    def _keys(self, count: int) -> Array:
+        return streams.fold(streams.root_key(self.seed, "fit"), np.arange(count))
+
+    def _of_one(self, ready: list[_Ready]) -> list[Analysis]:
+        key = streams.root_key(self.seed, "fit")[None]
+        many_starts = self.problem.is_custom and self.data.rows.time.size <= _MANY_STARTS_UP_TO
+        shared: dict[Any, Batch] = {}
+        own = [
+            shared.setdefault(
+                (one.method.needs_single_failures, one.rows.time.shape),
+                self._batch(one.rows, key, many_starts),
+            )
+            for one in ready
+        ]
+        pairs = list(zip(ready, own, strict=True))
+        if self.data.rows.time.size <= _MANY_STARTS_UP_TO:
+            side_by_side(
+                [call for one, batch in pairs[::-1] for call in one.analyser.warm_up(batch)]
+            )
+        return [one.analyser(batch) for one, batch in pairs]
+
+    def _of_batch(self, ready: list[_Ready]) -> list[Analysis]:
+        rows = ready[0].rows
+        count, size = rows.time.shape
+        keys = self._keys(count)
+        many_starts: Array = np.zeros(count, bool)
+        if self.problem.is_custom and any(one.analyser.seeks_maximum for one in ready):
+            many_starts = is_audited(np.arange(count)) | (count <= 4 * PILOT)
+            if not many_starts.all():
+                pilot = self._batch(rows.select(slice(PILOT)), keys[:PILOT], True)
+                many_starts |= shows_several_maxima(self.problem, pilot.fixed, pilot.rows).any()
+        step = max(min(_SAMPLES_AT_ONCE, 4 * NUMBERS_PER_CALL // size), 1)
+        parts = []
+        for start in range(0, count, step):
+            own = slice(start, start + step)
+            batch = self._batch(rows.select(own), keys[own], many_starts[own])
+            parts.append([_without_rows(one.method, one.analyser(batch)) for one in ready])
+        return [batches.joined(own) for own in zip(*parts, strict=True)]
+
+    def _fitted(self, ready: _Ready, analysis: Analysis) -> Fitted:
+        context = ready.context._replace(problem=ready.analyser.problem)
+        question = Question(self.family, self.read, ready.method, self.options, _answer)
+        fit = Fitted(question, self.data, context, ready.analyser.layout, analysis, self.executor)
+        fit.keep_one_side(self.bound, self.levels)
+        if "rerun" in vars(self) and self.rerun.assumption:
+            fit.notes.append(self.rerun.assumption)
+        advise(fit)
+        return fit
+
+
+def _answer(question: Question) -> Fitted:
+    options = replace(question.options, criteria=())
+    return Fits(question.family, question.data, [question.method], options).as_stated()[0]
+
+
+def _without_rows(method: Method, analysis: Analysis) -> Analysis:
+    """Of a batch's details, only the covariance is kept."""
+    details = (
+        analysis.details._replace(likelihood=None, search=None) if method.has_curvature else None
+    )
+    return analysis._replace(details=details)

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.errors import InputError, quoted, unknown
-from jaxcens._families.law import Law
-from jaxcens._models.conditions import RAISED
-from jaxcens._models.exposure import Exposure, check_conditions, check_identified
-from jaxcens._models.observations import Condition, Observed
-from jaxcens._models.options import ModelOptions, with_common
+from jaxcens._base.errors import InputError, quoted, unknown, warn
+from jaxcens._families.family import Family
+from jaxcens._models.conditions import ACCELERATION
+from jaxcens._models.dataset import Condition, DataSet
+from jaxcens._models.identifiability import Exposure, check_conditions, check_identified
+from jaxcens._models.options import Known, ModelOptions, with_common
+from jaxcens._models.stress import THERMAL, Stress
 from jaxcens._models.structure import Structure
-from jaxcens._models.truth import flattened
-from jaxcens._plans.arm import shared_conditions
+from jaxcens._plans.stated.arm import shared_conditions
+
+_COLD = 170
+"""In kelvin. A lower temperature in use was probably meant in Celsius."""
 
 
 @dataclass(frozen=True)
@@ -27,59 +30,106 @@ class Modelling:
     condition: Mapping[str, Any] | None = None
     accelerate_at: float | None = None
 
-    def columns(self, law: Law | None) -> tuple[list[str], list[str]]:
-        """The columns of conditions that the data must have, and names that are conditions if the data have them."""
+    def columns(self, family: Family | None) -> dict[str, list[str]]:
+        """For reading the data: the conditions that they must have, and those that they may."""
         shared = shared_conditions(self.condition, None)
-        needed = [name for _, name in self.options.stress_parts] + list(self.options.use or ())
-        possible = [name for name in self.options.formula_names if law is None or name not in law.ranges]
-        return [x for x in dict.fromkeys(needed) if x not in shared], [x for x in possible if x not in shared]
+        needed = [stress.condition for stress in self.options.stated_stresses]
+        needed += self.options.use or ()
+        taken = {*shared, *(family.ranges if family else ())}
+        return {
+            "conditions": [name for name in dict.fromkeys(needed) if name not in shared],
+            "possible_conditions": [x for x in self.options.formula_names if x not in taken],
+            "factors": self.options.factors,
+        }
 
-    def applied(self, law: Law, data: Observed) -> tuple[Structure, Observed]:
+    def applied(self, family: Family, data: DataSet) -> tuple[Structure, DataSet]:
         """The structure, and the data with the conditions that all rows share."""
         shared = shared_conditions(self.condition, self.accelerate_at)
         if twice := shared.keys() & data.conditions.keys():
-            what = "accelerate_at" if RAISED in twice else f"the condition {min(twice)}"
-            raise InputError(f"{what} is given, but the data already say which units met it. Leave it out.")
-        conditions = {**data.conditions, **{name: Condition.shared(one, data.rows) for name, one in shared.items()}}
-        structure = self.options.structure(law, RAISED in conditions, conditions)
+            what = "accelerate_at" if ACCELERATION in twice else f"the condition {min(twice)}"
+            raise InputError(
+                f"{what} is given, but the data already say which units met it. Leave it out."
+            )
+        conditions = dict(data.conditions)
+        conditions |= {name: Condition.shared(one, data.rows) for name, one in shared.items()}
+        known = Known(
+            names=list(conditions),
+            is_accelerated=ACCELERATION in conditions,
+            units={name: one.unit for name, one in conditions.items() if one.unit},
+            levels={name: [x.label for x in one.profiles] for name, one in conditions.items()},
+        )
+        structure = self.options.structure(family, known)
         if lacking := [name for name in structure.conditions if name not in conditions]:
-            raise InputError(f"the data have no condition {lacking[0]}. Give it as a column, or for all rows.")
+            raise InputError(
+                f"the data have no condition {lacking[0]}. Give it as a column, or for all rows."
+            )
         if spare := [name for name in conditions if name not in structure.conditions]:
-            raise InputError(f"the model does not read the condition {spare[0]}. Add a stress for it, or leave it out.")
-        structure = with_common(structure, data.arms * data.separate, data.causes, self.common)
+            raise InputError(
+                f"the model does not read the condition {spare[0]}. "
+                "Add a stress for it, or leave it out."
+            )
+        for stress in structure.stresses:
+            _check_temperature(stress, conditions[stress.condition])
+        samples = data.arms if data.separate else ()
+        structure = with_common(structure, samples, data.causes, self.common)
         return structure, replace(data, conditions=conditions)
+
+
+def _check_temperature(stress: Stress, condition: Condition) -> None:
+    """A wrong unit gives a good fit with a wrong activation energy, so any sign of one is told."""
+    if stress.relation not in THERMAL:
+        return
+    name = stress.condition
+    lowest = min(min(profile.values) for profile in condition.profiles)
+    if condition.unit not in (None, stress.unit):
+        warn(f"The column {name} says {condition.unit}, but is read as {stress.unit}, as stated.")
+    elif stress.unit == "kelvin" and stress.use < _COLD < lowest:
+        warn(f"{name} is in kelvin, and so its value in use is {stress.use:g} kelvin. Check that.")
+    elif condition.unit is None and stress.unit == "celsius" and min(lowest, stress.use) > 273:
+        warn(
+            f"{name} is read in degrees Celsius. If it is in kelvin, write "
+            f"{stress.relation}({name}, kelvin)."
+        )
 
 
 def known_values(structure: Structure, fixed: Mapping[str, float] | None) -> dict[str, Any]:
     """A value under a name without labels serves every label that has none of its own."""
     if not isinstance(fixed, Mapping | None):
         raise InputError('fixed must give each known parameter its value, such as {"shape": 1}.')
-    known: dict[str, Any] = {}
-    for name, value in sorted(flattened(fixed or {}).items(), key=lambda pair: pair[0] in structure.ranges):
-        if not (named := structure.named(name)):
+    given = checks.flattened(fixed or {})
+    known = {}
+    for name in sorted(given, key=structure.ranges.__contains__):
+        if not structure.named(name):
             raise unknown("parameter to fix", name, structure.ranges)
-        known |= {full: np.float64(checks.number(name, value, *structure.ranges[full])) for full in named}
+        for full in structure.named(name):
+            known[full] = np.float64(structure.ranges[full].checked(name, given[name]))
     return known
 
 
-def check_against(structure: Structure, free: tuple[str, ...], data: Observed, chose: bool, has_prior: bool) -> None:
-    """``chose`` says that the user stated how a stress acts. A prior can stand in for data that lack something."""
-    groups = (data.take(0) if data.is_batch else data).groups()
-    for group in groups:
-        check_conditions(structure, group.profiles, chose)
+def check_against(
+    structure: Structure, free: tuple[str, ...], data: DataSet, chose_action: bool, has_prior: bool
+) -> None:
+    """A prior can stand in for data that lack something."""
+    exposures = []
+    for stratum in data.first().strata():
+        check_conditions(structure, stratum.profiles, chose_action)
+        until = np.inf if data.is_batch else float(stratum.rows.duration)
+        exposures.append(Exposure(stratum.arm, stratum.profiles, until))
     if has_prior:
         return
-    ends = [np.inf if data.is_batch else float(group.rows.duration) for group in groups]
-    check_identified(structure, free, [Exposure(g.arm, g.profiles, end) for g, end in zip(groups, ends, strict=True)])
-    rows, own = data.rows, [structure.base_of[name] for name in free]
-    kinds = (
-        ("sample", structure.arms, rows.arm, structure.by_arm),
-        ("cause", data.causes, rows.cause, structure.by_cause),
-    )
-    for kind, labels, numbers, separate in kinds if not data.is_batch else ():
-        for number, label in enumerate(labels if set(own) & set(separate) else ()):
-            if not rows.failed[numbers == number].any() and any(label in name.split(".") for name in free):
-                raise InputError(
-                    f"the {kind} {quoted(label)} has no failure, so its parameters have no estimate. "
-                    "Leave it out, make them common or fixed, or use Bayes with proper priors."
-                )
+    check_identified(structure, free, exposures)
+    if data.is_batch:
+        return
+    bases = {structure.base_of[name] for name in free}
+    if bases & set(structure.by_arm):
+        _check_failures(structure.arms, data, free)
+
+
+def _check_failures(labels: tuple[str, ...], data: DataSet, free: tuple[str, ...]) -> None:
+    for number, label in enumerate(labels):
+        has_parameter = any(label in name.split(".") for name in free)
+        if has_parameter and not data.rows.failed[data.rows.arm == number].any():
+            raise InputError(
+                f"the sample {quoted(label)} has no failure, so its parameters have no estimate. "
+                "Leave it out, make them common or fixed, or use Bayes with proper priors."
+            )

@@ -1,12 +1,12 @@
-"""Curves that assume no family: Kaplan-Meier's, Turnbull's, and the cumulative incidence of causes."""
+"""Curves that assume no family: Kaplan-Meier, Turnbull, and the cumulative incidence of causes."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from jaxcens._base.deferred import Array
-from jaxcens._models.sample import MASKED, Rows
+from jaxcens._base.arrays import Array
+from jaxcens._models.rows import MASKED, Rows
 
 _MOST_STEPS = 20_000
 
@@ -18,10 +18,14 @@ def nonparametric_columns(rows: Rows) -> dict[str, np.ndarray]:
 
 def _kaplan_meier(rows: Rows) -> dict[str, np.ndarray]:
     time, row = np.unique(rows.time, return_inverse=True)
-    failed, leaving = (np.bincount(row, field).astype(np.int64) for field in (rows.failed, rows.leaving))
+    failed, leaving = (
+        np.bincount(row, field).astype(np.int64) for field in (rows.failed, rows.leaving)
+    )
     at_risk = np.cumsum(leaving[::-1])[::-1]
     if rows.entry is not None:
-        entered = np.bincount(np.searchsorted(time, rows.entry, "right"), rows.leaving, len(time) + 1)[:-1]
+        entered = np.bincount(
+            np.searchsorted(time, rows.entry, "right"), rows.leaving, len(time) + 1
+        )[:-1]
         at_risk = np.maximum(at_risk - leaving.sum() + np.cumsum(entered).astype(np.int64), leaving)
     survival = np.cumprod(1 - failed / at_risk)
     se = survival * np.sqrt(np.cumsum(failed / at_risk / np.maximum(at_risk - failed, 1)))
@@ -30,14 +34,20 @@ def _kaplan_meier(rows: Rows) -> dict[str, np.ndarray]:
 
 
 def turnbull_step(xp: Any, rows: Rows, points: Array) -> Callable[[Array], Array]:
-    """One step of self-consistency, for masses at the sorted ``points`` and one beyond. ``xp`` is NumPy or JAX's."""
+    """One step of self-consistency, for masses at the sorted ``points`` and one beyond.
+
+    ``xp`` is NumPy or JAX's.
+    """
 
     def after(time: Array) -> Array:
         return xp.searchsorted(points, time, side="right")
 
-    stop, beyond = after(rows.time), xp.full(len(rows.time), len(points) + 1)
+    assert rows.lower is not None
+    stop = after(rows.time)
+    beyond = xp.full(len(rows.time), len(points) + 1)
     first = xp.where(rows.lower < rows.time, after(rows.lower), stop - 1)
-    starts, stops = xp.concatenate([first, stop]), xp.concatenate([stop, beyond])
+    starts = xp.concatenate([first, stop])
+    stops = xp.concatenate([stop, beyond])
     weights = xp.concatenate([rows.failed, rows.leaving - rows.failed])
     size = {"minlength" if xp is np else "length": len(points) + 2}
 
@@ -45,10 +55,13 @@ def turnbull_step(xp: Any, rows: Rows, points: Array) -> Callable[[Array], Array
         below = xp.concatenate([xp.zeros(1), xp.cumsum(mass)])
         share = weights / xp.maximum(below[stops] - below[starts], 1e-30)
         change = xp.bincount(starts, share, **size) - xp.bincount(stops, share, **size)
-        if rows.entry is not None:  # Each unit seen stands for some that failed unseen before its entry.
+        if rows.entry is not None:
+            # Each unit that is seen stands for some that failed unseen before its entry.
             unseen = rows.leaving / xp.maximum(1 - below[after(rows.entry)], 1e-12)
             change = (
-                change + (xp.arange(len(change)) == 0) * unseen.sum() - xp.bincount(after(rows.entry), unseen, **size)
+                change
+                + (xp.arange(len(change)) == 0) * unseen.sum()
+                - xp.bincount(after(rows.entry), unseen, **size)
             )
         mass = mass * xp.maximum(xp.cumsum(change)[:-1], 0)
         return mass / mass.sum()
@@ -58,10 +71,14 @@ def turnbull_step(xp: Any, rows: Rows, points: Array) -> Callable[[Array], Array
 
 def _turnbull(rows: Rows) -> dict[str, np.ndarray]:
     time, row = np.unique(rows.time, return_inverse=True)
-    failed, leaving = (np.bincount(row, field).astype(np.int64) for field in (rows.failed, rows.leaving))
-    step, mass = turnbull_step(np, rows, time), np.append(failed > 0, True) / (1 + np.count_nonzero(failed))
+    failed, leaving = (
+        np.bincount(row, field).astype(np.int64) for field in (rows.failed, rows.leaving)
+    )
+    step = turnbull_step(np, rows, time)
+    mass = np.append(failed > 0, True) / (1 + np.count_nonzero(failed))
     for _ in range(_MOST_STEPS):
-        mass, before = step(mass), mass
+        before = mass
+        mass = step(before)
         if np.abs(mass - before).max() < 1e-10:
             break
     survival = np.maximum(1 - np.cumsum(mass)[:-1], 0)
@@ -69,11 +86,19 @@ def _turnbull(rows: Rows) -> dict[str, np.ndarray]:
 
 
 def incidence(rows: Rows, causes: int) -> np.ndarray:
-    """Aalen and Johansen's estimate, by cause and distinct time. Masked failures are shared as the known ones are, and
-    a failure in an interval counts at its end.
+    """Aalen and Johansen's estimate, by cause and distinct time.
+
+    Masked failures are shared as the known ones are, and a failure in an interval counts at its
+    end.
     """
     row = np.unique(rows.time, return_inverse=True)[1]
-    own = np.array([np.bincount(row, rows.failed * (rows.cause == cause)) for cause in range(causes)])
-    own += own.sum(axis=1, keepdims=True) / max(own.sum(), 1) * np.bincount(row, rows.failed * (rows.cause == MASKED))
+    own = np.array(
+        [np.bincount(row, rows.failed * (rows.cause == cause)) for cause in range(causes)]
+    )
+    own += (
+        own.sum(axis=1, keepdims=True)
+        / max(own.sum(), 1)
+        * np.bincount(row, rows.failed * (rows.cause == MASKED))
+    )
     fall = -np.diff(nonparametric_columns(rows)["survival"], prepend=1)
     return np.asarray(np.cumsum(own / np.maximum(own.sum(axis=0), 1e-300) * fall, axis=1))

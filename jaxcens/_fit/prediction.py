@@ -2,27 +2,24 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxcens._base import checks, limits
-from jaxcens._base.deferred import Array
+from jaxcens._base.arrays import Array
 from jaxcens._base.errors import InputError, NoAnswerError
-from jaxcens._engine.executor import kernel
-from jaxcens._engine.programs import Level
-from jaxcens._fit.curves import units_of
+from jaxcens._base.lazy import lax
+from jaxcens._engine.compiler import Optimisation
+from jaxcens._engine.kernels import compiled
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.bayes.predictive import Predictive
-from jaxcens._methods.bayes.stated import Bayes
-from jaxcens._models.sample import Rows
-from jaxcens._models.structure import Structure
+from jaxcens._models.rows import Rows
 
 
-@kernel(static=3, level=Level.BRISK)
-def _evaluate(what: str, structure: Structure, order: int, data: tuple[Any, ...], x: Array) -> Array:
-    params, weight, units, age, count, last = data
-    predictive = Predictive(lambda p: structure.life(p, units), params, weight, age, order, count)
-    return predictive.quantiles(x, last) if what == "quantile" else jax.lax.map(getattr(predictive, what), x)
+@compiled(optimisation=Optimisation.SOME)
+def _evaluate(what: str, predictive: Predictive, typical: Array, x: Array) -> Array:
+    if what == "quantile":
+        return predictive.quantiles(x, typical)
+    return lax.map(getattr(predictive, what), x)
 
 
 def survivors_of(rows: Rows) -> int:
@@ -31,37 +28,57 @@ def survivors_of(rows: Rows) -> int:
 
 
 class Prediction:
-    """The predictive law of one failure time."""
+    """The predictive distribution of one failure time."""
 
-    def __init__(self, fit: Fitted, survivors: bool, order: int | None, arm: str, among: int | None = None) -> None:
-        fit.require("prediction", Bayes)
-        structure, groups = fit.structure, {group.label or "use": group for group in fit.data.groups()}
+    def __init__(
+        self, fit: Fitted, survivors: bool, order: int | None, arm: str, among: int | None = None
+    ) -> None:
+        fit.require("prediction", "has_posterior")
+        fit.require_every_cause("prediction")
         if among is not None and survivors:
             raise InputError("among asks about new units, and survivors about old ones. Keep one.")
-        survivors, count = survivors or (order is not None and among is None), 1
+        survivors = survivors or (order is not None and among is None)
+        structure = fit.structure
+        rows = fit.data.rows
         if arm == "use" and not survivors and not structure.arms:
             if any(value is None for _, value in structure.use):
-                raise InputError("a new unit is taken at the use condition. Give use, or name an arm of the data.")
-            units, end = structure.in_use(), fit.data.rows.duration
+                raise InputError(
+                    "a new unit is taken at the use condition. "
+                    "Give use, or name an arm of the data."
+                )
+            covariates = structure.at()
         else:
-            group = groups[checks.choice("arm", arm, groups)]
-            units, end, running = units_of(structure, group), group.rows.duration, survivors_of(group.rows)
-            if survivors and not running:
-                raise NoAnswerError("no unit was still running when the test ended.")
-            if survivors and order is not None:
-                order, count = checks.whole("order", order, 1, running), running
-            elif not survivors and structure.arms:
-                units = structure.in_use(group.arm)
+            strata = {stratum.label or "use": stratum for stratum in fit.data.strata()}
+            stratum = strata[checks.choice("arm", arm, strata)]
+            rows = stratum.rows
+            covariates = stratum.covariates(structure.conditions)
+            if structure.arms and not survivors:
+                covariates = structure.at(stratum.arm)
+        if survivors and not survivors_of(rows):
+            raise NoAnswerError("no unit was still running when the test ended.")
+        units = 1
         if among is not None:
-            count = checks.whole("among", among, 1, limits.UNITS)
-            order = checks.whole("order", 1 if order is None else order, 1, count)
-        self._on_device, self._static = fit.on_device, (structure, order or 1)
-        self._data = fit.details.params, fit.details.weight, units, end if survivors else None, np.float64(count), end
+            units = checks.whole("among", among, 1, limits.UNITS)
+        elif order is not None:
+            units = survivors_of(rows)
+        self._fit = fit
+        self._end = np.float64(rows.duration)
+        self._predictive = Predictive(
+            structure=structure,
+            covariates=covariates,
+            params=dict(fit.details.params),
+            weight=fit.details.weight,
+            age=self._end if survivors else None,
+            order=checks.whole("order", 1 if order is None else order, 1, units),
+            units=np.float64(units),
+        )
 
     def _at(self, what: str, x: Any) -> Any:
         x = np.asarray(x, float)
-        with self._on_device():
-            return np.asarray(_evaluate(what, *self._static, self._data, x.ravel())).reshape(x.shape)[()]
+        with self._fit.on_device():
+            return _evaluate(what, self._predictive, np.asarray(self._end), x.ravel()).reshape(
+                x.shape
+            )[()]
 
     def survival(self, t: Any) -> Any:
         return np.clip(1 - self._at("cdf", t), 0, 1)
@@ -83,26 +100,36 @@ class Prediction:
 
 def survivor_rows(fit: Fitted) -> list[dict[str, Any]]:
     """Prediction bounds for a unit of each arm that was still running when the test ended."""
+    names = {"use": "survivor_lifetime", "accelerated": "accelerated_survivor_lifetime"}
     rows = []
-    for group in fit.data.groups():
-        arm = group.label or "use"
-        target = {"use": "survivor_lifetime", "accelerated": "accelerated_survivor_lifetime"}.get(arm)
-        if survivors_of(group.rows):
-            rows += _rows(fit, target or f"survivor_lifetime.{arm}", Prediction(fit, True, None, arm))
+    for stratum in fit.data.strata():
+        arm = stratum.label or "use"
+        if survivors_of(stratum.rows):
+            target = names.get(arm, f"survivor_lifetime.{arm}")
+            rows += _rows(fit, target, Prediction(fit, True, None, arm))
     return rows
 
 
 def future_rows(fit: Fitted, order: int, among: int) -> list[dict[str, Any]]:
     """Prediction bounds for one failure in a new sample."""
-    labels = [group.label for group in fit.data.groups()] if fit.structure.arms else ["use"]
-    names = {arm: f"failure({order}, {among})" + f".{arm}" * bool(fit.structure.arms) for arm in labels}
-    return [row for arm, name in names.items() for row in _rows(fit, name, Prediction(fit, False, order, arm, among))]
+    name = f"failure({order}, {among})"
+    targets = {"use": name}
+    if fit.structure.arms:
+        targets = {stratum.label: f"{name}.{stratum.label}" for stratum in fit.data.strata()}
+    return [
+        row
+        for arm, target in targets.items()
+        for row in _rows(fit, target, Prediction(fit, False, order, arm, among))
+    ]
 
 
 def _rows(fit: Fitted, target: str, prediction: Prediction) -> list[dict[str, Any]]:
     rows = []
-    for level, both in zip(fit.levels, fit.context.levels, strict=True):
-        ends = dict(zip(("lower", "upper"), prediction.interval(both), strict=True))
-        ends |= {"lower": {"upper": np.inf}, "upper": {"lower": 0.0}}.get(str(fit.bound), {})
+    for level, two_sided in zip(fit.levels, fit.context.levels, strict=True):
+        lower, upper = prediction.interval(two_sided)
+        ends = {
+            "lower": fit.structure.family.earliest if fit.bound == "upper" else lower,
+            "upper": np.inf if fit.bound == "lower" else upper,
+        }
         rows.append({"target": target, "procedure": "prediction", "level": level, **ends})
     return rows

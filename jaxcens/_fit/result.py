@@ -1,6 +1,7 @@
 """What one method made of some data."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -8,133 +9,235 @@ import numpy as np
 
 from jaxcens._base.errors import InputError, NoAnswerError, unknown
 from jaxcens._base.status import ADVICE, STATUS_NAMES, Status
-from jaxcens._engine.devices import find_devices
-from jaxcens._families.basics import POSITIVE
-from jaxcens._methods.analysis import Context, Layout
-from jaxcens._methods.bayes.stated import Bayes
-from jaxcens._methods.methods import Maximiser, Method
-from jaxcens._models.observations import Observed
-from jaxcens._models.truth import Truth
+from jaxcens._engine import batches
+from jaxcens._engine.executor import Executor
+from jaxcens._fit.question import Question
+from jaxcens._methods.analysis import Analysis, ResultLayout
+from jaxcens._methods.criteria import PROCEDURE as CRITERIA
+from jaxcens._methods.method import Context
+from jaxcens._models.dataset import DataSet
+from jaxcens._models.model import Model
+from jaxcens._models.target_names import parse_target
+from jaxcens._models.targets import reads_every_cause
+
+_NEEDS = {
+    "has_curvature": " by MLE() or Spacings()",
+    "maximises_likelihood": " by MLE()",
+    "has_posterior": " by Bayes()",
+}
+"""The abilities of a method that can be required, each with the methods that have it."""
 
 
 class Fitted:
-    """For a batch, each number is an array over the replications. For one sample, ``context.blank`` is that sample."""
+    """For a batch, each number is an array over the replications."""
 
     def __init__(
         self,
-        data: Observed,
-        method: Method,
+        question: Question,
+        data: DataSet,
         context: Context,
-        device: str,
-        layout: Layout,
-        numbers: Mapping[str, np.ndarray],
-        details: Any,
+        layout: ResultLayout,
+        analysis: Analysis,
+        executor: Callable[[float, float], Executor],
     ) -> None:
-        self.data, self.method, self.context, self.device, self.details = data, method, context, device, details
-        self.problem, self.structure, code = context.problem, context.problem.structure, numbers["status"]
-        self.status: Any = STATUS_NAMES[code] if context.single else np.array(STATUS_NAMES)[code]
-        self.converged: Any = self.status == STATUS_NAMES[Status.CONVERGED]
-        part = {name: np.where(self.converged, value.T, np.nan) for name, value in numbers.items() if name != "status"}
-        pairs = zip(part["estimate"], part["se"], strict=True), zip(part["lower"], part["upper"], strict=True)
-        self.estimates = dict(zip(layout.estimate_slots(), pairs[0], strict=True))
-        self.intervals = dict(zip(layout.interval_slots(context.levels), pairs[1], strict=True))
-        self.diagnostics: dict[str, Any] = dict(zip(layout.diagnostics, part["diagnostics"], strict=True))
-        self.log_likelihood: Any = self.diagnostics.pop("log_likelihood", None)
-        self._covariance, self.levels, self.bound = part["covariance"], context.levels, None
+        """For one sample, ``context.blank`` is that sample."""
+        self.data = data
+        self.question = question
+        self.method = question.method
+        self.context = context
+        self.problem = context.problem
+        self.structure = context.problem.structure
+        self.is_single = context.is_single
+        self.levels = context.levels
+        self.bound: str | None = None
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.bounds: list[dict[str, Any]] = []
+        self.bounds_asked: list[dict[str, Any]] = []
+        """Those of ``bounds`` that answer the question, though there is no estimate."""
+        self.criteria: dict[str, Any] = {}
+        self.left_out: tuple[str, ...] = ()
+        """Causes with too few failures to fit. ``data`` has their failures as censored units."""
+        self.all_data = data
+        self._executor = executor
+        self._later: dict[str, Fitted] = {}
 
-    def keep_one_side(self, bound: Any, levels: tuple[float, ...]) -> None:
-        """Turn the intervals into one-sided bounds at these levels. The other end is that of the target's range."""
+        own: Any = 0 if self.is_single else slice(None)
+        code = np.asarray(analysis.status, int)[own]
+        self.status: Any = STATUS_NAMES[code] if self.is_single else np.array(STATUS_NAMES)[code]
+        self.converged: Any = self.status == STATUS_NAMES[Status.CONVERGED]
+        self.details: Any = batches.take(analysis.details, own)
+        self.events = {name: happened[own] for name, happened in analysis.events.items()}
+        estimate, se, lower, upper, diagnostics = (
+            np.where(self.converged, field[:, own], np.nan) for field in layout.columns(analysis)
+        )
+        self.estimates = _by_slot(layout.estimate_slots(), estimate, se)
+        self.intervals = _by_slot(layout.interval_slots(context.levels), lower, upper)
+        self.diagnostics: dict[str, Any] = dict(zip(layout.diagnostics, diagnostics, strict=True))
+        self.log_likelihood: Any = self.diagnostics.pop("log_likelihood", None)
+
+    def keep_one_side(self, bound: str | None, levels: tuple[float, ...]) -> None:
+        """Turn the intervals into bounds at these levels. The other end is that of the range."""
         if bound is None:
             return
-        stated, spans = dict(zip(self.levels, levels, strict=True)), {t.name: t.span for t in self.problem.targets}
-        both, self.intervals, self.levels, self.bound = self.intervals, {}, levels, bound
-        for (procedure, target, level), (lower, upper) in both.items():
-            low, high = (np.where(np.isnan(lower), np.nan, end)[()] for end in spans.get(target, POSITIVE))
-            self.intervals[procedure, target, stated[level]] = (lower, high) if bound == "lower" else (low, upper)
-
-    @property
-    def has_posterior(self) -> bool:
-        """Whether the method gave points of the posterior, and not only some of its expectations."""
-        return isinstance(self.method, Bayes) and not self.method.approximate
+        stated = dict(zip(self.levels, levels, strict=True))
+        ranges = {target.name: target.range for target in self.problem.targets}
+        if any(target not in ranges for _, target, _ in self.intervals):
+            ranges |= {unit.name: unit.range for unit in self.problem.new_units}
+        bounds = {}
+        for (procedure, target, level), (lower, upper) in self.intervals.items():
+            if bound == "lower":
+                ends = (lower, np.where(np.isnan(lower), np.nan, ranges[target].high)[()])
+            else:
+                ends = (np.where(np.isnan(upper), np.nan, ranges[target].low)[()], upper)
+            bounds[procedure, target, stated[level]] = ends
+        self.intervals = bounds
+        self.levels = levels
+        self.bound = bound
 
     @property
     def has_model(self) -> bool:
         """Whether every free parameter has a value."""
         first = {target: value for (_, target), (value, _) in reversed(self.estimates.items())}
-        return self.has_posterior or all(np.isfinite(first.get(name, np.nan)) for name in self.problem.free)
+        has_values = all(np.isfinite(first.get(name, np.nan)) for name in self.problem.free)
+        return self.method.has_posterior or has_values
 
-    def on_device(self) -> AbstractContextManager[Any]:
-        from jaxcens._engine.executor import Executor
+    def on_device(self, rows: float = 0, evaluations: float = 0) -> AbstractContextManager[Any]:
+        """For further work of this size."""
+        return self._executor(rows, evaluations).active()
 
-        return Executor(find_devices(self.device)[0]).active()
+    def with_targets(self, targets: Sequence[str]) -> "Fitted":
+        """The same fit, on the same random numbers, of these targets."""
+        return self.question.with_options(targets=targets).answer()
+
+    def _holding(self, target: str) -> tuple["Fitted", str]:
+        """A fit that has this target, even if it was not asked for, and the target's name there."""
+        known = {slot[1] for slot in (*self.estimates, *self.intervals)}
+        if target in known or not self.method.fits_model:
+            return self, target
+        if target in self.context.fixed:
+            raise InputError(f"{target} is fixed, so it has no estimate. It is among params.")
+        first, *others = parse_target(target, self.structure, self.problem.free)
+        if others:
+            raise InputError(f"{target} has a value for each label. Name one, as in {first.name}.")
+        if reads_every_cause(first):
+            self.require_every_cause(target)
+        if first.name not in known and first.name not in self._later:
+            self._later[first.name] = self.with_targets([target])
+        return self._later.get(first.name, self), first.name
 
     def estimate(self, target: str, procedure: str | None = None) -> Any:
-        return _find(self.estimates, procedure, target)[0]
+        if target in self.criteria and procedure in (None, CRITERIA):
+            return self.criteria[target]
+        fit, name = self._holding(target)
+        return _find(fit.estimates, procedure, name)[0]
 
     def se(self, target: str) -> Any:
-        return _find(self.estimates, "mean" if isinstance(self.method, Bayes) else None, target)[1]
+        fit, name = self._holding(target)
+        return _find(fit.estimates, "mean" if self.method.uses_priors else None, name)[1]
 
     def interval(self, target: str, procedure: str | None, level: float | None) -> tuple[Any, Any]:
-        return _find(self.intervals, procedure, target, level)
+        fit, name = self._holding(target)
+        return _find(fit.intervals, procedure, name, level)
+
+    @property
+    def has_answer(self) -> bool:
+        """Whether there is an estimate, or else the one-sided bound that was asked for."""
+        return bool(self.converged or self.bounds_asked)
+
+    def penalised(self, per_parameter: float) -> Any:
+        """-2 ln L plus so much for each free parameter, as in AIC and BIC."""
+        if self.log_likelihood is None:
+            raise InputError("AIC and BIC need a fit by MLE().")
+        self.require_every_cause("AIC or BIC")
+        return per_parameter * len(self.problem.free) - 2 * self.log_likelihood
+
+    @property
+    def aic(self) -> Any:
+        return self.penalised(2)
+
+    @property
+    def bic(self) -> Any:
+        return self.penalised(math.log(self.data.first().rows.units))
 
     @property
     def params(self) -> dict[str, Any]:
-        found = {name: self.estimate(name) for name in self.problem.free} | dict(self.context.known)
+        found = {name: self.estimate(name) for name in self.problem.free} | dict(self.context.fixed)
         return {name: found[name] for name in self.structure.ranges}
 
     @property
     def centre(self) -> dict[str, Any]:
         """The estimate, or the posterior medians."""
-        if not self.has_posterior:
+        if not self.method.has_posterior:
             return self.params
-        weight = self.details.weight
+        counts = self.details.weight > 0
+        weights = self.details.weight[counts]
         return {
-            name: float(np.quantile(value[weight > 0], 0.5, weights=weight[weight > 0], method="inverted_cdf"))
+            name: float(np.quantile(value[counts], 0.5, weights=weights, method="inverted_cdf"))
             for name, value in self.details.params.items()
         }
 
     @property
-    def truth(self) -> Truth:
+    def model(self) -> Model:
         self.require("the fitted model")
-        return Truth(self.structure, self.centre, tuple(self.context.known))
+        self.require_every_cause("the fitted model")
+        return Model(self.structure, self.centre, tuple(self.context.fixed))
 
     @property
     def covariance(self) -> np.ndarray:
-        if self.context.single or not isinstance(self.method, Maximiser):
-            self.require("the covariance", Maximiser)
-        return np.asarray(self._covariance.T).reshape(*np.shape(self.status), *[len(self.problem.free)] * 2)
+        if self.is_single or not self.method.has_curvature:
+            self.require("the covariance", "has_curvature")
+        converged = np.asarray(self.converged)[..., None, None]
+        return np.where(converged, self.details.errors.covariance, np.nan)
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        self.require("drawing from the posterior", Bayes)
-        if (engine := getattr(self.method, "engine", None)) not in ("mh", "nuts"):
-            raise InputError(f"{engine} makes no draws. Use the engine mh or nuts.")
-        return dict(zip(self.problem.names, self.details.values, strict=True))
+        self.require("drawing from the posterior", "has_posterior")
+        settings = self.method.settings()
+        if not self.method.has_chains:
+            raise InputError(f"{settings['engine']} makes no draws. Use the engine mh or nuts.")
+        by_chain = self.details.values.reshape(len(self.problem.names), -1, settings["draws"])
+        return dict(zip(self.problem.names, by_chain, strict=True))
 
-    def require(self, what: str, kind: type[Method] = Method) -> None:
-        if not self.context.single or not isinstance(self.method, kind):
-            by = "" if kind is Method else " by MLE() or Spacings()" if kind is Maximiser else f" by {kind.__name__}()"
-            raise InputError(f"{what} needs a fit of one sample{by}.")
-        if kind is Bayes and not self.has_posterior:
-            raise InputError(f"{what} needs a whole posterior. Use the engine mh, nuts or quadrature.")
+    def require(self, what: str, ability: str | None = None) -> None:
+        is_able = ability is None or getattr(self.method, ability)
+        if not is_able and ability == "has_posterior" and self.method.uses_priors:
+            raise InputError(
+                f"{what} needs a whole posterior. Use the engine auto, mh, nuts or quadrature."
+            )
+        if not (self.is_single and is_able):
+            raise InputError(f"{what} needs a fit of one sample{_NEEDS.get(str(ability), '')}.")
         if not self.converged:
             raise NoAnswerError(f"there is no estimate ({self.status}). {ADVICE[self.status]}")
+
+    def require_every_cause(self, what: str) -> None:
+        if self.left_out:
+            raise NoAnswerError(
+                f"{what} needs every cause, and {' and '.join(self.left_out)} could not be fitted. "
+                "Make a parameter common to the causes, or use Bayes with proper priors."
+            )
 
     def rows(self) -> list[dict[str, Any]]:
         rows: list[dict[str, Any]] = [
             {"target": target, "procedure": procedure, "estimate": estimate, "se": se}
             for (procedure, target), (estimate, se) in self.estimates.items()
         ]
+        rows += [
+            {"target": name, "procedure": CRITERIA, "estimate": value, "se": np.nan * value}
+            for name, value in self.criteria.items()
+        ]
         return rows + [
-            {"target": target, "procedure": procedure, "level": level, "lower": lower, "upper": upper}
-            for (procedure, target, level), (lower, upper) in self.intervals.items()
+            {"target": target, "procedure": name, "level": level, "lower": lower, "upper": upper}
+            for (name, target, level), (lower, upper) in self.intervals.items()
         ]
 
 
+def _by_slot(slots: list[Any], first: np.ndarray, second: np.ndarray) -> dict[Any, tuple[Any, Any]]:
+    return dict(zip(slots, zip(first, second, strict=True), strict=True))
+
+
 def _find(slots: Mapping[Any, Any], *wanted: Any) -> Any:
+    """The first slot with this procedure, target and perhaps level. None stands for any."""
     keys = list(slots)
     if not keys:
         raise InputError("the fit has no procedure of this kind. Ask the method for one.")

@@ -1,1 +1,1 @@
-"""Methods: pure functions of one sample. This package holds their interface, the likelihood and its maximum."""
+"""Methods of estimation. ``method.py`` has their interface, and ``catalogue.py`` lists them."""

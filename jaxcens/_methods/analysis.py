@@ -1,125 +1,152 @@
-"""The interface between a method and whatever runs it."""
+"""What goes into the analysis of a batch of samples, and what comes out."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
-from jaxcens._base.deferred import Array, jnp
-from jaxcens._families.basics import Params
-from jaxcens._methods.censoring import Censoring
-from jaxcens._methods.problem import Given, Problem
-from jaxcens._models.sample import Rows
+import numpy as np
 
-if TYPE_CHECKING:
-    from jaxcens._numerics.climb import Effort
-    from jaxcens._plans.observed import Rerun
+from jaxcens._base.arrays import Array, Bool, Float, Int, xp
+from jaxcens._engine import batches
+from jaxcens._families.parameters import Params
+from jaxcens._methods.problem import Problem
+from jaxcens._models.rows import Rows
 
-BOOTSTRAP_INTERVALS = ("bootstrap_percentile", "bootstrap_t", "bootstrap_bca")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Batch:
+    rows: Rows
+    fixed: Params
+    """The known parameters, each by sample."""
+    key: Int[Array, "samples 2"]
+    multistart: Bool[Array, " samples"]
+    """Marks the samples whose maximum is to be sought from many starts."""
+    _shared: dict[Hashable, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    def take(self, index: Any) -> "Batch":
+        return Batch(*batches.take((self.rows, dict(self.fixed), self.key, self.multistart), index))
+
+    def shared(self, name: Hashable, compute: Callable[[], Value]) -> Value:
+        """A result that is computed once for all the methods that analyse this batch."""
+        if name not in self._shared:
+            self._shared[name] = compute()
+        return self._shared[name]
+
+
+class Estimates(NamedTuple):
+    value: Float[Array, "samples targets"]
+    se: Float[Array, "samples targets"]
+
+    @classmethod
+    def without_errors(cls, value: Array) -> "Estimates":
+        return cls(value, xp.full_like(value, np.nan))
+
+
+class Limits(NamedTuple):
+    lower: Float[Array, "samples levels targets"]
+    upper: Float[Array, "samples levels targets"]
 
 
 class Analysis(NamedTuple):
-    """What a method makes of one sample. NaN marks a number that does not exist."""
+    """What a method makes of each sample. NaN marks a number that does not exist."""
 
-    status: Array
-    estimates: Mapping[str, tuple[Array, Array]]
-    """For each estimator, the estimates and standard errors of its targets."""
-    intervals: Mapping[str, tuple[Array, Array]]
-    """For each interval, the lower and upper limits, by level and target."""
-    diagnostics: Mapping[str, Array]
+    status: Int[Array, " samples"]
+    estimates: Mapping[str, Estimates]
+    intervals: Mapping[str, Limits] = {}
+    diagnostics: Mapping[str, Float[Array, " samples"]] = {}
+    events: Mapping[str, Bool[Array, " samples"]] = {}
+    """Things that happen to some samples, such as a second maximum. A study counts them."""
     details: Any = None
-    """What a single fit keeps, and a study drops."""
-    covariance: Any = None
-    paused: Any = None
-    """Where the search stopped, if the effort said where to begin it."""
+    """What a fit keeps, and a study drops."""
 
 
-class Layout(NamedTuple):
-    """The names of the numbers in an analysis, in the order in which ``flatten`` lays them out."""
+Slots = tuple[tuple[str, tuple[str, ...]], ...]
+"""Each procedure with its targets."""
 
-    estimators: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    intervals: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+@dataclass(frozen=True)
+class ResultLayout:
+    """The names of the numbers in an analysis."""
+
+    estimators: Slots = ()
+    intervals: Slots = ()
     diagnostics: tuple[str, ...] = ()
-    covariance: int = 0
-    """The number of its entries."""
-    paused: int = 0
-    """The numbers with which a later pass goes on. They are no part of a finished analysis."""
+    """Numbers with no true value, of which a study gives the mean."""
+    procedure: str = "diagnostics"
+    """Under which a study lists the ``diagnostics``."""
 
     def estimate_slots(self) -> list[tuple[str, str]]:
-        return [(procedure, target) for procedure, targets in self.estimators for target in targets]
+        return [(name, target) for name, targets in self.estimators for target in targets]
 
     def interval_slots(self, levels: Sequence[Any]) -> list[tuple[str, str, Any]]:
-        return [(name, target, level) for name, targets in self.intervals for level in levels for target in targets]
+        return [
+            (name, target, level)
+            for name, targets in self.intervals
+            for level in levels
+            for target in targets
+        ]
 
-    def sizes(self, levels: int) -> dict[str, int]:
-        estimates, intervals = len(self.estimate_slots()), len(self.interval_slots(range(levels)))
-        pairs = {"estimate": estimates, "se": estimates, "lower": intervals, "upper": intervals}
-        return pairs | {"diagnostics": len(self.diagnostics), "covariance": self.covariance}
+    @property
+    def targets(self) -> list[str]:
+        every = (name for _, targets in self.estimators + self.intervals for name in targets)
+        return list(dict.fromkeys(every))
 
-    def flatten(self, analysis: Analysis) -> dict[str, Array]:
+    def columns(self, analysis: Analysis) -> "Columns":
+        count = len(analysis.status)
+
         def join(parts: list[Array]) -> Array:
-            return jnp.concatenate([jnp.zeros(0), *(jnp.ravel(part).astype(float) for part in parts)])
+            by_slot = [part.reshape(count, -1).T for part in parts]
+            return xp.concatenate([np.zeros((0, count)), *by_slot])
 
         estimates = [analysis.estimates[name] for name, _ in self.estimators]
         intervals = [analysis.intervals[name] for name, _ in self.intervals]
-        return {
-            "estimate": join([pair[0] for pair in estimates]),
-            "se": join([pair[1] for pair in estimates]),
-            "lower": join([pair[0] for pair in intervals]),
-            "upper": join([pair[1] for pair in intervals]),
-            "diagnostics": join([analysis.diagnostics[name] for name in self.diagnostics]),
-            "covariance": join([analysis.covariance] * bool(self.covariance)),
-        }
+        return Columns(
+            estimate=join([one.value for one in estimates]),
+            se=join([one.se for one in estimates]),
+            lower=join([one.lower for one in intervals]),
+            upper=join([one.upper for one in intervals]),
+            diagnostics=join([analysis.diagnostics[name] for name in self.diagnostics]),
+        )
 
 
-class Surveyor(Protocol):
-    """A cheap first step of a costly method. It compiles apart and with less care, and it alone is tried again."""
+class Columns(NamedTuple):
+    """The numbers of an analysis, in the order of its layout's slots."""
 
-    @property
-    def width(self) -> int: ...
-
-    @property
-    def cost(self) -> int: ...
-
-    def __call__(self, data: Any, given: Given, sample: Rows, effort: "Effort") -> Array:
-        """A vector of ``width`` numbers, which starts with a status."""
+    estimate: Float[Array, "slots samples"]
+    se: Float[Array, "slots samples"]
+    lower: Float[Array, "slots samples"]
+    upper: Float[Array, "slots samples"]
+    diagnostics: Float[Array, "slots samples"]
 
 
-class Analyser(Protocol):
-    """A method made ready for one problem. It is hashable, and equal analysers share compiled kernels."""
-
-    @property
-    def layout(self) -> Layout: ...
-
-    @property
-    def surveyor(self) -> Surveyor | None:
-        """If there is one, the analyser's ``data`` is a pair: its own, and what the surveyor found."""
-
-    def weight(self, rows: int) -> int:
-        """Roughly how many numbers one analysis holds at a time, besides its sample of this many rows."""
-
-    @property
-    def cost(self) -> int:
-        """Roughly how many plain fits one analysis is worth."""
-
-    def __call__(self, data: Any, given: Given, key: Array, sample: Rows, effort: "Effort") -> Analysis: ...
-
-
-class Context(NamedTuple):
-    """What a method may know before it sees a sample."""
+class Analyser:
+    """A method that is ready for one problem. Give it a ``layout``, and ``__call__``."""
 
     problem: Problem
-    known: Params
-    """Values of the fixed parameters; NaN for one that is drawn anew in each replication."""
-    levels: tuple[float, ...]
-    seed: int
-    rerun: Callable[[], "Rerun"]
-    blank: Rows
-    """Any rows with the fields and the shapes of a padded sample."""
-    run: Callable[..., Any]
-    """``run(function, static arguments, other arguments, rows fitted)`` compiles and runs a pure function."""
-    wide: bool
-    """Whether the device wants few steps, each over many points."""
-    censoring: Censoring
-    covariances: bool = False
-    """Whether they are wanted, which they are not in a study."""
-    single: bool = False
-    """Whether this is one data set, which deserves more care than a replication can afford."""
+    layout: ResultLayout
+    evaluations: float = 8
+    """Roughly how often it computes the likelihood of one sample. It sizes jobs and programs."""
+    resamples = 0
+    """The samples that it draws for each one."""
+    seeks_maximum = False
+    """Whether it reads ``Batch.multistart``."""
+    has_first_attempt = False
+
+    def __call__(self, batch: Batch) -> Analysis:
+        raise NotImplementedError
+
+    def first_attempt(self, rows: Rows, fixed: Params) -> Analysis:
+        """The analysis in a few fixed steps, which can be compiled together with the draw.
+
+        A sample that needs more has the status ``UNFINISHED``, and then gets the whole analysis.
+        """
+        raise NotImplementedError
+
+    def warm_up(self, batch: Batch) -> list[Callable[[], Any]]:
+        """Cheap calls of the main kernels on this batch, so that they compile side by side."""
+        return []

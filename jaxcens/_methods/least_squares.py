@@ -1,110 +1,199 @@
-"""Least squares against plotting positions, behind the method interface."""
+"""Least squares against plotting positions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Any
 
-import jax.numpy as jnp
+import numpy as np
 
-from jaxcens._base.deferred import Array
+from jaxcens._base import checks
+from jaxcens._base.arrays import Array, xp
+from jaxcens._base.errors import InputError
 from jaxcens._base.status import Status
-from jaxcens._families.basics import Params, Time
-from jaxcens._methods import blue, bootstrap
-from jaxcens._methods.analysis import Analysis, Context, Layout
-from jaxcens._methods.mle import solve
-from jaxcens._methods.posed import Posed
-from jaxcens._methods.problem import Given, Problem
-from jaxcens._models.ranks import Ranks
-from jaxcens._models.sample import Rows
+from jaxcens._families.builtin.location_scale import LocationScale
+from jaxcens._families.parameters import Params
+from jaxcens._families.time import Time
+from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
+from jaxcens._methods.blue import Blue
+from jaxcens._methods.intervals import bootstrap
+from jaxcens._methods.likelihood.ranks import Ranks
+from jaxcens._methods.likelihood.solution import solve_batch
+from jaxcens._methods.maximiser import Bootstrapped, likelihood_warm_up
+from jaxcens._methods.method import Context
+from jaxcens._methods.problem import Problem
+from jaxcens._methods.sample_form import SampleForm
+from jaxcens._models.rows import Rows
 from jaxcens._models.structure import Structure
-from jaxcens._numerics.climb import Effort, unhurried
 from jaxcens._numerics.elementary import expm1, log1p, total
+
+_PERCENTILE = "bootstrap_percentile"
 
 
 @dataclass(frozen=True)
 class _Squares:
-    """Minus half a sum of squares. It is scaled to curve about as a log-likelihood does, which the search expects."""
+    """Minus half a sum of squares. It is scaled to curve about as a log-likelihood does.
+
+    ``ls`` and ``wls`` set F(t) against its mean, the latter weighted by its variance (Swain and
+    others 1988). ``percentile`` sets t against the quantile at that mean, and ``rank_regression``
+    sets ln t against the log quantile at the median rank.
+    """
 
     kind: str
-    groups: tuple[int, ...]
+    group_sizes: tuple[int, ...]
 
     def __call__(self, structure: Structure, rows: Rows) -> Callable[[Params], Array]:
-        ranks, time, seen = Ranks(rows, self.groups), Time.of(rows.time), rows.failed > 0
-        mean, variance, median = (jnp.where(seen, x, 0.5) for x in ranks.positions())
-        on_time = self.kind in ("percentile", "rank_regression")
-        if on_time:
-            y, level = (time.value, mean) if self.kind == "percentile" else (time.log, median)
-            count = total(rows.failed)
-            spread = total(rows.failed * (y - total(rows.failed * y) / count) ** 2) / count
-            weight = 1 / jnp.where(spread > 1e-20 * y[0] ** 2, spread, y[0] ** 2 if self.kind == "percentile" else 1)
-        else:
-            weight = 1 / variance if self.kind == "wls" else jnp.ones_like(variance)
+        ranks = Ranks(rows, self.group_sizes)
+        time = Time.of(rows.time)
+        is_seen = rows.failed > 0
+        mean, variance, median = (xp.where(is_seen, x, 0.5) for x in ranks.positions())
+        uses_log = self.kind == "rank_regression" and not structure.family.support.is_real
+
+        def on_scale(time: Time) -> Array:
+            return time.log if uses_log else time.value
+
+        def gap_in_time(p: Params) -> Array:
+            z = -log1p(-(mean if self.kind == "percentile" else median)) / ranks.group_size
+            return on_scale(time) - on_scale(structure.distribution(p, rows.covariates).inverse(z))
+
+        def gap_in_probability(p: Params) -> Array:
+            cumulative = structure.distribution(p, rows.covariates).cumulative_hazard(time)
+            return mean + expm1(-ranks.group_size * cumulative)
+
+        if self.kind in ("ls", "wls"):
+            gap = gap_in_probability
+            weight = 1 / variance if self.kind == "wls" else xp.ones_like(variance)
             weight = weight / total(rows.failed * weight * variance)
-
-        def closeness(p: Params) -> Array:
-            life = structure.life(p, rows.known)
-            if on_time:
-                gap = y - life.inverse(-log1p(-level) / ranks.size)[self.kind != "percentile"]
-            else:
-                gap = mean + expm1(-ranks.size * life.cumulative_hazard(time))
-            return -total(weight * jnp.where(seen, gap, 0) ** 2) / 2
-
-        return closeness
+        else:
+            gap = gap_in_time
+            y = on_scale(time)
+            centre = total(rows.failed * y) / total(rows.failed)
+            spread = total(rows.failed * (y - centre) ** 2) / total(rows.failed)
+            weight = 1 / xp.where(spread > 1e-20 * y[0] ** 2, spread, 1 if uses_log else y[0] ** 2)
+        return lambda p: -total(weight * xp.where(is_seen, gap(p), 0) ** 2) / 2
 
 
-@dataclass(frozen=True)
-class _LeastSquares:
-    problem: Problem
-    estimators: tuple[str, ...]
-    groups: tuple[int, ...]
-    resampling: bootstrap.Resampling | None
-    surveyor = None
+class _Analyser(Analyser):
+    seeks_maximum = True
 
-    @property
-    def _intervals(self) -> dict[str, str]:
-        """By estimator. Where several have one, each interval carries its estimator's name."""
-        own = [name for name in self.estimators if name != "blue" and self.resampling]
-        return {name: "bootstrap_percentile" + f".{name}" * (len(own) > 1) for name in own}
-
-    @property
-    def layout(self) -> Layout:
+    def __init__(self, method: "LeastSquares", context: Context) -> None:
+        self.problem = context.problem
+        self.levels = context.levels
+        self.problems = {
+            name: replace(context.problem, basis=_Squares(name, context.form.group_sizes))
+            for name in method.estimators
+            if name != "blue"
+        }
+        self.blue = Blue.of(context) if "blue" in method.estimators else None
+        self.interval_names: dict[str, str] = {}
+        """By estimator. Where several have an interval, each carries its estimator's name."""
+        if method.bootstraps:
+            bootstrap.check_size(method.resamples, context.levels)
+            self.rerun = context.rerun()
+            self.resamples = method.resamples * len(self.problems)
+            for name in self.problems:
+                self.interval_names[name] = (
+                    f"{_PERCENTILE}.{name}" if len(self.problems) > 1 else _PERCENTILE
+                )
+        self.evaluations = 2 * Analyser.evaluations * (len(method.estimators) + self.resamples)
         names = self.problem.names
-        intervals = tuple((name, names) for name in self._intervals.values())
-        return Layout(tuple((name, names) for name in self.estimators), intervals, ("failed_refits",) * bool(intervals))
+        self.layout = ResultLayout(
+            tuple((name, names) for name in method.estimators),
+            tuple((name, names) for name in self.interval_names.values()),
+            ("failed_refits",) if self.interval_names else (),
+        )
 
-    @property
-    def cost(self) -> int:
-        return 2 * len(self.estimators) * (1 + (self.resampling.size if self.resampling else 0))
+    def __call__(self, batch: Batch) -> Analysis:
+        estimates = {}
+        intervals = {}
+        statuses: list[Array] = []
+        failed_refits = np.zeros(len(batch))
+        if self.blue is not None:
+            estimates["blue"] = self.blue(batch)
+            exists = np.isfinite(estimates["blue"].value[:, 0])
+            statuses.append(np.where(exists, Status.CONVERGED, Status.NO_SPREAD))
+        for name, problem in self.problems.items():
+            fit = solve_batch(problem, batch)
+            estimates[name] = Estimates.without_errors(fit.estimate)
+            statuses.append(fit.maximum.status)
+            if name in self.interval_names:
+                resampling = bootstrap.Resampling.of(problem, self.rerun, bootstrap.keep_refit)
+                count = self.resamples // len(self.problems)
+                found, failed = bootstrap.intervals(
+                    [_PERCENTILE], resampling, count, self.levels, batch.key, fit
+                )
+                intervals[self.interval_names[name]] = Limits(
+                    *map(problem.unlink, found[_PERCENTILE])
+                )
+                failed_refits = np.fmax(failed_refits, failed)
+        # One estimate is enough for the analysis to stand.
+        status = np.min(statuses, axis=0)
+        return Analysis(status, estimates, intervals, {"failed_refits": failed_refits})
 
-    def weight(self, rows: int) -> int:
-        return self.resampling.weight(rows, len(self.problem.targets)) if self.resampling else 0
-
-    def __call__(self, data: tuple[Any, Any], given: Given, key: Array, sample: Rows, effort: Effort) -> Analysis:
-        problem, estimates, intervals, statuses, failed = self.problem, {}, {}, [], []
-        for name in self.estimators:
-            if name == "blue":
-                estimates[name] = blue.estimate(Posed(problem, given.known, sample), data[1])
-                statuses.append(jnp.where(jnp.isfinite(estimates[name][0][0]), Status.CONVERGED, Status.NO_SPREAD))
-                continue
-            posed = Posed(replace(problem, basis=_Squares(name, self.groups)), given.known, sample)
-            fit = solve(posed, unhurried(effort) if self.resampling else effort)
-            estimates[name] = problem.unlink(fit.linked), jnp.full(len(problem.targets), jnp.nan)
-            statuses.append(jnp.asarray(fit.maximum.status))
-            if self.resampling is not None:
-                refits = bootstrap.refit(posed, key, fit, self.resampling, data[0])
-                lower, upper = bootstrap.limits("bootstrap_percentile", fit, refits, given.z)
-                intervals[self._intervals[name]] = problem.unlink(lower), problem.unlink(upper)
-                failed.append(refits.failed)
-        # One estimate is enough for the analysis to stand, but an estimator that needs more effort must get it.
-        status = jnp.stack(statuses)
-        waits = (status == Status.UNFINISHED).any()
-        diagnostics = {"failed_refits": reduce(jnp.maximum, failed)} if failed else {}
-        return Analysis(jnp.where(waits, Status.UNFINISHED, status.min()), estimates, intervals, diagnostics)
+    def warm_up(self, batch: Batch) -> list[Callable[[], Any]]:
+        return [call for own in self.problems.values() for call in likelihood_warm_up(own, batch)]
 
 
-def prepare(estimators: tuple[str, ...], resamples: int, context: Context) -> tuple[_LeastSquares, tuple[Any, Any]]:
-    """``resamples`` is 0 without a bootstrap."""
-    resampling, rerun = bootstrap.prepare(resamples, context)
-    weights = blue.prepare(context) if "blue" in estimators else None
-    return _LeastSquares(context.problem, estimators, context.censoring.groups, resampling), (rerun, weights)
+class LeastSquares(Bootstrapped):
+    """Least squares against plotting positions.
+
+    Parameters
+    ----------
+    estimators
+        Any of ``ls``, ``wls``, ``percentile``, ``rank_regression`` and ``blue``.
+    intervals
+        ``bootstrap_percentile``, or none.
+    resamples
+        The size of a bootstrap.
+    family
+        In a study, the family to fit in the place of the true one.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> method = jc.LeastSquares(["rank_regression"])
+    >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), method)
+    >>> print(fit.estimate("shape").round(4))
+    0.8035
+    """
+
+    kind = "least_squares"
+    title = "Least squares"
+    valid_intervals = (_PERCENTILE,)
+    valid_estimators = ("ls", "wls", "percentile", "rank_regression", "blue")
+    needs_single_failures = True
+    why_no_value = "The sum of squares has no minimum, or the target is infinite there."
+
+    def __init__(
+        self,
+        estimators: Sequence[str] = ("ls",),
+        intervals: Sequence[str] = (),
+        *,
+        resamples: int = 1000,
+        family: Any = None,
+    ) -> None:
+        super().__init__(intervals, resamples, family)
+        self.estimators = checks.names(
+            "estimator of least squares", estimators, self.valid_estimators
+        )
+        if not set(self.estimators) - {"blue"} and (self.intervals or not self.estimators):
+            raise InputError(
+                "blue has standard errors but no interval. Add one of the other estimators."
+            )
+        self.reads_plan = self.reads_plan or "blue" in self.estimators
+
+    def check(self, problem: Problem, form: SampleForm) -> None:
+        problem.require_free()
+        form.require_order("least squares")
+        suits = problem.structure.is_plain and isinstance(problem.structure.family, LocationScale)
+        is_one_fixed_scheme = form.may_be_fixed and len(form.group_sizes) == 1
+        if "blue" in self.estimators and not (suits and is_one_fixed_scheme):
+            raise InputError(
+                "blue needs one sample of a built-in log-location-scale family, such as the "
+                "Weibull, under a fixed scheme. Use another estimator."
+            )
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"estimators": list(self.estimators)}
+
+    def prepare(self, context: Context) -> Analyser:
+        return _Analyser(self, context)

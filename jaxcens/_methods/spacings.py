@@ -1,38 +1,103 @@
-"""The product of spacings, which stands in for the likelihood."""
+"""Maximum product of spacings (Cheng and Amin 1983; under censoring, Ng and others 2012)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-import jax.numpy as jnp
-
-from jaxcens._base.deferred import Array
-from jaxcens._families.basics import Params, Time
-from jaxcens._models.ranks import Ranks
-from jaxcens._models.sample import Rows
+from jaxcens._base.arrays import Array, xp
+from jaxcens._families.parameters import Params
+from jaxcens._families.time import Time
+from jaxcens._methods.analysis import Analyser
+from jaxcens._methods.intervals import bootstrap
+from jaxcens._methods.likelihood.ranks import Ranks
+from jaxcens._methods.maximiser import WALD, Maximiser
+from jaxcens._methods.method import Context
+from jaxcens._methods.problem import Problem
+from jaxcens._methods.sample_form import SampleForm
+from jaxcens._models.rows import Rows
 from jaxcens._models.structure import Structure
 from jaxcens._numerics.elementary import log, log1mexp, total
 
 
 @dataclass(frozen=True)
 class ProductOfSpacings:
-    """The sum of ln(F(t) - F(the failure before)), with ln S at the last failure and at each censored time. A tied
-    failure takes the density in place of its spacing of 0.
+    """The logarithm of the product of spacings.
+
+    It is the sum of ln(F(t) - F(the failure before)), with ln S at the last failure and at each
+    censored time. A tied failure takes the density in the place of its spacing of 0.
     """
 
-    groups: tuple[int, ...]
+    group_sizes: tuple[int, ...]
 
     def __call__(self, structure: Structure, rows: Rows) -> Callable[[Params], Array]:
-        ranks, time = Ranks(rows, self.groups), Time.of(rows.time)
-        size, spaced, follows = ranks.size, (rows.failed > 0) & (ranks.previous < rows.time), ranks.previous > 0
-        tied, earlier = rows.failed - spaced, Time.of(jnp.where(follows, ranks.previous, rows.time))
-        lasting = rows.leaving + size * (1.0 * ranks.is_last_failure - spaced)
+        ranks = Ranks(rows, self.group_sizes)
+        size = ranks.group_size
+        time = Time.of(rows.time)
+        is_spaced = (rows.failed > 0) & (ranks.previous < rows.time)
+        follows = xp.isfinite(ranks.previous)
+        earlier = Time.of(xp.where(follows, ranks.previous, rows.time))
+        tied = rows.failed - is_spaced
+        lasting = rows.leaving + size * (1.0 * ranks.is_last_failure - is_spaced)
 
         def log_product(p: Params) -> Array:
-            life = structure.life(p, rows.known)
-            cumulative, log_hazard = life.hazards(time)
-            before = jnp.where(follows, life.cumulative_hazard(earlier), 0)
-            spacing = log1mexp(-size * jnp.where(spaced, cumulative - before, 1)) - size * before
-            density = tied * jnp.where(tied > 0, log_hazard + log(jnp.asarray(size)), 0)
-            return total(jnp.where(spaced, spacing, 0) + density - lasting * cumulative)
+            distribution = structure.distribution(p, rows.covariates)
+            cumulative, log_hazard = distribution.hazards(time)
+            before = xp.where(follows, distribution.cumulative_hazard(earlier), 0)
+            spacing = log1mexp(-size * xp.where(is_spaced, cumulative - before, 1)) - size * before
+            density = tied * xp.where(tied > 0, log_hazard + log(size), 0)
+            return total(xp.where(is_spaced, spacing, 0) + density - lasting * cumulative)
 
         return log_product
+
+
+def on_spacings(context: Context) -> Context:
+    basis = ProductOfSpacings(context.form.group_sizes)
+    return context._replace(problem=replace(context.problem, basis=basis))
+
+
+class Spacings(Maximiser):
+    """Maximum product of spacings (MPS).
+
+    It has an estimate even where a threshold leaves the likelihood with none.
+
+    Parameters
+    ----------
+    intervals
+        Any of ``wald``, ``log_wald``, ``bootstrap_percentile``, ``bootstrap_t``,
+        ``bootstrap_bca`` and ``exact``.
+    resamples
+        The size of a bootstrap.
+    starts
+        The starts of the search for the highest maximum. 1 gives the one nearest the usual start.
+    family
+        In a study, the family to fit in the place of the true one.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("weibull", jc.load_data("insulating_fluid"), jc.Spacings())
+    >>> print(fit.estimate("shape").round(4))
+    0.7594
+    """
+
+    kind = "spacings"
+    procedure = "mps"
+    title = "Maximum product of spacings"
+    valid_intervals = (*WALD, *bootstrap.INTERVALS, "exact")
+
+    def __init__(
+        self,
+        intervals: Sequence[str] = WALD,
+        *,
+        resamples: int = 1000,
+        starts: int | None = None,
+        family: Any = None,
+    ) -> None:
+        super().__init__(intervals, resamples, starts, family)
+
+    def check(self, problem: Problem, form: SampleForm) -> None:
+        super().check(problem, form)
+        form.require_order("the product of spacings")
+
+    def prepare(self, context: Context) -> Analyser:
+        return self.analyser(on_spacings(context))

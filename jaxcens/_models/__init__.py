@@ -1,1 +1,1 @@
-"""How a unit fails, given its arm and its conditions; the sample; and the likelihood that joins the two."""
+"""How a unit fails, given its sample, causes and conditions; the data; and the likelihood."""

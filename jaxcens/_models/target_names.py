@@ -1,35 +1,49 @@
 """Reading targets as users write them."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, place, quoted, unknown
-from jaxcens._families.basics import POSITIVE, REAL, UNIT
-from jaxcens._families.evaluate import Evaluator
-from jaxcens._families.formula import is_function, parse_formula
-from jaxcens._models.conditions import RAISED
+from jaxcens._families.formulas.bounds import range_of
+from jaxcens._families.formulas.parser import Node, is_function, parse_formula
+from jaxcens._families.parameters import POSITIVE, REAL, UNIT, Range
+from jaxcens._models.conditions import ACCELERATION, Profile
 from jaxcens._models.structure import Structure
-from jaxcens._models.targets import Target
+from jaxcens._models.targets import KINDS, Rival, Target, part_node
 
-_FORMS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("survival", "hazard", "cumulative_hazard", "residual_life"), ("t",)),
-    **dict.fromkeys(("mean", "sd", "shannon_entropy"), ()),
-    "quantile": ("p",),
-    "renyi_entropy": ("a",),
+_OF_SEVERAL = ("share", "exceeds", "acceleration_factor")
+"""The kinds that read more than one life."""
+_FORMS = {
+    name: (kind.argument,) if kind.argument else ()
+    for name, kind in KINDS.items()
+    if name not in _OF_SEVERAL
 }
-_SPANS = {"survival": UNIT, "share": UNIT, "shannon_entropy": REAL, "renyi_entropy": REAL}
-_PREFIX = "accelerated_"
+_SYNONYMS = {"reliability": "survival", "R": "survival", "unreliability": "cdf"}
+_ACCELERATED = "accelerated_"
 _MOST_COMPONENTS = 100
+_FAR_END = 1e4
+"""A link that measured from a negative end as far away as this would lose digits."""
+_PARTS = re.compile(r"\s*(\w+\s*(?:\(((?:[^()]|\([^()]*\))*)\))?)(\..+?)?\s*")
+"""A head with its arguments, those arguments alone, and any labels."""
 _ATOM = re.compile(r"(?<![\w.])([^\W\d]\w*)(\s*\([^()]*\))?((?:\.\w+)*)")
+
+
+def _time_range(structure: Structure) -> Range:
+    return REAL if structure.family.support.is_real else POSITIVE
 
 
 def new_units(structure: Structure) -> tuple[Target, ...]:
     """The lifetimes that can be predicted."""
-    words = ["lifetime", f"{_PREFIX}lifetime"][: 1 + (RAISED in structure.conditions)]
     _require_use(structure, "a prediction")
-    found = (Target(word, "lifetime", POSITIVE, raised=word != "lifetime") for word in words)
+    found = [Target("lifetime", "lifetime", _time_range(structure))]
+    if ACCELERATION in structure.conditions:
+        name = f"{_ACCELERATED}lifetime"
+        found.append(replace(found[0], name=name, conditions=((ACCELERATION, 1.0),)))
     return tuple(labelled for target in found for labelled in _with_labels(target, "", structure))
 
 
@@ -39,87 +53,171 @@ def _require_use(structure: Structure, what: str) -> None:
 
 
 def _with_labels(target: Target, labels: str, structure: Structure) -> list[Target]:
-    """``labels`` names an arm, a cause or both. Without an arm, the target is given for each."""
-    arms: list[tuple[str, int | None]] = [(f".{label}", i) for i, label in enumerate(structure.arms)]
-    arms = arms or [("", None)]
-    causes = [("", None)] * (target.kind != "share") + [(f".{label}", i) for i, label in enumerate(structure.causes)]
-    every = [(a, c, replace(target, name=target.name + a + c, arm=i, cause=j)) for a, i in arms for c, j in causes]
-    if found := [one for a, c, one in every if labels in (a + c, c) or (target.kind == "share" and labels in (a, ""))]:
+    """``labels`` names a sample, a cause or both. Without a sample, there is a target for each."""
+    arms: dict[str, int | None] = {f".{label}": i for i, label in enumerate(structure.arms)}
+    causes: dict[str, int | None] = {} if target.kind == "share" else {"": None}
+    causes |= {f".{label}": i for i, label in enumerate(structure.causes)}
+    found = []
+    for arm_label, arm in (arms or {"": None}).items():
+        for cause_label, cause in causes.items():
+            is_every_share = target.kind == "share" and labels in (arm_label, "")
+            if labels in (arm_label + cause_label, cause_label) or is_every_share:
+                name = target.name + arm_label + cause_label
+                found.append(replace(target, name=name, arm=arm, cause=cause))
+    if found:
         return found
     if not (structure.arms or structure.causes):
-        raise InputError(f"the target {target.name}{labels} has a label, but the model has no samples or causes.")
-    raise unknown(f"label of the target {target.name}", labels[1:], [(a + c)[1:] for a, c, _ in every if a + c])
+        raise InputError(
+            f"the target {target.name}{labels} has a label, but the model has no samples or causes."
+        )
+    valid = [(arm + cause)[1:] for arm in arms or [""] for cause in causes if arm + cause]
+    raise unknown(f"label of the target {target.name}", labels[1:], valid)
 
 
 def _exceeds(text: str, inside: str, structure: Structure) -> Target:
     words = [word.strip() for word in inside.split(",")]
     if not structure.arms or len(words) not in (2, 4) or words[0] == words[1]:
-        raise InputError(f"the target {quoted(text)} needs two samples. Write exceeds(A, B) or exceeds(A, B, s, k).")
-    first, second = (structure.arms.index(checks.choice("sample", word, structure.arms)) for word in words[:2])
+        raise InputError(
+            f"the target {quoted(text)} needs two samples. "
+            "Write exceeds(A, B) or exceeds(A, B, s, k)."
+        )
+    own, other = (
+        structure.arms.index(checks.choice("sample", x, structure.arms)) for x in words[:2]
+    )
     least, among = (int(word) if word.isdecimal() else word for word in words[2:] or ["1", "1"])
     among = checks.whole(f"k in the target {quoted(text)}", among, 1, _MOST_COMPONENTS)
-    rival = second, checks.whole(f"s in the target {quoted(text)}", least, 1, among), among
-    return Target(f"exceeds({', '.join(words)})", "exceeds", UNIT, arm=first, rival=rival)
+    least = checks.whole(f"s in the target {quoted(text)}", least, 1, among)
+    name = f"exceeds({', '.join(words)})"
+    return Target(name, "exceeds", UNIT, arm=own, rival=Rival(other, least, among))
 
 
-def parse_target(text: str, structure: Structure, free: Sequence[str], earlier: Sequence[Target] = ()) -> list[Target]:
-    """A formula may name the ``earlier`` targets."""
-    if isinstance(text, str) and (named := structure.named(text.strip().removesuffix("()"))):
+def _acceleration_factor(text: str, inside: str, structure: Structure) -> Target:
+    if not structure.conditions or "=" not in inside or structure.family.support.is_real:
+        raise InputError(
+            f"the target {quoted(text)} needs positive lives under a stress, and a value of it. "
+            "Write acceleration_factor(NAME=VALUE)."
+        )
+    conditions = {}
+    for assignment in inside.split(","):
+        name, _, value = (word.strip() for word in assignment.rpartition("="))
+        checks.choice("condition", name, structure.conditions)
+        stresses = [stress for stress in structure.stresses if stress.condition == name]
+        if levels := [stress.level for stress in stresses if stress.level]:
+            profile = Profile.category(checks.choice(f"level of {name}", value, levels))
+        elif not (profile := Profile.parse(value)).is_constant:
+            raise InputError(f"the target {quoted(text)} needs a constant {name}. Give one number.")
+        for stress in stresses:
+            stress.check(profile)
+        conditions[name] = profile.values[0]
+    written = ", ".join("=".join(map(str.strip, one.rsplit("=", 1))) for one in inside.split(","))
+    name = f"acceleration_factor({written})"
+    return Target(name, "acceleration_factor", POSITIVE, conditions=tuple(conditions.items()))
+
+
+def parse_target(
+    text: str, structure: Structure, free: Sequence[str], earlier: Sequence[Target] = ()
+) -> list[Target]:
+    """The target, or one for each sample. A formula may name the ``earlier`` targets."""
+    if not isinstance(text, str):
+        raise unknown("target", text, [*free, *_FORMS])
+    text = unicodedata.normalize("NFC", text)
+    if named := structure.named(text.strip().removesuffix("()")):
         if not set(named) & set(free):
-            raise InputError(f"the target {quoted(text)} is fixed, so it is not estimated. Remove one or the other.")
+            raise InputError(
+                f"the target {quoted(text)} is fixed, so it is not estimated. "
+                "Remove one or the other."
+            )
         return [Target(name, "parameter", structure.ranges[name]) for name in named if name in free]
-    if isinstance(text, str) and "=" in text.partition("(")[0]:
+    if "=" in text.partition("(")[0]:
         return [_formula(text, structure, earlier)]
-    if isinstance(text, str) and (alias := _engineers(text.strip())):
-        usual = parse_target(alias[1] + text.strip().removeprefix(alias[0]), structure, free)
-        return [replace(one, name=alias[0] + re.sub(r"^\w+(\([^()]*\))?", "", one.name)) for one in usual]
-    match = re.fullmatch(r"\s*(\w+\s*(?:\(([^()]*)\))?)(\..+?)?\s*", text) if isinstance(text, str) else None
-    head, inside, labels = match.groups("") if match else (text, "", "")
-    if match and head.startswith("exceeds") and not labels:
+    if synonym := _synonym(text.strip()):
+        asked, usual = synonym
+        found = parse_target(usual + text.strip().removeprefix(asked), structure, free)
+        labels = [re.sub(r"^\w+(\([^()]*\))?", "", one.name) for one in found]
+        return [replace(one, name=asked + own) for one, own in zip(found, labels, strict=True)]
+
+    match = _PARTS.fullmatch(text)
+    head, inside, labels_text = match.groups("") if match else (text, "", "")
+    if match and head.startswith("exceeds") and not labels_text:
         _require_use(structure, f"the target {quoted(text)}")
         return [_exceeds(text, inside, structure)]
-    forms: dict[str, tuple[str, ...]] = {**dict.fromkeys(free, ()), **_FORMS}
-    if RAISED in structure.conditions:
-        forms |= {_PREFIX + kind: arguments for kind, arguments in _FORMS.items()}
-    forms |= ({"share": ()} if structure.causes else {}) | ({"exceeds": ("A", "B")} if structure.arms else {})
-    word, arguments = checks.call("target", head, forms)
-    if (kind := word.removeprefix(_PREFIX)) not in (*_FORMS, "share"):
-        raise unknown("target", text, forms)
-    if arguments:
-        (letter,) = _FORMS[kind]
-        allowed = {"p": UNIT, "a": POSITIVE, "t": structure.law.support}[letter]
-        checks.number(f"{letter} in the target {quoted(text)}", arguments[0], *allowed)
+    if match and head.startswith("acceleration_factor"):
+        target = _acceleration_factor(text, inside, structure)
+    else:
+        target = _of_one_life(text, head, structure, free)
     _require_use(structure, f"the target {quoted(text)}")
-    span = _SPANS.get(kind, POSITIVE)
-    return _with_labels(
-        Target(checks.call_text(word, arguments), kind, span, sum(arguments), word != kind), labels, structure
+    return _with_labels(target, labels_text, structure)
+
+
+def _of_one_life(text: str, head: str, structure: Structure, free: Sequence[str]) -> Target:
+    forms: dict[str, tuple[str, ...]] = {**dict.fromkeys(free, ()), **_FORMS}
+    if ACCELERATION in structure.conditions:
+        forms |= {_ACCELERATED + kind: arguments for kind, arguments in _FORMS.items()}
+    if structure.causes:
+        forms["share"] = ()
+    if structure.arms:
+        forms["exceeds"] = ("A", "B")
+    word, arguments = checks.call("target", head, forms)
+    kind = word.removeprefix(_ACCELERATED)
+    if kind not in (*_FORMS, "share"):
+        raise unknown("target", text, forms)
+    if letter := KINDS[kind].argument:
+        allowed = {"p": UNIT, "a": POSITIVE, "t": structure.family.support}[letter]
+        allowed.checked(f"{letter} in the target {quoted(text)}", arguments[0])
+    return Target(
+        checks.call_text(word, arguments),
+        kind,
+        KINDS[kind].range or _time_range(structure),
+        argument=float(sum(arguments)),
+        conditions=() if word == kind else ((ACCELERATION, 1.0),),
     )
 
 
-def _engineers(text: str) -> tuple[str, str] | None:
-    """For B10, MTTF and reliability(t): the name as it was asked for, and the same target in the usual words."""
+def _synonym(text: str) -> tuple[str, str] | None:
+    """For an engineer's word such as B10: the name as it was written, and the usual one."""
     if match := re.match(r"[Bb](\d+(?:\.\d+)?)(?=$|\.)", text):
-        return match[0], f"quantile({checks.number(f'the percentage in {match[0]}', float(match[1]), 0, 100) / 100!r})"
-    if match := re.match(r"(?i)mttf(?=$|\.)|reliability(\s*\([^()]*\))", text):
-        return match[0], f"survival{match[1]}" if match[1] else "mean"
+        percentage = checks.number(f"the percentage in {match[0]}", float(match[1]), 0, 100)
+        return match[0], f"quantile({percentage / 100!r})"
+    if match := re.match(r"(?i)mt[tb]f(?=$|\.)", text):
+        return match[0], "mean"
+    match = re.match(r"(\w+)(\s*\([^()]*\))", text)
+    if match and (usual := _SYNONYMS.get(match[1]) or _SYNONYMS.get(match[1].lower())):
+        return match[0], usual + match[2]
     return None
 
 
+def is_target_name(text: Any) -> bool:
+    """Whether it begins as a target does that is no parameter."""
+    head = re.match(r"\s*(\w*)", text)[1] if isinstance(text, str) else ""  # type: ignore[index]
+    return head.removeprefix(_ACCELERATED) in KINDS or bool(head and _synonym(text.strip()))
+
+
 def _formula(text: str, structure: Structure, earlier: Sequence[Target]) -> Target:
-    """``NAME = FORMULA``. Each target in it is swapped for a plain name, and the rest is read as any formula is."""
+    """``NAME = FORMULA``. Each target in it is swapped for a plain name, and the rest is parsed."""
     name, _, formula = (part.strip() for part in text.partition("="))
-    reserved = {*structure.bases, *structure.ranges, *_FORMS, "share", "lifetime", "duration", "failures"}
-    if not name.isidentifier() or name in reserved or _engineers(name):
-        raise InputError(f"the target {quoted(text)} needs a new name of its own before the =, as in cv = sd / mean.")
+    reserved = {*structure.bases, *structure.ranges, *_FORMS, "share"} - {"cdf"}
+    reserved |= {"lifetime", "duration", "failures"}
+    if not name.isidentifier() or name in reserved or (_synonym(name) and name.upper() != "MTBF"):
+        raise InputError(
+            f"the target {quoted(text)} needs a new name of its own before the =, "
+            "as in cv = sd / mean."
+        )
     known = {one.name: one for one in earlier}
     parts: dict[Target, str] = {}
 
     def swap(match: re.Match[str]) -> str:
-        if is_function(match[1]):
-            return match[1] + _ATOM.sub(swap, match[0][len(match[1]) :])
-        own = [known[match[0]]] if match[0] in known else parse_target(match[0], structure, tuple(structure.ranges))
-        if own[1:]:
-            raise InputError(f"{match[0]} has a value for each label. Name one, such as {own[0].name}.")
+        is_called = formula[match.end(1) :].lstrip().startswith("(") or bool(match[2])
+        is_parameter = bool(structure.named(match[1])) and not is_called
+        if match[1] == "pi" or (is_function(match[1]) and not is_parameter):
+            return match[1] + _ATOM.sub(swap, match[0].removeprefix(match[1]))
+        if match[0] in known:
+            own = [known[match[0]]]
+        else:
+            own = parse_target(match[0], structure, tuple(structure.ranges))
+        if len(own) > 1:
+            raise InputError(
+                f"{match[0]} has a value for each label. Name one, such as {own[0].name}."
+            )
         return parts.setdefault(own[0], f"part{len(parts)}")
 
     with place(f"the target {name}"):
@@ -129,14 +227,39 @@ def _formula(text: str, structure: Structure, earlier: Sequence[Target]) -> Targ
         except InputError as error:
             raise InputError(str(error).replace(swapped, formula)) from None
         if not parts:
-            raise InputError("its formula names no parameter or target, so there is nothing to estimate.")
-    signed = frozenset(word for part, word in parts.items() if part.span == REAL)
-    span = POSITIVE if Evaluator(None, None, {}, signed).is_positive(tree) else REAL
-    return Target(name, "formula", span, tree=tree, parts=tuple(parts), formula=" ".join(formula.split()))
+            raise InputError(
+                "its formula names no parameter or target, so there is nothing to estimate."
+            )
+    nodes = {word: part_node(i, part) for i, (part, word) in enumerate(parts.items())}
+    return Target(
+        name,
+        "formula",
+        _link_range(range_of(tree, {word: part.range for part, word in parts.items()})),
+        formula=" ".join(formula.split()),
+        tree=_substituted(tree, nodes),
+        parts=tuple(parts),
+    )
 
 
-def parse_targets(texts: Iterable[str] | str, structure: Structure, free: Sequence[str]) -> tuple[Target, ...]:
-    """The free parameters, then the other targets."""
+def _link_range(found: Range) -> Range:
+    """A target that is only known to be above some positive number takes the usual logarithm."""
+    if found.low < -_FAR_END:
+        found = Range(-math.inf, found.high if found.high < _FAR_END else math.inf)
+    if not found.low < found.high:
+        return REAL
+    return POSITIVE if found.low >= 0 and not found.has_high else found
+
+
+def _substituted(tree: Node, nodes: dict[str, Node]) -> Node:
+    if tree.kind == "name":
+        return nodes[tree.name]
+    return replace(tree, operands=tuple(_substituted(one, nodes) for one in tree.operands))
+
+
+def parse_targets(
+    texts: Iterable[str] | str, structure: Structure, free: Sequence[str]
+) -> tuple[Target, ...]:
+    """The free parameters, and then the other targets."""
     found = {name: Target(name, "parameter", structure.ranges[name]) for name in free}
     for text in checks.several(texts):
         for target in parse_target(text, structure, free, tuple(found.values())):

@@ -1,1 +1,1 @@
-"""Special functions, random streams, root finding and optimisation, all fit for ``vmap``."""
+"""Special functions, random numbers, roots, integrals and Newton's method."""

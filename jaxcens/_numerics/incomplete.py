@@ -1,101 +1,250 @@
-"""Derivatives that JAX lacks: those of the incomplete gamma and beta functions in their shapes.
+"""The incomplete gamma and beta functions in log space, with derivatives in their shapes.
 
-A user's function is traced, and run again with these functions swapped for ones that have derivatives of every order.
+JAX's own lack those derivatives. Here each tail is a front factor, which is known in closed form,
+times a series or continued fraction (Press and others 2007, sections 6.2 and 6.4). One loop gives
+the fraction's derivatives in the shapes, and those in x follow from the density.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import lax
-from jax.extend.core import ClosedJaxpr, Literal
-from jax.scipy.special import gammaln
+import numpy as np
 
-from jaxcens._base.deferred import Array
-from jaxcens._numerics.elementary import is_double
+from jaxcens._base.arrays import (
+    Array,
+    Number,
+    floating,
+    is_jax,
+    like,
+    stop_gradient,
+    while_loop,
+    xp,
+)
+from jaxcens._base.lazy import jax, jnp
+from jaxcens._numerics.elementary import lgamma, log, log1mexp
 
-_OFFSETS, _WEIGHTS = (-2.0, -1.0, 1.0, 2.0), (1 / 12, -8 / 12, 8 / 12, -1 / 12)
+_MOST_TERMS = 50_000
+_MOST_BETA_TERMS = 600
+"""Enough unless both shapes pass about 100,000. A search that runs there must not take long."""
+
+Shapes = tuple[Array, ...]
 
 
-def _slope_in_shape(function: Callable[..., Array], arguments: Sequence[Array], which: int) -> Array:
-    """A central difference of the fourth order. These functions change over the square root of a large shape."""
-    shape = arguments[which]
-    step = lax.stop_gradient((2e-3 if is_double(shape) else 5e-2) * jnp.minimum(shape, jnp.sqrt(shape)))
-    moved = jnp.stack([shape + offset * step for offset in _OFFSETS])
-    values = function(*jnp.broadcast_arrays(*arguments[:which], moved, *arguments[which + 1 :]))
-    return sum(weight * value for weight, value in zip(_WEIGHTS, values, strict=True)) / step
+class Tails(NamedTuple):
+    """ln P and ln Q = ln(1 - P)."""
+
+    lower: Array
+    upper: Array
 
 
-def _differentiable(function: Callable[..., Array], density: Callable[..., Array]) -> Callable[..., Array]:
-    """``function`` takes its shapes and then x, and ``density`` is its exact derivative in x."""
-    rule = jax.custom_jvp(lambda *arguments: function(*arguments))
+class _Sum(NamedTuple):
+    """A series, or the differences of a continued fraction's convergents (Steed's method)."""
 
-    def derivative(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-        value = rule(*primals)
-        change = jnp.zeros_like(value)
-        for which, tangent in enumerate(tangents):
-            if not isinstance(tangent, jax.custom_derivatives.SymbolicZero):
-                is_x = which == len(primals) - 1
-                change += tangent * (density(*primals) if is_x else _slope_in_shape(rule, primals, which))
+    terms: Array
+    value: Array
+    term: Array
+    ratio: Array
+    size: Array
+    """A bound on the last term and on its derivatives, relative to the first."""
+
+
+def _summed(add_term: Callable[[_Sum], _Sum], first: Array, most: int = _MOST_TERMS) -> Array:
+    """The logarithm of the sum, or NaN if ``most`` terms do not settle it."""
+    negligible = float(np.finfo(first.dtype).eps) / 16
+
+    def goes_on(state: _Sum) -> Array:
+        return (state.terms < most) & xp.any(state.size > negligible)
+
+    state = _Sum(np.ones((), first.dtype), first, first, first, xp.ones_like(first))
+    last = while_loop(goes_on, add_term, like(first, state))
+    return xp.where(last.size > negligible, np.nan, log(last.value))
+
+
+def _is_lower(a: Array, y: Array) -> Array:
+    """Whether the series for P converges faster than the fraction for Q."""
+    return xp.exp(y) < a + 1
+
+
+def _gamma_fraction(shapes: Shapes, y: Array) -> Array:
+    """ln of the smaller tail over x^a exp(-x) / Gamma(a), at x = exp(y)."""
+    (a,) = shapes
+    x = xp.exp(y)
+    is_lower = _is_lower(a, y)
+
+    def add_term(state: _Sum) -> _Sum:
+        k = state.terms
+        numerator = k * (a - k)
+        ratio = 1 / xp.where(is_lower, a + k, x + 2 * k + 1 - a + numerator * state.ratio)
+        term = state.term * xp.where(is_lower, x, -numerator * state.ratio) * ratio
+        # At a whole shape the fraction ends but its derivatives go on, so the size skips that zero.
+        bound = xp.where(is_lower, x, k * xp.maximum(xp.abs(a - k), 1) * state.ratio) * ratio
+        size = stop_gradient(state.size * xp.abs(bound))
+        return _Sum(k + 1, state.value + term, term, ratio, size)
+
+    return _summed(add_term, 1 / xp.where(is_lower, a, x + 1 - a))
+
+
+def _gamma_slope(shapes: Shapes, y: Array, fraction: Array) -> Array:
+    (a,) = shapes
+    return xp.where(_is_lower(a, y), 1, -1) * xp.exp(-fraction) - a + xp.exp(y)
+
+
+def _beta_fraction(shapes: Shapes, y: Array) -> Array:
+    """ln of I_x(a, b) over x^a (1 - x)^b / B(a, b), at x = exp(y) below (a + 1) / (a + b + 2)."""
+    a, b = shapes
+    x = xp.exp(y)
+
+    def add_term(state: _Sum) -> _Sum:
+        k = state.terms
+        m = xp.floor(k / 2)
+        is_even = k == 2 * m
+        scale = x / ((a + k - 1) * (a + k))
+        numerator = scale * xp.where(is_even, m * (b - m), -(a + m) * (a + b + m))
+        ratio = 1 / (1 + numerator * state.ratio)
+        term = -state.term * numerator * state.ratio * ratio
+        bound = xp.where(is_even, scale * m * xp.maximum(xp.abs(b - m), 1), numerator)
+        size = stop_gradient(state.size * xp.abs(bound * state.ratio * ratio))
+        return _Sum(k + 1, state.value + term, term, ratio, size)
+
+    return _summed(add_term, xp.ones_like(x) + 0 * (a + b), _MOST_BETA_TERMS) - log(a)
+
+
+def _beta_slope(shapes: Shapes, y: Array, fraction: Array) -> Array:
+    a, b = shapes
+    x = xp.exp(y)
+    return (xp.exp(-fraction) + b * x) / (1 - x) - a
+
+
+def _in_shape(function: Callable[[Shapes], Any], which: int) -> Callable[[Shapes], Any]:
+    def value_and_slope(shapes: Shapes) -> tuple[Any, Any]:
+        def moved(shape: Array) -> Any:
+            return function((*shapes[:which], shape, *shapes[which + 1 :]))
+
+        return jax.jvp(moved, (shapes[which],), (jnp.ones_like(shapes[which]),))
+
+    return value_and_slope
+
+
+@cache
+def _differentiable(fraction: Callable[..., Array], slope: Callable[..., Array]) -> Any:
+    """``fraction(shapes, y)``, with rules that run its loop once for each order of derivative.
+
+    ``slope`` is its derivative in y, given its value.
+    """
+
+    def is_zero(tangent: Any) -> bool:
+        return isinstance(tangent, jax.custom_derivatives.SymbolicZero)
+
+    def gradient(shapes: Shapes, y: Array) -> tuple[Array, Shapes]:
+        parts = [_in_shape(lambda own: fraction(own, y), i)(shapes) for i in range(len(shapes))]
+        return parts[0][0], tuple(first for _, first in parts)
+
+    @jax.jit
+    def hessian(shapes: Shapes, y: Array) -> tuple[Array, Shapes, dict[tuple[int, int], Array]]:
+        firsts = {}
+        seconds = {}
+        for i in range(len(shapes)):
+            for j in range(i + 1):
+                twice = _in_shape(_in_shape(lambda own: fraction(own, y), i), j)
+                (value, firsts[i]), (_, seconds[j, i]) = twice(shapes)
+                seconds[i, j] = seconds[j, i]
+        return value, tuple(firsts.values()), seconds
+
+    with_gradient = jax.custom_jvp(jax.jit(gradient))
+    plain = jax.custom_jvp(jax.jit(fraction))
+
+    def change_of_value(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        shapes, y = primals
+        moving = [i for i, tangent in enumerate(tangents[0]) if not is_zero(tangent)]
+        value, firsts = with_gradient(shapes, y) if moving else (plain(shapes, y), ())
+        change = sum((firsts[i] * tangents[0][i] for i in moving), jnp.zeros_like(value))
+        if not is_zero(tangents[1]):
+            change = change + slope(shapes, y, value) * tangents[1]
         return value, change
 
-    rule.defjvp(derivative, symbolic_zeros=True)
-    return lambda *arguments: rule(*jnp.broadcast_arrays(*arguments))
+    def change_of_gradient(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        shapes, y = primals
+        along_shapes, along_y = tangents
+        value, firsts, seconds = hessian(shapes, y)
+        indices = range(len(shapes))
+        changes = []
+        for i in indices:
+            unit = tuple(jnp.full_like(y, float(i == j)) for j in indices)
+            mixed = jax.jvp(lambda own, at: slope(own, y, at), (shapes, value), (unit, firsts[i]))
+            changes.append(
+                sum(seconds[i, j] * along_shapes[j] for j in indices) + mixed[1] * along_y
+            )
+        change = (
+            sum(firsts[j] * along_shapes[j] for j in indices) + slope(shapes, y, value) * along_y
+        )
+        return (value, firsts), (change, tuple(changes))
+
+    plain.defjvp(change_of_value, symbolic_zeros=True)
+    with_gradient.defjvp(change_of_gradient)
+    return plain
 
 
-def _gamma_density(a: Array, x: Array) -> Array:
-    return jnp.exp((a - 1) * jnp.log(x) - x - gammaln(a))
+def _log_fraction(
+    fraction: Callable[..., Array], slope: Callable[..., Array], shapes: Shapes, y: Array
+) -> Array:
+    *shapes_by_point, y = xp.broadcast_arrays(*shapes, y)
+    if not is_jax(y):
+        return fraction(tuple(shapes_by_point), y)
+    return _differentiable(fraction, slope)(tuple(shapes_by_point), y)
 
 
-def _beta_density(a: Array, b: Array, x: Array) -> Array:
-    return jnp.exp((a - 1) * jnp.log(x) + (b - 1) * jnp.log1p(-x) - gammaln(a) - gammaln(b) + gammaln(a + b))
+def _both_tails(is_lower: Array, smaller: Array) -> Tails:
+    larger = log1mexp(smaller)
+    return Tails(xp.where(is_lower, smaller, larger), xp.where(is_lower, larger, smaller))
 
 
-_SWAPS = {
-    "igamma": _differentiable(lax.igamma, _gamma_density),
-    "igammac": _differentiable(lax.igammac, lambda a, x: -_gamma_density(a, x)),
-    "regularized_incomplete_beta": _differentiable(lax.betainc, _beta_density),
+def gamma_hazards(shape: Number, y: Number) -> tuple[Array, Array]:
+    """H and ln(x h) of the gamma distribution with scale 1, at x = exp(y)."""
+    shape = floating(shape)
+    y = floating(y)
+    front = shape * y - xp.exp(y) - lgamma(shape)
+    fraction = _log_fraction(_gamma_fraction, _gamma_slope, (shape,), y)
+    is_lower = _is_lower(shape, y)
+    from_lower = -log1mexp(xp.where(is_lower, front + fraction, -1))
+    cumulative = xp.where(is_lower, from_lower, -front - fraction)
+    return cumulative, xp.where(is_lower, front + cumulative, -fraction)
+
+
+def gamma_tails(shape: Number, log_x: Number) -> Tails:
+    """Of the regularised incomplete gamma function."""
+    shape = floating(shape)
+    y = xp.minimum(floating(log_x), float(np.log(np.finfo(shape.dtype).max)) - 5)
+    front = shape * y - xp.exp(y) - lgamma(shape)
+    fraction = _log_fraction(_gamma_fraction, _gamma_slope, (shape,), y)
+    return _both_tails(_is_lower(shape, y), front + fraction)
+
+
+def _log_beta(a: Array, b: Array) -> Array:
+    """Beside a huge shape, the gamma functions would cancel, so Stirling's series stands in."""
+    small = xp.where(a < b, a, b)
+    large = xp.where(a < b, b, a)
+    rise = (large - 0.5) * xp.log1p(small / large) + small * (log(a + b) - 1)
+    rise = rise + (1 / (a + b) - 1 / large) / 12
+    return lgamma(small) - xp.where(large > 1e4, rise, lgamma(a + b) - lgamma(large))
+
+
+def beta_tails(a: Number, b: Number, log_x: Array, log_rest: Array) -> Tails:
+    """Of the regularised incomplete beta function, from ln x and ln(1 - x)."""
+    a = floating(a)
+    b = floating(b)
+    front = a * log_x + b * log_rest - _log_beta(a, b)
+    is_lower = xp.exp(log_x) * (a + b + 2) < a + 1
+    shapes = (xp.where(is_lower, a, b), xp.where(is_lower, b, a))
+    y = xp.where(is_lower, log_x, log_rest)
+    return _both_tails(is_lower, front + _log_fraction(_beta_fraction, _beta_slope, shapes, y))
+
+
+REPLACEMENTS: dict[str, Callable[..., Array]] = {
+    "igamma": lambda a, x: xp.exp(gamma_tails(a, log(x)).lower),
+    "igammac": lambda a, x: xp.exp(gamma_tails(a, log(x)).upper),
+    "regularized_incomplete_beta": lambda a, b, x: xp.exp(
+        beta_tails(a, b, log(x), xp.log1p(-x)).lower
+    ),
 }
-
-
-def _inner(equation: Any) -> ClosedJaxpr | None:
-    return equation.params["jaxpr"] if equation.primitive.name in ("jit", "pjit") else None
-
-
-def _needs_swaps(closed: ClosedJaxpr | None) -> bool:
-    equations = [] if closed is None else closed.jaxpr.eqns
-    return any(equation.primitive.name in _SWAPS or _needs_swaps(_inner(equation)) for equation in equations)
-
-
-def _run(closed: Any, arguments: Sequence[Any]) -> list[Any]:
-    jaxpr = closed.jaxpr
-    values = dict(zip((*jaxpr.constvars, *jaxpr.invars), (*closed.consts, *arguments), strict=True))
-
-    def read(atom: Any) -> Any:
-        return atom.val if isinstance(atom, Literal) else values[atom]
-
-    for equation in jaxpr.eqns:
-        inputs = list(map(read, equation.invars))
-        if equation.primitive.name in _SWAPS:
-            outputs = [_SWAPS[equation.primitive.name](*inputs)]
-        elif _needs_swaps(_inner(equation)):
-            outputs = _run(_inner(equation), inputs)
-        else:
-            variables = list(dict.fromkeys(atom for atom in equation.invars if not isinstance(atom, Literal)))
-            alone = jaxpr.replace(constvars=[], invars=variables, outvars=equation.outvars, eqns=[equation])
-            outputs = jax.core.eval_jaxpr(alone, [], *map(read, variables))
-        values.update(zip(equation.outvars, outputs, strict=True))
-    return list(map(read, jaxpr.outvars))
-
-
-def with_all_derivatives(function: Callable[..., Array]) -> Callable[..., Array]:
-    """The same function of arrays, which returns one array."""
-
-    def run(*arguments: Array) -> Array:
-        closed = jax.make_jaxpr(function)(*arguments)
-        if _needs_swaps(closed):
-            return _run(closed, arguments)[0]
-        return jax.core.eval_jaxpr(closed.jaxpr, closed.consts, *arguments)[0]
-
-    return run
+"""For JAX's own primitives, where a user's Python function calls them."""

@@ -1,107 +1,94 @@
-"""Derivatives and linear algebra for a handful of parameters, written out entry by entry.
+"""Linear algebra for a handful of parameters, written out entry by entry.
 
-Under ``vmap`` every entry is one fused vector operation, where a library call would loop over tiny matrices.
+Any axes before the last are a batch. Every entry is then one vector operation, where a library call
+would loop over tiny matrices.
 """
 
 import operator
-from collections.abc import Callable, Sequence
-from functools import partial, reduce
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 
-from jaxcens._base.deferred import Array
-from jaxcens._numerics.sharing import shared
+from jaxcens._base.arrays import Array, Float, is_jax, xp
 
-Function = Callable[[Sequence[Array]], Array]
-_MOST_PAIRED = 4
-
-
-def _along(function: Callable[[Sequence[Array]], Any], axis: int) -> Callable[[Sequence[Array]], Any]:
-    def value_and_slope(point: Sequence[Array]) -> tuple[Array, Array]:
-        def moved(x: Array) -> Array:
-            return function((*point[:axis], x, *point[axis + 1 :]))
-
-        return jax.jvp(moved, (point[axis],), (jnp.ones_like(point[axis]),))
-
-    return value_and_slope
-
-
-def jacobian(function: Function, point: Array | Sequence[Array]) -> tuple[Array, Array]:
-    """The value, and its derivatives along a new last axis."""
-    return shared(partial(_jacobian, jax.jit(function)))(tuple(point))
-
-
-def _jacobian(function: Function, point: Sequence[Array]) -> tuple[Array, Array]:
-    parts = [_along(function, axis)(point) for axis in range(len(point))]
-    return parts[0][0], jnp.stack([slope for _, slope in parts], axis=-1)
-
-
-def derivatives(function: Function, point: Array) -> tuple[Array, Array, Array]:
-    """Value, gradient and Hessian in forward mode."""
-    return shared(partial(_derivatives if len(point) <= _MOST_PAIRED else _all_at_once, jax.jit(function)))(
-        tuple(point)
-    )
-
-
-def _all_at_once(function: Function, coordinates: Sequence[Array]) -> tuple[Array, Array, Array]:
-    """Twice the arithmetic of going pair by pair, in a program that does not grow with the number of pairs."""
-
-    def slopes(point: Array) -> tuple[Array, tuple[Array, Array]]:
-        gradient, value = jax.jacfwd(lambda x: (function(tuple(x)),) * 2, has_aux=True)(point)
-        return gradient, (value, gradient)
-
-    hessian, (value, gradient) = jax.jacfwd(slopes, has_aux=True)(jnp.stack(coordinates))
-    return value, gradient, hessian
-
-
-def _derivatives(function: Function, coordinates: Sequence[Array]) -> tuple[Array, Array, Array]:
-    size, gradient, hessian = len(coordinates), {}, {}
-    for i in range(size):
-        for j in range(i + 1):
-            (value, gradient[i]), (_, hessian[i, j]) = _along(_along(function, i), j)(coordinates)
-    entries = [hessian[max(i, j), min(i, j)] for i in range(size) for j in range(size)]
-    return value, jnp.stack(list(gradient.values())), jnp.stack(entries).reshape(size, size)
+_MOST_WRITTEN_OUT = 6
+"""Beyond this many parameters, NumPy does better with whole arrays."""
 
 
 def dot(a: Array, b: Array) -> Array:
     """The inner product over a short last axis."""
+    if a.shape[-1] > _MOST_WRITTEN_OUT and not is_jax((a, b)):
+        return np.einsum("...i,...i->...", a, b)
     return reduce(operator.add, (a[..., i] * b[..., i] for i in range(a.shape[-1])))
 
 
-class Factor(NamedTuple):
+def largest(vector: Array) -> Array:
+    """The largest absolute value over a short last axis."""
+    return reduce(xp.maximum, (xp.abs(vector[..., i]) for i in range(vector.shape[-1])))
+
+
+def times(matrix: Float[Array, "... i j"], vector: Float[Array, "... j"]) -> Float[Array, "... i"]:
+    rows = [dot(matrix[..., i, :], vector) for i in range(matrix.shape[-2])]
+    return xp.stack(rows, axis=-1)
+
+
+def transposed(matrix: Array) -> Array:
+    return xp.swapaxes(matrix, -1, -2)
+
+
+def diagonal(matrix: Array) -> Array:
+    return xp.stack([matrix[..., i, i] for i in range(matrix.shape[-1])], axis=-1)
+
+
+def product(a: Float[Array, "... i j"], b: Float[Array, "... j k"]) -> Float[Array, "... i k"]:
+    return dot(a[..., :, None, :], transposed(b)[..., None, :, :])
+
+
+class InverseFactor(NamedTuple):
     """``root @ root.T`` is the inverse of a matrix, or of a positive definite stand-in for it."""
 
-    root: Array
-    least_pivot: Array
-    """The least pivot relative to its diagonal entry: near 0 if singular, negative if indefinite."""
+    root: Float[Array, "... k k"]
+    """It is upper triangular."""
+    least_pivot: Float[Array, "..."]
+    """The least pivot over its diagonal entry: near 0 if singular, and negative if indefinite."""
 
     def solve(self, vector: Array) -> Array:
-        return dot(self.root, dot(self.root.T, vector))
+        return times(self.root, times(transposed(self.root), vector))
 
     def inverse(self) -> Array:
-        return dot(self.root[:, None], self.root[None])
+        return product(self.root, transposed(self.root))
 
-    def spread(self, gradient: Array) -> Array:
-        """The delta-method standard error of functions with these gradients."""
-        whitened = dot(gradient[..., None, :], self.root.T)
-        return jnp.sqrt(dot(whitened, whitened))
+    def variances(self) -> Array:
+        """The diagonal of the inverse."""
+        return dot(self.root, self.root)
+
+    def standard_errors(self, gradients: Float[Array, "... n k"]) -> Float[Array, "... n"]:
+        """Of functions with these gradients, by the delta method."""
+        whitened = product(gradients, self.root)
+        return xp.sqrt(dot(whitened, whitened))
 
 
-def factorise(matrix: Array) -> Factor:
-    """Cholesky's method, with each pivot replaced by its size, so that the result always points uphill."""
-    size, info = len(matrix), jnp.finfo(matrix.dtype)
+def factorise(matrix: Float[Array, "... k k"]) -> InverseFactor:
+    """Cholesky's method, with each pivot replaced by its absolute value.
+
+    So the result is always positive definite, and a Newton step with it points uphill.
+    """
+    size = matrix.shape[-1]
+    limits = np.finfo(matrix.dtype)
+    zero = xp.zeros_like(matrix[..., 0, 0])
     lower: dict[tuple[int, int], Array] = {}
-    inverse = [[jnp.zeros((), matrix.dtype)] * size for _ in range(size)]
-    least = jnp.ones((), matrix.dtype)
+    root = [[zero] * size for _ in range(size)]
+    least_pivot = zero + 1
     for j in range(size):
-        diagonal = jnp.abs(matrix[j, j]) + float(info.tiny) ** 0.5
-        pivot = matrix[j, j] - sum(lower[j, k] ** 2 for k in range(j))
-        least = jnp.minimum(least, pivot / diagonal)
-        inverse[j][j] = 1 / jnp.sqrt(jnp.maximum(jnp.abs(pivot), 16 * float(info.eps) * diagonal))
+        scale = xp.abs(matrix[..., j, j]) + float(limits.tiny) ** 0.5
+        pivot = matrix[..., j, j] - sum(lower[j, k] ** 2 for k in range(j))
+        least_pivot = xp.minimum(least_pivot, pivot / scale)
+        root[j][j] = 1 / xp.sqrt(xp.maximum(xp.abs(pivot), 16 * float(limits.eps) * scale))
         for i in range(j + 1, size):
-            lower[i, j] = (matrix[i, j] - sum(lower[i, k] * lower[j, k] for k in range(j))) * inverse[j][j]
+            explained = sum(lower[i, k] * lower[j, k] for k in range(j))
+            lower[i, j] = (matrix[..., i, j] - explained) * root[j][j]
         for k in range(j):
-            inverse[k][j] = -inverse[j][j] * sum(lower[j, i] * inverse[k][i] for i in range(k, j))
-    return Factor(jnp.stack([entry for row in inverse for entry in row]).reshape(size, size), least)
+            root[k][j] = -root[j][j] * sum(lower[j, i] * root[k][i] for i in range(k, j))
+    entries = xp.stack([entry for row in root for entry in row], axis=-1)
+    return InverseFactor(entries.reshape(matrix.shape), least_pivot)

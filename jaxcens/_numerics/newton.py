@@ -1,172 +1,311 @@
-"""Safeguarded Newton maximisation that tells a maximum from a run to the boundary."""
+"""Newton's method for a batch of maximisations, which tells a maximum from a run to the boundary.
 
+Each step goes along the Newton direction, with the Hessian made negative definite, for at most a
+trust radius. The radius doubles after a step that gains, and falls to a third after one that does
+not (Nocedal and Wright 2006, chapters 3 and 4). Only the objective's derivatives are compiled for
+the family.
+"""
+
+import operator
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxcens._base.deferred import Array
+from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, xp
+from jaxcens._base.lazy import LazyModule, jax
 from jaxcens._base.status import Status
-from jaxcens._numerics.elementary import is_double
-from jaxcens._numerics.flat import from_vector, to_vector
-from jaxcens._numerics.linalg import Factor, Function, derivatives, dot, factorise
-from jaxcens._numerics.sharing import batched_like
+from jaxcens._engine import batches
+from jaxcens._engine.kernels import (
+    NUMBERS_PER_BLOCK,
+    is_whole_batch,
+    iterate,
+    largest_array,
+    per_sample,
+)
+from jaxcens._numerics.derivatives import Expansion, Point, expansion
+from jaxcens._numerics.linalg import InverseFactor, dot, factorise, largest
 
+_rewriting = LazyModule("jaxcens._engine.rewriting")
 
-class _Tolerances(NamedTuple):
-    """The decrement is the Newton step's squared length in standard errors."""
-
-    decrement: float  # below this, and with a short step, the search has converged
-    step: float
-    flat: float  # below this decrement, long steps mean a run to the boundary
-    pivot: float  # below this, the curvature is singular
-    variance: float  # above this, a logarithm is not pinned down at all
-    noise: float  # the relative rounding error of the objective
-    edge: float  # the exponential overflows soon after this
-
-
-_DOUBLE = _Tolerances(decrement=1e-13, step=1e-4, flat=1e-6, pivot=1e-11, variance=1e8, noise=1e-13, edge=700)
-_SINGLE = _Tolerances(decrement=1e-6, step=1e-2, flat=1e-3, pivot=1e-5, variance=1e4, noise=2e-6, edge=85)
+MAX_STEPS = 300
 _FIRST_RADIUS = 2.0
-_FLAT_STEPS = 3
-_FAR = 60.0
-_LEVEL_RIDGE = 3e-5  # The curvature along the step, where a logarithm's standard error is 180.
 _STALLED = -1
+_MOST_POINTS_AT_ONCE = 32
+
+
+class ObjectiveTerm(Protocol):
+    """A term of an objective, such as a log-likelihood: a tuple of arrays and static parts."""
+
+    def __call__(self, point: Point) -> Array:
+        """Its value for one sample."""
+
+
+Objective = Sequence[ObjectiveTerm]
+"""The sum of these terms. Each is compiled apart, so one likelihood serves every prior."""
+
+
+def _rows_of(term: ObjectiveTerm) -> int:
+    """The size of a term's working arrays at one point."""
+    own = largest_array(term) if batches.batched_arrays(term) else 1
+    return max(own, getattr(term, "numbers", 1))
+
+
+@per_sample(inner_loop=True, numbers=lambda term, _: _rows_of(term))
+def _expand_term(term: ObjectiveTerm, point: Float[Array, " k"]) -> Expansion:
+    return expansion(term, point)
+
+
+def expand(objective: Objective, point: Float[Array, "samples k"]) -> Expansion:
+    """The value, gradient and Hessian."""
+    parts = [_expand_term(term, point) for term in objective]
+    return Expansion(*(reduce(operator.add, field) for field in zip(*parts, strict=True)))
+
+
+@per_sample(inner_loop=True, numbers=lambda term, points: points.shape[1] * _rows_of(term))
+def _term_at(term: ObjectiveTerm, points: Float[Array, "points k"]) -> Array:
+    return jax.vmap(_rewriting.simplified(term))(tuple(points.T))
+
+
+def values_at(term: ObjectiveTerm, points: Float[Array, "samples points k"]) -> Array:
+    """A term at many points of each sample.
+
+    They go in groups of one size, so that one program serves any number of points.
+    """
+    if is_whole_batch((term, points)):
+        return _term_at(term, points)
+    samples, count, size = points.shape
+    group = min(max(NUMBERS_PER_BLOCK // _rows_of(term), 1), _MOST_POINTS_AT_ONCE)
+    groups = -(-count // group)
+    if groups * group > count:
+        points = np.take(points, np.arange(groups * group), axis=1, mode="clip")
+    values = _term_at(batches.repeated(term, groups), points.reshape(-1, group, size))
+    return values.reshape(samples, -1, *values.shape[2:])[:, :count]
+
+
+def total_at(objective: Objective, points: Float[Array, "samples points k"]) -> Array:
+    return reduce(operator.add, (values_at(term, points) for term in objective))
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """The decrement is the squared length of the Newton step, in standard errors."""
+
+    decrement: float
+    """Below this, and with a step below ``step``, the search has converged."""
+    step: float
+    flat: float
+    """Below this decrement, steps gain nothing that matters."""
+    long_step: float
+    pivot: float
+    """Below this relative pivot, the Hessian is singular."""
+    variance: float
+    """Above this variance, the data do not pin a logarithm down at all."""
+    noise: float
+    """The relative rounding error of the objective."""
+    overflow: float
+    """The exponential of a coordinate overflows soon after this."""
+
+
+_DOUBLE = Tolerances(
+    decrement=1e-13,
+    step=1e-4,
+    flat=1e-6,
+    long_step=1e-2,
+    pivot=1e-11,
+    variance=1e8,
+    noise=1e-13,
+    overflow=700,
+)
+_SINGLE = Tolerances(
+    decrement=1e-6,
+    step=1e-2,
+    flat=1e-3,
+    long_step=1,
+    pivot=1e-5,
+    variance=1e4,
+    noise=2e-6,
+    overflow=85,
+)
+_ROUGH_STEP = 0.3
+_LOOSE_ERROR = 250.0
+"""Far out on a ridge, a logarithm with a standard error above this is taken to have no estimate."""
+_LEVEL_ERROR = 600.0
+"""A search gives up at a larger error, since it cannot yet know the error at a maximum."""
 
 
 class Maximum(NamedTuple):
-    point: Array
-    value: Array
-    factor: Factor
+    point: Float[Array, "samples k"]
+    value: Float[Array, " samples"]
+    factor: InverseFactor
     """Of minus the Hessian."""
-    status: Array
-    travel: Array
+    status: Int[Array, " samples"]
+    travel: Float[Array, "samples k"]
     """From the start, in the units of a step. It shows which way a run to the boundary went."""
-    paused: Any = None
-    """What another search needs to go on from here, if that was asked for."""
+
+    @property
+    def converged(self) -> Bool[Array, " samples"]:
+        return self.status == int(Status.CONVERGED)
+
+
+class _Search(NamedTuple):
+    """What stays the same during a search."""
+
+    objective: Objective
+    start: Float[Array, "samples k"]
+    is_log: tuple[bool, ...]
+    held: Bool[Array, "samples k"] | None
+    slack: Float[Array, " samples"] | None
 
 
 class _State(NamedTuple):
-    count: Array  # type: ignore[assignment]
-    status: Array
-    point: Array
-    value: Array
-    factor: Factor
-    direction: Array
-    decrement: Array
-    radius: Array
-    flat_steps: Array
+    """The best point so far, and the Newton step from it."""
 
-
-def paused_size(size: int) -> int:
-    """The numbers in the state of a search over this many coordinates."""
-    return size * (size + 2) + 7
-
-
-def _resumed(first: _State, paused: Array) -> _State:
-    """A search that has made no evaluation starts at ``first``."""
-    return jax.tree.map(lambda kept, new: jnp.where(paused[0] > 0, kept, new), from_vector(paused, first), first)
-
-
-def _largest(vector: Array) -> Array:
-    return reduce(jnp.maximum, tuple(jnp.abs(vector)))
-
-
-def travel(point: Array, start: Array, logarithmic: Sequence[bool]) -> Array:
-    return (point - start) / jnp.where(np.array(logarithmic), 1, 1 + jnp.abs(start))
+    steps_left: Int[Array, " samples"]
+    steps: Int[Array, " samples"]
+    status: Int[Array, " samples"]
+    point: Float[Array, "samples k"]
+    value: Float[Array, " samples"]
+    factor: InverseFactor
+    direction: Float[Array, "samples k"]
+    decrement: Float[Array, " samples"]
+    radius: Float[Array, " samples"]
+    flat_steps: Int[Array, " samples"]
+    """The long steps in a row that gained nothing."""
 
 
 def maximise(
-    objective: Function,
-    start: Array,
-    logarithmic: Sequence[bool],
-    patience: Array | int,
-    held: Array | None = None,
-    paused: Array | None = None,
+    objective: Objective,
+    start: Float[Array, "samples k"],
+    is_log: tuple[bool, ...],
+    max_steps: Any = MAX_STEPS,
+    held: Bool[Array, "samples k"] | None = None,
+    slack: Float[Array, " samples"] | None = None,
 ) -> Maximum:
-    """Climb from ``start`` for at most ``patience`` evaluations; past that the status is ``UNFINISHED``.
+    """Search from ``start``. After ``max_steps``, which may differ by sample, it is ``UNFINISHED``.
 
-    ``logarithmic`` marks the coordinates that are logs or logits, whose steps have an absolute meaning.
-    ``held`` marks coordinates that stay put. ``paused`` is from an earlier search with the same start, or is all zeros.
-    One loop serves the steps and their backtracking, since under ``vmap`` a nested loop would make every member wait
-    for each member's line search.
+    ``is_log`` marks the coordinates that are logarithms or logits, whose steps have an absolute
+    meaning. ``held`` marks those that stay put. With ``slack``, a search stops once a short
+    step would gain less than that, and takes the rest from the quadratic there.
     """
-    limits = _DOUBLE if is_double(start) else _SINGLE
-    is_log, size = np.array(logarithmic), len(start)
-
-    def length(step: Array, point: Array) -> Array:
-        return _largest(step if is_log.all() else jnp.where(is_log, step, step / (1 + jnp.abs(point))))
-
-    def advance(old: _State) -> _State:
-        wanted = length(old.direction, old.point)
-        taken = jnp.minimum(wanted, old.radius)
-        point = old.point + old.direction * jnp.where(wanted > taken, taken / wanted, 1)
-        value, gradient, hessian = derivatives(objective, point)
-        if held is not None:
-            gradient = jnp.where(held, 0, gradient)
-            hessian = jnp.where(held[:, None] | held, -jnp.eye(size), hessian)
-        factor = factorise(-hessian)
-        direction = factor.solve(gradient)
-        decrement = dot(direction, gradient)
-        slack = limits.noise * (1 + jnp.abs(value)) + jnp.where(old.decrement < limits.flat, limits.flat, 0)
-        better = jnp.isfinite(value + decrement + factor.least_pivot) & (value >= old.value - slack)
-
-        step, drift = length(direction, point), _largest(jnp.where(is_log, point - start, 0))
-        flat = decrement < limits.flat
-        flat_steps = jnp.where(flat & (step > 100 * limits.step), old.flat_steps + 1, 0)
-        loose = _largest(jnp.where(is_log, dot(factor.root, factor.root), 0)) > limits.variance
-        singular = flat & (jnp.abs(factor.least_pivot) < limits.pivot)
-        settled = (decrement < limits.decrement) & (step < limits.step) & (factor.least_pivot > 0)
-        escaped = (
-            (flat_steps >= _FLAT_STEPS)
-            | (settled & loose)
-            | (singular & (drift > 8))
-            | ((drift > 10) & (decrement < jnp.minimum(1e-4, _LEVEL_RIDGE * step**2)) & (step > 0.1))
-            | ((drift > _FAR) & (decrement < 1e-2) & (step > 1) & (old.count > 30))
-            | (_largest(jnp.where(is_log, point, 0)) > limits.edge)
-        )
-        status = jnp.where(settled, Status.CONVERGED, Status.UNFINISHED)
-        status = jnp.where(escaped, Status.BOUNDARY, jnp.where(singular, Status.NOT_IDENTIFIED, status))
-        status = jnp.where(better, status, jnp.where(taken > limits.noise, Status.UNFINISHED, _STALLED))
-
-        def keep(new: Array, previous: Array) -> Array:
-            return jnp.where(better, new, previous)
-
-        return _State(
-            old.count + 1,
-            status.astype(jnp.int32),
-            keep(point, old.point),
-            keep(value, old.value),
-            Factor(*map(keep, factor, old.factor)),
-            keep(direction, old.direction),
-            keep(decrement, old.decrement),
-            keep(jnp.maximum(old.radius, 2 * taken), taken / 3),
-            keep(flat_steps, old.flat_steps),
-        )
-
-    zero, never = jnp.zeros((), start.dtype), jnp.zeros((), jnp.int32)
-    unknown = Factor(jnp.full((size, size), jnp.nan, start.dtype), zero)
+    samples, size = start.shape
+    zero = xp.zeros_like(start[:, 0])
+    count = zero.astype(np.int32)
     first = _State(
-        count=never,
-        status=never + int(Status.UNFINISHED),
+        steps_left=count + max_steps,
+        steps=count,
+        status=count + int(Status.UNFINISHED),
         point=start,
-        value=zero - jnp.inf,
-        factor=unknown,
-        direction=jnp.zeros_like(start),
-        decrement=zero + jnp.inf,
+        value=zero - np.inf,
+        factor=InverseFactor(xp.full_like(start, np.nan, shape=(samples, size, size)), zero),
+        direction=xp.zeros_like(start),
+        decrement=zero + np.inf,
         radius=zero + _FIRST_RADIUS,
-        flat_steps=never,
+        flat_steps=count,
     )
-    last = lax.while_loop(
-        lambda state: (state.status == Status.UNFINISHED) & (state.count < patience),
-        advance,
-        batched_like(start, first) if paused is None else _resumed(first, paused),
+    last = iterate(_step, _is_running, first, _Search(objective, start, is_log, held, slack))
+    converged = last.status == int(Status.CONVERGED)
+    point = xp.where(converged[:, None], last.point + last.direction, last.point)
+    value = xp.where(converged, last.value + last.decrement / 2, last.value)
+    status = xp.where(last.status == _STALLED, int(Status.UNFINISHED), last.status)
+    return Maximum(point, value, last.factor, status, _in_steps(point - start, start, is_log))
+
+
+def _is_running(state: _State) -> Array:
+    return (state.status == int(Status.UNFINISHED)) & (state.steps_left > 0)
+
+
+def _in_steps(move: Array, point: Array, is_log: tuple[bool, ...]) -> Array:
+    """A move of a logarithm as it is, and any other relative to the coordinate's size."""
+    return move if all(is_log) else xp.where(np.array(is_log), move, move / (1 + xp.abs(point)))
+
+
+def _largest_log(vector: Array, is_log: tuple[bool, ...]) -> Array:
+    return largest(vector if all(is_log) else xp.where(np.array(is_log), vector, 0))
+
+
+def _step(old: _State, search: _Search) -> _State:
+    wanted = largest(_in_steps(old.direction, old.point, search.is_log))
+    taken = xp.minimum(wanted, old.radius)
+    point = old.point + old.direction * xp.where(wanted > taken, taken / wanted, 1)[:, None]
+
+    value, gradient, hessian = expand(search.objective, point)
+    limits = _DOUBLE if is_double(value) else _SINGLE
+    if search.held is not None:
+        gradient = xp.where(search.held, 0, gradient)
+        either_held = search.held[:, :, None] | search.held[:, None, :]
+        hessian = xp.where(either_held, -np.eye(point.shape[1], dtype=hessian.dtype), hessian)
+    factor = factorise(-hessian)
+    direction = factor.solve(gradient)
+    decrement = dot(direction, gradient)
+    length = largest(_in_steps(direction, point, search.is_log))
+
+    is_flat = decrement < xp.minimum(limits.flat, (length / _LOOSE_ERROR) ** 2)
+    is_flat_and_long = is_flat & (length > limits.long_step)
+    new = _State(
+        steps_left=old.steps_left - 1,
+        steps=old.steps + 1,
+        status=old.status,
+        point=point,
+        value=value,
+        factor=factor,
+        direction=direction,
+        decrement=decrement,
+        radius=xp.maximum(old.radius, 2 * taken),
+        flat_steps=xp.where(is_flat_and_long, old.flat_steps + 1, 0),
     )
-    point = jnp.where(last.status == Status.CONVERGED, last.point + last.direction, last.point)
-    status = jnp.where(last.status == _STALLED, Status.UNFINISHED, last.status)
-    paused = None if paused is None else to_vector(last)
-    return Maximum(point, last.value, last.factor, status, travel(point, start, logarithmic), paused)
+    new = new._replace(status=_judge(new, length, search, limits))
+
+    rounding = limits.noise * (1 + xp.abs(value))
+    slack = rounding + xp.where(old.decrement < limits.flat, limits.flat, 0)
+    gains = xp.isfinite(value + decrement + factor.least_pivot) & (value >= old.value - slack)
+    if not is_whole_batch(gains) and gains.all():
+        return new
+    retreat = old._replace(
+        steps_left=new.steps_left,
+        steps=new.steps,
+        status=xp.where(taken > limits.noise, old.status, _STALLED),
+        radius=taken / 3,
+    )
+    return batches.where(gains, new, retreat)
+
+
+def _judge(state: _State, length: Array, search: _Search, limits: Tolerances) -> Array:
+    """The status at a new best point, from which the Newton step has this ``length``.
+
+    Where a likelihood rises toward a limit such as exp(-x), Newton's steps stay about 1 long while
+    their gain dies away. At a true maximum both shrink together. Each rule below is one sign of the
+    first case, and the drift is how far a logarithm has moved from its start.
+    """
+    decrement = state.decrement
+    drift = _largest_log(state.point - search.start, search.is_log)
+    moving = state.point if search.held is None else xp.where(search.held, 0, state.point)
+
+    has_settled = (decrement < limits.decrement) & (length < limits.step)
+    if search.slack is not None:
+        has_settled = (decrement < 2 * search.slack) & (length < _ROUGH_STEP)
+    has_settled = has_settled & (state.factor.least_pivot > 0)
+    is_singular = (decrement < limits.flat) & (xp.abs(state.factor.least_pivot) < limits.pivot)
+
+    # Three long steps in a row have gained nothing.
+    runs_on = state.flat_steps >= 3
+    # It settled, but a logarithm has a standard error of 10,000, or is loose after a 20,000-fold
+    # change. The second makes the verdict on a ridge the same, whichever rule is met first.
+    variance = _largest_log(state.factor.variances(), search.is_log)
+    is_loose = (variance > limits.variance) | ((drift > 10) & (variance > _LOOSE_ERROR**2))
+    # The curvature vanished after a parameter had changed 3000-fold.
+    went_flat = is_singular & (drift > 8)
+    # After a 20,000-fold change, it follows a ridge that is all but level.
+    is_level = decrement < xp.minimum(1e-4, (length / _LEVEL_ERROR) ** 2)
+    follows_ridge = (drift > 10) & is_level & (length > 0.1)
+    # After 30 steps and a change of 26 orders of magnitude, long steps still gain next to nothing.
+    creeps = (drift > 60) & (decrement < 1e-2) & (length > 1) & (state.steps > 31)
+    # A parameter is about to leave the range of floating point.
+    overflows = _largest_log(moving, search.is_log) > limits.overflow
+    escapes = runs_on | (has_settled & is_loose) | went_flat | follows_ridge | creeps | overflows
+
+    status = xp.where(has_settled, int(Status.CONVERGED), int(Status.UNFINISHED))
+    status = xp.where(is_singular, int(Status.NOT_IDENTIFIED), status)
+    return xp.where(escapes, int(Status.BOUNDARY), status).astype(np.int32)

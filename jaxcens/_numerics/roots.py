@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import lax
+import numpy as np
 
-from jaxcens._base.deferred import Array
-from jaxcens._numerics.elementary import is_double
+from jaxcens._base.arrays import Array, is_double, is_jax, like, stop_gradient, while_loop, xp
+from jaxcens._base.lazy import jax, jnp
+from jaxcens._numerics.derivatives import with_slope
 
 _MOST_STEPS = 200
 
 
 class _Search(NamedTuple):
-    count: Array  # type: ignore[assignment]
+    steps: Array
     x: Array
     low: Array
     high: Array
@@ -22,50 +21,55 @@ class _Search(NamedTuple):
 
 
 def solve_increasing(
-    residual: Callable[[Array], Array], start: Array, tolerance: float | None = None, reach: float = 4.0
+    residual: Callable[[Array], Array],
+    start: Array,
+    tolerance: float | None = None,
+    reach: float = 4.0,
 ) -> Array:
-    """The x with ``residual(x) = 0``, or NaN: Newton's method inside a bracket that it finds itself.
+    """The x with ``residual(x) = 0``, or NaN.
 
-    The first step is at most ``reach`` long. A NaN residual counts as an overshoot away from ``start``.
+    This is Newton's method inside a bracket that it finds itself, with bisection as its safeguard.
+    The first step is at most ``reach`` long. A NaN residual counts as an overshoot from ``start``.
     """
     tolerance = tolerance or (1e-8 if is_double(start) else 1e-3)
-    resolution = 4 * float(jnp.finfo(start.dtype).eps)
+    resolution = 4 * float(np.finfo(start.dtype).eps)
 
     def improve(search: _Search) -> _Search:
         x = search.x
-        value, slope = jax.jvp(residual, (x,), (jnp.ones_like(x),))
-        below = jnp.where(jnp.isnan(value), x < start, value < 0)
-        low, high = jnp.where(below, x, search.low), jnp.where(below, search.high, x)
-        limit = reach + jnp.abs(x - start)
-        newton = x - jnp.clip(value / slope, -limit, limit)
-        close = jnp.abs(value) < tolerance
+        value, slope = with_slope(residual, x)
+        is_below = xp.where(xp.isnan(value), x < start, value < 0)
+        low = xp.where(is_below, x, search.low)
+        high = xp.where(is_below, search.high, x)
+        limit = reach + xp.abs(x - start)
+        newton = x - xp.clip(value / slope, -limit, limit)
+        is_close = xp.abs(value) < tolerance
         # Newton's steps can creep or cycle, so every fourth of the later ones bisects.
-        trusted = (newton > low) & (newton < high) & ((search.count < 8) | (search.count % 4 > 0) | close)
-        fallback = jnp.where(jnp.isinf(high - low), x + jnp.where(below, limit, -limit), (low + high) / 2)
-        collapsed = high - low <= resolution * jnp.abs(x)
-        moved = jnp.where(trusted, newton, jnp.where(close, x, fallback))
-        return _Search(search.count + 1, jnp.where(search.done, x, moved), low, high, search.done | close | collapsed)
+        is_due = (search.steps < 8) | (search.steps % 4 > 0) | is_close
+        is_trusted = (newton > low) & (newton < high) & is_due
+        outward = x + xp.where(is_below, limit, -limit)
+        fallback = xp.where(xp.isinf(high - low), outward, (low + high) / 2)
+        moved = xp.where(is_trusted, newton, xp.where(is_close, x, fallback))
+        has_collapsed = high - low <= resolution * xp.abs(x)
+        done = search.done | is_close | has_collapsed
+        return _Search(search.steps + 1, xp.where(search.done, x, moved), low, high, done)
 
-    edge = jnp.full_like(start, jnp.inf)
-    found = lax.while_loop(
-        lambda search: (search.count < _MOST_STEPS) & ~jnp.all(search.done),
-        improve,
-        _Search(jnp.zeros((), jnp.int32), start, -edge, edge, ~jnp.isfinite(start)),
-    )
-    return jnp.where(found.done, found.x, jnp.nan)
+    def goes_on(search: _Search) -> Array:
+        return (search.steps < _MOST_STEPS) & ~xp.all(search.done)
+
+    edge = xp.full_like(start, np.inf)
+    first = _Search(np.zeros((), np.int32), start, -edge, edge, ~xp.isfinite(start))
+    with np.errstate(all="ignore"):
+        found = while_loop(goes_on, improve, like(start, first))
+    return xp.where(found.done, found.x, np.nan)
 
 
-def implicit_root(residual: Callable[[Array, Any], Array], start: Array, arguments: Any) -> Array:
-    """``solve_increasing`` for ``residual(x, arguments)``, differentiable in the arguments to any order."""
+def implicit_root(residual: Callable[[Array], Array], start: Array, reads: Any) -> Array:
+    """``solve_increasing``, with derivatives of any order in the arrays that ``residual`` reads."""
+    if not is_jax((start, reads)):
+        return solve_increasing(residual, np.asarray(start))
 
-    @jax.custom_jvp
-    def root(start: Array, arguments: Any) -> Array:
-        return solve_increasing(lambda x: residual(x, arguments), start)
+    def solve_linear(slope_times: Callable[[Array], Array], y: Array) -> Array:
+        return y / slope_times(jnp.ones_like(y))
 
-    @root.defjvp
-    def _(primals: tuple[Array, Any], tangents: tuple[Array, Any]) -> tuple[Array, Array]:
-        x = root(*primals)
-        slope = jax.jvp(lambda x: residual(x, primals[1]), (x,), (jnp.ones_like(x),))[1]
-        return x, -jax.jvp(lambda given: residual(x, given), primals[1:], tangents[1:])[1] / slope
-
-    return root(lax.stop_gradient(start), arguments)
+    first = stop_gradient(jnp.asarray(start))
+    return jax.lax.custom_root(residual, first, solve_increasing, solve_linear)

@@ -1,1 +1,1 @@
-"""How a test is run."""
+"""How a test is run: plans as stated, as sampled, and as seen in data."""

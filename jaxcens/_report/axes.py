@@ -9,9 +9,13 @@ from jaxcens._base.view import plain
 
 
 def label(value: Any, width: int = 48) -> str:
-    """A user's label, kept short, and kept from being read as mathematics or hidden from a legend."""
-    text = textwrap.shorten(plain(value), width, placeholder="...") if " " in plain(value) else plain(value)[:width]
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    """A user's label, shortened, and kept from being read as mathematics or left off a legend."""
+    text = (
+        textwrap.shorten(plain(value), width, placeholder="...")
+        if " " in plain(value)
+        else plain(value)[:width]
+    )
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def prepared(ax: Axes | None, x: str, y: str) -> Axes:
@@ -34,8 +38,11 @@ def log_scale(ax: Axes, side: str) -> None:
     from matplotlib import ticker
 
     getattr(ax, f"set_{side}scale")("log")
-    (low, high), axis = getattr(ax, f"get_{side}lim")(), getattr(ax, f"{side}axis")
+    low, high = getattr(ax, f"get_{side}lim")()
+    axis = getattr(ax, f"{side}axis")
     if high < 2000 * low:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 6 * low else ticker.MaxNLocator(5))
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if high > 6 * low else ticker.MaxNLocator(5)
+        )
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(ticker.NullFormatter())

@@ -1,1 +1,1 @@
-"""Monte Carlo studies: their cells, the kernel, the runner and the run folder."""
+"""Monte Carlo studies: the grid of cells, how it is run and scored, and where it is kept."""

@@ -1,22 +1,54 @@
 """What the reader of a study's tables must be told."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxcens._base.status import ADVICE, DOUBT, NO_VALUE, Status
-from jaxcens._stages.tally import Tally, Term
+from jaxcens._base.status import (
+    ADVICE,
+    DOUBTFUL,
+    NO_VALUE,
+    NONNEGATIVE_HINT,
+    ROUGH_HYPERPRIOR,
+    Status,
+)
+from jaxcens._methods.numpy_estimator import EXCEPTION
+from jaxcens._study.scoring.tally import Moments, Tally
+from jaxcens._study.scoring.terms import Term
 
 Row = dict[str, Any]
+
+_NAMED_CELLS = 4
+_NAMED_EXCEPTIONS = 3
+_EVENT_NOTES = {
+    "several_maxima": (
+        "Some samples have more than one maximum. The highest is taken, as a fit takes it. "
+        "With starts = 1, the one nearest the usual start is taken instead."
+    ),
+    "higher_edge": (
+        "In some samples the likelihood rises higher toward an edge of the parameters' range than "
+        "at the maximum that is taken."
+    ),
+    "rough_hyperprior": f"Some posteriors are doubtful. {ROUGH_HYPERPRIOR}",
+    "failed_audit": (
+        "Most samples had one start, and a check of a few found a higher maximum from another. "
+        "Set starts = 17 to measure exactly the estimator that a fit gives."
+    ),
+}
+_MOSTLY = 0.5
+"""An MSE is ruled by a few replications if its Monte Carlo error is this share of it."""
+_MANY = 200
 
 
 def missing_numbers(terms: Sequence[Term], tally: Tally) -> Iterator[Row]:
     """How often an estimate or interval was missing from an analysis that otherwise succeeded."""
     gaps: dict[tuple[str, str], int] = {}
-    for term, count in zip(terms, tally.count, strict=True):
+    for term, used in zip(terms, tally.moments.used, strict=True):
         if term.procedure not in ("", "diagnostics") and term.name in ("error", "coverage"):
-            gaps[term[:2]] = max(gaps.get(term[:2], 0), int(tally.statuses[Status.CONVERGED] - count))
+            slot = (term.procedure, term.target)
+            gaps[slot] = max(gaps.get(slot, 0), int(tally.statuses[Status.CONVERGED] - used))
     for (procedure, target), count in gaps.items():
         if count:
             yield {"cause": NO_VALUE, "count": count, "procedure": procedure, "target": target}
@@ -33,24 +65,77 @@ def study_notes(cells: Sequence[Row], tallies: Mapping[str, Tally]) -> list[str]
 def _where(own: Sequence[Row], cells: Sequence[Row]) -> str:
     if len(own) == len(cells):
         return ""
-    names = [", ".join(str(value) for value in cell["labels"].values() if value != "") for cell in own]
-    return f"For {'; '.join(names[:4])}{f' and {len(own) - 4} more' * (len(own) > 4)}: "
+    methods = list(dict.fromkeys(cell["labels"]["method"] for cell in own))
+    if len(own) == sum(cell["labels"]["method"] in methods for cell in cells):
+        return f"For {' and '.join(methods)}: "
+    names = [", ".join(str(x) for x in cell["labels"].values() if x != "") for cell in own]
+    others = f" and {len(own) - _NAMED_CELLS} more" if len(own) > _NAMED_CELLS else ""
+    return f"For {'; '.join(names[:_NAMED_CELLS])}{others}: "
 
 
 def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
     terms = [Term(*term) for term in cell["terms"]]
+    moments = tally.moments
     if next(missing_numbers(terms, tally), None):
-        yield f"Replications counted as {NO_VALUE} are left out of that number's measures. {ADVICE[NO_VALUE]}"
-    if any(term[:2] == ("diagnostics", "doubtful") and mean > 0 for term, mean in zip(terms, tally.mean, strict=True)):
-        yield f"Some posteriors are doubtful, and stay in the results. {DOUBT}"
+        yield (
+            f"Replications counted as {NO_VALUE} are left out of that number's measures. "
+            f"{ADVICE[NO_VALUE]}"
+        )
+    means = dict(zip(terms, moments.mean, strict=True))
+    if means.get(Term("diagnostics", "doubtful", None, "value"), 0) > 0:
+        yield f"Some posteriors are doubtful, and stay in the results. {DOUBTFUL}"
     if cell.get("duration_moments") == 0:
-        yield "The expected duration is infinite, since the tail is too heavy. Its median is given by describe."
+        yield (
+            "The expected duration is infinite, since the tail is too heavy. "
+            "Its median is given by describe."
+        )
     elif cell.get("duration_moments") == 1:
         yield "The duration has no finite variance, so its Monte Carlo error is too small."
-    if np.isnan(tally.quartics[tally.squares < 1e140]).any() and any(term.name == "error" for term in terms):
+    has_estimates = any(term.name == "error" for term in terms)
+    if has_estimates and np.isnan(moments.quartics[moments.squares < 1e140]).any():
+        yield from _notes_on_format_1(cell)
+    yield from cell.get("remarks", ())
+    yield from (note for name, note in _EVENT_NOTES.items() if tally.events.get(name))
+    raised = Counter({x: count for x, count in tally.events.items() if x.startswith(EXCEPTION)})
+    for event, _ in raised.most_common(_NAMED_EXCEPTIONS):
+        yield f"The estimator raised {event.removeprefix(EXCEPTION).rstrip('.')}."
+    if tally.statuses[Status.BOUNDARY] > 0.01 * tally.replications:
+        is_formula = isinstance(cell["definition"]["family"], dict)
         yield (
-            "The Monte Carlo error of empirical_se is approximate, and too small for skewed estimates: some chunks are "
-            "of format 1, which kept no higher moments. A run into a new folder gives the right one."
+            "Fits that run to a boundary are left out, so the measures describe the others, and "
+            f"may be biased. {NONNEGATIVE_HINT if is_formula else ''}"
+        ).strip()
+    is_mse = np.array([term.name == "squared_error" for term in terms])
+    is_ruled = np.sqrt(moments.squares) > _MOSTLY * moments.used * moments.mean
+    if np.any(is_mse & is_ruled & (moments.used >= _MANY)):
+        yield (
+            "A few replications make up most of an MSE, so that estimator may have no finite "
+            "variance. Its bias, its MSE and their Monte Carlo errors are then no guide."
         )
-        if cell["definition"]["method"].get("kind") == "bayes":
-            yield "Chunks of format 1 may hold posterior means that rest on a far tail. A new run leaves those out."
+    is_criterion = np.array([term.procedure == "criteria" for term in terms])
+    if np.any(is_criterion & _is_ruled_by_few(moments) & (moments.used >= _MANY)):
+        yield (
+            "A few replications make up much of the mean of a criterion, so that mean may not "
+            "exist. Compare the plans by the expected information instead."
+        )
+
+
+def _is_ruled_by_few(moments: Moments) -> np.ndarray:
+    """One replication holds most of the variance, or the spread is several times the mean."""
+    with np.errstate(all="ignore"):
+        relative_variance = moments.squares / (moments.used * moments.mean**2)
+        has_outlier = moments.quartics > 0.5 * moments.squares**2
+    return np.asarray(relative_variance > np.where(has_outlier, 1, 9))
+
+
+def _notes_on_format_1(cell: Row) -> Iterator[str]:
+    yield (
+        "The Monte Carlo error of empirical_se is approximate, and too small for skewed estimates: "
+        "some chunks are of format 1, which kept no higher moments. A run into a new folder gives "
+        "the right one."
+    )
+    if cell["definition"]["method"].get("kind") == "bayes":
+        yield (
+            "Chunks of format 1 may hold posterior means that depend on a far tail. "
+            "A new run leaves those out."
+        )

@@ -7,27 +7,34 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from jaxcens._base.deferred import pd
 from jaxcens._base.errors import InputError
+from jaxcens._base.lazy import pd
 from jaxcens._base.status import STATUS_NAMES
 from jaxcens._base.writing import csv_text, write_atomically
-from jaxcens._stages.tally import Tally, Term
-from jaxcens._study.measures import COLUMNS, measure_rows
+from jaxcens._study.folder.store import RunFolder
 from jaxcens._study.notes import missing_numbers, study_notes
-from jaxcens._study.store import RunFolder
+from jaxcens._study.scoring.measures import COLUMNS, measure_rows
+from jaxcens._study.scoring.tally import Tally
+from jaxcens._study.scoring.terms import Term
 
 Row = dict[str, Any]
 
 
 class Results:
-    def __init__(self, manifest: Row, tallies: dict[str, Tally], folder: RunFolder | None = None) -> None:
-        self.manifest, self.tallies, self.folder = manifest, tallies, folder
+    def __init__(
+        self, manifest: Row, tallies: dict[str, Tally], folder: RunFolder | None = None
+    ) -> None:
+        self.manifest = manifest
+        self.tallies = tallies
+        self.folder = folder
         self.tables: dict[str, dict[int, bytes]] = {}
         self.cells = [cell for cell in manifest["cells"] if cell["name"] in tallies]
 
     @property
     def partial(self) -> bool:
-        return any(self.tallies[cell["name"]].replications < cell["replications"] for cell in self.cells)
+        return any(
+            self.tallies[cell["name"]].replications < cell["replications"] for cell in self.cells
+        )
 
     @property
     def device(self) -> str:
@@ -40,16 +47,31 @@ class Results:
     @property
     def grid(self) -> list[str]:
         """The settings that vary."""
-        return list(dict.fromkeys(key for cell in self.cells for key in cell["labels"] if key not in COLUMNS))
+        return list(
+            dict.fromkeys(
+                key for cell in self.cells for key in cell["labels"] if key not in COLUMNS
+            )
+        )
 
     def rows(self) -> list[Row]:
-        rows, described = [], set()
+        """Those of each test stand once, before those of its setting's methods."""
+        rows = []
+        described = set()
         for cell in sorted(self.cells, key=lambda cell: -self.tallies[cell["name"]].replications):
             setting = cell["setting_position"]
-            own = {key: value for key, value in cell["labels"].items() if key not in cell["method_settings"]}
-            for row in measure_rows([Term(*term) for term in cell["terms"]], self.tallies[cell["name"]]):
+            own = {
+                key: value
+                for key, value in cell["labels"].items()
+                if key not in cell["method_settings"]
+            }
+            for row in measure_rows(
+                [Term(*term) for term in cell["terms"]], self.tallies[cell["name"]]
+            ):
                 if row["procedure"]:
                     rows.append((cell["position"], cell["labels"] | row))
+                    if (expected := cell.get("expected", {}).get(row["target"])) is not None:
+                        exact = {"measure": "expected", "value": expected, "mcse": 0.0}
+                        rows.append((cell["position"], cell["labels"] | row | exact))
                 elif setting not in described:
                     if row["target"] == "duration" and cell.get("duration_moments") == 0:
                         row |= {"value": math.inf, "mcse": math.nan}
@@ -63,14 +85,19 @@ class Results:
 
     def failure_rows(self) -> Iterator[Row]:
         for cell in self.cells:
-            for cause, count in zip(STATUS_NAMES[1:], self.tallies[cell["name"]].statuses[1:], strict=True):
+            for cause, count in zip(
+                STATUS_NAMES[1:], self.tallies[cell["name"]].statuses[1:], strict=True
+            ):
                 if count:
                     yield cell["labels"] | {"cause": cause, "count": int(count)}
-            for row in missing_numbers([Term(*term) for term in cell["terms"]], self.tallies[cell["name"]]):
+            for row in missing_numbers(
+                [Term(*term) for term in cell["terms"]], self.tallies[cell["name"]]
+            ):
                 yield cell["labels"] | row
 
     def failure_columns(self) -> list[str]:
-        numbers = ["procedure", "target"] * any("target" in row for row in self.failure_rows())
+        has_numbers = any("target" in row for row in self.failure_rows())
+        numbers = ["procedure", "target"] if has_numbers else []
         return ["plan", "method", "cause", "count", *self.grid, *numbers]
 
     def require_kept(self) -> None:
@@ -78,31 +105,41 @@ class Results:
             raise InputError("this run kept sums only. Run it again with keep=True (--keep).")
 
     def frames(self, cell: Row) -> Iterator["pd.DataFrame"]:
-        name, folder = cell["name"], self.folder
+        name = cell["name"]
+        folder = self.folder
         if folder is None:
-            sources: Any = [io.BytesIO(table) for _, table in sorted(self.tables.get(name, {}).items())]
+            sources: Any = [
+                io.BytesIO(table) for _, table in sorted(self.tables.get(name, {}).items())
+            ]
         else:
-            chunks = folder.read_chunks(name, cell["replications"], tables=True)
-            sources = (folder.chunk_path(name, start, stop, ".parquet") for start, stop, _ in chunks)
+            chunks = folder.read_chunks(cell, tables=True)
+            sources = (
+                folder.chunk_path(name, start, stop, ".parquet") for start, stop, _ in chunks
+            )
         for source in sources:
             frame = pd.read_parquet(source)
             labels = {key: cell["labels"].get(key) for key in ("plan", "method", *self.grid)}
             yield frame.assign(**labels)[[*labels, *frame.columns]]
 
     def save(self) -> None:
-        assert self.folder is not None
+        if self.folder is None:
+            return
         path = self.folder.path
         write_atomically(path / "summary.csv", csv_text(self.columns(), self.rows()))
-        write_atomically(path / "failures.csv", csv_text(self.failure_columns(), self.failure_rows()))
+        write_atomically(
+            path / "failures.csv", csv_text(self.failure_columns(), self.failure_rows())
+        )
 
 
 def load_run(folder: str | Path) -> Results:
     store = RunFolder(folder)
     manifest = store.read_manifest()
     if manifest is None:
-        raise InputError(f"{folder} holds no run: it has no manifest.json. Give the folder that a run wrote.")
+        raise InputError(
+            f"{folder} holds no run: it has no manifest.json. Give the folder that a run wrote."
+        )
     tallies = {}
     for cell in manifest["cells"]:
-        chunks = (tally for _, _, tally in store.read_chunks(cell["name"], cell["replications"]))
+        chunks = (tally for _, _, tally in store.read_chunks(cell))
         tallies[cell["name"]] = reduce(Tally.merge, chunks, Tally.empty(len(cell["terms"])))
     return Results(manifest, tallies, store)

@@ -1,4 +1,7 @@
-"""The Python contenders. Each job returns a function of a count, which gives its mean estimates and their errors."""
+"""The Python contenders.
+
+Each job returns a function of a count, which gives its mean estimates and their errors.
+"""
 
 import json
 import re
@@ -24,7 +27,11 @@ def study(text: str, save: bool = True, chunk_size: int | None = None) -> Job:
     def run(count: int) -> dict[str, Any]:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "study.toml").write_text(text)
-            options = {"out": Path(folder, "run") if save else None, "chunk_size": chunk_size, "progress": False}
+            options = {
+                "out": Path(folder, "run") if save else None,
+                "chunk_size": chunk_size,
+                "progress": False,
+            }
             table = jc.Study.from_file(Path(folder, "study.toml")).run(count, **options).summary()
         means = table.query("procedure in ('mle', 'mean') and measure == 'mean'")
         sizes = table.query("target == 'effective_size'").value.tolist()
@@ -34,12 +41,17 @@ def study(text: str, save: bool = True, chunk_size: int | None = None) -> Job:
 
 
 def properties(simulated: bool) -> Job:
-    """The simulation is just large enough for an error of 0.1% in the duration and in the information's diagonal."""
+    """The simulation is just large enough for an error of 0.1% in the duration and in the
+    information's diagonal.
+    """
     import jaxcens as jc
 
     model, plan = jc.Weibull(shape=2, scale=1), jc.Plan("1*50", adapt_at=0.7)
     pilot = jc.describe(model, plan, replications=5000)
-    errors = [pilot.mcse("duration") / pilot.duration, *np.diag(pilot.mcse("information") / pilot.information)]
+    errors = [
+        pilot.mcse("duration") / pilot.duration,
+        *np.diag(pilot.mcse("information") / pilot.information),
+    ]
     size = round(5000 * (max(errors) / 1e-3) ** 2) if simulated else None
 
     def run(count: int) -> dict[str, Any]:
@@ -52,9 +64,12 @@ def properties(simulated: bool) -> Job:
 
 
 def refit_samples(family: str, rows: list[float]) -> Job:
-    """Each row holds a sample that R drew, and R's estimate. Gives our largest relative difference from those.
+    """Each row holds a sample that R drew, and R's estimate.
 
-    This has a process of its own, because ``finish`` never reports a child's peak memory below its parent's.
+    Gives our largest relative difference from those.
+
+    This has a process of its own, because ``finish`` never reports a child's peak memory below its
+    parent's.
     """
     import jaxcens as jc
 
@@ -78,7 +93,10 @@ def draw() -> tuple[np.ndarray, np.ndarray]:
 def looped(analyse: Callable[[np.ndarray, np.ndarray], Any]) -> Job:
     def run(count: int) -> dict[str, Any]:
         found = np.array([analyse(*draw())[:2] for _ in range(count)], float)
-        return {"mean": found.mean(axis=0).tolist(), "mcse": [0.17 / count**0.5] * 2}  # Both SDs are near 0.16.
+        return {
+            "mean": found.mean(axis=0).tolist(),
+            "mcse": [0.17 / count**0.5] * 2,
+        }  # Both SDs are near 0.16.
 
     return run
 
@@ -88,10 +106,14 @@ def scipy_loop() -> Job:
         scale = UNIT * np.exp(a[1])
         z = (y - a[0]) / scale
         slope = (w + 1) * special.expit(z) - 1
-        return 30 * a[1] + (w + 1) @ np.logaddexp(0, z) - z.sum(), np.array([-slope.sum() / scale, 30 - slope @ z])
+        return 30 * a[1] + (w + 1) @ np.logaddexp(0, z) - z.sum(), np.array(
+            [-slope.sum() / scale, 30 - slope @ z]
+        )
 
     def analyse(y: np.ndarray, w: np.ndarray) -> tuple[Any, ...]:
-        found = optimize.minimize(loss, [y.mean(), np.log(y.std())], (y, w), jac=True, method="BFGS")
+        found = optimize.minimize(
+            loss, [y.mean(), np.log(y.std())], (y, w), jac=True, method="BFGS"
+        )
         return found.x[0], np.exp(found.x[1]), np.sqrt(np.diag(found.hess_inv))
 
     return looped(analyse)
@@ -118,13 +140,19 @@ def numpyro_loop(compiled_once: bool) -> Job:
 
     def model(y: jax.Array, w: jax.Array) -> None:
         mu, log_sigma = (
-            numpyro.sample(name, ImproperUniform(constraints.real, (), ())) for name in ("mu", "log_sigma")
+            numpyro.sample(name, ImproperUniform(constraints.real, (), ()))
+            for name in ("mu", "log_sigma")
         )
         z = (y - mu) / (UNIT * jnp.exp(log_sigma))
         numpyro.factor("data", jnp.sum(z - (w + 1) * jax.nn.softplus(z) - log_sigma))
 
     def sampler() -> Any:
-        options = {"num_warmup": 300, "num_samples": 1000, "progress_bar": False, "jit_model_args": True}
+        options = {
+            "num_warmup": 300,
+            "num_samples": 1000,
+            "progress_bar": False,
+            "jit_model_args": True,
+        }
         return numpyro.infer.MCMC(numpyro.infer.NUTS(model), **options)
 
     def chain(own: Any, key: jax.Array, y: jax.Array, w: jax.Array) -> Any:
@@ -132,7 +160,11 @@ def numpyro_loop(compiled_once: bool) -> Job:
         return own.get_samples()
 
     kept = sampler()
-    sample = jax.jit(lambda *given: chain(sampler(), *given)) if compiled_once else lambda *given: chain(kept, *given)
+    sample = (
+        jax.jit(lambda *given: chain(sampler(), *given))
+        if compiled_once
+        else lambda *given: chain(kept, *given)
+    )
 
     def analyse(y: np.ndarray, w: np.ndarray) -> tuple[Any, ...]:
         draws = jax.device_get(sample(jax.random.key(random.integers(2**31)), y, w))
@@ -147,7 +179,11 @@ def search() -> Job:
 
     def run(count: int) -> dict[str, Any]:
         found = jc.design(30, 15, "interval_mass(0.5)")
-        return {"scheme": found.best.scheme, "value": found.best.value, "evaluated": found.evaluated}
+        return {
+            "scheme": found.best.scheme,
+            "value": found.best.value,
+            "evaluated": found.evaluated,
+        }
 
     return run
 
@@ -159,15 +195,26 @@ def least_mass(scheme: np.ndarray) -> float:
         row = CHOOSE[g - 1] * np.concatenate([[0], np.cumsum(row * INVERSE[g])[:-1]])
         beyond.append(row @ BEYOND)
     mass = 1 - np.cumprod(at_risk / (at_risk + 1))
-    return float(np.min(np.subtract.outer(mass, mass), where=np.subtract.outer(beyond, beyond) >= 0.95, initial=np.inf))
+    return float(
+        np.min(
+            np.subtract.outer(mass, mass),
+            where=np.subtract.outer(beyond, beyond) >= 0.95,
+            initial=np.inf,
+        )
+    )
 
 
-BEYOND, CHOOSE = stats.binom.cdf(np.arange(30), 30, 0.5), special.comb(np.arange(29, -1, -1), np.arange(31)[:, None])
+BEYOND, CHOOSE = (
+    stats.binom.cdf(np.arange(30), 30, 0.5),
+    special.comb(np.arange(29, -1, -1), np.arange(31)[:, None]),
+)
 INVERSE = np.divide(1, CHOOSE, out=np.zeros_like(CHOOSE), where=CHOOSE > 0)
 
 
 def numpy_search() -> Job:
-    return lambda count: {"value": min(map(least_mass, random.multinomial(15, np.full(15, 1 / 15), count)))}
+    return lambda count: {
+        "value": min(map(least_mass, random.multinomial(15, np.full(15, 1 / 15), count)))
+    }
 
 
 def timed(job: Job, count: int) -> None:

@@ -28,33 +28,66 @@ def causes(folder: Path, rounds: int) -> None:
 
 def hybrid(folder: Path, rounds: int) -> None:
     """hybrid plans against the progressive one, with about 30 failures each"""
-    rules = {"progressive": "", "generalised Type-I": HYBRID, "generalised Type-II": "run_until = 1\nstop_at = 9"}
+    rules = {
+        "progressive": "",
+        "generalised Type-I": HYBRID,
+        "generalised Type-II": "run_until = 1\nstop_at = 9",
+    }
     race(
-        [ours(300_000, study_text(scheme="2*5 0*24 10", times=keys), name) for name, keys in rules.items()],
+        [
+            ours(300_000, study_text(scheme="2*5 0*24 10", times=keys), name)
+            for name, keys in rules.items()
+        ],
         rounds,
         False,
     )
 
 
 def methods(folder: Path, rounds: int) -> None:
-    """other methods against maximum likelihood, for the Weibull; Tierney-Kadane takes two expectations"""
+    """other methods against maximum likelihood, for the Weibull; Tierney-Kadane takes two
+    expectations
+    """
     kinds = {"maximum likelihood": WALD, "spacings": WALD.replace("mle", "spacings")}
-    kinds |= {engine: f'kind = "bayes"\nengine = "{engine}"' for engine in ("lindley", "tierney_kadane")}
-    race([ours(200_000, study_text("weibull", text), name) for name, text in kinds.items()], rounds, False)
+    kinds |= {
+        engine: f'kind = "bayes"\nengine = "{engine}"' for engine in ("lindley", "tierney_kadane")
+    }
+    race(
+        [ours(200_000, study_text("weibull", text), name) for name, text in kinds.items()],
+        rounds,
+        False,
+    )
 
 
 def exact(folder: Path, rounds: int) -> None:
-    """duration, failures and information of an adaptive test at n = 100 and m = 50, against simulating them to 0.1%"""
+    """duration, failures and information of an adaptive test at n = 100 and m = 50, against
+    simulating them to 0.1%
+    """
     race(
-        [Resident("exact", 20, "properties", simulated=False), Resident("simulated", 2, "properties", simulated=True)],
+        [
+            Resident("exact", 20, "properties", simulated=False),
+            Resident("simulated", 2, "properties", simulated=True),
+        ],
         rounds,
     )
 
 
 def growth(folder: Path, rounds: int) -> None:
-    """ten times the replications, or ten times m, for causes and for a hybrid plan; a ratio of 1 is linear growth"""
+    """ten times the replications, or ten times m, for causes and for a hybrid plan; a ratio of 1 is
+    linear growth
+    """
     plans = (study_text(scheme=scheme, times=HYBRID) for scheme in (SCHEME, "0*100 2*100 0*100"))
-    for name, count, (short, long) in (("causes", 20_000, map(with_causes, (60, 600))), ("hybrid", 100_000, plans)):
+    for name, count, (short, long) in (
+        ("causes", 20_000, map(with_causes, (60, 600))),
+        ("hybrid", 100_000, plans),
+    ):
         longer = ours(count // 10, long, "ten times m, per tenth")
         longer.count *= 10
-        race([ours(count, short, name), ours(10 * count, short, "ten times the replications"), longer], rounds, False)
+        race(
+            [
+                ours(count, short, name),
+                ours(10 * count, short, "ten times the replications"),
+                longer,
+            ],
+            rounds,
+            False,
+        )

@@ -41,7 +41,9 @@ def finish(command: Sequence[Any], cores: int = 1, **variables: str) -> tuple[st
 
 
 class Program:
-    """A peer that is started for each round, and prints the time of its own loop and its peak memory."""
+    """A peer that is started for each round, and prints the time of its own loop and its peak
+    memory.
+    """
 
     first = 0.0
 
@@ -56,15 +58,26 @@ class Program:
 
 
 class Resident:
-    """A Python contender. One whole round compiles all it needs, and then it runs one for each line it reads."""
+    """A Python contender.
+
+    One whole round compiles all it needs, and then it runs one for each line it reads.
+    """
 
     def __init__(
-        self, name: str, count: int, job: str, cores: int = 1, tree: Path | None = None, **options: Any
+        self,
+        name: str,
+        count: int,
+        job: str,
+        cores: int = 1,
+        tree: Path | None = None,
+        **options: Any,
     ) -> None:
         """``tree`` holds another version of the package."""
         self.name, self.count = name, count
         command = [sys.executable, HERE / "contenders.py", job, count, json.dumps(options)]
-        self.child = start(command, cores, JAXCENS_CACHE=CACHE.name, PYTHONPATH=str(tree or HERE.parents[1]))
+        self.child = start(
+            command, cores, JAXCENS_CACHE=CACHE.name, PYTHONPATH=str(tree or HERE.parents[1])
+        )
         self.first = json.loads(self.child.stdout.readline())["seconds"]
 
     def round(self) -> Result:
@@ -81,15 +94,21 @@ def spread(values: Sequence[float]) -> str:
 
 def check_agreement(ours: Result, theirs: Result, name: str) -> None:
     """The samples differ, so the mean estimates must agree within five standard errors."""
-    for a, b, first, second in zip(ours["mean"], theirs["mean"], ours["mcse"], theirs["mcse"], strict=False):
+    for a, b, first, second in zip(
+        ours["mean"], theirs["mean"], ours["mcse"], theirs["mcse"], strict=False
+    ):
         if not abs(a - b) <= 5 * (first**2 + second**2) ** 0.5 + 1e-9:
             sys.exit(f"{name} disagrees: {theirs['mean']} against {ours['mean']}.")
 
 
 def race(contenders: Sequence[Any], rounds: int, compare: bool = True) -> list[list[Result]]:
-    """The last column is each contender's time per unit of work, over the first one's in the same round."""
+    """The last column is each contender's time per unit of work, over the first one's in the same
+    round.
+    """
     present = [one for one in contenders if one is not None]
-    results = list(map(list, zip(*([one.round() for one in present] for _ in range(rounds)), strict=True)))
+    results = list(
+        map(list, zip(*([one.round() for one in present] for _ in range(rounds)), strict=True))
+    )
     for one, own in zip(present, results, strict=True):
         one.close()
         if compare:
@@ -97,7 +116,9 @@ def race(contenders: Sequence[Any], rounds: int, compare: bool = True) -> list[l
     print(f"  {'':28}{'compile s':>10}{'peak MB':>9}{'steady us':>12}  time ratio")
     for one, own in zip(present, results, strict=True):
         each = [result["seconds"] / one.count for result in own]
-        ratios = [a * present[0].count / b["seconds"] for a, b in zip(each, results[0], strict=True)]
+        ratios = [
+            a * present[0].count / b["seconds"] for a, b in zip(each, results[0], strict=True)
+        ]
         compiling = max(0.0, one.first - one.count * statistics.median(each))
         figures = f"{compiling:10.1f}{own[-1]['peak']:9.0f}{1e6 * statistics.median(each):12.5g}"
         print(f"  {one.name:28}{figures}  {spread(ratios)}", flush=True)

@@ -1,28 +1,30 @@
-"""The wait from command to table, beside the first release and beside R."""
+"""The wait from command to table, beside an earlier release and beside R."""
 
 import json
+import shlex
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import jaxcens as jc
-from benchmarks.cases import bayes, installed, ours, study_text
-from benchmarks.race import CORES, HERE, check_agreement, finish, race, spread
+from benchmarks.cases import installed
+from benchmarks.race import CORES, HERE, check_agreement, finish, spread
 
-RELEASE, ROOT, PAPER = "e10d00f", HERE.parents[1], HERE / "typical_paper.toml"
+RELEASE = "7c159c2"
+ROOT = HERE.parents[1]
+PAPER = HERE / "typical_paper.toml"
 COMMAND = [sys.executable, "-P", "-m", "jaxcens"]
-JOBS = {
-    "typical paper, 50 replications": ["run", PAPER, "--replications", 50, "--quiet"],
-    "36 log-logistic settings": ["run", ROOT / "experiments" / "sewailem_2019" / "mle.toml", "--quiet"],
-    "a Weibull fit by Metropolis": ["fit", "insulating_fluid", "--family", "weibull", "--bayes", "mh"],
-}
 
 
 def released(folder: Path) -> Path | None:
-    """The first release, from the clone's history. It runs on the libraries that are installed here."""
+    """The release, from the clone's history. It runs on the libraries that are installed here."""
     archive = subprocess.run(["git", "archive", RELEASE, "jaxcens"], cwd=ROOT, capture_output=True)
-    if not installed(f"the commit {RELEASE}", not archive.returncode):
+    needs = f"the commit {RELEASE}, or its libraries optax and filelock"
+    if not installed(needs, not archive.returncode and all(map(find_spec, ("optax", "filelock")))):
         return None
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
     for tree in (folder, ROOT):
@@ -30,43 +32,85 @@ def released(folder: Path) -> Path | None:
     return folder
 
 
+def paper_on_auto(folder: Path) -> Path:
+    path = folder / "auto.toml"
+    path.write_text(PAPER.read_text().replace('"mh"', '"auto"'))
+    return path
+
+
+def seconds_of(arguments: list[Any], tree: Path, cache: Path) -> float:
+    variables = {"PYTHONPATH": str(tree), "JAXCENS_CACHE": str(cache)}
+    return finish([*COMMAND, *arguments], len(CORES), **variables)[1]
+
+
 def waits(folder: Path, rounds: int) -> None:
-    """the whole process on all cores, as a share of the first release's time"""
-    for title, arguments in JOBS.items() if (old := released(folder)) else ():
-        seconds = []
-        for number in range(rounds):
-            caches = {tree: str(folder / f"{title} {number} {side}") for side, tree in enumerate((ROOT, old))}
-            settings = [
-                {"PYTHONPATH": str(tree), "JAXCENS_CACHE": cache, "JAX_COMPILATION_CACHE_DIR": cache * (tree == old)}
-                for tree, cache in caches.items()
-            ]
-            seconds.append([finish([*COMMAND, *arguments], len(CORES), **own)[1] for own in settings * 2])
-        for name, column in (("empty", 0), ("filled", 2)):
-            now, before = ([row[column + side] for row in seconds] for side in (0, 1))
-            shares = [a / b for a, b in zip(now, before, strict=True)]
-            print(
-                f"  {title}, {name} cache: {spread(now)} s against {spread(before)}; share {spread(shares)}", flush=True
-            )
+    """the whole process on all cores; the share is of the release's time, from an empty cache"""
+    by_mh = ["run", PAPER, "--quiet"]
+    jobs = {
+        "typical paper, mh": by_mh,
+        "typical paper, auto": ["run", paper_on_auto(folder), "--quiet"],
+        "typical paper, mh, 50 replications": [*by_mh, "--replications", 50],
+        "36 log-logistic settings": ["run", ROOT / "experiments/sewailem_2019/mle.toml", "--quiet"],
+        "a Weibull fit by mh": ["fit", "insulating_fluid", "--family", "weibull", "--bayes", "mh"],
+    }
+    old = released(folder)
+    empty = defaultdict(list)
+    filled = defaultdict(list)
+    before = defaultdict(list)
+    for number in range(rounds):
+        for title, arguments in jobs.items():
+            cache = folder / f"{title} {number}"
+            if old and "auto" not in title:
+                before[title].append(seconds_of(arguments, old, folder / f"old {title} {number}"))
+            empty[title].append(seconds_of(arguments, ROOT, cache))
+            filled[title].append(seconds_of(arguments, ROOT, cache))
+    for title in jobs:
+        line = f"  {title}: {spread(empty[title])} s; {spread(filled[title])} s once compiled"
+        if theirs := before[title.replace("auto", "mh")]:
+            shares = [a / b for a, b in zip(empty[title], theirs, strict=True)]
+            line += f"; the release {spread(theirs)} s; share {spread(shares)}"
+        print(line)
 
 
-def release(folder: Path, rounds: int) -> None:
-    """steady rates beside the first release's, on one core"""
-    work = {"mle": (500_000, study_text()), "mh": (512, bayes("mh")), "quadrature": (1600, bayes("quadrature"))}
-    for name, (count, text) in work.items() if (old := released(folder)) else ():
-        race([ours(count, text, f"jaxcens, {name}"), ours(count, text, "the release", tree=old)], rounds)
+def plans(folder: Path, rounds: int) -> None:
+    """the whole process of ``jaxcens plan``, with its simulated check, on all cores"""
+    weibull = "--family weibull --param shape=2"
+    formula = "--cdf '1 - (1 + (t / s) ** 2) ** -k' --param k=2"
+    precision = "--param B10=2000 --target B10 --ratio 1.5 --stop-at 3000"
+    stress = "--stress 'arrhenius(celsius)' --use celsius=40 --highest celsius=110"
+    jobs = {
+        "demonstration": f"demonstration {weibull} --show B10=1000 --stop-at 1500",
+        "acceptance": f"acceptance {weibull} --show B10=1000 --stop-at 1500 --good 2",
+        "estimation": f"estimation {weibull} {precision}",
+        "estimation, a formula": f"estimation {formula} {precision}",
+        "accelerated": f"accelerated {weibull} --param B10=20000 --param effect.celsius=0.7 "
+        f"{stress} --n 60 --stop-at 1500 --target B10",
+    }
+    for title, words in jobs.items():
+        arguments = ["plan", *shlex.split(words)]
+        caches = [folder / f"{title} {number}" for number in range(rounds)]
+        empty = [seconds_of(arguments, ROOT, cache) for cache in caches]
+        filled = [seconds_of(arguments, ROOT, cache) for cache in caches]
+        print(f"  {title}: {spread(empty)} s; {spread(filled)} s once compiled")
 
 
 def paper(folder: Path, rounds: int) -> None:
-    """the typical paper at 1000 replications, from an empty cache on one core; R runs 20, and its time is scaled"""
-    seconds = []
-    for number in range(rounds if installed("R", shutil.which("Rscript")) else 0):
-        out = folder / f"run{number}"
-        own = finish([*COMMAND, "run", PAPER, "--quiet", "--out", out], JAXCENS_CACHE=str(folder / f"cache{number}"))[1]
+    """the typical paper on one core, from an empty cache; R runs 20 replications, scaled to 1000"""
+    if not installed("R", shutil.which("Rscript")):
+        return
+    studies = {"mh": PAPER, "auto": paper_on_auto(folder)}
+    seconds = defaultdict(list)
+    ratios = defaultdict(list)
+    for number in range(rounds):
         theirs = json.loads(finish(["Rscript", HERE / "paper.R", 20])[0])
-        table = (
-            jc.load_run(out).summary().query("target == 'lam' and measure == 'mean' and procedure in ('mle', 'mean')")
-        )
-        check_agreement({"mean": table.groupby("method", sort=False).value.mean(), "mcse": [0.003] * 3}, theirs, "R")
-        seconds.append((own, 50 * theirs["seconds"]))
-    if seconds:
-        print(f"  {spread([own for own, _ in seconds])} s; R's time ratio {spread([r / own for own, r in seconds])}")
+        for engine, path in studies.items():
+            out = folder / f"run {engine} {number}"
+            cache = str(folder / f"cache {engine} {number}")
+            own = finish([*COMMAND, "run", path, "--quiet", "--out", out], JAXCENS_CACHE=cache)[1]
+            table = jc.load_run(out).summary().query("target == 'lam' and measure == 'mean'")
+            means = table.query("procedure in ('mle', 'mean')").groupby("method", sort=False).value
+            check_agreement({"mean": means.mean(), "mcse": [0.003] * 3}, theirs, "R")
+            seconds[engine].append(own)
+            ratios[engine].append(50 * theirs["seconds"] / own)
+    for engine in studies:
+        print(f"  {engine}: {spread(seconds[engine])} s; R's time ratio {spread(ratios[engine])}")

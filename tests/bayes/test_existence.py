@@ -28,14 +28,21 @@ def test_a_divergent_mean_is_missing_or_flagged_and_never_wild(engine, unit):
         fit = fitted(data, engine)
         for target in ("scale", "quantile(0.1)"):
             for name in ("mean", "entropy(0.5)"):
-                assert any(f"{name} of {target}" in text and "median" in text for text in fit.warnings)
-                assert not abs(np.log(fit.estimate(target, name) / fit.estimate(target, "median"))) > 1.5
+                assert any(
+                    f"{name} of {target}" in text and "median" in text for text in fit.warnings
+                )
+                assert (
+                    not abs(np.log(fit.estimate(target, name) / fit.estimate(target, "median")))
+                    > 1.5
+                )
         assert not any("mean of shape" in text for text in fit.warnings)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_loss_that_rests_on_a_far_tail_gets_no_number(engine):
-    """The scale is near 1300, so E exp(-scale / 2) is set by values that the posterior all but rules out."""
+    """The scale is near 1300, so E exp(-scale / 2) is set by values that the posterior all but
+    rules out.
+    """
     assert np.isnan(fitted(jc.load_data("ovarian"), engine).estimate("scale", "linex(0.5)"))
 
 
@@ -53,19 +60,33 @@ def test_losses_that_exist_at_three_failures_get_their_number(engine):
 
     # A chain's error is the posterior SD, 0.6, over the root of its effective size.
     error = 3e-3 if engine == "quadrature" else 4 * 0.6 / fit.diagnostics["effective_size"] ** 0.5
-    assert fit.estimate("shape", "linex(0.5)") == pytest.approx(-2 * np.log(mean(lambda b: np.exp(-b / 2))), abs=error)
-    assert fit.estimate("shape", "entropy(0.5)") == pytest.approx(mean(lambda b: b**-0.5) ** -2, abs=error)
+    assert fit.estimate("shape", "linex(0.5)") == pytest.approx(
+        -2 * np.log(mean(lambda b: np.exp(-b / 2))), abs=error
+    )
+    assert fit.estimate("shape", "entropy(0.5)") == pytest.approx(
+        mean(lambda b: b**-0.5) ** -2, abs=error
+    )
 
 
 @pytest.mark.parametrize("engine", ENGINES[:2])
 def test_a_study_counts_them(engine):
     method = jc.Bayes(engine, estimators=["mean", "linex(0.5)"], intervals=[], draws=2000)
-    study = jc.Study(jc.Weibull(shape=2, scale=6), jc.Plan.grid(n=20, m=[3, 8, 20]), method, targets=["quantile(0.1)"])
+    study = jc.Study(
+        jc.Weibull(shape=2, scale=6),
+        jc.Plan.grid(n=20, m=[3, 8, 20]),
+        method,
+        targets=["quantile(0.1)"],
+    )
     result = study.run(64, progress=False)
     table, failures = result.summary(), result.failures()
     biases = table.query("measure == 'bias'")
     assert not (biases.value.abs() > 3).any() and one(table, m=20, target="doubtful").value == 1
     assert one(biases, m=3, procedure="linex(0.5)", target="shape").failed <= 2
     for row in biases.query("failed > 0").itertuples():
-        assert one(failures, m=row.m, procedure=row.procedure, target=row.target)["count"] == row.failed
-    assert one(biases, m=8, procedure="mean", target="scale").failed == 64 and "median" in repr(result)
+        assert (
+            one(failures, m=row.m, procedure=row.procedure, target=row.target)["count"]
+            == row.failed
+        )
+    assert one(biases, m=8, procedure="mean", target="scale").failed == 64 and "median" in repr(
+        result
+    )

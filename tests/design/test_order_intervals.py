@@ -6,15 +6,16 @@ from scipy import stats
 from support import assert_near
 
 import jaxcens as jc
-from jaxcens._design.mixture import beyond_quantile
-from jaxcens._plans.scheme import at_risk
+from jaxcens._design.exact.order_statistics import beyond_quantile
+from jaxcens._plans.stated.scheme import at_risk
 
 
 @given(st.lists(st.integers(0, 6), min_size=1, max_size=6), st.floats(0.02, 0.98))
 def test_coverage_matches_the_alternating_closed_form(scheme, p):
     g = at_risk(scheme).astype(float)
     exact = [
-        sum((1 - p) ** a * np.prod([b / (b - a) for b in g[:i] if b != a]) for a in g[:i]) for i in range(1, len(g) + 1)
+        sum((1 - p) ** a * np.prod([b / (b - a) for b in g[:i] if b != a]) for a in g[:i])
+        for i in range(1, len(g) + 1)
     ]
     np.testing.assert_allclose(beyond_quantile(at_risk(scheme), p), exact, atol=1e-8)
 
@@ -27,9 +28,15 @@ def test_the_level_that_the_thesis_misprints():
 def test_a_complete_sample_gives_the_binomial_interval():
     lives = np.random.default_rng(1).lognormal(size=200_000)
     found = jc.quantile_interval(lives, 0.3, kind="equal_tail")
-    assert (found.lower, found.upper) == tuple(stats.quantile_test(lives, p=0.3).confidence_interval(0.95))
+    assert (found.lower, found.upper) == tuple(
+        stats.quantile_test(lives, p=0.3).confidence_interval(0.95)
+    )
     bound = jc.tolerance_bound(lives[:59], 0.95)
-    assert (bound.lower, bound.upper, bound.level) == (lives[:59].min(), np.inf, pytest.approx(1 - 0.95**59))
+    assert (bound.lower, bound.upper, bound.level) == (
+        lives[:59].min(),
+        np.inf,
+        pytest.approx(1 - 0.95**59),
+    )
     assert jc.prediction_interval(lives[:39]).level == pytest.approx(38 / 40)
 
 
@@ -47,7 +54,9 @@ def test_levels_hold_in_simulation(kind):
         np.exp(-(lower**0.5)) - np.exp(-(upper**0.5)),
     )
     assert found.level >= 0.8 and (found.lower, found.upper) == (lower[0], upper[0])
-    assert_near([covered.mean(), mass.mean()], [found.level, found.mass], stats.sem([covered, mass], axis=1))
+    assert_near(
+        [covered.mean(), mass.mean()], [found.level, found.mass], stats.sem([covered, mass], axis=1)
+    )
 
 
 def test_an_unreachable_level_names_the_highest():

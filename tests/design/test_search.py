@@ -7,7 +7,7 @@ import pytest
 from support import reference
 
 import jaxcens as jc
-from jaxcens._design import exhaustive
+from jaxcens._design.search import exhaustive
 
 UNIT, ROWS = jc.Weibull(shape=1, scale=1), reference("han_2006/designs")
 
@@ -29,11 +29,12 @@ def assert_matches(row):
     assert (found.best.value, found.worst.value) == pytest.approx(
         (row.recomputed_best_mass, row.recomputed_worst_mass), abs=1e-9
     )
-    assert jc.quantile_interval(jc.Plan(found.best.scheme), row.p, level=row.level).mass == pytest.approx(
-        found.best.value
-    )
+    assert jc.quantile_interval(
+        jc.Plan(found.best.scheme), row.p, level=row.level
+    ).mass == pytest.approx(found.best.value)
 
 
+@pytest.mark.second
 def test_quantile_designs():
     for row in ROWS.query(
         "n <= 15 or (n == 35 and m == 30 and p == 0.5) or (n == 50 and m == 6 and p == 0.15)"
@@ -64,16 +65,25 @@ def test_the_heuristic_on_every_row(row):
 @pytest.mark.parametrize("exhaustive", [True, False])
 def test_weibull_designs(exhaustive):
     for row in reference("weibull_designs.csv").itertuples():
-        found = jc.design(row.n, row.m, row.criterion, UNIT, exhaustive=exhaustive, evaluations=5000)
+        found = jc.design(
+            row.n, row.m, row.criterion, UNIT, exhaustive=exhaustive, evaluations=5000
+        )
         assert found.best.scheme == jc.Plan(row.best_scheme).scheme
-        assert (found.best.value, found.type2.value) == pytest.approx((row.best_value, row.type2_value), rel=1e-7)
+        assert (found.best.value, found.type2.value) == pytest.approx(
+            (row.best_value, row.type2_value), rel=1e-7
+        )
 
 
 def test_the_heuristic_handles_200_units():
     found = jc.design(200, 50, "det", UNIT, evaluations=3000)
-    one_step = [1 / np.linalg.det(jc.describe(UNIT, 150 * row).information) for row in np.eye(50, dtype=int)[:20]]
+    one_step = [
+        1 / np.linalg.det(jc.describe(UNIT, 150 * row).information)
+        for row in np.eye(50, dtype=int)[:20]
+    ]
     assert not found.exhaustive and found.best.value <= min(one_step) * (1 + 1e-9)
-    assert found.best.value == pytest.approx(1 / np.linalg.det(jc.describe(UNIT, found.best.scheme).information))
+    assert found.best.value == pytest.approx(
+        1 / np.linalg.det(jc.describe(UNIT, found.best.scheme).information)
+    )
 
 
 @pytest.mark.parametrize("shared", [False, True])
@@ -88,10 +98,18 @@ def test_limits_and_a_users_criterion_match_a_plain_loop(shared, monkeypatch):
         found = jc.describe(model, jc.Plan(scheme := (*early, 6 - sum(early)), group_size=2))
         if found.duration <= 2:
             plain[scheme] = float(cost(np.array(scheme), found.information, found.duration))
-    found = jc.design(10, 4, cost, model, group_size=2, max_duration=2, max_removals=2, efficiency=0.97)
+    found = jc.design(
+        10, 4, cost, model, group_size=2, max_duration=2, max_removals=2, efficiency=0.97
+    )
     ranked = sorted(plain, key=plain.get)
-    assert (found.schemes, found.feasible, found.worst.scheme) == (27, len(plain), ranked[-1]) and len(plain) < 27
-    near = {scheme: plain[scheme] for scheme in ranked[:10] if plain[ranked[0]] / plain[scheme] >= 0.97}
+    assert (found.schemes, found.feasible, found.worst.scheme) == (
+        27,
+        len(plain),
+        ranked[-1],
+    ) and len(plain) < 27
+    near = {
+        scheme: plain[scheme] for scheme in ranked[:10] if plain[ranked[0]] / plain[scheme] >= 0.97
+    }
     assert {one.scheme: one.value for one in found.near_best} == pytest.approx(near)
 
 
@@ -99,7 +117,9 @@ def test_limits_and_a_users_criterion_match_a_plain_loop(shared, monkeypatch):
 def test_the_best_few_survive_many_batches(top, monkeypatch):
     monkeypatch.setattr(exhaustive, "_ONE_BY_ONE", 5)
     found = jc.design(10, 4, "duration", jc.Exponential(rate=1), top=top, efficiency=0.2)
-    plain = sorted(sum(1 / g for g in (10, *later)) for later in itertools.combinations(range(1, 10), 3))
+    plain = sorted(
+        sum(1 / g for g in (10, *later)) for later in itertools.combinations(range(1, 10), 3)
+    )
     near = [value for value in plain[:top] if plain[0] / value >= 0.2]
     assert [one.value for one in found.near_best] == pytest.approx(near)
 

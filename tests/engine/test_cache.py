@@ -7,8 +7,9 @@ import pytest
 from support import assert_same_table
 
 import jaxcens as jc
-from jaxcens._engine import keys, programs, shelf, sizing
-from jaxcens._engine.programs import Level
+from jaxcens._engine import cache_keys, compiler, disk_cache
+from jaxcens._engine.compiler import Optimisation
+from jaxcens._engine.executor import Executor
 
 TIMES = np.array([1.0, 2, 4, 9])
 
@@ -21,7 +22,7 @@ def folder(tmp_path, monkeypatch):
 
 def rate(family="exponential"):
     """As a new process would find it."""
-    programs.forget()
+    compiler.forget()
     return jc.fit(family, TIMES).estimate("rate")
 
 
@@ -39,18 +40,37 @@ def test_a_changed_formula_or_constant_misses(folder):
 
 def test_a_changed_closure_misses(folder):
     weights = np.ones(2000)
-    family = jc.Family(cumulative_hazard=lambda t, rate: rate * (t[..., None] * weights).mean(axis=-1))
+    family = jc.Family(
+        cumulative_hazard=lambda t, rate: rate * (t[..., None] * weights).mean(axis=-1)
+    )
     assert rate(family) == pytest.approx(1 / 4)
     weights[1000] = 2001
     assert rate(family) == pytest.approx(1 / 8)
 
 
-@pytest.mark.parametrize("part", ["source_digest", "library_versions", "_processor"])
+@pytest.mark.parametrize("part", ["library_versions", "_processor"])
 def test_another_version_or_processor_misses(folder, work, monkeypatch, part):
     rate()
     first = work["compiled"]
-    monkeypatch.setattr(keys, part, lambda: "other")
+    monkeypatch.setattr(cache_keys, part, lambda: "other")
     assert rate() == pytest.approx(1 / 4) and work["compiled"] == 2 * first > 0
+
+
+def test_edited_source_is_traced_again(folder, work, monkeypatch):
+    rate()
+    work.clear()
+    monkeypatch.setattr(cache_keys, "source_digest", lambda: "other")
+    assert rate() == pytest.approx(1 / 4) and work["_expand_term"] == 1
+
+
+def test_a_second_family_compiles_only_what_reads_it(folder, work):
+    compiler.forget()
+    method = jc.Bayes("quadrature", intervals=["equal_tail", "hpd"])
+    jc.Study(jc.Weibull(shape=2, scale=6), "1*9", method).run(8, progress=False)
+    first = work["compiled"]
+    jc.Study(jc.LogLogistic(shape=4, scale=6), "1*9", method).run(8, progress=False)
+    # These are the draw, the likelihood's derivatives, and its values.
+    assert work["compiled"] - first == 3 < first
 
 
 def test_a_damaged_entry_heals(folder, work):
@@ -63,14 +83,14 @@ def test_a_damaged_entry_heals(folder, work):
 
 
 def test_the_cache_is_private_and_bounded(folder, monkeypatch):
-    monkeypatch.setattr(shelf, "MOST_BYTES", 2500)
+    monkeypatch.setattr(disk_cache, "MOST_BYTES", 2500)
     for age, key in enumerate("abc"):
-        shelf.write(key, bytes(1000))
+        disk_cache.write(key, bytes(1000))
         os.utime(folder / f"{key}.kernel", (age, age))
-    assert [shelf.read(key) is not None for key in "abc"] == [False, True, True]
+    assert [disk_cache.read(key) is not None for key in "abc"] == [False, True, True]
     assert not any(path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir()))
     folder.chmod(0o777)
-    assert shelf.read("c") is None
+    assert disk_cache.read("c") is None
 
 
 def test_the_cache_can_be_turned_off(tmp_path, monkeypatch):
@@ -82,19 +102,28 @@ def test_the_cache_can_be_turned_off(tmp_path, monkeypatch):
 
 def test_plans_and_methods_add_and_do_not_multiply(work, monkeypatch):
     monkeypatch.setenv("JAXCENS_CACHE", "off")
-    programs.forget()
-    model, plans = jc.Exponential(rate=1), {"a": "1*6", "b": jc.Plan(n=12, m=6, removals=jc.Binomial(0.3))}
+    compiler.forget()
+    model, plans = (
+        jc.Exponential(rate=1),
+        {"a": "1*6", "b": jc.Plan(n=12, m=6, removals=jc.Binomial(0.3))},
+    )
     jc.Study(model, plans, {"ml": jc.MLE(["wald"])}).run(50, progress=False)
-    assert (work["draw"], work["advance"]) == (2, 1)
-    jc.Study(model, plans, {"ml": jc.MLE(["wald"]), "more": jc.MLE(["log_wald"])}).run(50, progress=False)
-    assert (work["draw"], work["advance"]) == (2, 2)
+    assert (work["draw_group"], work["_expand_term"]) == (2, 1)
+    jc.Study(model, plans, {"ml": jc.MLE(["wald"]), "more": jc.MLE(["log_wald"])}).run(
+        50, progress=False
+    )
+    assert (work["draw_group"], work["_expand_term"]) == (2, 1)
 
 
+@pytest.mark.second
 def test_the_levels_of_compiling_agree_to_rounding(monkeypatch):
     monkeypatch.setenv("JAXCENS_CACHE", "off")
-    study, tables = jc.Study(jc.Weibull(shape=2, scale=6), jc.Plan("1*8", adapt_at=3), jc.MLE(["wald"])), []
-    for level in Level:
-        programs.forget()
-        monkeypatch.setattr(sizing, "choose_level", lambda *_, level=level: level)
+    study, tables = (
+        jc.Study(jc.Weibull(shape=2, scale=6), jc.Plan("1*8", adapt_at=3), jc.MLE(["wald"])),
+        [],
+    )
+    for level in Optimisation:
+        compiler.forget()
+        monkeypatch.setattr(Executor, "optimisation", lambda *_, level=level: level)
         tables.append(study.run(300, progress=False).summary())
         assert_same_table(tables[0], tables[-1], rtol=1e-9)

@@ -1,4 +1,4 @@
-"""Formulas that read the time once: their quantile and log hazard in closed form, against mpmath."""
+"""Formulas that read the time once: their closed-form quantile and log hazard, against mpmath."""
 
 import jax
 import mpmath as mp
@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import jaxcens as jc
-from jaxcens._families.basics import Time
+from jaxcens._families.time import Time
 
-NAMES = {name: getattr(mp, name) for name in ("exp", "log", "sqrt", "expm1", "log1p", "tanh")} | {"normal_cdf": mp.ncdf}
+NAMES = {name: getattr(mp, name) for name in ("exp", "log", "sqrt", "expm1", "log1p", "tanh")} | {
+    "normal_cdf": mp.ncdf
+}
 CHAINS = [
     ("survival", "1 / (1 + (t / s) ** k)", {"s": 3e4, "k": 1.7}, {}),
     ("survival", "(1 - exp(-s / t)) ** k", {"s": 2e-3, "k": 2.0}, {}),
@@ -32,24 +34,32 @@ OTHERS = [
 def test_quantiles_and_hazards_hold_in_both_tails(form, text, p, options, float64):
     def cumulative(t):
         value = eval(text, NAMES | p | {"t": t})
-        return value if form == "cumulative_hazard" else -mp.log(value if form == "survival" else 1 - value)
+        return (
+            value
+            if form == "cumulative_hazard"
+            else -mp.log(value if form == "survival" else 1 - value)
+        )
 
     def evaluate(z):
-        time = law.inverse(z, p)
-        return time.value, *law.hazards(time, p)
+        time = life.inverse(z, p)
+        return time.value, *life.hazards(time, p)
 
-    law, is_chain = jc.Family(**{form: text}, **options)._inner, (form, text, p, options) in CHAINS
-    rounds_to_one = "tanh" in text or "- 1) ** 2" in text  # As written, these cdfs cannot hold a far tail.
+    life, is_chain = jc.Family(**{form: text}, **options)._inner, (form, text, p, options) in CHAINS
+    rounds_to_one = (
+        "tanh" in text or "- 1) ** 2" in text
+    )  # As written, these cdfs cannot hold a far tail.
     z = np.array([1e-9, 1e-3, 0.7, 9.0] + [40.0] * (not rounds_to_one))
     times, back, log_hazards = np.array(jax.jit(evaluate)(z))
     assert ("while" in str(jax.make_jaxpr(evaluate)(z))) != is_chain
     with mp.workdps(60):
-        exact = np.array([[cumulative(t), mp.log(mp.diff(cumulative, t))] for t in map(mp.mpf, times)], float).T
+        exact = np.array(
+            [[cumulative(t), mp.log(mp.diff(cumulative, t))] for t in map(mp.mpf, times)], float
+        ).T
     np.testing.assert_allclose([exact[0], back], [z, z], rtol=1e-11)
     np.testing.assert_allclose(log_hazards, exact[1], rtol=1e-11, atol=1e-11)
 
 
 def test_a_hazard_that_would_be_negative_is_nan(float64):
-    law = jc.Family(cumulative_hazard="k * t ** a", real=["k"])._inner
-    assert np.isnan(law.log_hazard(Time.of(2.0), {"k": -1.0, "a": 2.0}))
-    assert law.log_hazard(Time.of(2.0), {"k": 1.0, "a": 2.0}) == pytest.approx(np.log(4))
+    life = jc.Family(cumulative_hazard="k * t ** a", real=["k"])._inner
+    assert np.isnan(life.log_hazard(Time.of(2.0), {"k": -1.0, "a": 2.0}))
+    assert life.log_hazard(Time.of(2.0), {"k": 1.0, "a": 2.0}) == pytest.approx(np.log(4))

@@ -16,7 +16,9 @@ ROWS = [[0.5, 1.25, 1200.5], [1, 0, 1], [3, 1, 2]]
 @pytest.fixture
 def read(tmp_path):
     def read(content, **options):
-        (tmp_path / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        (tmp_path / "data.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
         return np.array(jc.read_data(tmp_path / "data.csv", **options)[:3]).tolist()
 
     return read
@@ -26,7 +28,10 @@ def read(tmp_path):
     "content",
     [
         CLEAN,
-        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(
+            CLEAN.encode(name)
+            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
         ("Dur\u00e9e de vie \u2013 essai\n" + CLEAN).encode("cp1252"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
@@ -38,7 +43,8 @@ def read(tmp_path):
         " TIME (h) , Status ,  R \n 0.5 , 1 , 2\n\n,,\n1.25,0,0\n1200.5,1,1\n\n",
         'Failure time, 5" bearings,\nLab 3, 2024,\n\n' + CLEAN,
         "# a comment\n" + CLEAN,
-        'id,duration,note,event,withdrawn\n3,1200.5,"a, b\nc",TRUE,1\n1,0.5,,true,2\n2,1.25,x,False,0\n',
+        'id,duration,note,event,withdrawn\n3,1200.5,"a, '
+        'b\nc",TRUE,1\n1,0.5,,true,2\n2,1.25,x,False,0\n',
         "t,failed,R\n0.5,Failed,2\n1.25,suspended,0\n1200.5,failure,1\n",
         "hours,state,R\n0.5,F,2\n1.25,S,0\n1200.5,F,1\n",
         "time,event,R\n0.5,T,2\n1.25,F,0\n1200.5,T,1\n",
@@ -52,14 +58,25 @@ def test_files_as_people_save_them(read, content):
 
 @pytest.mark.parametrize(
     "content",
-    ["1.5\n2\n30\n", "1.5 2 30", "1.5, 2,\n30", "1,5; 2; 30", "Lives of 3 units\n1.5 2 30", "time\n1,5\n2\n30\n",
-     "strength\n1.5\n2\n30", "time\n1.5, 2, 30\n", "[1.5, 2, 30]"],
-)  # fmt: skip
+    [
+        "1.5\n2\n30\n",
+        "1.5 2 30",
+        "1.5, 2,\n30",
+        "1,5; 2; 30",
+        "Lives of 3 units\n1.5 2 30",
+        "time\n1,5\n2\n30\n",
+        "strength\n1.5\n2\n30",
+        "time\n1.5, 2, 30\n",
+        "[1.5, 2, 30]",
+    ],
+)
 def test_plain_lists(read, content):
     assert read(content) == [[1.5, 2, 30], [1, 1, 1], [1, 1, 1]]
 
 
-@pytest.mark.parametrize("reader", [jc.read_data, lambda path: jc.quantile_interval(path, 0.5, level=0.5)])
+@pytest.mark.parametrize(
+    "reader", [jc.read_data, lambda path: jc.quantile_interval(path, 0.5, level=0.5)]
+)
 def test_an_empty_line_in_a_lone_column_may_be_a_lost_time(tmp_path, reader):
     (tmp_path / "data.csv").write_text("time\n1\n\n2\n3\n")
     with pytest.warns(jc.JaxcensWarning, match="Left out 1 line"):
@@ -73,7 +90,12 @@ def test_an_empty_line_in_a_lone_column_may_be_a_lost_time(tmp_path, reader):
         ("time\n1,234\n5\n", "line 2.*--decimal", {"decimal": ","}, [1.234, 5]),
         ("time;status\n5;1\n1.234;1\n", "line 3.*--decimal", {"decimal": "."}, [1.234, 5]),
         ("1,5\n2,25\n", "line 1.*--decimal", {"decimal": ","}, [1.5, 2.25]),
-        ("time,censored\n1,0\n2,1\n", "line 1.*--column censored=", {"columns": {"censored": "censored"}}, [1, 2]),
+        (
+            "time,censored\n1,0\n2,1\n",
+            "line 1.*--column censored=",
+            {"columns": {"censored": "censored"}},
+            [1, 2],
+        ),
         ("time,remvoed\n1,0\n2,1\n", "looks like removed", {"ignore": ["remvoed"]}, [1, 2]),
         ("t,duration\n1,3\n2,4\n", "could each be time", {"columns": {"time": "duration"}}, [3, 4]),
         ("a,b\n1,3\n2,4\n", "--column time=NAME", {"columns": {"time": "b"}}, [3, 4]),
@@ -154,26 +176,45 @@ def test_workbooks(tmp_path):
 
 
 def test_python_objects():
-    frame = pd.DataFrame({"Duration": ROWS[0], "event": [True, False, True], "R": pd.array([2, 0, 1], "Int64")})
+    frame = pd.DataFrame(
+        {"Duration": ROWS[0], "event": [True, False, True], "R": pd.array([2, 0, 1], "Int64")}
+    )
     assert np.array(jc.read_data(frame)[:3]).tolist() == ROWS
-    assert jc.read_data(stats.CensoredData(uncensored=[3, 1], right=[2])).failed.tolist() == [1, 0, 1]
+    assert jc.read_data(stats.CensoredData(uncensored=[3, 1], right=[2])).failed.tolist() == [
+        1,
+        0,
+        1,
+    ]
     assert jc.read_data(frame.Duration).units == jc.read_data(np.array([3, 1, 2])).units == 3
-    for bad in (np.ones((3, 2)), stats.CensoredData([1], left=[2]), [1, None], np.ma.array([1, 2], mask=[0, 1]), 5):
+    for bad in (
+        np.ones((3, 2)),
+        stats.CensoredData([1], left=[2]),
+        [1, None],
+        np.ma.array([1, 2], mask=[0, 1]),
+        5,
+    ):
         with pytest.raises(jc.InputError):
             jc.read_data(bad)
-    with pytest.raises(jc.InputError, match=r"row 2 \(index 1\): time is 1\.25, outside the support"):
+    with pytest.raises(
+        jc.InputError, match=r"row 2 \(index 1\): time is 1\.25, outside the support"
+    ):
         jc.fit(jc.ReducedKies, frame)
 
 
 def test_counts_and_groups_multiply():
-    sample = jc.read_data({"time": [1, 2], "removed": [1, 0], "count": [2, 3], "status": [1, 0]}, group_size=5)
+    sample = jc.read_data(
+        {"time": [1, 2], "removed": [1, 0], "count": [2, 3], "status": [1, 0]}, group_size=5
+    )
     assert (sample.failed.tolist(), sample.leaving.tolist()) == ([2, 0], [20, 15])
 
 
 def test_every_bundled_data_set_loads_and_has_a_credit():
     assert {name: jc.load_data(name).units for name in jc.data_credits() if name[0] in "abio"} == {
-        "accelerated_example": 115, "ball_bearings": 23, "insulating_fluid": 19, "ovarian": 26,
-    }  # fmt: skip
+        "accelerated_example": 115,
+        "ball_bearings": 23,
+        "insulating_fluid": 19,
+        "ovarian": 26,
+    }
     assert all(jc.load_data(name).failures and credit for name, credit in jc.data_credits().items())
 
 

@@ -19,9 +19,16 @@ def saved(folder, *rows):
 
 
 def test_the_notes_give_roles_codes_units_and_unused_columns():
-    data = {"id": ["a", "b", "c"], "Days": [306, 455, 1010], "status": [2, 2, 1], "Qty": [1, 1, 4], "sex": [1, 2, 1]}
+    data = {
+        "id": ["a", "b", "c"],
+        "Days": [306, 455, 1010],
+        "status": [2, 2, 1],
+        "Qty": [1, 1, 4],
+        "sex": [1, 2, 1],
+    }
     assert list(read(data, failed=2).notes) == [
-        "Columns used: 'Days' as time (in days), 'status' as status (2 = failed; 1 = censored), 'Qty' as count.",
+        "Columns used: 'Days' as time (in days), 'status' as status (2 = failed; 1 = censored), "
+        "'Qty' as count.",
         "Columns not used: 'id', 'sex'.",
     ]
 
@@ -58,14 +65,18 @@ def test_labels_stay_with_their_rows(data, expected):
     assert jc.read_data(data, by="lot").to_frame().sort_values("time").arm.tolist() == expected
 
 
-@pytest.mark.parametrize("rows", [[["Hours"], [1], ["=A2*2"], [3]], [["Hours", "Status"], [1, 1], ["=A2*2", "=B2"]]])
+@pytest.mark.parametrize(
+    "rows", [[["Hours"], [1], ["=A2*2"], [3]], [["Hours", "Status"], [1, 1], ["=A2*2", "=B2"]]]
+)
 def test_a_formula_with_no_stored_value_is_not_an_empty_row(tmp_path, rows):
     with pytest.raises(jc.InputError, match=r"row 3.*formula with no stored value"):
         jc.read_data(saved(tmp_path, *rows), drop_missing=True)
 
 
 def test_stored_results_of_formulas_are_read(tmp_path):
-    path = saved(tmp_path, ["Unit", "Hours"], ["a", 1], ["b", "=B2*2"], ["c", 4], ["Total", "=SUM(B2:B4)"])
+    path = saved(
+        tmp_path, ["Unit", "Hours"], ["a", 1], ["b", "=B2*2"], ["c", 4], ["Total", "=SUM(B2:B4)"]
+    )
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "stored.xlsx", "w") as new:
         for name in old.namelist():
             new.writestr(
@@ -79,11 +90,18 @@ def test_stored_results_of_formulas_are_read(tmp_path):
 
 
 def test_dates_and_spans_keep_their_types(tmp_path):
-    start, spans = datetime.datetime(2024, 1, 31), [datetime.timedelta(hours=36), datetime.timedelta(days=30)]
+    start, spans = (
+        datetime.datetime(2024, 1, 31),
+        [datetime.timedelta(hours=36), datetime.timedelta(days=30)],
+    )
     dated = {"Installed": [start, start], "Failed on": [start + span for span in spans]}
     for data, times in ((dated, [1.5, 30]), ({"Time": spans}, [36, 720])):
         path = saved(tmp_path, list(data), *zip(*data.values(), strict=True))
-        assert jc.read_data(path).time.tolist() == jc.read_data(pd.DataFrame(data)).time.tolist() == times
+        assert (
+            jc.read_data(path).time.tolist()
+            == jc.read_data(pd.DataFrame(data)).time.tolist()
+            == times
+        )
 
 
 def test_sheets_are_offered_unless_one_holds_the_survivors(tmp_path):
@@ -99,16 +117,33 @@ def test_sheets_are_offered_unless_one_holds_the_survivors(tmp_path):
 
 
 def test_other_python_tables():
-    records = np.array([(True, 3.0), (False, 5.0)], dtype=[("Status", bool), ("Survival_in_days", float)])
+    records = np.array(
+        [(True, 3.0), (False, 5.0)], dtype=[("Status", bool), ("Survival_in_days", float)]
+    )
     assert jc.read_data(records).failed.tolist() == [1, 0]
-    assert jc.read_data(pd.DataFrame({"time": [3, 5], "event": [1, 0]}).set_index("event")).failed.tolist() == [1, 0]
-    assert jc.read_data({"failures": [10, 30, 40], "right_censored": [20]}).failed.tolist() == [1, 0, 1, 1]
-    assert jc.read_data(pd.DataFrame({"time": [3, 5], "status": [1, 0], "tags": [["a"], {}]})).units == 2
+    assert jc.read_data(
+        pd.DataFrame({"time": [3, 5], "event": [1, 0]}).set_index("event")
+    ).failed.tolist() == [1, 0]
+    assert jc.read_data({"failures": [10, 30, 40], "right_censored": [20]}).failed.tolist() == [
+        1,
+        0,
+        1,
+        1,
+    ]
+    assert (
+        jc.read_data(pd.DataFrame({"time": [3, 5], "status": [1, 0], "tags": [["a"], {}]})).units
+        == 2
+    )
 
 
 @pytest.mark.parametrize(
     ("is_workbook", "option", "value"),
-    [(False, "sheet", "a"), (True, "encoding", "cp1251"), (True, "decimal", ","), (False, "failed", "1")],
+    [
+        (False, "sheet", "a"),
+        (True, "encoding", "cp1251"),
+        (True, "decimal", ","),
+        (False, "failed", "1"),
+    ],
 )
 def test_an_option_with_no_effect_gets_a_warning(tmp_path, is_workbook, option, value):
     (tmp_path / "data.csv").write_text("time\n1\n2\n")

@@ -29,7 +29,9 @@ def as_text(text, folder):
 def as_workbook(text, folder):
     book = openpyxl.Workbook()
     for row in csv.reader(io.StringIO(text)):
-        book.active.append([float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell or None for cell in row])
+        book.active.append(
+            [float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell or None for cell in row]
+        )
     book.save(folder / "data.xlsx")
     return folder / "data.xlsx"
 
@@ -43,8 +45,8 @@ def read_by_command(path, arguments):
 
     @app.command()
     @with_groups
-    def command(file: FileOptions):
-        found.append(file.read(str(path), None, [1]).rows)
+    def command(file: FileOptions, inspected: bool = False):
+        found.append(file.read(str(path), None, [1], inspected=inspected).rows)
 
     CliRunner().invoke(app, arguments, catch_exceptions=False)
     return found[0]
@@ -88,7 +90,12 @@ def test_every_suggested_option_works_when_pasted_and_one_is_right(tmp_path, nam
 def test_python_is_given_keywords_that_work(name):
     text, expected = QUESTIONS[name]
     frame = as_frame(text, None)
-    forms = refusal(jc.read_data, frame).partition("In Python, give read_data ")[2].removesuffix(".").split("; or ")
+    forms = (
+        refusal(jc.read_data, frame)
+        .partition("In Python, give read_data ")[2]
+        .removesuffix(".")
+        .split("; or ")
+    )
     assert expected in [totals(jc.read_data(frame, **eval(f"dict({form})"))) for form in forms]
 
 

@@ -25,15 +25,26 @@ intervals = ["wald"]
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_files_from_windows_editors_span_the_same_grid(tmp_path, encoding):
-    (tmp_path / "s.toml").write_bytes(("# \u00e9tude\n" + STUDY).replace("\n", "\r\n").encode(encoding))
+    (tmp_path / "s.toml").write_bytes(
+        ("# \u00e9tude\n" + STUDY).replace("\n", "\r\n").encode(encoding)
+    )
     labels = [cell.labels for cell in jc.Study.from_file(tmp_path / "s.toml")._inner.cells]
-    assert len(labels) == 8 and labels[-1] == {"plan": "random", "method": "ml", "shape": 2, "p": 0.5}
+    assert len(labels) == 8 and labels[-1] == {
+        "plan": "random",
+        "method": "ml",
+        "shape": 2,
+        "p": 0.5,
+    }
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("replications", "replicatons", "line 1: unknown key 'replicatons'. Did you mean 'replications'"),
+        (
+            "replications",
+            "replicatons",
+            "line 1: unknown key 'replicatons'. Did you mean 'replications'",
+        ),
         ('"weibull"', '"weibul"', r"line 5, \[model\].*Did you mean 'weibull'"),
         ("scale = 1", "scael = 1", "Did you mean 'scale'"),
         ("scale = 1", "scale = -1", "scale must be finite and above 0"),
@@ -44,12 +55,20 @@ def test_files_from_windows_editors_span_the_same_grid(tmp_path, encoding):
         ("survival(0.5)", "survival(-1)", "t in the target"),
         ('"wald"', '"hpd"', "line 18.*unknown interval"),
         ('kind = "mle"', "", "needs kind"),
-        ('"mle"', '"bayes"\nprior = { shape = "gama(1, 1)" }', r"Did you mean 'gamma\(shape, rate\)'"),
+        (
+            '"mle"',
+            '"bayes"\nprior = { shape = "gama(1, 1)" }',
+            r"Did you mean 'gamma\(shape, rate\)'",
+        ),
         ('"weibull"', "\u201cweibull\u201d", "straight quotation marks"),
         ("[plans.early]", "[plans]", "a label of its own"),
         ("replications = 20", "format = 2", "later jaxcens"),
         ("replications = 20", "level = 95", "Write 95% as 0.95"),
-        ("[1, 2], scale = 1", f"{list(range(1, 200))}, scale = {list(range(1, 200))}", "past the limit"),
+        (
+            "[1, 2], scale = 1",
+            f"{list(range(1, 200))}, scale = {list(range(1, 200))}",
+            "past the limit",
+        ),
     ],
     ids=lambda value: value[:16],
 )

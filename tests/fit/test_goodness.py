@@ -8,10 +8,15 @@ import jaxcens as jc
 
 def test_kaplan_meier_matches_scipy():
     data = jc.load_data("ovarian")
-    curve, found = stats.ecdf(stats.CensoredData.right_censored(data.time, data.failed == 0)).sf, jc.kaplan_meier(data)
+    curve, found = (
+        stats.ecdf(stats.CensoredData.right_censored(data.time, data.failed == 0)).sf,
+        jc.kaplan_meier(data),
+    )
     np.testing.assert_allclose(found.survival, curve.probabilities)
     np.testing.assert_allclose(
-        found.survival - 1.959964 * found.se, curve.confidence_interval().low.probabilities, rtol=1e-6
+        found.survival - 1.959964 * found.se,
+        curve.confidence_interval().low.probabilities,
+        rtol=1e-6,
     )
 
 
@@ -38,8 +43,12 @@ def test_random_censoring_is_redrawn_and_said():
 
 
 def test_a_failing_family_does_not_stop_the_comparison():
-    found = jc.compare(jc.load_data("ball_bearings"), ["reduced_kies", "lomax", "weibull", "lognormal"])
+    found = jc.compare(
+        jc.load_data("ball_bearings"), ["reduced_kies", "lomax", "weibull", "lognormal"]
+    )
     assert found.status.tolist() == ["converged", "converged", "outside_support", "boundary"]
     logs = np.log(jc.load_data("ball_bearings").time)
     value = stats.norm(logs.mean(), logs.std()).logpdf(logs).sum() - logs.sum()
-    assert found.iloc[0, 2:].tolist() == pytest.approx([value, 4 - 2 * value, 2 * np.log(23) - 2 * value])
+    assert found.iloc[0, 2:5].tolist() == pytest.approx(
+        [value, 4 - 2 * value, 2 * np.log(23) - 2 * value]
+    )

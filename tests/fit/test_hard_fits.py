@@ -1,25 +1,44 @@
-"""The data that trouble survival libraries. The right Weibull values come from its profile equation, in mpmath."""
+"""The data that trouble survival libraries.
+
+The right Weibull values come from its profile equation, in mpmath.
+"""
 
 import mpmath
 import numpy as np
 import pytest
 from scipy import stats
-from support import LAWS, scipy_log_likelihood
+from support import FAMILIES, scipy_log_likelihood
 
 import jaxcens as jc
 
 SPREAD = -np.log((np.arange(20) + 0.5) / 20)
 HARD = {
-    "99% censored": {"time": [0.1, 2, 15, 150, 200], "status": [1, 1, 1, 1, 0], "count": [1, 1, 1, 1, 400]},
-    "a field population": {"time": [1, 30, 700, 1000], "status": [1, 1, 1, 0], "count": [1, 1, 1, 10**8]},
+    "99% censored": {
+        "time": [0.1, 2, 15, 150, 200],
+        "status": [1, 1, 1, 1, 0],
+        "count": [1, 1, 1, 1, 400],
+    },
+    "a field population": {
+        "time": [1, 30, 700, 1000],
+        "status": [1, 1, 1, 0],
+        "count": [1, 1, 1, 10**8],
+    },
     "one failure": {"time": [5, 8, 9, 20], "status": [1, 0, 0, 0]},
-    "one failure, survivors just beyond": {"time": [1000, 1001], "status": [1, 0], "count": [1, 30]},
+    "one failure, survivors just beyond": {
+        "time": [1000, 1001],
+        "status": [1, 0],
+        "count": [1, 30],
+    },
     "heavy ties": {"time": [1, 2, 3, 3], "status": [1, 1, 1, 0], "count": [40, 150, 90, 20]},
     "shape 300": {"time": 50 * SPREAD ** (1 / 300)},
     "shape 5000": {"time": 1e6 * SPREAD ** (1 / 5000)},
     "shape 0.1": {"time": SPREAD**10},
     "shape 0.02": {"time": SPREAD**50},
-    "early suspensions": {"time": [1e-6, 1e-3, 100, 101, 103], "status": [0, 0, 1, 1, 1], "count": [900, 50, 1, 1, 1]},
+    "early suspensions": {
+        "time": [1e-6, 1e-3, 100, 101, 103],
+        "status": [0, 0, 1, 1, 1],
+        "count": [900, 50, 1, 1, 1],
+    },
 }
 
 
@@ -30,7 +49,9 @@ def exact_weibull(sample):
         for _ in range(70):
             shape = mpmath.sqrt(low * high)
             powers = [b * a**shape for a, b in zip(t, w, strict=True)]
-            rising = 1 / shape + mpmath.fdot(d, logs) / sum(d) > mpmath.fdot(powers, logs) / sum(powers)
+            rising = 1 / shape + mpmath.fdot(d, logs) / sum(d) > mpmath.fdot(powers, logs) / sum(
+                powers
+            )
             low, high = (shape, high) if rising else (low, shape)
         return {"shape": float(shape), "scale": float((sum(powers) / sum(d)) ** (1 / shape))}
 
@@ -41,14 +62,18 @@ def test_weibull_matches_mpmath(name):
     assert fit.params == pytest.approx(exact_weibull(fit.sample), rel=1e-7, abs=0)
 
 
-@pytest.mark.parametrize("family", [jc.LogNormal, jc.LogLogistic, jc.Gamma], ids=lambda family: family.name)
-@pytest.mark.parametrize("name", ["99% censored", "one failure", "heavy ties", "shape 300", "shape 0.1"])
+@pytest.mark.parametrize(
+    "family", [jc.LogNormal, jc.LogLogistic, jc.Gamma], ids=lambda family: family.name
+)
+@pytest.mark.parametrize(
+    "name", ["99% censored", "one failure", "heavy ties", "shape 300", "shape 0.1"]
+)
 def test_other_families_reach_the_maximum_of_scipys_likelihood(family, name):
     fit = jc.fit(family, HARD[name])
     point, root = np.array(list(fit.params.values())), np.linalg.cholesky(fit.covariance)
 
     def at(x):
-        return scipy_log_likelihood(LAWS[family][1](*x), fit.sample)
+        return scipy_log_likelihood(FAMILIES[family][1](*x), fit.sample)
 
     assert at(point) == pytest.approx(fit.log_likelihood, abs=1e-6)
     for step in 1e-3 * root.T:
@@ -56,20 +81,31 @@ def test_other_families_reach_the_maximum_of_scipys_likelihood(family, name):
 
 
 def test_a_maximum_far_along_a_ridge_is_no_boundary():
-    """As the power grows, the law tends to Frechet's. These data prefer a finite power, by very little."""
+    """As the power grows, the distribution tends to Frechet's.
+
+    These data prefer a finite power, by very little.
+    """
     times = [1.194, 1.892, 2.579, 3.276, 3.485, 4.739, 9.312, 17.96]
     shape, scale, power = jc.fit(jc.ExponentiatedWeibull, times).params.values()
 
     def exact(*logs):
         shape, scale, power = map(mpmath.exp, logs)
         hazards = [(t / scale) ** shape for t in times]
-        terms = (mpmath.log(power * shape * h) - h + (power - 1) * mpmath.log1p(-mpmath.exp(-h)) for h in hazards)
+        terms = (
+            mpmath.log(power * shape * h) - h + (power - 1) * mpmath.log1p(-mpmath.exp(-h))
+            for h in hazards
+        )
         return sum(terms) - np.log(times).sum()
 
     with mpmath.workdps(40):
         point = np.log([shape, scale, power]).tolist()
-        assert all(abs(mpmath.diff(exact, point, order)) < 1e-6 for order in np.eye(3, dtype=int).tolist())
-        assert exact(*point) > stats.invweibull.logpdf(times, *stats.invweibull.fit(times, floc=0)).sum() + 1e-5
+        assert all(
+            abs(mpmath.diff(exact, point, order)) < 1e-6 for order in np.eye(3, dtype=int).tolist()
+        )
+        assert (
+            exact(*point)
+            > stats.invweibull.logpdf(times, *stats.invweibull.fit(times, floc=0)).sum() + 1e-5
+        )
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
@@ -127,7 +163,11 @@ def test_a_million_rows(tmp_path):
     ("family", "data", "words"),
     [
         (jc.Gompertz, SPREAD**3, "Here shape runs down to 0. "),
-        (jc.Lomax, jc.load_data("ball_bearings"), "shape runs up to infinity and scale runs up to infinity"),
+        (
+            jc.Lomax,
+            jc.load_data("ball_bearings"),
+            "shape runs up to infinity and scale runs up to infinity",
+        ),
     ],
 )
 def test_a_boundary_names_the_parameter_and_the_side(family, data, words):

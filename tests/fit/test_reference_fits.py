@@ -10,30 +10,47 @@ FLUID = jc.load_data("insulating_fluid")
 
 def test_insulating_fluid_matches_survreg():
     fit = jc.fit(jc.Weibull, FLUID)
-    assert [*fit.params.values(), fit.log_likelihood] == pytest.approx([0.9743234, 9.225424, -25.65032], rel=2e-7)
+    assert [*fit.params.values(), fit.log_likelihood] == pytest.approx(
+        [0.9743234, 9.225424, -25.65032], rel=2e-7
+    )
 
 
 @pytest.mark.parametrize("name", ["complete", "adaptive_1.60", "adaptive_3.66"])
 def test_carbon_fibres(name):
     fit = jc.fit("loglogistic_sd", jc.load_data(f"carbon_fibre_{name}"), targets=["survival(0.5)"])
     for target, exact in reference("carbon_fibre.json")[name]["mle"].items():
-        assert (fit.estimate(target), fit.se(target)) == pytest.approx((exact["estimate"], exact["se"]), abs=2e-8)
+        assert (fit.estimate(target), fit.se(target)) == pytest.approx(
+            (exact["estimate"], exact["se"]), abs=2e-8
+        )
 
 
 @pytest.mark.parametrize("name", ["glass_scheme1", "glass_scheme2", "glass_scheme3"])
 def test_glass_matches_and_warns_of_a_bad_fit(name):
     with pytest.warns(jc.JaxcensWarning, match="fits these data badly"):
         found = jc.fit(jc.ReducedKies, jc.load_data(name)).summary()
-    for row in reference("dey_2018/glass").query("data == @name and procedure in ('mle', 'wald')").itertuples():
-        assert one(found, procedure=row.procedure)[row.quantity] == pytest.approx(row.recomputed, rel=1e-7)
+    for row in (
+        reference("dey_2018/glass")
+        .query("data == @name and procedure in ('mle', 'wald')")
+        .itertuples()
+    ):
+        assert one(found, procedure=row.procedure)[row.quantity] == pytest.approx(
+            row.recomputed, rel=1e-7
+        )
 
 
 def test_the_accelerated_example_matches_its_closed_forms():
     exact = reference("accelerated_example.json")
     method = jc.MLE(
-        ["wald", "log_wald", "pivotal", "bootstrap_percentile", "bootstrap_t", "bootstrap_bca"], resamples=4000
+        ["wald", "log_wald", "pivotal", "bootstrap_percentile", "bootstrap_t", "bootstrap_bca"],
+        resamples=4000,
     )
-    fit = jc.fit(jc.Gompertz, jc.load_data("accelerated_example"), method, fixed={"shape": 1}, level=[0.9, 0.99])
+    fit = jc.fit(
+        jc.Gompertz,
+        jc.load_data("accelerated_example"),
+        method,
+        fixed={"shape": 1},
+        level=[0.9, 0.99],
+    )
     assert fit.log_likelihood == pytest.approx(exact["log_likelihood"])
     np.testing.assert_allclose(fit.covariance, exact["covariance"], rtol=1e-6)
     for ours, theirs, pivot in (
@@ -43,11 +60,22 @@ def test_the_accelerated_example_matches_its_closed_forms():
         assert fit.estimate(ours) == pytest.approx(exact["mle"][theirs], rel=1e-8)
         for level in (0.9, 0.99):
             limits = exact["levels"][f"{level:.2f}"][theirs]
-            for procedure, key in (("wald", "wald"), ("log_wald", "log_wald"), ("pivotal", "exact_pivotal")):
+            for procedure, key in (
+                ("wald", "wald"),
+                ("log_wald", "log_wald"),
+                ("pivotal", "exact_pivotal"),
+            ):
                 assert fit.interval(ours, procedure, level) == pytest.approx(limits[key], rel=1e-6)
-        # With unlimited resamples, the percentile limits invert the pivot, and the other two reproduce it.
-        for procedure, power, z in (("bootstrap_percentile", -1, 4), ("bootstrap_t", 1, 4), ("bootstrap_bca", 1, 5)):
-            tails = pivot.cdf((np.array(fit.interval(ours, procedure, 0.9)) / fit.estimate(ours)) ** power)
+        # With unlimited resamples, the percentile limits invert the pivot, and the other two
+        # reproduce it.
+        for procedure, power, z in (
+            ("bootstrap_percentile", -1, 4),
+            ("bootstrap_t", 1, 4),
+            ("bootstrap_bca", 1, 5),
+        ):
+            tails = pivot.cdf(
+                (np.array(fit.interval(ours, procedure, 0.9)) / fit.estimate(ours)) ** power
+            )
             assert_near(np.sort(tails), [0.05, 0.95], (0.05 * 0.95 / 4000) ** 0.5, z)
     assert "Assumed the fixed scheme" in fit.notes[0]
 
@@ -56,20 +84,26 @@ def test_profile_limits_match_a_nested_search():
     targets = {
         "shape": lambda value, x: stats.weibull_min(value, scale=np.exp(x)),
         "scale": lambda value, x: stats.weibull_min(np.exp(x), scale=value),
-        "quantile(0.1)": lambda value, x: stats.weibull_min(np.exp(x), scale=value / (-np.log(0.9)) ** np.exp(-x)),
-        "survival(5)": lambda value, x: stats.weibull_min(np.exp(x), scale=5 / (-np.log(value)) ** np.exp(-x)),
+        "quantile(0.1)": lambda value, x: stats.weibull_min(
+            np.exp(x), scale=value / (-np.log(0.9)) ** np.exp(-x)
+        ),
+        "survival(5)": lambda value, x: stats.weibull_min(
+            np.exp(x), scale=5 / (-np.log(value)) ** np.exp(-x)
+        ),
     }
     fit = jc.fit(jc.Weibull, FLUID, jc.MLE(["profile"]), targets=list(targets))
-    for target, law in targets.items():
+    for target, life in targets.items():
         for limit in fit.interval(target):
             best = optimize.minimize_scalar(
-                lambda x, law=law, at=limit: -scipy_log_likelihood(law(at, x), FLUID), (0, 1)
+                lambda x, life=life, at=limit: -scipy_log_likelihood(life(at, x), FLUID), (0, 1)
             )
-            assert 2 * (fit.log_likelihood + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-5)
+            assert 2 * (fit.log_likelihood + best.fun) == pytest.approx(
+                stats.chi2.ppf(0.95, 1), abs=1e-5
+            )
 
 
 def test_a_profile_limit_that_does_not_exist_is_open():
-    """The exponential law is the Lomax's limit, and it fits these data almost as well."""
+    """The exponential distribution is the Lomax's limit, and it fits these data almost as well."""
     lives = stats.lomax(4).ppf((np.arange(30) + 0.5) / 30)
     fit = jc.fit(jc.Lomax, lives, jc.MLE(["profile"]))
     assert fit.log_likelihood - jc.fit(jc.Exponential, lives).log_likelihood < 1.92
@@ -111,15 +145,25 @@ def test_a_batch_gives_each_sample_its_own_fit():
     assert (fits.status == "no_failures").tolist() == (samples.failures == 0).tolist()
     assert np.isnan(fits.estimate("shape")[~fits.converged]).all() and not fits.converged.all()
     for index in np.flatnonzero(samples.failures > 1)[:3]:
-        assert fits.estimate("scale")[index] == pytest.approx(jc.fit(jc.Weibull, samples.take(index)).estimate("scale"))
+        assert fits.estimate("scale")[index] == pytest.approx(
+            jc.fit(jc.Weibull, samples.take(index)).estimate("scale")
+        )
     again = jc.fit(jc.Weibull, samples.to_frame().sample(frac=1, random_state=1))
     np.testing.assert_allclose(again.estimate("shape"), fits.estimate("shape"), rtol=1e-9)
 
 
 def test_removal_likelihoods_and_estimates():
-    for row in reference("hassantabar_darzi_2022/real_data").dropna(subset="recomputed_scale")[:5].itertuples():
+    for row in (
+        reference("hassantabar_darzi_2022/real_data")
+        .dropna(subset="recomputed_scale")[:5]
+        .itertuples()
+    ):
         data = {"time": row.published_times.split(), "removed": row.published_scheme.split()}
-        rule = {key: getattr(row, key) for key in ("intercept", "slope", "p") if not np.isnan(getattr(row, key))}
+        rule = {
+            key: getattr(row, key)
+            for key in ("intercept", "slope", "p")
+            if not np.isnan(getattr(row, key))
+        }
         found = jc.removal_log_likelihood({"rule": row.rule, **rule}, data)
         assert found == pytest.approx(row.recomputed_removal_log_likelihood)
         assert jc.fit(jc.Weibull, data).params == pytest.approx(
@@ -127,8 +171,13 @@ def test_removal_likelihoods_and_estimates():
         )
     removed, gaps = FLUID.leaving[:-1] - 1, np.diff(FLUID.time, prepend=0)[:-1]
     removable = 11 - np.cumsum(removed) + removed
-    assert jc.fit_removals("binomial", FLUID).params["p"] == pytest.approx(removed.sum() / removable.sum())
-    best = optimize.minimize(
-        lambda a: -stats.binom.logpmf(removed, removable, stats.norm.cdf(a[0] + a[1] * gaps)).sum(), [0, 0]
+    assert jc.fit_removals("binomial", FLUID).params["p"] == pytest.approx(
+        removed.sum() / removable.sum()
     )
-    assert list(jc.fit_removals("glm", FLUID, link="probit").params.values()) == pytest.approx(best.x, abs=1e-4)
+    best = optimize.minimize(
+        lambda a: -stats.binom.logpmf(removed, removable, stats.norm.cdf(a[0] + a[1] * gaps)).sum(),
+        [0, 0],
+    )
+    assert list(jc.fit_removals("glm", FLUID, link="probit").params.values()) == pytest.approx(
+        best.x, abs=1e-4
+    )

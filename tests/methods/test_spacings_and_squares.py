@@ -10,13 +10,17 @@ FORMULA = jc.Family(survival="exp(-(t / scale)^shape)")
 SQUARES = ["ls", "wls", "percentile", "rank_regression"]
 
 
-@pytest.mark.parametrize(("family", "unit"), [(jc.Weibull, 1), (FORMULA, 1e6)], ids=["built in", "formula"])
+@pytest.mark.parametrize(
+    ("family", "unit"), [(jc.Weibull, 1), (FORMULA, 1e6)], ids=["built in", "formula"]
+)
 def test_spacings_match_scipy(family, unit):
     lives = np.unique(BEARINGS.time)
     bounds = {"c": (0.5, 9), "scale": (9, 200)}
     theirs = stats.fit(stats.weibull_min, lives, bounds, method="mse", optimizer=polished).params
     fit = jc.fit(family, lives * unit, jc.Spacings())
-    assert [fit.estimate("shape"), fit.estimate("scale") / unit] == pytest.approx([theirs.c, theirs.scale], rel=1e-5)
+    assert [fit.estimate("shape"), fit.estimate("scale") / unit] == pytest.approx(
+        [theirs.c, theirs.scale], rel=1e-5
+    )
 
 
 def polished(function, bounds, **_):
@@ -35,10 +39,12 @@ def test_spacings_are_taken_within_arms_for_groups_with_ties():
     def loss(x):
         found = 0
         for (time, removed), scale in zip(arms.values(), x[1:], strict=True):
-            law = stats.weibull_min(x[0], scale=scale / 3 ** (1 / x[0]))
-            gaps = np.diff(law.cdf(time), prepend=0)
+            life = stats.weibull_min(x[0], scale=scale / 3 ** (1 / x[0]))
+            gaps = np.diff(life.cdf(time), prepend=0)
             found -= (
-                np.log(np.where(gaps > 0, gaps, law.pdf(time))).sum() + law.logsf(time) @ removed + law.logsf(time[-1])
+                np.log(np.where(gaps > 0, gaps, life.pdf(time))).sum()
+                + life.logsf(time) @ removed
+                + life.logsf(time[-1])
             )
         return found
 
@@ -46,14 +52,22 @@ def test_spacings_are_taken_within_arms_for_groups_with_ties():
     for label, (time, removed) in arms.items():
         for name, values in zip(columns, (time, removed, [label] * len(time)), strict=True):
             columns[name] += values
-    fit = jc.fit("weibull", columns | {"group_size": [3] * 7}, jc.Spacings(), by="lot", common=["shape"])
-    best = optimize.minimize(loss, [1.3, 9, 9], method="Nelder-Mead", tol=1e-12, options={"maxfev": 5000}).x
+    fit = jc.fit(
+        "weibull", columns | {"group_size": [3] * 7}, jc.Spacings(), by="lot", common=["shape"]
+    )
+    best = optimize.minimize(
+        loss, [1.3, 9, 9], method="Nelder-Mead", tol=1e-12, options={"maxfev": 5000}
+    ).x
     assert list(fit.params.values()) == pytest.approx(best, rel=1e-5)
 
 
 def test_spacings_succeed_where_the_likelihood_has_no_maximum():
     model = jc.Model("weibull", {"shape": 0.7, "scale": 2, "threshold": 5}, threshold=True)
-    table = jc.Study(model, jc.Plan(n=40), [jc.MLE([]), jc.Spacings([])]).run(200, progress=False).summary()
+    table = (
+        jc.Study(model, jc.Plan(n=40), [jc.MLE([]), jc.Spacings([])])
+        .run(200, progress=False)
+        .summary()
+    )
     rows = table.query("measure == 'bias' and target == 'threshold'").set_index("procedure")
     assert rows.failed["mle"] > 190 and rows.failed["mps"] == 0 and abs(rows.value["mps"]) < 0.01
 
@@ -62,7 +76,9 @@ def test_counts_are_the_same_as_repeated_rows():
     counted = {"time": [1, 2, 2, 3, 7], "status": [1, 1, 0, 1, 0], "count": [2, 3, 4, 1, 30]}
     each = {name: np.repeat(counted[name], counted["count"]) for name in ("time", "status")}
     for method in (jc.Spacings(), jc.LeastSquares(SQUARES)):
-        first, second = (jc.fit("weibull", data, method).summary().estimate.dropna() for data in (counted, each))
+        first, second = (
+            jc.fit("weibull", data, method).summary().estimate.dropna() for data in (counted, each)
+        )
         assert first.tolist() == pytest.approx(second.tolist(), rel=1e-7)
 
 
@@ -70,7 +86,9 @@ def test_least_squares_of_a_formula_follow_the_unit_of_time():
     plain = jc.fit("weibull", FLUID, jc.LeastSquares(SQUARES))
     scaled = jc.fit(FORMULA, FLUID._replace(time=FLUID.time * 1e-5), jc.LeastSquares(SQUARES))
     for name in SQUARES:
-        assert scaled.estimate("scale", name) == pytest.approx(1e-5 * plain.estimate("scale", name), rel=1e-6)
+        assert scaled.estimate("scale", name) == pytest.approx(
+            1e-5 * plain.estimate("scale", name), rel=1e-6
+        )
 
 
 @pytest.mark.parametrize("fixed", [[], ["sigma"], ["mu"]], ids=str)
@@ -80,7 +98,10 @@ def test_blue_is_unbiased_with_its_exact_variance(fixed):
     known = {name: {"mu": 3, "sigma": 0.5}[name] for name in fixed}
     fit = jc.fit("lognormal", batch, jc.LeastSquares(["blue"]), plan=plan, fixed=known)
     for name, truth in {"mu": 3, "sigma": 0.5}.items() - known.items():
-        squares, stated = (fit.estimate(name) - truth) ** 2, (0.5 * fit.se(name) / fit.params["sigma"])[0] ** 2
+        squares, stated = (
+            (fit.estimate(name) - truth) ** 2,
+            (0.5 * fit.se(name) / fit.params["sigma"])[0] ** 2,
+        )
         assert_near(fit.estimate(name).mean(), truth, stats.sem(fit.estimate(name)))
         assert_near(squares.mean(), stated, stats.sem(squares))
 
@@ -92,7 +113,10 @@ def test_blue_has_lloyds_weights_for_three_normal_order_statistics():
 
 @pytest.mark.parametrize(
     "method",
-    [jc.Spacings(["bootstrap_t"], resamples=99), jc.LeastSquares(["wls"], ["bootstrap_percentile"], resamples=99)],
+    [
+        jc.Spacings(["bootstrap_t"], resamples=99),
+        jc.LeastSquares(["wls"], ["bootstrap_percentile"], resamples=99),
+    ],
     ids=repr,
 )
 def test_the_bootstrap_covers(method):
@@ -103,6 +127,8 @@ def test_the_bootstrap_covers(method):
 
 def test_a_batch_has_the_covariances_of_its_samples():
     batch = jc.simulate(jc.Weibull(shape=2, scale=6), "1*6", 3)
-    single, law = jc.fit("weibull", batch.take(2)), jc.fit("weibull", batch)
-    assert law.covariance.shape == (3, 2, 2) and law.covariance[2] == pytest.approx(single.covariance)
-    assert law.covariance[:, 1, 1] == pytest.approx(law.se("scale") ** 2)
+    single, life = jc.fit("weibull", batch.take(2)), jc.fit("weibull", batch)
+    assert life.covariance.shape == (3, 2, 2) and life.covariance[2] == pytest.approx(
+        single.covariance
+    )
+    assert life.covariance[:, 1, 1] == pytest.approx(life.se("scale") ** 2)

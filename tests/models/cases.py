@@ -12,7 +12,10 @@ SCHEME = "3 0*20 5 0*17 12"
 
 
 class Case(NamedTuple):
-    """``lives(rng, arm, n)`` gives each cause's latent lives. ``fit`` holds the keywords that state the model."""
+    """``lives(rng, arm, n)`` gives each cause's latent lives.
+
+    ``fit`` holds the keywords that state the model.
+    """
 
     model: Any
     plan: Any
@@ -37,8 +40,15 @@ def arrhenius(celsius):
     return np.exp(0.5 * 11604.518 * (1 / 313.15 - 1 / (celsius + 273.15)))
 
 
-POWER, HEAT = {"stress": "power(volts)", "use": {"volts": 5}}, {"stress": "arrhenius(heat)", "use": {"heat": 40}}
-BOTH = {"stress": ["power(volts)", "linear(wet)"], "use": {"volts": 5, "wet": 0}, "acts_on": "hazard"}
+POWER, HEAT = (
+    {"stress": "power(volts)", "use": {"volts": 5}},
+    {"stress": "arrhenius(heat)", "use": {"heat": 40}},
+)
+BOTH = {
+    "stress": ["power(volts)", "linear(wet)"],
+    "use": {"volts": 5, "wet": 0},
+    "acts_on": "hazard",
+}
 DEPENDS = {"depends": {"shape": "exp(a + b * load)"}, "real": ["a", "b"], "use": {"load": 0}}
 CAUSES, BASE = {"causes": ["wear", "shock"]}, {"shape": 2, "scale": 30}
 CORNERS = [(5, 1), (10, 0), (10, 1)]
@@ -52,7 +62,11 @@ CASES = {
         ("exceeds(x, y)", "exceeds(x, y, 2, 3)"),
     ),
     "causes": Case(
-        jc.Model(FORMULA, {"shape.wear": 3, "shape.shock": 1, "scale.wear": 3e4, "scale.shock": 5e4}, **CAUSES),
+        jc.Model(
+            FORMULA,
+            {"shape.wear": 3, "shape.shock": 1, "scale.wear": 3e4, "scale.shock": 5e4},
+            **CAUSES,
+        ),
         jc.Plan("10 0*78 10", masked=0.2),
         lambda rng, arm, n: [weibull(rng, 3, 3e4, n), weibull(rng, 1, 5e4, n)],
         {"causes": "cause"},
@@ -65,10 +79,21 @@ CASES = {
         HEAT,
     ),
     "two stresses on the hazard": Case(
-        jc.Model("loglogistic", {"shape": 2, "scale": 0.01, "effect.volts": 1, "effect.wet": 0.4}, **BOTH),
-        jc.Plan("1*30", arms={f"a{i}": {"conditions": {"volts": v, "wet": w}} for i, (v, w) in enumerate(CORNERS)}),
+        jc.Model(
+            "loglogistic", {"shape": 2, "scale": 0.01, "effect.volts": 1, "effect.wet": 0.4}, **BOTH
+        ),
+        jc.Plan(
+            "1*30",
+            arms={
+                f"a{i}": {"conditions": {"volts": v, "wet": w}} for i, (v, w) in enumerate(CORNERS)
+            },
+        ),
         lambda rng, arm, n: [
-            0.01 * np.expm1(rng.exponential(size=n) * 5 / CORNERS[arm][0] / np.exp(0.4 * CORNERS[arm][1])) ** 0.5
+            0.01
+            * np.expm1(
+                rng.exponential(size=n) * 5 / CORNERS[arm][0] / np.exp(0.4 * CORNERS[arm][1])
+            )
+            ** 0.5
         ],
         BOTH,
     ),
@@ -92,11 +117,19 @@ CASES = {
     ),
     "causes under a step": Case(
         jc.Model(
-            "weibull", {"shape": 1.5, "scale.wear": 8, "scale.shock": 12, "acceleration": 4}, acts_on="time", **CAUSES
+            "weibull",
+            {"shape": 1.5, "scale.wear": 8, "scale.shock": 12, "acceleration": 4},
+            acts_on="time",
+            **CAUSES,
         ),
         jc.Plan("10 0*78 10", accelerate_at=4, adapt_at=3),
         lambda rng, arm, n: [stepped(weibull(rng, 1.5, scale, n), 4, 4) for scale in (8, 12)],
-        {"causes": "cause", "common": ["shape", "acceleration"], "accelerate_at": 4, "acts_on": "time"},
+        {
+            "causes": "cause",
+            "common": ["shape", "acceleration"],
+            "accelerate_at": 4,
+            "acts_on": "time",
+        },
     ),
     "depends": Case(
         jc.Model("weibull", {"scale": 30, "a": 0.2, "b": 0.5}, **DEPENDS),

@@ -14,7 +14,11 @@ each_model = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def statistics(time, failed, leaving, cause):
     logs = np.log(time)
     return np.stack(
-        [x.sum(-1) for x in (failed, failed * logs, leaving * logs**2, cause == 0, logs * (cause == 1))], -1
+        [
+            x.sum(-1)
+            for x in (failed, failed * logs, leaving * logs**2, cause == 0, logs * (cause == 1))
+        ],
+        -1,
     )
 
 
@@ -30,7 +34,9 @@ def test_samples_match_units_on_test(case):
             seen = failed & (rng.random(arm.n) >= arm.masked) & (cause is not None)
             by_hand.append(statistics(time, failed, 1, np.where(seen, latent.argmin(axis=0), -1)))
         causes = np.where(own, -1 + 0 * batch.time if cause is None else cause, -1)
-        assert_same_means(statistics(batch.time, batch.failed * own, batch.leaving * own, causes), by_hand)
+        assert_same_means(
+            statistics(batch.time, batch.failed * own, batch.leaving * own, causes), by_hand
+        )
 
 
 def as_a_file(case, seed):
@@ -40,11 +46,17 @@ def as_a_file(case, seed):
 
 @pytest.mark.filterwarnings("ignore:A threshold makes")
 @each_model
+@pytest.mark.second
 def test_intervals_cover_and_a_fit_repeats_the_study(case):
-    """The samples are of moderate size, so a coverage may be off by a point besides its Monte Carlo error."""
+    """The samples are of moderate size, so a coverage may be off by a point besides its Monte Carlo
+    error.
+    """
     result = jc.Study(case.model, case.plan, jc.MLE(["log_wald"]), targets=case.targets)
     result = result.run(500, seed=2, keep=True, progress=False)
-    coverage, first = result.summary().query("measure == 'coverage'"), result.replications().query("replication == 1")
+    coverage, first = (
+        result.summary().query("measure == 'coverage'"),
+        result.replications().query("replication == 1"),
+    )
     assert_near(coverage.value, 0.95, (0.95 * 0.05 / 500) ** 0.5 + 0.01 / 4)
     assert coverage.failed.max() <= 5
 
@@ -57,11 +69,19 @@ def test_intervals_cover_and_a_fit_repeats_the_study(case):
 @pytest.mark.filterwarnings("ignore::jaxcens.JaxcensWarning")
 @each_model
 def test_metropolis_and_nuts_agree_near_the_maximum(case):
-    """Under ramps the likelihood levels off as the effect grows, so a flat prior on it gives no posterior."""
-    data, prior = as_a_file(case, 3), {"effect.volts": "normal(0, 5)"} if case is CASES["ramp"] else None
+    """Under ramps the likelihood levels off as the effect grows, so a flat prior on it gives no
+    posterior.
+    """
+    data, prior = (
+        as_a_file(case, 3),
+        {"effect.volts": "normal(0, 5)"} if case is CASES["ramp"] else None,
+    )
     best, walk, nuts = (
         jc.fit(case.model.family, data, method, **case.fit)
-        for method in (jc.MLE(), *(jc.Bayes(engine, prior=prior, estimators=["median"]) for engine in ("mh", "nuts")))
+        for method in (
+            jc.MLE(),
+            *(jc.Bayes(engine, prior=prior, estimators=["median"]) for engine in ("mh", "nuts")),
+        )
     )
     error = 1.25 * np.hypot(*(fit.diagnostics["effective_size"] ** -0.5 for fit in (walk, nuts)))
     for name in best.params:

@@ -16,7 +16,11 @@ HEAT = {"stress": "arrhenius(heat)", "use": {"heat": 20}}
         ({"lot": list("aaaabb")}, {"by": "lot"}, "sample 'b' has no failure"),
         ({"mode": list("aaaabb")}, {"causes": "mode"}, "cause"),
         ({"entry": [0, 0, 9, 0, 0, 0]}, {}, "row 3"),
-        ({}, {"stress": "power(v)", "use": {"v": 1}, "condition": {"v": "2@0 3@9 4@6"}}, "out of order"),
+        (
+            {},
+            {"stress": "power(v)", "use": {"v": 1}, "condition": {"v": "2@0 3@9 4@6"}},
+            "out of order",
+        ),
         ({}, {"accelerate_at": 4}, "acts_on"),
         ({}, {"accelerate_at": 40, "acts_on": "time"}, "no unit ran under acceleration"),
         ({"v": [1, 2] * 3}, {"depends": {"scale": "a + b * v + c * v^2"}}, "too few levels"),
@@ -39,7 +43,7 @@ def test_parameters_that_only_occur_together_are_not_identified():
 
 
 def test_quadrature_over_many_parameters_names_the_samplers():
-    with pytest.raises(jc.InputError, match="Use mh or nuts"):
+    with pytest.raises(jc.InputError, match="Use auto, mh or nuts"):
         jc.fit("weibull", TIMES | {"lot": list("ababab")}, jc.Bayes("quadrature"), by="lot")
 
 
@@ -49,7 +53,11 @@ def test_quadrature_over_many_parameters_names_the_samplers():
         (jc.Weibull(shape=2, scale=1), jc.Plan("1*5", conditions={"v": 2}), "does not read"),
         (jc.Weibull(shape=2, scale=1), jc.Plan("1*5", masked=0.1), "has none"),
         (jc.Model("exponential", {"rate.a": 1, "rate.b": 2}), jc.Plan("1*5"), "no arms"),
-        (jc.Family(survival="p + (1 - p) * exp(-t)", unit=["p"])(p=0.3), jc.Plan("1*5"), "never fail"),
+        (
+            jc.Family(survival="p + (1 - p) * exp(-t)", unit=["p"])(p=0.3),
+            jc.Plan("1*5"),
+            "never fail",
+        ),
     ],
 )
 def test_a_model_must_suit_its_plan(model, plan, message):

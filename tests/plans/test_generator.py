@@ -15,15 +15,28 @@ MODEL, SCHEME, TESTS = jc.Weibull(shape=1.5, scale=2), [2, 0, 3, 0, 2], 3000
 RULES = {
     "binomial": (jc.Binomial(0.3), lambda rng, left, gap, i: rng.binomial(left, 0.3)),
     "uniform": (jc.Uniform(), lambda rng, left, gap, i: rng.integers(left + 1)),
-    "beta_binomial": (jc.BetaBinomial(2, 5), lambda rng, left, gap, i: rng.binomial(left, rng.beta(2, 5))),
-    "logit": (jc.GLM(0, -3), lambda rng, left, gap, i: rng.binomial(left, stats.logistic.cdf(-3 * gap))),
-    "probit": (jc.GLM(-1, 2, "probit"), lambda rng, left, gap, i: rng.binomial(left, stats.norm.cdf(2 * gap - 1))),
+    "beta_binomial": (
+        jc.BetaBinomial(2, 5),
+        lambda rng, left, gap, i: rng.binomial(left, rng.beta(2, 5)),
+    ),
+    "logit": (
+        jc.GLM(0, -3),
+        lambda rng, left, gap, i: rng.binomial(left, stats.logistic.cdf(-3 * gap)),
+    ),
+    "probit": (
+        jc.GLM(-1, 2, "probit"),
+        lambda rng, left, gap, i: rng.binomial(left, stats.norm.cdf(2 * gap - 1)),
+    ),
     "cloglog": (
         jc.GLM(-2, 1, "cloglog", covariates=[0, 1, 0, 2], coefficients=[0.7]),
-        lambda rng, left, gap, i: rng.binomial(left, -np.expm1(-np.exp(gap - 2 + 0.7 * [0, 1, 0, 2][i]))),
+        lambda rng, left, gap, i: rng.binomial(
+            left, -np.expm1(-np.exp(gap - 2 + 0.7 * [0, 1, 0, 2][i]))
+        ),
     ),
     "own": (
-        lambda key, stage: jnp.minimum(stage.removable, (stage.gap > 0.2) + jax.random.bernoulli(key, 0.5) * 1.0),
+        lambda key, stage: jnp.minimum(
+            stage.removable, (stage.gap > 0.2) + jax.random.bernoulli(key, 0.5) * 1.0
+        ),
         lambda rng, left, gap, i: min(left, int(gap > 0.2) + rng.integers(2)),
     ),
 }
@@ -40,7 +53,9 @@ def run_by_hand(rng, lives, choose, adapt_at=np.inf, stop_at=np.inf, group_size=
             continue
         groups.remove(time)
         left = len(groups) - (4 - i)
-        removed = left if i == 4 else 0 if time >= adapt_at else choose(rng, left, time - previous, i)
+        removed = (
+            left if i == 4 else 0 if time >= adapt_at else choose(rng, left, time - previous, i)
+        )
         for _ in range(removed):
             groups.pop(rng.integers(len(groups)))
         rows.append((time, 1, (removed + 1) * group_size))
@@ -71,16 +86,24 @@ def assert_same_law(ours, by_hand):
 )
 def test_a_plan_matches_units_on_test(rule, options):
     rng, units = np.random.default_rng(1), 12 * options.get("group_size", 1)
-    plan = jc.Plan(SCHEME, **options) if rule is None else jc.Plan(n=12, m=5, removals=RULES[rule][0], **options)
+    plan = (
+        jc.Plan(SCHEME, **options)
+        if rule is None
+        else jc.Plan(n=12, m=5, removals=RULES[rule][0], **options)
+    )
     choose = RULES[rule][1] if rule else lambda rng, left, gap, i: SCHEME[i]
-    by_hand = [run_by_hand(rng, 2 * rng.weibull(1.5, units), choose, **options) for _ in range(TESTS)]
+    by_hand = [
+        run_by_hand(rng, 2 * rng.weibull(1.5, units), choose, **options) for _ in range(TESTS)
+    ]
     assert_same_law(jc.simulate(MODEL, plan, 10 * TESTS, seed=1), by_hand)
 
 
 def test_censoring_real_data_with_ties_matches_units_on_test():
     rng, lives = np.random.default_rng(2), np.array([1, 1, 1, 2, 2, 3, 4, 4, 6, 7, 7, 9]) / 5
     by_hand = [run_by_hand(rng, lives, RULES["logit"][1], stop_at=0.8) for _ in range(TESTS)]
-    assert_same_law(jc.simulate(lives, jc.Plan(n=12, m=5, removals=jc.GLM(0, -3), stop_at=0.8), TESTS), by_hand)
+    assert_same_law(
+        jc.simulate(lives, jc.Plan(n=12, m=5, removals=jc.GLM(0, -3), stop_at=0.8), TESTS), by_hand
+    )
 
 
 def test_the_second_arm_has_its_own_scheme_groups_and_hazard():
@@ -124,7 +147,7 @@ def test_a_scheme_reads_back_from_its_text(scheme):
         ({"scheme": "1.5 2"}, "cannot read '1.5'"),
         ({"n": 5, "m": 6}, "at most 5"),
         ({"n": 9, "m": 3, "removals": {"rule": "binomal", "p": 0.3}}, "Did you mean 'binomial'"),
-        ({"n": 9, "m": 3, "stop_at": -1}, "above 0"),
+        ({"n": 9, "m": 3, "stop_at": -1}, "0 or more"),
     ],
 )
 def test_a_bad_plan_is_refused(options, message):

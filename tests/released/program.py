@@ -1,4 +1,7 @@
-"""A program written against the first release. Never change what it calls: it must keep giving ``numbers.json``."""
+"""A program written against the first release.
+
+Never change what it calls: it must keep giving ``numbers.json``.
+"""
 
 import json
 
@@ -20,7 +23,9 @@ def rows(sample):
 
 def samples():
     def cautious(key, stage):
-        return jnp.where(stage.gap > 0.5, stage.removable // 2, jax.random.bernoulli(key) * (stage.removable > 0))
+        return jnp.where(
+            stage.gap > 0.5, stage.removable // 2, jax.random.bernoulli(key) * (stage.removable > 0)
+        )
 
     faster = jc.Weibull(shape=2, scale=6, acceleration=3)
     cases = {
@@ -32,7 +37,10 @@ def samples():
         "beta binomial": (WEIBULL, jc.Plan(n=14, m=5, removals=jc.BetaBinomial(1, 3))),
         "glm": (WEIBULL, jc.Plan(n=14, m=5, removals=jc.GLM(0, -1, "probit"))),
         "function": (WEIBULL, jc.Plan(n=14, m=5, removals=cautious)),
-        "arms": (faster, jc.Plan("1*4", stop_at=5, accelerated={"scheme": "0 0 3", "group_size": 2})),
+        "arms": (
+            faster,
+            jc.Plan("1*4", stop_at=5, accelerated={"scheme": "0 0 3", "group_size": 2}),
+        ),
         "drawn truth": (jc.Weibull(shape="gamma(4, 2)", scale="uniform(1, 2)"), jc.Plan("1*4")),
         "real lives": (jc.load_data("ball_bearings"), jc.Plan(n=23, m=6, removals=jc.Uniform())),
     }
@@ -43,17 +51,40 @@ def fits():
     fluid = jc.load_data("insulating_fluid")
     built = jc.Sample(fluid.time, fluid.failed, fluid.leaving)
     method = jc.MLE(["wald", "profile", "bootstrap_t"], resamples=99)
-    fit = jc.fit("weibull", built, method, targets=["quantile(0.1)"], level=0.9, plan="0 0 3 0 3 0 0 5", seed=2)
-    arms = jc.fit(jc.Gompertz, jc.load_data("accelerated_example"), fixed={"shape": 1}, targets=["accelerated_mean"])
-    chain = jc.fit(jc.Exponential, fluid, jc.Bayes("mh", prior={"rate": "gamma(2, 3)"}, draws=2000), seed=4)
+    fit = jc.fit(
+        "weibull",
+        built,
+        method,
+        targets=["quantile(0.1)"],
+        level=0.9,
+        plan="0 0 3 0 3 0 0 5",
+        seed=2,
+    )
+    arms = jc.fit(
+        jc.Gompertz,
+        jc.load_data("accelerated_example"),
+        fixed={"shape": 1},
+        targets=["accelerated_mean"],
+    )
+    chain = jc.fit(
+        jc.Exponential, fluid, jc.Bayes("mh", prior={"rate": "gamma(2, 3)"}, draws=2000), seed=4
+    )
     batch = jc.fit(jc.proportional_hazards(WEIBULL), jc.simulate(WEIBULL, "1*6", 3, seed=1))
     return {
         "estimates": [*fit.params.values(), fit.se("shape"), fit.log_likelihood, fit.model.mean()],
         "covariance": fit.covariance,
         "intervals": [fit.interval("quantile(0.1)", name) for name in method.intervals],
         "goodness": jc.goodness_of_fit(fit, resamples=49)[["distance", "p_value"]].to_numpy(),
-        "arms": [arms.params["acceleration"], arms.estimate("accelerated_mean"), arms.model.params["rate"]],
-        "chain": [chain.estimate("rate"), *chain.interval("rate"), *chain.predict(order=2).interval(0.9)],
+        "arms": [
+            arms.params["acceleration"],
+            arms.estimate("accelerated_mean"),
+            arms.model.params["rate"],
+        ],
+        "chain": [
+            chain.estimate("rate"),
+            *chain.interval("rate"),
+            *chain.predict(order=2).interval(0.9),
+        ],
         "batch": batch.estimate("theta"),
         "kaplan meier": jc.kaplan_meier(fluid).survival.to_numpy(),
         "removals": jc.fit_removals("binomial", fluid).params["p"],
@@ -62,7 +93,9 @@ def fits():
 
 def plans():
     found = jc.describe(WEIBULL, "3 0*4 7")
-    simulated = jc.describe(WEIBULL, jc.Plan(n=14, m=5, removals="binomial(0.3)"), replications=500, seed=1)
+    simulated = jc.describe(
+        WEIBULL, jc.Plan(n=14, m=5, removals="binomial(0.3)"), replications=500, seed=1
+    )
     return {
         "described": [found.duration, found.reet, found.variance("scale"), found.cdf(6, 5.0)],
         "simulated": [simulated.duration, simulated.mcse("duration")],
@@ -75,7 +108,11 @@ def studies():
     def unbiased(sample):
         return {"rate": jc.Estimate((sample.failures - 1) / jnp.sum(sample.leaving * sample.time))}
 
-    methods = {"ml": jc.MLE(["bootstrap_percentile"], resamples=39), "mine": unbiased, "mh": jc.Bayes(draws=200)}
+    methods = {
+        "ml": jc.MLE(["bootstrap_percentile"], resamples=39),
+        "mine": unbiased,
+        "mh": jc.Bayes(draws=200),
+    }
     study = jc.Study(jc.Exponential.grid(rate=[1, 2]), {"even": jc.Plan("1*6")}, methods)
     table = study.run(40, seed=1, progress=False).summary()
     return {"values": table.query("measure in ('bias', 'length')").value.to_numpy()}
@@ -87,11 +124,18 @@ def pure_functions():
         found = kernels.estimate(jc.Exponential, sample)
         return found.params["rate"], kernels.information(jc.Exponential, found.params, sample)[0, 0]
 
-    keys = jax.random.wrap_key_data(np.arange(6, dtype=np.uint32).reshape(3, 2), impl="threefry2x32")
+    keys = jax.random.wrap_key_data(
+        np.arange(6, dtype=np.uint32).reshape(3, 2), impl="threefry2x32"
+    )
     return {"float32": jax.jit(jax.vmap(estimate))(keys)}
 
 
 PARTS = (samples, fits, plans, studies, pure_functions)
 
 if __name__ == "__main__":
-    print(json.dumps({part.__name__: part() for part in PARTS}, default=lambda array: np.asarray(array).tolist()))
+    print(
+        json.dumps(
+            {part.__name__: part() for part in PARTS},
+            default=lambda array: np.asarray(array).tolist(),
+        )
+    )

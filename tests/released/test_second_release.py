@@ -21,12 +21,15 @@ def stored_table(path):
 
 
 @pytest.mark.parametrize("part", PROGRAM["PARTS"], ids=lambda part: part.__name__)
+@pytest.mark.second
 def test_a_program_of_the_second_release_gives_the_same_numbers(part):
     stored = json.loads((HERE / "numbers.json").read_text())[part.__name__]
     found = part()
     tolerance = 1e-11 if part.__name__ == "samples" else 1e-6
     for name, expected in stored.items():
-        np.testing.assert_allclose(np.array(found[name], float), expected, rtol=tolerance, err_msg=name)
+        np.testing.assert_allclose(
+            np.array(found[name], float), expected, rtol=tolerance, err_msg=name
+        )
 
 
 def test_a_finished_run_of_format_2_opens_and_is_reproduced(tmp_path):
@@ -40,6 +43,7 @@ def test_a_finished_run_of_format_2_opens_and_is_reproduced(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["halfway", "function"])
+@pytest.mark.second
 def test_a_half_finished_run_of_format_2_ends_with_the_released_table(name, tmp_path):
     """A chain's draws are not promised, so its rows agree within their Monte Carlo errors."""
     folder = shutil.copytree(HERE / name, tmp_path / "run")

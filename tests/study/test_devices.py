@@ -1,5 +1,4 @@
 import sys
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -7,14 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from jax import export
-from support import COMMAND, LAWS, ROOT, assert_near, assert_same_table, process
+from support import COMMAND, FAMILIES, ROOT, assert_near, assert_same_table, process
 
 import jaxcens as jc
 from jaxcens import kernels
-from jaxcens._engine import devices
-from jaxcens._engine.executor import Executor
-from jaxcens._study.jobs import Pipeline, ReadyCell
-from jaxcens._study.packing import pack
+from jaxcens._engine import compiler, devices
+from jaxcens._engine import kernels as engine
 
 STUDY = ROOT / "tests" / "study" / "format_1" / "study.toml"
 MODEL, slow = jc.Weibull(shape=2, scale=6), pytest.mark.slow
@@ -27,7 +24,9 @@ PLANS = {
 METHODS = {
     "wald": jc.MLE(["wald"]),
     "intervals": jc.MLE(["profile", "bootstrap_bca"], resamples=49),
-    "mh": jc.Bayes("mh", draws=1000, warmup=200, intervals=["equal_tail", "hpd"], estimators=["median"]),
+    "mh": jc.Bayes(
+        "mh", draws=1000, warmup=200, intervals=["equal_tail", "hpd"], estimators=["median"]
+    ),
     "nuts": jc.Bayes("nuts", draws=100, warmup=50, estimators=["median"]),
     "quadrature": jc.Bayes("quadrature", estimators=["median", "entropy(1)"]),
 }
@@ -43,27 +42,41 @@ def study_of(plan="scheme", method="wald"):
 
 def test_chunks_spread_over_simulated_devices(tmp_path):
     flags = {"JAX_NUM_CPU_DEVICES": "3"}
-    done = process(*COMMAND, "run", STUDY, "--out", tmp_path, "--replications", 600, "--chunk-size", 50, **flags)
+    done = process(
+        *COMMAND,
+        "run",
+        STUDY,
+        "--out",
+        tmp_path,
+        "--replications",
+        600,
+        "--chunk-size",
+        50,
+        **flags,
+    )
     assert "3 x cpu" in done.stderr
-    assert_same_table(jc.load_run(tmp_path).summary(), jc.Study.from_file(STUDY).run(600, progress=False).summary())
+    assert_same_table(
+        jc.load_run(tmp_path).summary(),
+        jc.Study.from_file(STUDY).run(600, progress=False).summary(),
+    )
 
 
 @pytest.mark.parametrize("error", [jax.errors.JaxRuntimeError, ValueError])
 def test_the_batch_halves_when_memory_runs_out(monkeypatch, error):
-    study, real, blocks = jc.Study(MODEL, "1*6"), Executor.run, []
+    study = jc.Study(MODEL, "1*6")
     table = study.run(500, progress=False).summary()
+    run = engine.Kernel._run
+    calls = []
 
-    def cramped(self, call):
-        if call.source.function.__name__ == "draw":
-            blocks.append(call.arguments[1])
-            with self.active():
-                if blocks[-1] > 32:
-                    raise error("RESOURCE_EXHAUSTED: Out of memory")
-        return real(self, call)
+    def cramped(kernel, executor, arguments, sizes):
+        calls.append(sizes.call)
+        if sizes.call > 32:
+            raise error("RESOURCE_EXHAUSTED: Out of memory")
+        return run(kernel, executor, arguments, sizes)
 
-    monkeypatch.setattr(Executor, "run", cramped)
+    monkeypatch.setattr(engine.Kernel, "_run", cramped)
     assert_same_table(table, study.run(500, cores=1, progress=False).summary())
-    assert blocks[:3] == [128, 64, 32]
+    assert {128, 64, 32} <= set(calls) and calls[-1] <= 32
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="needs a machine without a GPU")
@@ -86,32 +99,57 @@ def test_lowering_refuses_a_host_callback():
         lower_for_cuda(lambda x: jax.pure_callback(np.sin, x, x), jnp.ones(3))
 
 
+@pytest.mark.second
 @pytest.mark.parametrize(
     ("plan", "method"),
-    [("accelerated", "intervals"), ("glm", "mh"), ("beta_binomial", "nuts"), ("scheme", "quadrature")],
+    [
+        ("accelerated", "intervals"),
+        ("glm", "mh"),
+        ("beta_binomial", "nuts"),
+        ("scheme", "quadrature"),
+    ],
 )
-def test_study_kernels_lower_for_cuda(plan, method, float64):
-    cells = {cell.name: ReadyCell(cell, True) for cell in study_of(plan, method)._inner.cells}
-    ((job, *_),) = pack(cells, {name: [(0, 8)] for name in cells}, devices.Described("gpu", 2**32), 1)
-    for call in Pipeline(cells, None, "float64").calls(job):
-        request = Executor().request(call)
-        lower_for_cuda(partial(call.source.function, *request.static), *request.shapes)
+def test_study_kernels_lower_for_cuda(plan, method, on_card, monkeypatch):
+    lowered = []
+
+    def also_for_cuda(jitted, *shapes):
+        module = jitted.trace(*shapes).lower(lowering_platforms=("cuda",)).as_text()
+        lowered.append("callback" not in module)
+        return jitted.lower(*shapes)
+
+    monkeypatch.setenv("JAXCENS_CACHE", "off")
+    monkeypatch.setattr(engine, "_lowered", also_for_cuda)
+    compiler.forget()
+    on_card(2**24)
+    study_of(plan, method).run(8, progress=False)
+    assert lowered and all(lowered)
 
 
 @pytest.mark.parametrize(
-    "family", [jc.Gamma, jc.Family(survival="(1 - exp(-scale / t)) ** shape")], ids=["gamma", "formula"]
+    "family",
+    [jc.Gamma, jc.Family(survival="(1 - exp(-scale / t)) ** shape")],
+    ids=["gamma", "formula"],
 )
 def test_public_kernels_lower_for_cuda(family, float64):
     def everything(key, params):
-        sample, t = kernels.draw(key, family, params, PLANS["scheme"]), kernels.quantile(family, params, 0.3)
+        sample, t = (
+            kernels.draw(key, family, params, PLANS["scheme"]),
+            kernels.quantile(family, params, 0.3),
+        )
 
         def density(x):
             return kernels.log_likelihood(family, dict(zip(params, x, strict=True)), sample)
 
         step = kernels.metropolis_step(
-            key, kernels.metropolis_init(jnp.ones(2), density), density, kernels.random_walk(jnp.eye(2))
+            key,
+            kernels.metropolis_init(jnp.ones(2), density),
+            density,
+            kernels.random_walk(jnp.eye(2)),
         )
-        at_time = [function(family, params, t) for function in (kernels.cumulative_hazard, kernels.log_hazard)]
+        at_time = [
+            function(family, params, t)
+            for function in (kernels.cumulative_hazard, kernels.log_hazard)
+        ]
         return (
             step,
             at_time,
@@ -123,34 +161,56 @@ def test_public_kernels_lower_for_cuda(family, float64):
 
 
 def assert_float32_agrees(study, replications):
-    """The two precisions share their samples to rounding, so one Monte Carlo error is a wide margin."""
+    """The two precisions share their samples to rounding, so one Monte Carlo error is a wide
+    margin.
+    """
     double, single = (
-        study.run(replications, precision=name, progress=False).summary() for name in ("float64", "float32")
+        study.run(replications, precision=name, progress=False).summary()
+        for name in ("float64", "float32")
     )
-    rows = double.measure.isin(["coverage", "mean"]) & (double.procedure != "diagnostics") & (double.mcse > 1e-12)
+    rows = (
+        double.measure.isin(["coverage", "mean"])
+        & (double.procedure != "diagnostics")
+        & (double.mcse > 1e-12)
+    )
     assert_near(single.value[rows], double.value[rows], double.mcse[rows], z=2)
     assert (single.failed - double.failed).abs()[rows].max() <= 0.01 * replications
 
 
 @pytest.mark.parametrize(
-    "family", [one if one in (jc.LogNormal,) else pytest.param(one, marks=slow) for one in LAWS], ids=str
+    "family",
+    [one if one in (jc.LogNormal,) else pytest.param(one, marks=slow) for one in FAMILIES],
+    ids=str,
 )
 def test_float32_agrees_for_each_family(family):
-    plan = jc.Plan("0*399 20") if family in (jc.Lomax, jc.ExponentiatedWeibull) else jc.Plan("0*29 10")
-    assert_float32_agrees(jc.Study(family(**LAWS[family][0]), plan, METHODS["wald"]), 1000)
+    plan = (
+        jc.Plan("0*399 20") if family in (jc.Lomax, jc.ExponentiatedWeibull) else jc.Plan("0*29 10")
+    )
+    assert_float32_agrees(jc.Study(family(**FAMILIES[family][0]), plan, METHODS["wald"]), 1000)
 
 
 @pytest.mark.parametrize(
     ("plan", "method"),
-    [("glm", "wald"),
-     *(pytest.param(plan, "wald", marks=slow) for plan in ("beta_binomial", "accelerated")),
-     *(pytest.param("scheme", method, marks=slow) for method in ("intervals", "mh", "nuts", "quadrature"))],
-)  # fmt: skip
+    [
+        ("glm", "wald"),
+        *(pytest.param(plan, "wald", marks=slow) for plan in ("beta_binomial", "accelerated")),
+        *(
+            pytest.param("scheme", method, marks=slow)
+            for method in ("intervals", "mh", "nuts", "quadrature")
+        ),
+    ],
+)
 def test_float32_agrees_for_each_plan_and_engine(plan, method):
     assert_float32_agrees(study_of(plan, method), 400)
 
 
 @slow
 def test_the_device_check_script_runs():
-    output = process(sys.executable, ROOT / "scripts" / "check_gpu.py", "--device", "cpu", "--quick").stdout
-    assert "agree" in output and "DIFFER" not in output and pd.notna(float(output.split()[-1].rstrip("x")))
+    output = process(
+        sys.executable, ROOT / "scripts" / "check_gpu.py", "--device", "cpu", "--quick"
+    ).stdout
+    assert (
+        "agree" in output
+        and "DIFFER" not in output
+        and pd.notna(float(output.split()[-1].rstrip("x")))
+    )

@@ -14,28 +14,46 @@ def run(study, replications, **options):
 
 
 def test_every_measure_matches_the_kept_replications():
-    result = run(jc.Study(MODEL, jc.Plan("1*6", stop_at=3), jc.MLE(["wald"])), 3000, keep=True, chunk_size=700)
+    result = run(
+        jc.Study(MODEL, jc.Plan("1*6", stop_at=3), jc.MLE(["wald"])),
+        3000,
+        keep=True,
+        chunk_size=700,
+    )
     table, kept = result.summary(), result.replications().query("target == 'shape'")
     assert dict(result.failures()[["cause", "count"]].values) == dict(
         kept.query("procedure == 'mle' and status != 'converged'").status.value_counts()
     )
-    fits, ends = (kept.query("status == 'converged' and procedure == @name") for name in ("mle", "wald"))
-    count, squares, covered = len(fits), (fits.estimate - 2) ** 2, ((ends.lower <= 2) & (ends.upper >= 2)).mean()
+    fits, ends = (
+        kept.query("status == 'converged' and procedure == @name") for name in ("mle", "wald")
+    )
+    count, squares, covered = (
+        len(fits),
+        (fits.estimate - 2) ** 2,
+        ((ends.lower <= 2) & (ends.upper >= 2)).mean(),
+    )
     model_se, kurtosis = np.sqrt((fits.se**2).mean()), stats.kurtosis(fits.estimate, fisher=False)
     expected = {
         "mean": (fits.estimate.mean(), fits.estimate.sem()),
         "bias": (fits.estimate.mean() - 2, fits.estimate.sem()),
         "mse": (squares.mean(), squares.sem()),
         "rmse": (squares.mean() ** 0.5, squares.sem() / 2 / squares.mean() ** 0.5),
-        "empirical_se": (fits.estimate.std(), fits.estimate.std() * ((kurtosis - 1) / 4 / count) ** 0.5),
+        "empirical_se": (
+            fits.estimate.std(),
+            fits.estimate.std() * ((kurtosis - 1) / 4 / count) ** 0.5,
+        ),
         "model_se": (model_se, (fits.se**2).sem() / 2 / model_se),
         "length": ((ends.upper - ends.lower).mean(), (ends.upper - ends.lower).sem()),
         "coverage": (covered, (covered * (1 - covered) / count) ** 0.5),
     }
     for measure, numbers in expected.items():
         row = one(table, target="shape", measure=measure)
-        assert (row.value, row.mcse, row.used, row.failed) == pytest.approx((*numbers, count, 3000 - count), rel=1e-9)
-    assert one(table, target="shape", measure="miss_above").value == pytest.approx((ends.lower > 2).mean())
+        assert (row.value, row.mcse, row.used, row.failed) == pytest.approx(
+            (*numbers, count, 3000 - count), rel=1e-9
+        )
+    assert one(table, target="shape", measure="miss_above").value == pytest.approx(
+        (ends.lower > 2).mean()
+    )
     assert one(table, target="failures").value == pytest.approx(
         jc.simulate(MODEL, jc.Plan("1*6", stop_at=3), 3000, seed=1).failures.mean()
     )
@@ -61,12 +79,21 @@ def test_new_numbers_do_not_recompile(work):
 def test_a_users_estimator_sees_the_same_samples():
     def unbiased(sample, level):
         exposure = jnp.sum(sample.leaving * sample.time)
-        return {"rate": jc.Estimate((sample.failures - 1) / exposure, lower=0.0, upper=level * 10 / exposure)}
+        return {
+            "rate": jc.Estimate(
+                (sample.failures - 1) / exposure, lower=0.0, upper=level * 10 / exposure
+            )
+        }
 
     table = run(
-        jc.Study(jc.Exponential(rate=2), "1*6", {"ml": jc.MLE([]), "mine": unbiased}, level=[0.5, 0.9]), 4000
+        jc.Study(
+            jc.Exponential(rate=2), "1*6", {"ml": jc.MLE([]), "mine": unbiased}, level=[0.5, 0.9]
+        ),
+        4000,
     ).summary()
-    mine, plain = (one(table, method=name, measure="mean", target="rate") for name in ("mine", "ml"))
+    mine, plain = (
+        one(table, method=name, measure="mean", target="rate") for name in ("mine", "ml")
+    )
     assert mine.value == pytest.approx(plain.value * 5 / 6)
     assert_near(mine.value, 2, mine.mcse)
     covered = table[table.measure == "coverage"]
@@ -76,11 +103,16 @@ def test_a_users_estimator_sees_the_same_samples():
 @pytest.mark.slow
 def test_pivotal_intervals_cover_where_wald_intervals_do_not():
     method = jc.MLE(["wald", "log_wald", "profile", "pivotal"])
-    table = run(jc.Study(MODEL, "0*4 15", method, targets=["quantile(0.1)", "survival(2)"]), 2000).summary()
+    table = run(
+        jc.Study(MODEL, "0*4 15", method, targets=["quantile(0.1)", "survival(2)"]), 2000
+    ).summary()
     exact = table[(table.procedure == "pivotal") & table.measure.isin(["miss_below", "miss_above"])]
     assert len(exact) == 8
     assert_near(exact.value, 0.025, (0.025 * 0.975 / 2000) ** 0.5)
-    wald, profile = (one(table, procedure=name, target="scale", measure="coverage") for name in ("wald", "profile"))
+    wald, profile = (
+        one(table, procedure=name, target="scale", measure="coverage")
+        for name in ("wald", "profile")
+    )
     assert wald.value < 0.8 < profile.value and profile.failed == 0
 
 
@@ -90,7 +122,8 @@ def test_the_accelerated_study_has_its_exact_coverages():
         jc.Plan("1 2 0 2 1", group_size=5, accelerated={}),
     )
     table = run(
-        jc.Study(model, plan, jc.MLE(["wald", "log_wald", "pivotal"]), level=[0.9, 0.95, 0.99]), 20_000
+        jc.Study(model, plan, jc.MLE(["wald", "log_wald", "pivotal"]), level=[0.9, 0.95, 0.99]),
+        20_000,
     ).summary()
     both = reference("prakash_2018/coverage").query("m == 5").merge(table)
     assert len(both) == 12
@@ -100,7 +133,7 @@ def test_the_accelerated_study_has_its_exact_coverages():
 
 
 def test_a_nested_bootstrap_reruns_an_adaptive_random_plan():
-    """For the exponential law the studentised bootstrap is exact under any such plan."""
+    """For the exponential distribution the studentised bootstrap is exact under any such plan."""
     plan = jc.Plan(n=12, m=4, removals=jc.GLM(0, -3), adapt_at=0.2)
     method = jc.MLE(["bootstrap_t", "bootstrap_percentile"], resamples=99)
     table = run(jc.Study(jc.Exponential(rate=1), plan, method, level=0.9), 2000).summary()

@@ -14,15 +14,17 @@ import pytest
 from support import ROOT, assert_same_results, assert_same_table
 
 import jaxcens as jc
-from jaxcens._study import store
-from jaxcens._study.jobs import Pipeline
+from jaxcens._study.folder import store
+from jaxcens._study.running.pipeline import Pipeline
 
 FIXTURE = ROOT / "tests" / "study" / "format_1"
-# A background job inherits an ignored Ctrl-C, so the command is started with the usual handler restored.
+# A background job inherits an ignored Ctrl-C, so the command is started with the usual handler
+# restored.
 INTERRUPTIBLE = [
     sys.executable,
     "-c",
-    "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); runpy.run_module('jaxcens')",
+    "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "runpy.run_module('jaxcens')",
 ]
 OPTIONS = {"seed": 1, "progress": False, "chunk_size": 100}
 
@@ -30,7 +32,9 @@ OPTIONS = {"seed": 1, "progress": False, "chunk_size": 100}
 def study(plans=("a",), shape=2, **methods):
     schemes = {"a": "1*6", "b": "0*5 3"}
     return jc.Study(
-        jc.Weibull(shape=shape, scale=6), {name: schemes[name] for name in plans}, {"ml": jc.MLE(["wald"]), **methods}
+        jc.Weibull(shape=shape, scale=6),
+        {name: schemes[name] for name in plans},
+        {"ml": jc.MLE(["wald"]), **methods},
     )
 
 
@@ -63,7 +67,9 @@ def test_only_what_is_new_is_computed(tmp_path, computed):
     assert computed == [(250, 300)] * 2
     assert_same_table(more, study(("b", "a")).run(300, **OPTIONS).summary())
     assert_same_table(more, jc.load_run(tmp_path).summary())
-    assert_same_table(more, pd.read_csv(tmp_path / "summary.csv").fillna({"method": "", "procedure": ""}))
+    assert_same_table(
+        more, pd.read_csv(tmp_path / "summary.csv").fillna({"method": "", "procedure": ""})
+    )
 
 
 def test_a_different_study_is_refused_and_nothing_changes(tmp_path):
@@ -103,7 +109,9 @@ def test_a_changed_function_is_refused(tmp_path):
         study(mine=lambda sample: {"scale": 2 * sample.duration}).run(200, out=tmp_path, **OPTIONS)
 
 
-@pytest.mark.parametrize("damage", [lambda text: text[:50], lambda text: text.replace("100.0", "101.0", 1)])
+@pytest.mark.parametrize(
+    "damage", [lambda text: text[:50], lambda text: text.replace("100.0", "101.0", 1)]
+)
 def test_a_damaged_chunk_is_computed_again(tmp_path, damage):
     table = study().run(300, out=tmp_path, **OPTIONS).summary()
     chunk = sorted(tmp_path.glob("chunks/*/*.json"))[1]
@@ -146,10 +154,14 @@ def test_format_1_opens_and_goes_on(tmp_path, computed):
 def stop_mid_run(arguments, folder, how, delay):
     """Start the command, wait for a new chunk and ``delay`` more, and send it a signal."""
     before = len(list(folder.glob("chunks/*/*.json")))
-    with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as child:
+    with subprocess.Popen(
+        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as child:
         deadline = time.monotonic() + 200
         while (
-            len(list(folder.glob("chunks/*/*.json"))) == before and child.poll() is None and time.monotonic() < deadline
+            len(list(folder.glob("chunks/*/*.json"))) == before
+            and child.poll() is None
+            and time.monotonic() < deadline
         ):
             time.sleep(0.005)
         time.sleep(delay)
@@ -172,11 +184,15 @@ def test_killed_runs_end_with_the_unbroken_table(tmp_path, kills):
         "100",
     ]
     for _ in range(kills):
-        assert stop_mid_run(arguments, tmp_path, signal.SIGKILL, delays.uniform(0, 0.05))[1] == -signal.SIGKILL
+        assert (
+            stop_mid_run(arguments, tmp_path, signal.SIGKILL, delays.uniform(0, 0.05))[1]
+            == -signal.SIGKILL
+        )
     errors, status = stop_mid_run(arguments, tmp_path, signal.SIGINT, 0.02)
     assert status == 130 and "partial" in errors and "Traceback" not in errors
     assert pd.read_csv(tmp_path / "summary.csv").partial.all()
     whole = jc.Study.from_file(FIXTURE / "study.toml")
     assert_same_table(
-        whole.run(count, out=tmp_path, progress=False).summary(), whole.run(count, progress=False).summary()
+        whole.run(count, out=tmp_path, progress=False).summary(),
+        whole.run(count, progress=False).summary(),
     )

@@ -1,1 +1,1 @@
-"""Posteriors: three engines, and the summaries that they share."""
+"""Bayesian inference: the posterior, its tails, the engines and the summaries."""

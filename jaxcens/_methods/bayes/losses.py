@@ -1,13 +1,25 @@
-"""Bayes estimators. Each is the mean, the median, a LINEX or an entropy estimate, perhaps drawn toward the maximum."""
+"""Bayes estimators. Each is the mean, the median, or the estimate under LINEX or entropy loss.
+
+==================  ==========================================================================
+``linex(v)``        -ln E exp(-v x) / v (Zellner 1986)
+``entropy(c)``      (E x^-c)^(-1 / c), for x > 0 (Calabria and Pulcini 1996)
+``precautionary``   The square root of E x^2, which is ``entropy(-2)``
+``balanced(w)``     The loss has the weight w at the maximum-likelihood estimate
+==================  ==========================================================================
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.deferred import Array, jnp
+from jaxcens._base.arrays import Array, Number, xp
 from jaxcens._base.errors import InputError, quoted
-from jaxcens._families.basics import REAL
-from jaxcens._models.targets import Target
+from jaxcens._base.spelling import usual_name
+from jaxcens._families.parameters import Range
+from jaxcens._numerics.elementary import log
 
 FORMS = {
     "mean": (),
@@ -20,38 +32,71 @@ FORMS = {
 }
 
 
-class Loss(NamedTuple):
+@dataclass(frozen=True)
+class Loss:
     name: str
     kind: str
+    """``mean``, ``median``, ``linex`` or ``entropy``."""
     argument: float = 0.0
     weight: float | None = None
     """Of the maximum-likelihood estimate, in a balanced loss."""
 
     @classmethod
     def parse(cls, text: Any) -> "Loss":
-        word, numbers = checks.call("estimator of Bayes", text, FORMS)
-        name, weight = checks.call_text(word, numbers), None
-        if word == "precautionary":
+        if isinstance(text, str):
+            head, bracket, rest = text.partition("(")
+            text = usual_name(head.strip(), FORMS) + bracket + rest
+        kind, numbers = checks.call("estimator of Bayes", text, FORMS)
+        name = checks.call_text(kind, numbers)
+        if kind == "precautionary":
             return cls(name, "entropy", -2.0)
-        if word.startswith("balanced"):
+        weight = None
+        if kind.startswith("balanced"):
             weight = checks.number(f"w in {quoted(text)}", numbers[0], 0, 1, closed=True)
-            word, numbers = "linex" if numbers[1:] else "mean", numbers[1:]
+            numbers = numbers[1:]
+            kind = "linex" if numbers else "mean"
         if numbers == (0,):
-            raise InputError(f"the estimator {quoted(text)} is not defined at 0. Use another value, or mean.")
-        return cls(name, word, float(sum(numbers)), weight)
+            raise InputError(
+                f"the estimator {quoted(text)} is not defined at 0. Use another value, or mean."
+            )
+        return cls(name, kind, float(sum(numbers)), weight)
 
-    def balanced(self, estimate: Array, at_maximum: Array) -> Array:
+    def applies_to(self, values: Range) -> bool:
+        """A power of a target needs one that cannot be negative."""
+        return self.kind != "entropy" or values.low >= 0
+
+    def log_term(self, link: Range, x: Array, at_mode: Number = 0.0) -> Array:
+        """The log of the size of what the estimator averages, from the target's link scale.
+
+        It is minus infinity where no tail can matter.
+        """
+        if self.kind == "entropy":
+            return -self.argument * link.log_unlink(x)
+        if self.kind == "linex":
+            return -self.argument * link.unlink(x)
+        if link.is_bounded or self.kind == "median":
+            return xp.full_like(x, -np.inf)
+        size = log(xp.abs(x - at_mode)) if link.is_real else x if link.has_low else -x
+        return 2 * size if self.kind == "variance" else size
+
+    def balanced(self, estimate: Array, at_maximum: Number) -> Array:
         if self.weight is None:
             return estimate
         if self.kind == "mean":
             return self.weight * at_maximum + (1 - self.weight) * estimate
-        first, second = -self.argument * at_maximum, -self.argument * estimate
-        largest = jnp.maximum(first, second)
-        excess = self.weight * jnp.expm1(first - largest) + (1 - self.weight) * jnp.expm1(second - largest)
-        return -(largest + jnp.log1p(excess)) / self.argument
+        first = -self.argument * at_maximum
+        second = -self.argument * estimate
+        largest = np.maximum(first, second)
+        excess = self.weight * np.expm1(first - largest)
+        excess = excess + (1 - self.weight) * np.expm1(second - largest)
+        return -(largest + np.log1p(excess)) / self.argument
 
 
-def estimator_slots(losses: Sequence[Loss], targets: Sequence[Target]) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    """Each estimator with its targets. A power of a target needs one that cannot be negative."""
-    slots = ((x.name, tuple(t.name for t in targets if x.kind != "entropy" or t.span != REAL)) for x in losses)
-    return tuple(slot for slot in slots if slot[1])
+VARIANCE = Loss("variance", "variance")
+"""This is no estimator, but its tail decides whether a posterior standard deviation exists."""
+
+
+def positions_by_loss(losses: Sequence[Loss], values: Sequence[Range]) -> dict[Loss, list[int]]:
+    """The targets to which each estimator applies, given the values that each can take."""
+    found = {x: [i for i, own in enumerate(values) if x.applies_to(own)] for x in losses}
+    return {loss: positions for loss, positions in found.items() if positions}

@@ -1,58 +1,115 @@
-"""The predictive law of a lifetime: its law given the parameters, averaged over the posterior."""
+"""The predictive distribution of a lifetime: its distribution averaged over the posterior."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax.scipy.special import betainc
+import numpy as np
 
-from jaxcens._base.deferred import Array, Number
-from jaxcens._families.basics import Params, Time
-from jaxcens._models.lives import Life
-from jaxcens._numerics.elementary import expm1, is_double, log1p, logit, total
+from jaxcens._base.arrays import Array, Float, Number, is_double
+from jaxcens._base.lazy import jax, jnp
+from jaxcens._engine.batches import Shared
+from jaxcens._engine.kernels import per_sample
+from jaxcens._families.family import Distribution
+from jaxcens._families.parameters import Params
+from jaxcens._families.time import Time
+from jaxcens._methods.bayes.summaries import Request
+from jaxcens._methods.likelihood.coordinates import LogLikelihood
+from jaxcens._models.rows import Covariates
+from jaxcens._models.structure import Structure
+from jaxcens._numerics.derivatives import with_slope
+from jaxcens._numerics.elementary import expm1, log1p, logit, total
 from jaxcens._numerics.roots import solve_increasing
 
 
-@dataclass(frozen=True)
-class Predictive:
-    """The ``order``-th failure among ``units`` that are alive at ``age``. ``params`` holds the posterior's points."""
+class Predictive(NamedTuple):
+    """Of the ``order``-th failure among ``units`` that are alive at ``age``."""
 
-    life: Callable[[Params], Life]
+    structure: Structure
+    covariates: Covariates
     params: Params
-    weight: Array
-    age: Array | None = None
+    """By point of the posterior."""
+    weight: Float[Array, " points"]
+    age: Number | None = None
     order: int = 1
     units: Number = 1.0
 
+    def _given(self, p: Params) -> Distribution:
+        return self.structure.distribution(p, self.covariates)
+
     def cdf(self, t: Array) -> Array:
         def given(p: Params) -> Array:
-            spent = self.life(p).anywhere(t)
+            spent = self._given(p).extended_hazard(t)
             if self.age is not None:
-                spent = jnp.where(t > self.age, spent - self.life(p).anywhere(self.age), 0)
-            # Beyond this the unit has failed to rounding, and an overflow must not reach the derivative.
+                spent = jnp.where(t > self.age, spent - self._given(p).extended_hazard(self.age), 0)
+            # Beyond this the unit has failed to rounding, and no overflow may reach the derivative.
             spent = jnp.where(spent < 80, spent, 80)
             if self.order == 1:
                 return -expm1(-self.units * spent)
-            inside = (spent > 0) & (spent < 35)
-            share = betainc(float(self.order), self.units - self.order + 1, -expm1(-jnp.where(inside, spent, 1)))
-            return jnp.where(inside, share, spent > 0)
+            is_inside = (spent > 0) & (spent < 35)
+            failed = -expm1(-jnp.where(is_inside, spent, 1))
+            others = self.units - self.order + 1
+            share = jax.scipy.special.betainc(float(self.order), others, failed)
+            return jnp.where(is_inside, share, spent > 0)
 
         return total(jnp.where(self.weight > 0, self.weight * jax.vmap(given)(self.params), 0))
 
     def density(self, t: Array) -> Array:
-        return jax.jvp(self.cdf, (t,), (jnp.ones_like(t),))[1]
+        return with_slope(self.cdf, t)[1]
 
     def quantiles(self, probabilities: Array, typical: Array) -> Array:
         """``typical`` is any time near the lifetimes, such as one that was seen."""
-        # The search starts from the quantile at one likely point of the posterior.
-        likely = self.life({name: value[jnp.argmax(self.weight)] for name, value in self.params.items()})
-        law, spent = likely.law, 0 if self.age is None else likely.anywhere(self.age)
+        likeliest = jnp.argmax(self.weight)
+        likely = self._given({name: value[likeliest] for name, value in self.params.items()})
+        family = likely.family
+        spent = 0 if self.age is None else likely.extended_hazard(self.age)
 
         def excess(x: Array) -> Array:
-            return logit(jnp.minimum(jax.vmap(self.cdf)(law.from_axis(x).value), 1)) - logit(probabilities)
+            cdf = jax.vmap(self.cdf)(family.from_axis(x).value)
+            return logit(jnp.minimum(cdf, 1)) - logit(probabilities)
 
-        start = law.to_axis(likely.inverse(spent - log1p(-probabilities) * self.order / self.units))
-        start = jnp.where(jnp.isfinite(start), start, law.to_axis(Time.of(typical)))
-        found = law.from_axis(solve_increasing(excess, start, 1e-5 if is_double(start) else None, reach=1.0)).value
-        return jnp.where(probabilities >= self.cdf(jnp.asarray(1e30)), jnp.inf, found) if law.levels_off else found
+        start = family.to_axis(
+            likely.inverse(spent - log1p(-probabilities) * self.order / self.units)
+        )
+        start = jnp.where(jnp.isfinite(start), start, family.to_axis(Time.of(typical)))
+        tolerance = 1e-5 if is_double(start) else None
+        found = family.from_axis(solve_increasing(excess, start, tolerance, reach=1.0)).value
+        if not family.levels_off:
+            return found
+        return jnp.where(probabilities >= self.cdf(jnp.asarray(1e30)), jnp.inf, found)
+
+
+@per_sample(inner_loop=True)
+def _limits(
+    structure: Structure,
+    request: Request,
+    tails: Array,
+    fixed: Params,
+    linked: Sequence[Array],
+    weight: Array,
+    typical: Array,
+) -> Array:
+    free = {x.name: x.range.unlink(own) for x, own in zip(request.targets, linked, strict=False)}
+    params = {name: jnp.broadcast_to(value, weight.shape) for name, value in fixed.items()} | free
+    found = [
+        Predictive(structure, unit.covariates(structure), params, weight).quantiles(tails, typical)
+        for unit in request.new_units
+    ]
+    return jnp.stack(found, axis=-1)
+
+
+def prediction_limits(
+    request: Request,
+    likelihood: LogLikelihood,
+    linked: Sequence[Array],
+    weight: Array,
+    typical: Array,
+) -> Float[Array, "samples ends lifetimes"]:
+    """Equal-tail limits for each new unit, if any is asked for."""
+    if not request.new_units:
+        return np.zeros((len(weight), 0, 0))
+    coordinates = likelihood.coordinates
+    tails = Shared(request.wanted.tails)
+    parameters = list(linked[: len(coordinates.axes)])
+    return _limits(
+        coordinates.structure, request, tails, coordinates.fixed, parameters, weight, typical
+    )

@@ -1,107 +1,157 @@
-"""Bayes estimators, and whether each can be trusted."""
+"""Estimates from weighted points of a posterior, and whether the points can bear them.
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+Nothing here reads the family, so a CPU runs it in NumPy and an accelerator compiles it once.
+"""
 
-import jax
-import jax.numpy as jnp
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
-from jaxcens._base.deferred import Array, Number
-from jaxcens._families.basics import POSITIVE, REAL, UNIT
+from jaxcens._base.arrays import Array, Bool, Float, xp
+from jaxcens._families.parameters import Range
+from jaxcens._methods.bayes.losses import Loss
 from jaxcens._models.targets import Target
-from jaxcens._numerics.elementary import expm1, log, log1p, total
+from jaxcens._numerics.elementary import log, total_product
 
 _RIM_SHARE = 3e-3
-_FEWEST_DRAWS, _FEW_DRAWS = 10, 100
+_FEWEST_DRAWS = 10
+_FEW_DRAWS = 100
 
 
-class Mass(NamedTuple):
-    """The weight of each of the posterior's points."""
+@dataclass(frozen=True)
+class Wanted:
+    """The summaries that are asked for."""
 
-    weight: Array
-    rim: Array | None
-    """Marks the points of a grid that hold next to no mass. None for a chain's draws."""
+    links: tuple[Range, ...]
+    """Of the targets."""
+    losses: tuple[Loss, ...]
+    intervals: tuple[str, ...]
+    levels: tuple[float, ...]
+
+    @property
+    def tails(self) -> np.ndarray:
+        """The probabilities of the lower limits, and then of the upper ones."""
+        levels = np.array(self.levels)
+        return np.concatenate([(1 - levels) / 2, (1 + levels) / 2])
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """Of the quantiles that are needed: any limits, and last any median."""
+        limits = self.tails if "equal_tail" in self.intervals else np.zeros(0)
+        has_median = any(loss.kind == "median" for loss in self.losses)
+        return np.array([*limits, *([0.5] if has_median else [])])
 
 
-class Verdict(NamedTuple):
-    """By target. An estimate that is NaN does not exist, or rests on a tail that is out of reach."""
+@dataclass(frozen=True)
+class Request:
+    """What an engine is asked for."""
 
+    targets: tuple[Target, ...]
+    wanted: Wanted
+    new_units: tuple[Target, ...]
+    """The lifetimes to predict, if any."""
+    is_single: bool
+    """Whether this is one data set, whose points are kept."""
+
+
+class Weights(NamedTuple):
+    weight: Float[Array, "samples points"]
+    """They add up to 1."""
+    of_one_draw: Array | float | None = None
+    """The weight of one draw behind each point. A grid has none."""
+    draws: int = 0
+    rim: Bool[Array, "samples points"] | None = None
+    """Marks the points of a grid that hold next to no mass."""
+
+    def average(self, terms: Array) -> Array:
+        return total_product(self.weight, terms)
+
+    def tamed(self, x: Array) -> Array:
+        """A point without weight may hold any value, so it takes that of the heaviest point."""
+        heaviest = xp.argmax(self.weight, axis=-1)[:, None]
+        return xp.where(self.weight > 0, x, xp.take_along_axis(x, heaviest, axis=-1))
+
+    def support(self, terms: Array, mean: Array) -> tuple[Array, Array]:
+        """Whether the average of these positive terms is out of reach, and whether it is thin.
+
+        On a grid the first means that the rim has a share in it. With draws, both mean that it
+        rests, in effect, on few of them.
+        """
+        if self.rim is not None:
+            share = self.average(self.rim * terms) / mean
+            is_unreached = share > _RIM_SHARE + 10 * self.average(self.rim)
+            return is_unreached, xp.zeros_like(is_unreached)
+        assert self.of_one_draw is not None
+        effective = 1 / total_product(self.weight * self.of_one_draw, (terms / mean[:, None]) ** 2)
+        fewest = min(_FEWEST_DRAWS, 0.02 * self.draws)
+        few = min(max(_FEW_DRAWS, 0.01 * self.draws), 0.1 * self.draws)
+        return effective < fewest, effective < few
+
+
+class Expectation(NamedTuple):
     value: Array
     sd: Array
-    formally_infinite: Array
-    """The value is that of the region around the mode, and the integral diverges in a tail of no visible mass."""
-    thin: Array
-    """The value rests on few of a chain's draws, or on a tail that is only partly in reach."""
+    is_unreached: Array
+    """It depends on a tail that the points do not reach."""
+    is_thin: Array
+    """It depends on few draws."""
 
 
-def tilt(kind: str, argument: Number, target: Target, x: Array, at_mode: Number = 0.0) -> Array:
-    """The log of what the estimator averages, from the target's link scale; minus infinity where no tail can matter."""
-    if kind == "entropy" and target.span != REAL:
-        return -argument * target.log_value(x)
-    if kind == "linex":
-        return -argument * target.unlink(x)
-    if target.span == UNIT or kind not in ("mean", "variance"):
-        return jnp.full_like(x, -jnp.inf)
-    size = log(jnp.abs(x - at_mode)) if target.span == REAL else x
-    return 2 * size if kind == "variance" else size
+class Summary(NamedTuple):
+    expectations: Expectation
+    """By sample, estimator and target."""
+    quantiles: Float[Array, "samples probabilities targets"]
+    shortest: Float[Array, "samples ends targets"]
+    """The lower limits by level, and then the upper ones."""
 
 
-def _average(terms: Array, mass: Mass) -> Array:
-    return total(jnp.where(mass.weight > 0, mass.weight * terms, 0))
+def expectation(loss: Loss, link: Range, x: Array, weights: Weights) -> tuple[Expectation, Array]:
+    """Of one target, ``tamed`` and on its link scale. The second result is the averaged terms."""
+    unknown = xp.full_like(x[:, 0], np.nan)
+    no = xp.zeros_like(unknown, bool)
+    if loss.kind == "median":
+        return Expectation(unknown, unknown, no, no), x
+    if loss.kind == "mean":
+        values = link.unlink(x)
+        mean = weights.average(values)
+        squares = (values - mean[:, None]) ** 2
+        variance = weights.average(squares)
+        if link.low != 0 or link.has_high:
+            return Expectation(mean, xp.sqrt(variance), no, no), values
+        if weights.rim is not None:
+            variance = xp.where(weights.support(squares, variance)[0], np.nan, variance)
+        return Expectation(mean, xp.sqrt(variance), *weights.support(values, mean)), values
+
+    logs = loss.log_term(link, x)
+    largest = xp.max(logs, axis=-1)
+    logs = logs - largest[:, None]
+    terms = xp.exp(logs)
+    mean = weights.average(terms)
+    # Where the terms hardly vary, the logarithm of their mean is all rounding, and a series is not.
+    first = weights.average(logs)
+    series = first + (weights.average(logs * logs) - first**2) / 2
+    value = -(largest + xp.where(first > -1e-5, series, log(mean))) / loss.argument
+    value = xp.exp(value) if loss.kind == "entropy" else value
+    return Expectation(value, unknown, *weights.support(terms, mean)), terms
 
 
-def _support(terms: Array, mean: Array, mass: Mass) -> tuple[Array, Array]:
-    """Whether the average of these positive terms is out of the engine's reach, and whether it rests on few draws."""
-    if mass.rim is not None:
-        share = _average(mass.rim * terms, mass) / mean
-        return share > _RIM_SHARE + 10 * _average(mass.rim, mass), jnp.array(False)
-    return _few_draws(1 / _average((terms / mean) ** 2, mass), len(terms))
+def stacked_expectations(found: Sequence[Sequence[Expectation]], count: int) -> Expectation:
+    """From a list by estimator and target."""
+    if not found:
+        return Expectation._make(
+            np.zeros((count, 0, 0), kind) for kind in (float, float, bool, bool)
+        )
+    return Expectation._make(
+        xp.stack([xp.stack([one[field] for one in row], axis=-1) for row in found], axis=1)
+        for field in range(len(Expectation._fields))
+    )
 
 
-def _few_draws(share: Array, size: int) -> tuple[Array, Array]:
-    """For an average that rests, in effect, on this share of the draws."""
-    return share < min(_FEWEST_DRAWS / size, 0.02), share < min(max(_FEW_DRAWS / size, 0.01), 0.1)
-
-
-def _mean(target: Target, x: Array, mass: Mass) -> tuple[Array, ...]:
-    values = target.unlink(x)
-    mean = _average(values, mass)
-    variance = _average((values - mean) ** 2, mass)
-    if target.span != POSITIVE:
-        return mean, jnp.sqrt(variance), jnp.array(False), jnp.array(False)
-    if mass.rim is None:
-        return mean, jnp.sqrt(variance), *_few_draws(1 / (1 + variance / mean / mean), len(x))
-    variance = jnp.where(_support((values - mean) ** 2, variance, mass)[0], jnp.nan, variance)
-    return mean, jnp.sqrt(variance), *_support(values, mean, mass)
-
-
-def _under_loss(kind: str, argument: Array, target: Target, x: Array, mass: Mass) -> tuple[Array, ...]:
-    """LINEX, -ln E exp(-v x) / v, or general entropy, (E x^-c)^(-1/c), with the largest term taken out."""
-    logs = tilt(kind, argument, target, x)
-    largest = jnp.max(jnp.where(mass.weight > 0, logs, -jnp.inf))
-    terms = jnp.exp(logs - largest)
-    # Where v x is tiny, the logarithm of the mean is all rounding; expm1 keeps its digits.
-    mean, excess = _average(terms, mass), _average(expm1(logs - largest), mass)
-    value = -(largest + jnp.where(excess > -0.1, log1p(excess), log(mean))) / argument
-    return jnp.exp(value) if kind == "entropy" else value, jnp.array(jnp.nan), *_support(terms, mean, mass)
-
-
-def by_span(function: Callable[[Target, Array], Any], targets: Sequence[Target], linked: Sequence[Array]) -> Any:
-    """``function`` of each target and its values, stacked. Targets with the same range share one loop's body."""
-    spans = list(dict.fromkeys(target.span for target in targets))
-    groups = [[i for i, target in enumerate(targets) if target.span == span] for span in spans]
-    found = [jax.lax.map(partial(function, targets[own[0]]), jnp.stack([linked[i] for i in own])) for own in groups]
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts)[np.argsort(np.concatenate(groups))], *found)
-
-
-def expectations(
-    kind: str, argument: Array, targets: Sequence[Target], linked: Sequence[Array], mass: Mass, tails: Array
-) -> Verdict:
-    """``tails`` holds the three results of ``Rays.weigh``, and then whether the variance is too heavy."""
-    one = partial(_mean, mass=mass) if kind == "mean" else partial(_under_loss, kind, argument, mass=mass)
-    (value, sd, unreached, thin), (heavy, far, lingering, wide) = by_span(one, targets, linked), tails
-    missing = heavy | unreached | ~jnp.isfinite(value)
-    value, sd = jnp.where(missing, jnp.nan, value), jnp.where(missing | wide, jnp.nan, sd)
-    return Verdict(value, sd, far & ~missing, (thin | lingering) & ~missing)
+def expectations(wanted: Wanted, linked: Sequence[Array], weights: Weights) -> Expectation:
+    pairs = list(zip(wanted.links, map(weights.tamed, linked), strict=True))
+    found = [
+        [expectation(loss, link, x, weights)[0] for link, x in pairs] for loss in wanted.losses
+    ]
+    return stacked_expectations(found, len(linked[0]))

@@ -1,149 +1,251 @@
 """How a posterior's tails fall off, which no sampler can be trusted to show.
 
-A ray leaves the mode along each coordinate, both ways, in growing steps, with the other coordinates at their
-conditional mode. Laplace's approximation gives the marginal density along it.
+A *ray* leaves the mode along one coordinate in growing steps, with the other coordinates at their
+conditional mode. Laplace's approximation (Tierney and Kadane 1986) gives the marginal density along
+it. Since the steps grow about geometrically, the mass per step is the density times the distance.
+
+- The posterior is improper if that mass has stopped falling at the end of a ray.
+- A posterior mean does not exist if the mass times the function has not died away there.
+
+This is numerical evidence, and no proof.
 """
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxcens._base.deferred import Array
-from jaxcens._base.status import Status
-from jaxcens._numerics.elementary import constant, is_double, log
-from jaxcens._numerics.linalg import Function, dot
-from jaxcens._numerics.newton import Maximum, maximise
-from jaxcens._numerics.sharing import batched_like
+from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, is_jax, like, scan, xp
+from jaxcens._engine import batches
+from jaxcens._engine.kernels import per_batch
+from jaxcens._methods.bayes.posterior import LogPosterior
+from jaxcens._numerics.elementary import log
+from jaxcens._numerics.linalg import diagonal
+from jaxcens._numerics.newton import Maximum, expand, maximise
 
 STEPS = np.array([1.5, 3, 4.5, 6.5, 9, 13, 20, 32, 55, 100, 200, 500, 1500, 5000, 20000])
 """Distances from the mode, in standard deviations."""
 SIDES = np.array([-1.0, 1.0])
 DEPTH = 30.0
 """A fall in log density past which the posterior holds no mass that matters."""
-_SETTLED = 7.0
-_INNER_STEPS = 30
+NEGLIGIBLE = 7.0
+"""A part of an integral counts for nothing if its logarithm is this far below the largest."""
+
+_QUICK_STEPS = 4
+_MOST_STEPS = 30
 _DEEPEST = 1000.0
-_FLANKED, _FLANKS = slice(1, 9), np.array([-20.0, -6.0, 6.0, 20.0])
+_FLANKED = slice(1, 9)
+_FLANKS = np.array([-20.0, -6.0, 6.0, 20.0])
+_EVERY_RAY = (-3, -2, -1)
+
+
+class TailVerdict(NamedTuple):
+    """On the posterior mean of some function."""
+
+    is_heavy: Bool[Array, "..."]
+    """Its integrand has not died away where the posterior's mass ends."""
+    rises_again: Bool[Array, "..."]
+    """It rises again somewhere farther out, so that the integral does not strictly exist."""
+    lingers: Bool[Array, "..."]
+    """It is dying away where a ray ends, but is not yet gone."""
 
 
 class Rays(NamedTuple):
-    """Indexed by side, coordinate and step."""
-
-    points: Array
-    depth: Array
-    """The fall in marginal log density from the mode; infinite where the ray has ended, or skipped."""
-    roots: Any
+    points: Float[Array, "samples sides k steps k"]
+    depth: Float[Array, "samples sides k steps"]
+    """The fall in marginal log density. It is infinite where the ray has ended, or skipped."""
+    roots: Float[Array, "samples sides k steps k k"]
     """Their columns span the spread of the other coordinates."""
 
-    def _mass(self, near: bool) -> tuple[Array, Array]:
-        """The log mass per step, and the mask of each ray's last step that counts."""
-        before = jnp.concatenate([jnp.zeros_like(self.depth[..., :1]), self.depth[..., :-1]], axis=-1)
-        counts = jnp.isfinite(self.depth) & ((lax.cummax(before, axis=2) < DEPTH) if near else True)
-        last = counts & ~jnp.concatenate([counts[..., 1:], jnp.zeros_like(counts[..., :1])], axis=-1)
-        return jnp.where(counts, jnp.asarray(np.log(STEPS)) - self.depth, -jnp.inf), last
+    def log_mass(self, near: bool = True) -> tuple[Array, Array]:
+        """Per step, and the mask of each ray's last step that counts."""
+        counts = xp.isfinite(self.depth)
+        if near:
+            is_deep = ~(self.depth < DEPTH)
+            counts = counts & (xp.cumsum(is_deep, axis=-1) - is_deep == 0)
+        goes_on = xp.concatenate([counts[..., 1:], xp.zeros_like(counts[..., :1])], axis=-1)
+        return xp.where(counts, np.log(STEPS) - self.depth, -np.inf), counts & ~goes_on
 
     def levels_off(self, near: bool = True) -> Array:
-        """Whether the mass per step has stopped falling at the end of a ray, so that the posterior is improper."""
-        mass, last = self._mass(near)
-        rising = last[..., 1:] & (mass[..., 1:] >= mass[..., :-1] - 0.02)
-        return jnp.any(rising & (self.depth[..., 1:] < DEPTH) if near else rising)
+        """Whether the mass per step has stopped falling at the end of a ray."""
+        mass, is_last = self.log_mass(near)
+        is_level = is_last[..., 1:] & (mass[..., 1:] >= mass[..., :-1] - 0.02)
+        return xp.any(is_level & (self.depth[..., 1:] < DEPTH) if near else is_level, _EVERY_RAY)
 
-    def cut_short(self) -> Array:
+    def is_cut_short(self) -> Array:
         """Whether a ray leaves the range of floating point while the posterior still has mass."""
-        mass, last = self._mass(True)
-        return jnp.any(last & (mass > -_SETTLED))
+        mass, is_last = self.log_mass()
+        return xp.any(is_last & (mass > -NEGLIGIBLE), _EVERY_RAY)
 
-    def flanks(self) -> Array:
-        """Points well to the side of the rays. A target may grow fastest there, as a quantile does beside a ridge."""
-        size = self.points.shape[-1]
+    def passes_peak(self) -> Bool[Array, "samples sides k steps"]:
+        """Marks the steps at which the density has risen again, to a height that matters."""
+        before = xp.concatenate([xp.zeros_like(self.depth[..., :1]), self.depth[..., :-1]], axis=-1)
+        return (self.depth < before - 0.05) & (self.depth < 2 * NEGLIGIBLE)
+
+    def flanks(self) -> Float[Array, "samples points k"]:
+        """Points well to the side of the rays, where a quantile may grow fastest."""
+        count, _, size = self.depth.shape[:3]
         beside = [
-            self.points[:, axis, _FLANKED, None]
-            + constant(_FLANKS)[:, None] * self.roots[:, axis, _FLANKED, None, :, j]
+            self.points[:, :, axis, _FLANKED, None]
+            + _FLANKS[:, None] * self.roots[:, :, axis, _FLANKED, None, :, other]
             for axis in range(size)
-            for j in range(size)
-            if j != axis
+            for other in range(size)
+            if other != axis
         ]
-        return jnp.stack(beside).reshape(-1, size) if beside else jnp.zeros((0, size))
+        return xp.stack(beside, axis=1).reshape(count, -1, size)
 
-    def weigh(self, tilt: Array, beside: Array) -> tuple[Array, Array, Array]:
-        """Judge the posterior mean of exp(``tilt``), for each leading index. ``beside`` is the log of its integrand
-        on the flanks, relative to the density at the mode.
+    def judge(self, on_rays: Array, on_flanks: Array) -> TailVerdict:
+        """``on_rays`` is the log of a function at the rays' points, with an axis in front.
 
-        The first result says that the integrand has not died away where the posterior's mass ends. The second says
-        that it rises again somewhere farther out, so that the integral does not strictly exist. The third says that it
-        is dying away where a ray ends, but is not yet gone.
+        ``on_flanks`` is the log of its integrand there, relative to the density at the mode.
         """
-        every = (-3, -2, -1)
-        (mass, last), tilt = self._mass(True), jnp.where(jnp.isnan(tilt), -jnp.inf, tilt)
-        near = jnp.where(jnp.isfinite(mass), mass + tilt, -jnp.inf)
-        bar, usual = jnp.max(near, axis=every) - _SETTLED, jnp.max(tilt[..., :1], axis=every, keepdims=True)
-        # A ray that is cut short while the tilt stays level shows nothing about this integral.
-        ends = jnp.where(last & (tilt > usual + 2), near, -jnp.inf)
-        fall = jnp.concatenate([near[..., :1], near[..., :-1]], axis=-1) - near
-        heavy = jnp.max(ends - jnp.where(fall > 0.5, 3 + fall, 0), axis=every)
-        far = jnp.max(jnp.where(jnp.isfinite(self.depth) & (self.depth > DEPTH), tilt - self.depth, -jnp.inf), every)
-        beside = jnp.max(jnp.where(jnp.isnan(beside), -jnp.inf, beside), -1, initial=-jnp.inf) - 2 * _SETTLED
-        found = heavy, jnp.maximum(far, beside), jnp.max(ends, axis=every)
-        heavy, far, lingering = ((height >= bar) & (height > -jnp.inf) for height in found)
-        return heavy, far, lingering
+        mass, is_last = self.log_mass()
+        on_rays = xp.fmax(on_rays, -np.inf)
+        bar = _highest(on_rays + xp.where(xp.isfinite(mass), mass, np.nan)) - NEGLIGIBLE
+
+        last = xp.argmax(is_last, axis=-1)
+        final = _at_step(on_rays, last)
+        at_ends = final + _at_step(mass, last)
+        before = xp.maximum(last - 1, 0)
+        fall = _at_step(on_rays, before) + _at_step(mass, before) - at_ends
+        # A ray that is cut short while the function stays level shows nothing about this integral.
+        usual = _highest(on_rays[..., 0])[..., None, None]
+        at_ends = xp.where(xp.any(is_last, axis=-1) & (final > usual + 2), at_ends, -np.inf)
+        beyond_ends = at_ends - xp.where(fall > 0.5, 3 + fall, 0)
+
+        is_far = xp.isfinite(self.depth) & (self.depth > DEPTH)
+        far = _highest(on_rays - xp.where(is_far, self.depth, np.nan))
+        beside = _highest(on_flanks) - 2 * NEGLIGIBLE
+
+        def counts(height: Array) -> Array:
+            return (height >= bar) & (height > -np.inf)
+
+        return TailVerdict(
+            is_heavy=counts(_highest(beyond_ends)),
+            rises_again=counts(xp.maximum(far, beside)),
+            lingers=counts(_highest(at_ends)),
+        )
+
+
+def _highest(values: Float[Array, "functions samples ..."]) -> Float[Array, "functions samples"]:
+    """A NaN counts for nothing."""
+    flat = values.reshape(*values.shape[:2], -1)
+    return xp.max(xp.fmax(flat, -np.inf), axis=-1, initial=-np.inf)
+
+
+def _at_step(values: Array, step: Int[Array, "samples sides k"]) -> Array:
+    """Of each ray, at a step of its own."""
+    positions = step + len(STEPS) * np.arange(step.size).reshape(step.shape)
+    return xp.take(values.reshape(*values.shape[:-4], -1), positions, axis=-1)
 
 
 def deviations(mode: Maximum) -> Array:
-    return jnp.sqrt(dot(mode.factor.root, mode.factor.root))
+    return xp.sqrt(mode.factor.variances())
 
 
-def trace_rays(log_density: Function, mode: Maximum, logarithmic: tuple[bool, ...], thorough: bool) -> Rays:
-    """Past ``DEPTH`` the rays go on, to learn what is formally true; in longer strides unless ``thorough``."""
-    size, spread = len(mode.point), deviations(mode)
-    edge = jnp.where(np.array(logarithmic), 600.0 if is_double(spread) else 75.0, jnp.inf)
-
-    def volume(found: Maximum) -> Array:
-        return found.value + sum(log(found.factor.root[i, i]) for i in range(size))
-
-    def ray(side: Array, axis: Array) -> Rays:
-        held = jnp.arange(size) == axis
-        peak = volume(mode) - log(spread[axis])
-
-        def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            number, point, slope, before, going, rays = carry
-            distance = constant(STEPS)[number]
-            start = point + slope * (distance - before)
-            going = going & (jnp.abs(start[axis]) < edge[axis])
-            # A ridge may bend, so going straight on is only kept if it beats standing still.
-            still = jnp.where(held, start, point)
-            values = jax.vmap(lambda x: log_density(tuple(x)))(jnp.stack([start, still]))
-            start = jnp.where((values[0] >= values[1]) | jnp.isnan(values[1]), start, still)
-            found = maximise(log_density, start, logarithmic, jnp.where(going, _INNER_STEPS, 0), held)
-            valid = found.status == Status.CONVERGED
-            depth = jnp.where(valid, peak - volume(found), jnp.inf)
-            new = jnp.where(valid, found.point, still)
-            here, onward = jnp.arange(len(STEPS)) == number, jnp.arange(len(STEPS))[:, None] >= number
-            roots = jnp.where(here[:, None, None] & valid, found.factor.root, rays.roots)
-            rays = Rays(jnp.where(onward, new, rays.points), jnp.where(here, depth, rays.depth), roots)
-            number = number + jnp.where(thorough | (depth < DEPTH), 1, 2).astype(jnp.int32)
-            going = valid & (thorough | (depth < _DEEPEST)) & (number < len(STEPS))
-            return number, new, (new - point) / (distance - before), distance, going, rays
-
-        slope = side * mode.factor.inverse()[axis] / spread[axis]
-        blank = jnp.zeros((len(STEPS), size, size))
-        unreached = Rays(mode.point + blank[:, 0], jnp.full(len(STEPS), jnp.inf), blank)
-        first = jnp.int32(0), mode.point, slope, jnp.zeros(()), mode.status == Status.CONVERGED, unreached
-        return lax.while_loop(lambda carry: carry[4], step, batched_like(slope, first))[-1]
-
-    rays = jax.vmap(ray)(constant(np.repeat(SIDES, size)), jnp.tile(jnp.arange(size), 2))
-    return Rays(*(field.reshape(2, size, *field.shape[1:]) for field in rays))
+def _log_volume(found: Maximum) -> Array:
+    return found.value + xp.sum(log(diagonal(found.factor.root)), axis=-1)
 
 
-def reach(depth: Array, wanted: float) -> Array:
-    """The distance, in ``STEPS``, at which ``depth`` last passes ``wanted``."""
-    steps = jnp.asarray(np.concatenate([[0], STEPS, STEPS[-1:]]))
-    height = jnp.sqrt(jnp.maximum(jnp.where(jnp.isnan(depth), jnp.inf, depth), 0))
-    height = jnp.concatenate([jnp.zeros(1), height, jnp.full(1, jnp.inf)])
-    last = jnp.max(jnp.where(height < wanted**0.5, jnp.arange(len(height)), 0))
-    share = (wanted**0.5 - height[last]) / (height[last + 1] - height[last])
-    # A wall steeper than a parabola would be cut too early by the straight line, so go at least halfway.
-    share = jnp.where(jnp.isinf(height[last + 1]), 1, (1 + share) / 2)
+class _Ray(NamedTuple):
+    held: Array
+    """Marks the coordinate along which it runs."""
+    point: Array
+    depth: Array
+    slope: Array
+    """The change of the point for each standard deviation, over the last step."""
+    distance: Array
+    next_step: Array
+    """Its number, which is past the last for a ray that has ended."""
+
+
+@per_batch(inner_loop=True)
+def trace_rays(posterior: LogPosterior, mode: Maximum, is_thorough: bool, is_exact: bool) -> Rays:
+    """Follow each ray outward from the mode.
+
+    Past ``DEPTH`` the rays go on, to learn what is formally true. Unless ``is_thorough``, they then
+    skip every other step. Unless ``is_exact``, each conditional mode is found roughly.
+    """
+    count, size = mode.point.shape
+    is_log = posterior.coordinates.is_log
+    posterior, mode = batches.repeated((posterior, mode), 2 * size)
+    held = like(mode.point, np.tile(np.eye(size, dtype=bool), (2 * count, 1)))
+    side = np.tile(np.repeat(SIDES, size), count)[:, None]
+
+    def own(vector: Array) -> Array:
+        return xp.sum(xp.where(held, vector, 0), axis=-1)
+
+    spread = own(deviations(mode))
+    peak = _log_volume(mode) - log(spread)
+    overflow = np.where(
+        is_log, 600.0 if is_double(posterior.likelihood.rows.time) else 75.0, np.inf
+    )
+
+    def conditional_mode(posterior: Any, ray: _Ray, start: Array, steps: Any) -> Maximum:
+        """The deeper a ray is, the fewer digits of its depth matter."""
+        slack = None if is_exact else 0.25 + 0.05 * ray.depth
+        return maximise(posterior, start, is_log, steps, ray.held, slack)
+
+    def second_try(
+        posterior: Any, ray: _Ray, found: Maximum, still: Array, is_due: Array
+    ) -> Maximum:
+        """A ridge may bend, so going straight on is only kept if it beats standing still."""
+        is_better = expand(posterior, still).value > found.value
+        start = xp.where(is_better[:, None], still, found.point)
+        steps = xp.where((ray.depth < DEPTH) | is_thorough, _MOST_STEPS, 2 * _QUICK_STEPS)
+        return conditional_mode(posterior, ray, start, xp.where(is_due, steps, 0))
+
+    def step(ray: _Ray, given: tuple[Array, Array]) -> tuple[_Ray, Rays]:
+        number, distance = given
+        start = ray.point + ray.slope * (distance - ray.distance)[:, None]
+        is_due = ray.next_step == number
+        is_in_range = is_due & (own(xp.abs(start) - overflow) < 0)
+        if not is_jax(is_due) and not is_due.any():
+            return ray, Rays(
+                ray.point, np.full(len(start), np.inf), np.zeros_like(mode.factor.root)
+            )
+        still = xp.where(held, start, ray.point)
+        found = conditional_mode(posterior, ray, start, xp.where(is_in_range, _QUICK_STEPS, 0))
+        is_left = is_in_range & ~found.converged
+        found = batches.revised(found, is_left, second_try, posterior, ray, found, still, is_left)
+
+        is_valid = is_in_range & found.converged
+        depth = xp.where(is_valid, peak - _log_volume(found), np.inf)
+        point = xp.where(is_valid[:, None], found.point, still)
+        stride = xp.where((depth < DEPTH) | is_thorough, 1, 2)
+        goes_on = is_valid & ((depth < _DEEPEST) | is_thorough)
+        moved = _Ray(
+            held=held,
+            point=point,
+            depth=xp.where(is_valid, xp.maximum(depth, 0), 0),
+            slope=(point - ray.point) / (distance - ray.distance)[:, None],
+            distance=distance + 0 * ray.distance,
+            next_step=xp.where(goes_on, number + stride, len(STEPS)).astype(np.int32),
+        )
+        ray = batches.where(is_due, moved, ray)
+        return ray, Rays(ray.point, depth, xp.where(is_valid[:, None, None], found.factor.root, 0))
+
+    slope = (
+        side * xp.sum(xp.where(held[..., None], mode.factor.inverse(), 0), axis=1) / spread[:, None]
+    )
+    next_step = xp.where(mode.converged, 0, len(STEPS)).astype(np.int32)
+    zero = xp.zeros_like(spread)
+    first = _Ray(held, mode.point, depth=zero, slope=slope, distance=zero, next_step=next_step)
+    _, rays = scan(step, first, (np.arange(len(STEPS), dtype=np.int32), STEPS))
+    return Rays._make(
+        xp.moveaxis(field, 0, 1).reshape(count, 2, size, len(STEPS), *field.shape[2:])
+        for field in rays
+    )
+
+
+def reach(depth: Float[Array, "... steps"], wanted: float) -> Float[Array, "..."]:
+    """The distance at which ``depth`` last passes ``wanted``."""
+    steps = like(depth, np.concatenate([[0], STEPS, STEPS[-1:]]))
+    height = xp.sqrt(xp.maximum(xp.where(xp.isnan(depth), np.inf, depth), 0))
+    edge = xp.zeros_like(height[..., :1])
+    height = xp.concatenate([edge, height, edge + np.inf], axis=-1)
+    last = xp.max(xp.where(height < wanted**0.5, np.arange(len(steps)), 0), axis=-1)
+    below = xp.take_along_axis(height, last[..., None], axis=-1)[..., 0]
+    above = xp.take_along_axis(height, last[..., None] + 1, axis=-1)[..., 0]
+    # A straight line would cut a wall that is steeper than a parabola too early, so go on halfway.
+    share = xp.where(xp.isinf(above), 1, (1 + (wanted**0.5 - below) / (above - below)) / 2)
     return steps[last] + share * (steps[last + 1] - steps[last])

@@ -1,0 +1,196 @@
+"""The result of ``fit``."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcens._api.data import Data, presented
+from jaxcens._api.models import Family, Model
+from jaxcens._api.public import Public, shown
+from jaxcens._base import checks
+from jaxcens._base.errors import InputError
+from jaxcens._base.lazy import pd
+from jaxcens._base.view import Displayed, View
+from jaxcens._fit.bands import PERCENTS, percentile_rows
+from jaxcens._fit.findings import Findings
+from jaxcens._fit.forecast import checked_ends, forecast
+from jaxcens._fit.prediction import Prediction
+from jaxcens._fit.result import Fitted
+from jaxcens._models.sample import Sample
+from jaxcens._report.fit.summary import batch_view, fit_view
+from jaxcens._report.fit.tables import formatted_tables
+from jaxcens._report.tables.paper_table import Style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Fit(Displayed, Public[Fitted]):
+    """The result of ``fit``: estimates and intervals.
+
+    For a batch, each number is an array over the replications.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> [round(float(end), 3) for end in fit.interval("rate", "log_wald")]
+    [0.121, 1.163]
+    """
+
+    status = shown(
+        "status", '``"converged"``, or the cause of having no estimate; the numbers are then NaN.'
+    )
+    converged = shown("converged", "Whether there is an estimate.")
+    log_likelihood = shown("log_likelihood", "At the maximum-likelihood estimate.")
+    diagnostics = shown("diagnostics", "Of the chains or the bootstrap, by name.")
+    warnings = shown("warnings", "Sentences on what is doubtful.")
+    notes = shown("notes", "Sentences on how the data were read, and on what was assumed.")
+    bounds = shown("bounds", "What can still be said where there is no estimate.")
+    params = shown(
+        "params", "The estimates of the free parameters, and the values of the fixed ones."
+    )
+    covariance = shown(
+        "covariance", "The inverse of the observed information, in the free parameters."
+    )
+    draws = shown("draws", "For each target, the sampler's draws by chain and step.")
+    aic = shown("aic", "Akaike's information criterion, of a maximum-likelihood fit.")
+    bic = shown("bic", "The Bayesian information criterion. It counts all units on test.")
+    family: Family
+    method: Any
+
+    @property
+    def sample(self) -> Sample | Data:
+        """The data, as they were read."""
+        return presented(self._inner.all_data)
+
+    @property
+    def model(self) -> Model:
+        """The fitted model: at the maximum-likelihood estimate, or at the posterior medians."""
+        model = Model._of(self._inner.model)
+        model._family = self.family
+        return model
+
+    def estimate(self, target: str, procedure: str | None = None) -> Any:
+        """Of any target. It is by the method's first estimator, unless another is named."""
+        return self._inner.estimate(target, procedure)
+
+    def se(self, target: str) -> Any:
+        """The standard error of the estimate, or the posterior standard deviation."""
+        return self._inner.se(target)
+
+    def interval(
+        self, target: str, procedure: str | None = None, level: float | None = None
+    ) -> tuple[Any, Any]:
+        """By the method's first interval and level, unless others are named."""
+        return self._inner.interval(target, procedure, level)
+
+    def to_arviz(self) -> Any:
+        draws = self.draws
+        try:
+            import arviz
+        except ImportError:
+            raise InputError(
+                'this needs ArviZ. In the clone, run: pip install ".[arviz]".'
+            ) from None
+        # ArviZ 0.x takes the 1.x form without complaint, and misreads it.
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=draws)
+        return arviz.from_dict({"posterior": draws})
+
+    def predict(
+        self,
+        *,
+        survivors: bool = False,
+        order: int | None = None,
+        arm: str = "use",
+        among: int | None = None,
+    ) -> Prediction:
+        """The predictive distribution of a new unit's lifetime.
+
+        With ``survivors``, it is of a unit that was still running when the test ended. ``order=j``
+        asks for the j-th failure to come among all those survivors, or with ``among=N`` for the
+        j-th failure in a new sample of N.
+        """
+        return Prediction(self._inner, survivors, order, arm, among)
+
+    def summary(self) -> "pd.DataFrame":
+        """One row for each target and procedure, and for each replication of a batch."""
+        columns = ["target", "procedure", "level", "estimate", "se", "lower", "upper"]
+        rows = self._inner.rows()
+        if self._inner.is_single:
+            return pd.DataFrame(rows, columns=columns)
+        each = {"replication": np.arange(1, len(self.status) + 1), "status": self.status}
+        frame = pd.concat([pd.DataFrame(each | row) for row in rows]).reindex(
+            columns=[*each, *columns]
+        )
+        return frame.sort_values("replication", kind="stable", ignore_index=True)
+
+    def percentiles(self, percents: Sequence[float] = PERCENTS) -> "pd.DataFrame":
+        """The times by which these percentages fail, with the limits of the fit's best interval."""
+        return pd.DataFrame(percentile_rows(self._inner, checks.several(percents)))
+
+    def forecast(
+        self, periods: int, period: float = 1.0, *, level: float | None = None
+    ) -> "pd.DataFrame":
+        """How many of the surviving units fail in each of the coming periods of this length.
+
+        The prediction limits include the uncertainty of the parameters. The columns that begin
+        with ``total`` count all periods so far.
+        """
+        return pd.DataFrame(forecast(self._inner, checked_ends(periods, period), level).rows)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The probability plot. ``jaxcens.plots`` has others."""
+        from jaxcens._report.fit.probability_plot import probability_plot
+
+        return probability_plot(self._inner, ax=ax)
+
+    def _findings(self, what: str) -> Findings:
+        if not self._inner.is_single:
+            raise InputError(f"{what} needs a fit of one sample. For a batch, use summary().")
+        return Findings.of(self._inner)
+
+    def table(
+        self,
+        name: str | None = None,
+        *,
+        format: str | None = None,
+        out: str | Path | None = None,
+        width: str | float = "page",
+        caption: str | None = None,
+        label: str | None = None,
+        digits: int | None = None,
+        symbols: Mapping[str, str] | None = None,
+    ) -> str | bytes:
+        """The table ``estimates``, ``intervals``, ``criteria`` or ``percentiles``, for a paper.
+
+        Without a name, it gives all that the fit shows. The options are those of
+        ``StudyResult.table``.
+        """
+        found = self._findings("a table")
+        if name == "percentiles":
+            found.percentiles = percentile_rows(self._inner)
+        style = Style(caption, label, digits, symbols or {}, width)
+        return formatted_tables(found, name, format, None if out is None else Path(out), style)
+
+    def figures(self, folder: str | Path, *, width: str = "page") -> list[Path]:
+        """Write each plot as a PDF, for a ``page`` or a ``column``, and return their paths."""
+        from jaxcens._report.fit.page import write_figures
+
+        return write_figures(self._findings("a plot"), Path(folder), Style(width=width).width)
+
+    def report(self, path: str | Path) -> Path:
+        """Write one self-contained HTML page."""
+        from jaxcens._report.fit.page import write_fit_report
+        from jaxcens._report.page import write_page
+
+        if not self._inner.is_single:
+            return write_page(Path(path), "Fits of a batch", [], {"Results": self._view().html()})
+        return write_fit_report(Findings.of(self._inner), Path(path))
+
+    def _view(self) -> View:
+        fit = self._inner
+        return fit_view(Findings.of(fit)) if fit.is_single else batch_view([fit])

@@ -1,0 +1,1 @@
+"""What to expect of a plan: exactly where that is possible, and else by simulation."""

@@ -1,0 +1,1 @@
+"""Exact expectations over the course of a test, as integrals over order statistics."""

@@ -1,0 +1,1 @@
+"""The search for the best scheme, time or removal rule."""

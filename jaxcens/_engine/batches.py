@@ -1,0 +1,125 @@
+"""Batches: trees of tuples and dictionaries whose arrays have the samples along their first axis.
+
+Any other leaf, such as a family or a number of draws, is static: it is compiled into the program.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from jaxcens._base.arrays import Array, Bool, is_jax, like, xp
+from jaxcens._base.lazy import jax
+
+Tree = TypeVar("Tree")
+_NUMBERS = (np.ndarray, np.generic, float)
+
+
+class Shared(NamedTuple):
+    """Marks an argument whose arrays are the same for all samples, and so have no such axis."""
+
+    value: Any
+
+
+def is_array(leaf: Any) -> bool:
+    return isinstance(leaf, _NUMBERS) or hasattr(type(leaf), "aval")
+
+
+def is_shared(node: Any) -> bool:
+    return type(node) is Shared
+
+
+def _is_batched(leaf: Any) -> bool:
+    return not is_shared(leaf) and is_array(leaf)
+
+
+def each_array(function: Callable[..., Any], tree: Tree, *others: Any) -> Tree:
+    """``function`` of each array that has the axis of samples, and of its twins in ``others``."""
+
+    def apply(leaf: Any, *twins: Any) -> Any:
+        return function(leaf, *twins) if _is_batched(leaf) else leaf
+
+    return jax.tree.map(apply, tree, *others, is_leaf=is_shared)
+
+
+def batched_arrays(tree: Any) -> list[Array]:
+    return list(filter(_is_batched, jax.tree.leaves(tree, is_leaf=is_shared)))
+
+
+def count_of(tree: Any) -> int:
+    """The number of samples."""
+    return len(batched_arrays(tree)[0])
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether this is inside a program that JAX is compiling."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def take(tree: Tree, index: Any) -> Tree:
+    """Some of the samples, by their positions or by a slice."""
+    if isinstance(index, np.ndarray):
+        return each_array(lambda array: xp.take(array, index, axis=0), tree)
+    return each_array(lambda array: array[index], tree)
+
+
+def repeated(tree: Tree, times: int) -> Tree:
+    """Each sample, so many times in a row."""
+    return each_array(lambda array: xp.repeat(array, times, axis=0), tree)
+
+
+def joined(parts: Sequence[Tree]) -> Tree:
+    if len(parts) == 1:
+        return parts[0]
+    return each_array(lambda *arrays: xp.concatenate(arrays), *parts)
+
+
+def regrouped(tree: Tree, times: int) -> Tree:
+    """The results for samples that were ``repeated``, with the repeats along a second axis."""
+    return each_array(lambda array: array.reshape(-1, times, *array.shape[1:]), tree)
+
+
+def chosen(tree: Tree, choice: Array) -> Tree:
+    """One entry of each sample's second axis."""
+    return each_array(lambda array: array[xp.arange(len(choice)), choice], like(choice, tree))
+
+
+def stacked(samples: Sequence[Tree]) -> Tree:
+    return each_array(lambda *arrays: np.stack(arrays), *samples)
+
+
+def replaced(tree: Tree, index: np.ndarray, new: Tree) -> Tree:
+    """A copy in which the samples at these positions are the ``new`` ones."""
+
+    def replace(array: Array, values: Array) -> np.ndarray:
+        copy = np.array(array, np.result_type(array, values))
+        copy[index] = values
+        return copy
+
+    return each_array(replace, tree, new)
+
+
+def where(condition: Bool[Array, " samples"], if_true: Tree, if_false: Tree) -> Tree:
+    """``xp.where``, sample by sample."""
+
+    def choose(first: Array, second: Array) -> Array:
+        return xp.where(condition.reshape(-1, *[1] * (first.ndim - 1)), first, second)
+
+    return each_array(choose, if_true, if_false)
+
+
+def revised(
+    tree: Tree, needed: Bool[Array, " samples"], function: Callable[..., Tree], *arguments: Any
+) -> Tree:
+    """``tree``, with ``function`` of the arguments in its place wherever that is ``needed``.
+
+    NumPy computes those samples alone. A compiled program has fixed shapes, and computes them all.
+    """
+    if is_jax(needed):
+        return where(needed, function(*arguments), tree)
+    index = np.flatnonzero(needed)
+    if len(index) == 0:
+        return tree
+    if len(index) == len(needed):
+        return function(*arguments)
+    return replaced(tree, index, function(*take(arguments, index)))

@@ -1,0 +1,146 @@
+"""From a pure function to a compiled program: found in memory, found on disk, or compiled.
+
+A program is stored under the digest of its traced code, so two families share whatever does not
+read the family. A second entry leads there from the function's name and static arguments, so a
+later run need not trace.
+"""
+
+import contextlib
+import io
+import pickle
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import Any
+
+from jaxcens._engine import cache_keys, disk_cache
+
+Program = Callable[..., Any]
+
+
+class Optimisation(IntEnum):
+    """How hard XLA works for a CPU. The results agree to rounding."""
+
+    NONE = 0
+    """Compiles about four times as soon as ``FULL``, and runs about eight times as long."""
+    SOME = 1
+    """Compiles about twice as soon, and runs about half as long again."""
+    FULL = 2
+
+
+_QUICKER = {"xla_cpu_parallel_codegen_split_count": 1, "xla_llvm_disable_expensive_passes": True}
+_OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False}
+CPU_OPTIONS: dict[Optimisation, dict[str, Any]] = {
+    Optimisation.NONE: {"xla_backend_optimization_level": 0, **_OLDER_EMITTER, **_QUICKER},
+    Optimisation.SOME: {"xla_backend_optimization_level": 1, **_OLDER_EMITTER, **_QUICKER},
+    Optimisation.FULL: {
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_prefer_vector_width": 512,
+        **_QUICKER,
+    },
+}
+
+_MOST_IN_MEMORY = 500
+_IN_MEMORY: OrderedDict[str, Program] = OrderedDict()
+_MEMORY_LOCK = threading.Lock()
+_TRACING_LOCK = threading.RLock()
+"""Threads that traced at once would take turns, and none would get to XLA early."""
+
+
+def build(
+    trace: Callable[[], Any], identity: Any, devices: Sequence[Any], options: dict[str, Any]
+) -> Program:
+    """The compiled program.
+
+    ``trace`` lowers it, and ``identity`` is all that its code depends on.
+    """
+    context = [options, cache_keys.surroundings(devices)]
+    name = _name(identity, context)
+    if name and (program := _recall(name) or _load(_stored_alias(name), devices)):
+        return _remember(name, program)
+    with _TRACING_LOCK:
+        lowered = trace()
+    key = _key_of_code(lowered, context)
+    if key is None:
+        return compile_lowered(lowered, options)
+    program = _recall(key) or _load(key, devices)
+    if program is None:
+        program = compile_lowered(lowered, options)
+        _store(key, program)
+    if name and cache_keys.source_is_as_loaded():
+        disk_cache.write(name, key.encode())
+    return _remember(name or key, _remember(key, program))
+
+
+def _name(identity: Any, context: Any) -> str | None:
+    """None where a static argument is a user's own, and so must be traced."""
+    try:
+        return cache_keys.digest(cache_keys.source_digest(), identity, context)
+    except cache_keys.OpaqueError:
+        return None
+
+
+def _stored_alias(name: str) -> str | None:
+    content = disk_cache.read(name)
+    return content.decode() if content and cache_keys.source_is_as_loaded() else None
+
+
+def _key_of_code(lowered: Any, context: Any) -> str | None:
+    """The traced code holds every constant that was read. Code that calls Python has no key."""
+    code = io.BytesIO()
+    module = lowered.compiler_ir().operation
+    module.print(file=code, binary=True, large_elements_limit=None, enable_debug_info=False)
+    if b"callback" in code.getvalue():
+        return None
+    return cache_keys.digest(code.getvalue(), str(lowered.out_tree), context)
+
+
+def compile_lowered(lowered: Any, options: dict[str, Any]) -> Program:
+    """Versions of XLA differ in the options that they know, and an unknown one is left out."""
+    try:
+        return lowered.compile(options)
+    except (RuntimeError, ValueError) as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+    return compile_lowered(lowered, known)
+
+
+def _load(key: str | None, devices: Sequence[Any]) -> Program | None:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    if key is None or (content := disk_cache.read(key)) is None:
+        return None
+    try:
+        code, takes, gives = pickle.loads(content)
+        return deserialize_and_load(code, takes, gives, devices[0].client, list(devices))
+    except Exception:  # Whatever keeps a stored program from loading, compiling again mends it.
+        return None
+
+
+def _store(key: str, program: Any) -> None:
+    from jax.experimental.serialize_executable import serialize
+
+    if disk_cache.folder() is not None:
+        with contextlib.suppress(ValueError, RuntimeError, pickle.PicklingError):
+            disk_cache.write(key, pickle.dumps(serialize(program)))
+
+
+def _recall(key: str) -> Program | None:
+    with _MEMORY_LOCK:
+        return _IN_MEMORY.get(key)
+
+
+def _remember(key: str, program: Program) -> Program:
+    with _MEMORY_LOCK:
+        _IN_MEMORY[key] = program
+        while len(_IN_MEMORY) > _MOST_IN_MEMORY:
+            _IN_MEMORY.popitem(last=False)
+    return program
+
+
+def forget() -> None:
+    """Drop the programs that are held in memory."""
+    with _MEMORY_LOCK:
+        _IN_MEMORY.clear()

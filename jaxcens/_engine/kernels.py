@@ -1,0 +1,426 @@
+"""Running pure functions over batches of samples. There are three kinds of function.
+
+- ``per_sample`` takes a JAX function of one sample. It is compiled, under ``vmap``.
+- ``per_batch`` takes a function of a whole batch that is written against ``xp``. A CPU runs it in
+  NumPy, with nothing to compile, and an accelerator compiles it.
+- ``compiled`` takes a JAX function that has no axis of samples.
+
+Each is called with NumPy arrays and returns NumPy arrays. Inside another one it is simply inlined.
+
+Every call of a program has the same shape, so the number of samples never recompiles. A CPU goes
+through a call a block at a time, which stays in its cache, and skips the blocks that hold only
+padding. An accelerator takes the whole call at once, split evenly over its cards.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+from jaxcens._base.arrays import Array, Bool, xp
+from jaxcens._base.lazy import jax, jnp
+from jaxcens._engine import batches, compiler
+from jaxcens._engine.batches import is_array, is_shared
+from jaxcens._engine.compiler import Optimisation, Program
+from jaxcens._engine.executor import (
+    Executor,
+    compiling_for,
+    executing,
+    uses_cpu_tricks,
+    working_in,
+)
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+State = TypeVar("State")
+
+NUMBERS_PER_BLOCK = 4096
+"""The size of the working arrays that a core's cache holds."""
+NUMBERS_PER_CALL = 2**19
+"""Enough that the cost of making the call does not show, and enough to fill a card."""
+_MOST_PER_BLOCK = {Optimisation.NONE: 4, Optimisation.SOME: 128, Optimisation.FULL: 128}
+_BYTES_PER_NUMBER = 512
+"""A program holds some dozens of working arrays."""
+_CPU_BYTES = 2**26
+_CACHED_BYTES = 2**25
+"""NumPy makes many passes over a piece of work, and is much faster if that stays in the cache."""
+_LEAST_PIECE = 64
+_MOST_PER_CALL = 4096
+"""On a CPU. A call's arrays are allocated whole, so a large one is costly for few samples."""
+STEPS_PER_CALL = 12
+"""An accelerator takes this many steps of an iteration before it drops the finished samples."""
+
+_THREAD = threading.local()
+
+
+class Sizes(NamedTuple):
+    """The samples in one call, and those of them that go under one ``vmap``."""
+
+    call: int
+    block: int
+
+
+def _power_of_two(size: float) -> int:
+    """The largest that is at most ``size``, or 1."""
+    return 1 << (max(1, int(size)).bit_length() - 1)
+
+
+def choose_sizes(executor: Executor, level: Optimisation, numbers: int, stored: int = 0) -> Sizes:
+    """For samples whose working arrays have so many ``numbers``, and that keep ``stored`` bytes.
+
+    A loop that keeps much, as a chain does, gets as many samples as half a card's memory holds.
+    """
+    hardware = executor.hardware
+    each = numbers * _BYTES_PER_NUMBER + stored
+    if hardware.is_accelerator:
+        fits = hardware.memory // 2 // each
+        wanted = fits if stored else min(fits // 16, NUMBERS_PER_CALL // numbers)
+        call = _power_of_two(wanted >> executor.halvings) * hardware.devices
+        return Sizes(call, call)
+    fits = _CPU_BYTES // (stored or 1)
+    call = _power_of_two(
+        min(NUMBERS_PER_CALL // numbers, _MOST_PER_CALL, fits) >> executor.halvings
+    )
+    block = _power_of_two(min(NUMBERS_PER_BLOCK // numbers, _MOST_PER_BLOCK[level], call))
+    return Sizes(block if stored else call, block)
+
+
+def largest_array(*arguments: Any) -> int:
+    """The numbers that one sample has in the largest array."""
+    return max(math.prod(array.shape[1:]) for array in batches.batched_arrays(arguments))
+
+
+class _Flat(NamedTuple):
+    """Arguments, apart into their arrays and all the rest, which a program is compiled for."""
+
+    structure: Any
+    static: tuple[Any, ...]
+    """The leaves, with None in the place of each array."""
+    is_batched: tuple[bool, ...]
+
+    @classmethod
+    def of(cls, arguments: Any) -> tuple["_Flat", list[Array]]:
+        leaves, structure = jax.tree.flatten(arguments)
+        is_batched: list[bool] = []
+        for node in jax.tree.leaves(arguments, is_leaf=is_shared):
+            inside = jax.tree.leaves(node) if is_shared(node) else [node]
+            is_batched += [not is_shared(node) for leaf in inside if is_array(leaf)]
+        static = tuple(None if is_array(leaf) else leaf for leaf in leaves)
+        return cls(structure, static, tuple(is_batched)), list(filter(is_array, leaves))
+
+    def arguments(self, arrays: Sequence[Array]) -> Any:
+        remaining = iter(arrays)
+        leaves = [next(remaining) if leaf is None else leaf for leaf in self.static]
+        return jax.tree.unflatten(self.structure, leaves)
+
+    def identity(self) -> Any:
+        return [_spelled_structure(self.structure), self.static, self.is_batched]
+
+
+def _spelled_structure(structure: Any) -> list[Any]:
+    """A tree's printed form gives only the bare name of each class of tuple."""
+    kind, detail = structure.node_data() or (None, None)
+    return [str(kind), str(detail), *map(_spelled_structure, structure.children())]
+
+
+def _over_samples(function: Callable[..., Any], arguments: Any) -> Any:
+    flat, arrays = _Flat.of(arguments)
+
+    def one(*arrays: Array) -> Any:
+        given = flat.arguments(arrays)
+        return function(*(part.value if is_shared(part) else part for part in given))
+
+    axes = [0 if is_batched else None for is_batched in flat.is_batched]
+    return jax.vmap(one, in_axes=axes)(*map(jnp.asarray, arrays))
+
+
+@dataclass(frozen=True)
+class Kernel(Generic[Arguments, Result]):
+    """A function with the way in which it is run. The decorators below say what each field does."""
+
+    function: Callable[..., Any]
+    kind: str
+    inner_loop: bool = False
+    optimisation: Optimisation | None = None
+    precision: str | None = None
+    numbers: Callable[..., int] = largest_array
+    stored: Callable[..., int] | None = None
+    needs_jax: Callable[..., bool] | None = None
+
+    def using(self, **changes: Any) -> "Kernel[Arguments, Result]":
+        return replace(self, **changes)
+
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        if batches.is_traced(arguments) or getattr(_THREAD, "is_tracing", False):
+            return self._inlined(arguments)
+        with executing() as executor:
+            if self.kind == "batch" and not self._compiles(executor, arguments):
+                return self.function(*arguments)
+            if self.kind == "whole":
+                return jax.device_get(self._run(executor, arguments, None))
+            if getattr(_THREAD, "stays_on_device", False):
+                count = batches.count_of(arguments)
+                return self._run(executor, arguments, Sizes(count, count))
+            return self._in_calls(executor, arguments)
+
+    def _inlined(self, arguments: Any) -> Any:
+        if self.kind == "sample":
+            return _over_samples(self.function, arguments)
+        return self.function(*arguments)
+
+    def _compiles(self, executor: Executor, arguments: Any) -> bool:
+        if executor.hardware.is_accelerator:
+            return True
+        return self.needs_jax is not None and self.needs_jax(executor, *arguments)
+
+    def _level(self, executor: Executor) -> Optimisation:
+        if self.optimisation is None or executor.hardware.is_accelerator:
+            return executor.optimisation(self.function if self.inner_loop else None)
+        return self.optimisation
+
+    def _in_calls(self, executor: Executor, arguments: Any) -> Any:
+        """Every call starts before any result is awaited, so the host and the device overlap."""
+        stored = self.stored(*arguments) if self.stored else 0
+        count = batches.count_of(arguments)
+        numbers = self.numbers(*arguments)
+        executor.evaluated[self.function] += count * numbers
+        kernel = self.using(optimisation=self._level(executor))
+        sizes = choose_sizes(executor, kernel._level(executor), numbers, stored)
+        starts = range(0, count, sizes.call)
+        parts = (batches.take(arguments, slice(start, start + sizes.call)) for start in starts)
+        results = jax.device_get([kernel._run(executor, part, sizes) for part in parts])
+        results[-1] = batches.take(results[-1], slice(count - starts[-1]))
+        return batches.joined(results)
+
+    def _run(self, executor: Executor, arguments: Any, sizes: Sizes | None) -> Any:
+        """Start one call. Its result stays on the device."""
+        precision = self.precision or executor.precision
+        level = self._level(executor)
+        flat, arrays = _Flat.of(arguments)
+        blocks = 1 if sizes is None else -(-batches.count_of(arguments) // sizes.block)
+        arrays = [
+            _prepared(array, precision, sizes if is_batched else None, blocks)
+            for array, is_batched in zip(arrays, flat.is_batched, strict=True)
+        ]
+        shapes = tuple((array.shape, array.dtype.str) for array in arrays)
+
+        def build() -> Program:
+            platform = executor.devices[0].platform
+            devices = executor.devices if sizes else executor.devices[:1]
+            options = compiler.CPU_OPTIONS[level] if platform == "cpu" else {}
+            with compiling_for(platform, level):
+                name = [self.function, self.kind, flat.identity(), shapes, sizes, uses_cpu_tricks()]
+                return compiler.build(
+                    lambda: self.lower(flat, shapes, sizes, devices), name, devices, options
+                )
+
+        with working_in(precision):
+            program = executor.program((self.function, flat, shapes, sizes, level), build)
+            return program(np.int32(blocks), *arrays)
+
+    def lower(self, flat: _Flat, shapes: Any, sizes: Sizes | None, devices: Sequence[Any]) -> Any:
+        """Trace the program, which takes the number of blocks and then the arrays."""
+
+        def whole_call(*arrays: Array) -> Any:
+            return self._inlined(flat.arguments(arrays))
+
+        # This is a new function each time, so that JAX's own caches cannot serve an old trace.
+        def program(blocks: Array, *arrays: Array) -> Any:
+            if sizes is None or sizes.block == sizes.call:
+                return whole_call(*arrays)
+            return _block_by_block(whole_call, arrays, flat.is_batched, sizes, blocks)
+
+        if len(devices) > 1:
+            program = _over_devices(program, flat.is_batched, devices)
+        program.__name__ = self.function.__name__
+        given = [jax.ShapeDtypeStruct(*shape) for shape in (((), np.int32), *shapes)]
+        _THREAD.is_tracing = True
+        try:
+            return _lowered(jax.jit(program, keep_unused=True), *given)
+        finally:
+            _THREAD.is_tracing = False
+
+
+def _lowered(jitted: Any, *shapes: Any) -> Any:
+    """For the active device. The check that needs no card lowers for CUDA here as well."""
+    return jitted.lower(*shapes)
+
+
+def _prepared(array: Any, precision: str, sizes: Sizes | None, blocks: int) -> Array:
+    """The array in the precision and length of a call. The last sample fills its block."""
+    is_on_device = not isinstance(array, np.ndarray | np.generic | float)
+    if is_on_device and (sizes is None or len(array) == sizes.call):
+        is_other_precision = array.dtype.kind == "f" and array.dtype != precision
+        return array.astype(precision) if is_other_precision else array
+    array = np.asarray(array)
+    dtype = array.dtype
+    if dtype.kind in "fi":
+        dtype = np.dtype(precision if dtype.kind == "f" else np.int32)
+    if sizes is None:
+        return array.astype(dtype, copy=False)
+    # XLA reads an array where it lies if it starts at a multiple of 64 bytes, and else copies it.
+    shape = (sizes.call, *array.shape[1:])
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.empty(size + 64, np.uint8)
+    offset = -memory.__array_interface__["data"][0] % 64
+    padded = memory[offset : offset + size].view(dtype).reshape(shape)
+    padded[: len(array)] = array
+    padded[len(array) : blocks * sizes.block] = array[-1]
+    return padded
+
+
+def _block_by_block(
+    function: Callable[..., Any],
+    arrays: Sequence[Array],
+    is_batched: Sequence[bool],
+    sizes: Sizes,
+    blocks: Array,
+) -> Any:
+    """Both sizes are powers of two, so no block runs past the end of the call."""
+
+    def block_of(number: Any) -> list[Array]:
+        return [
+            jax.lax.dynamic_slice_in_dim(array, number * sizes.block, sizes.block) if own else array
+            for array, own in zip(arrays, is_batched, strict=True)
+        ]
+
+    def run_block(number: Array, results: Any) -> Any:
+        def write(result: Array, block: Array) -> Array:
+            return jax.lax.dynamic_update_slice_in_dim(result, block, number * sizes.block, 0)
+
+        return jax.tree.map(write, results, traced_once(*block_of(number)))
+
+    traced_once = jax.jit(function)
+    shapes = traced_once.eval_shape(*block_of(0))
+    empty = jax.tree.map(lambda x: jnp.zeros((sizes.call, *x.shape[1:]), x.dtype), shapes)
+    return jax.lax.fori_loop(0, blocks, run_block, empty)
+
+
+def _over_devices(
+    program: Callable[..., Any], is_batched: Sequence[bool], devices: Sequence[Any]
+) -> Any:
+    """One program for all the cards, each of which takes its share of the samples."""
+    mesh = jax.sharding.Mesh(np.array(devices), ("samples",))
+    split = jax.sharding.PartitionSpec("samples")
+    whole = jax.sharding.PartitionSpec()
+    given = (whole, *(split if own else whole for own in is_batched))
+    return jax.shard_map(program, mesh=mesh, in_specs=given, out_specs=split, check_vma=False)
+
+
+def per_sample(**options: Any) -> Callable[[Callable[..., Result]], Kernel[..., Result]]:
+    """Compile a function of one sample, to be called with a batch. Its options are:
+
+    ``inner_loop``
+        Whether it meets each sample many times, and so repays optimising sooner.
+    ``optimisation``, ``precision``
+        These override the executor's.
+    ``numbers``
+        A function of the arguments: the size of a sample's working arrays, if it is not that of
+        its largest argument.
+    ``stored``
+        A function of the arguments: the bytes that a long loop keeps for each sample.
+    """
+    return lambda function: Kernel(function, "sample", **options)
+
+
+def per_batch(**options: Any) -> Callable[[Callable[Arguments, Result]], Kernel[Arguments, Result]]:
+    """Run a function of a batch in NumPy on a CPU, unless ``needs_jax(executor, *arguments)``."""
+    return lambda function: Kernel(function, "batch", **options)
+
+
+def compiled(**options: Any) -> Callable[[Callable[Arguments, Result]], Kernel[Arguments, Result]]:
+    """Compile a function that has no axis of samples."""
+    return lambda function: Kernel(function, "whole", **options)
+
+
+def always(*_: Any) -> bool:
+    """As ``needs_jax``, this compiles a function of a batch with all the kernels inside it."""
+    return True
+
+
+def in_pieces(function: Callable[..., Result], stored: int, *arguments: Any) -> Result:
+    """``function`` of a batch, a piece at a time, for work that keeps ``stored`` bytes per sample.
+
+    On an accelerator, what one kernel inside passes to the next stays on the device, and only the
+    results of ``function`` cross to the host.
+    """
+    with executing() as executor:
+        count = batches.count_of(arguments)
+        if not executor.hardware.is_accelerator:
+            size = max(_CACHED_BYTES // stored, _LEAST_PIECE)
+            size = _power_of_two(min(size, _CPU_BYTES // stored))
+            pieces = (slice(start, start + size) for start in range(0, count, size))
+            return batches.joined([function(*batches.take(arguments, piece)) for piece in pieces])
+        size = choose_sizes(executor, Optimisation.FULL, 1, stored).call
+        results = []
+        _THREAD.stays_on_device = True
+        try:
+            for start in range(0, count, size):
+                index = np.minimum(np.arange(start, start + size), count - 1)
+                results.append(function(*batches.take(arguments, index)))
+        finally:
+            _THREAD.stays_on_device = False
+        return batches.take(batches.joined(jax.device_get(results)), slice(count))
+
+
+def is_whole_batch(arguments: Any) -> bool:
+    """Whether the arrays are being traced or must stay on the device, so that their shapes hold."""
+    is_on_device = getattr(_THREAD, "stays_on_device", False)
+    return is_on_device or getattr(_THREAD, "is_tracing", False) or batches.is_traced(arguments)
+
+
+def iterate(
+    step: Callable[[State, Any], State],
+    is_running: Callable[[State], Bool[Array, " samples"]],
+    state: State,
+    data: Any,
+) -> State:
+    """Apply ``step(state, data)`` to each sample for as long as it is running.
+
+    Finished samples are dropped on the way, so a few slow ones do not hold up the rest.
+    """
+    if is_whole_batch((state, data)):
+        return _steps(step, is_running, None, state, data)
+    result = batches.each_array(np.array, state)
+    index = np.arange(batches.count_of(state))
+    with executing() as executor:
+        while True:
+            running = is_running(state)
+            if not running.all():
+                _write(result, index, state, np.flatnonzero(~running))
+                if not running.any():
+                    return result
+                state, data, index = batches.take((state, data, index), np.flatnonzero(running))
+            if executor.hardware.is_accelerator:
+                state = _some_steps(step, is_running, STEPS_PER_CALL, state, data)
+            else:
+                state = step(state, data)
+
+
+def _write(result: Any, index: np.ndarray, state: Any, finished: np.ndarray) -> None:
+    positions = index[finished]
+    pairs = zip(batches.batched_arrays(result), batches.batched_arrays(state), strict=True)
+    for whole, part in pairs:
+        whole[positions] = part[finished]
+
+
+def _steps(step: Any, is_running: Any, most: int | None, state: Any, data: Any) -> Any:
+    """The loop of ``iterate`` inside a program, where finished samples can only stand still."""
+
+    def goes_on(carry: tuple[Array, Any]) -> Array:
+        count, now = carry
+        return xp.any(is_running(now)) & (most is None or count < most)
+
+    def advance(carry: tuple[Array, Any]) -> tuple[Array, Any]:
+        count, now = carry
+        new = jax.tree.map(lambda x, old: x.astype(old.dtype), step(now, data), now)
+        return count + 1, batches.where(is_running(now), new, now)
+
+    first = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)
+    return jax.lax.while_loop(goes_on, advance, (jnp.int32(0), first))[1]
+
+
+_some_steps = per_batch(inner_loop=True)(_steps)

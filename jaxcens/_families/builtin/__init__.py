@@ -1,0 +1,1 @@
+"""The built-in families, one to a file. ``catalogue.py`` lists them."""

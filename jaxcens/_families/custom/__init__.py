@@ -1,0 +1,1 @@
+"""Families that users state, as a formula or as a Python function."""

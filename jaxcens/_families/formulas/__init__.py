@@ -1,0 +1,1 @@
+"""Formulas as users type them: parsed into a tree, and evaluated in log space."""

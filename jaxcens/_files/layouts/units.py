@@ -1,0 +1,43 @@
+"""A row for each unit, or for several that are alike: ``time, status, count``."""
+
+from jaxcens._files.ambiguity import Reading
+from jaxcens._files.columns import status
+from jaxcens._files.layouts.layout import (
+    OF_ANY_ROW,
+    TRUNCATION,
+    Layout,
+    Match,
+    Observations,
+    Source,
+)
+from jaxcens._files.roles.outcome import find_status_and_counts
+from jaxcens._files.roles.roles import Roles
+from jaxcens._files.roles.time import find_time
+
+
+class Units(Layout):
+    name = "units"
+    summary = "each row has the exact time at which its units failed or were last seen"
+    roles = ("time", "status", "censored", *OF_ANY_ROW, *TRUNCATION)
+    is_announced = False
+
+    def find(self, roles: Roles) -> Match:
+        find_time(roles)
+        find_status_and_counts(roles)
+        return Match.YES
+
+    def reading(self, roles: Roles) -> Reading:
+        if roles.status is None or set(status.side_labels(roles.status).values()) != {"left"}:
+            return super().reading(roles)
+        codes = status.codes_of(roles.status, "status")
+        failed = [x for x in codes if codes[x] and x not in status.side_labels(roles.status)]
+        return Reading("those units left the test without failing", layout=self.name, failed=failed)
+
+    def observations(self, source: Source) -> Observations:
+        if (column := source.status) and not source.options.failed:
+            column.refuse_first(
+                status.sides(column) != "",
+                "and the column marks left- or interval-censored units. "
+                "Give the columns lower and upper.",
+            )
+        return source.by_row("time", source.times("time"))

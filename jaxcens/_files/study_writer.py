@@ -1,0 +1,91 @@
+"""Writing a model and a plan as a study file."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxcens._base.errors import InputError
+from jaxcens._base.writing import write_atomically
+from jaxcens._families.custom.stated import FORMS
+from jaxcens._files.study_file import FORMAT
+from jaxcens._models.conditions import ACCELERATION
+from jaxcens._models.model import Model
+from jaxcens._plans.stated.plan import Plan
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Model):
+        value = _family_keys(value.structure.family.description()) | {"params": value.settings()}
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_toml(x)}" for key, x in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return repr(float(value)) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def _family_keys(description: Any) -> dict[str, Any]:
+    if isinstance(description, str):
+        return {"family": description}
+    if list(description) == ["threshold"]:
+        return _family_keys(description["threshold"]) | {"threshold": True}
+    if "proportional_hazards" in description and not description["known"]:
+        return _family_keys(description["proportional_hazards"]) | {"proportional_hazards": True}
+    form = next(iter(description))
+    if form not in (*FORMS, "proportional_hazards"):
+        members = {label: _family_keys(own) for label, own in description.items()}
+        return {"family": {label: own.get("family", own) for label, own in members.items()}}
+    if form not in FORMS or description[form].startswith("function "):
+        raise InputError("a study file cannot hold this family. State it by a formula.")
+    kinds = {"real": ["-inf", "inf"], "unit": ["0.0", "1.0"]}
+    kinds["nonnegative"] = ["0.0", "inf", "nonnegative"]
+    keys: dict[str, Any] = {form: description[form]}
+    for kind, ends in kinds.items():
+        if names := [name for name, own in description["ranges"].items() if own == ends]:
+            keys[kind] = names
+    support = list(map(float, description["support"]))
+    return keys | ({} if support == [0, math.inf] else {"support": support})
+
+
+def _model_keys(model: Model) -> dict[str, Any]:
+    structure = model.structure
+    keys = _family_keys(structure.family.description())
+    stresses = [stress for stress in structure.stresses if stress.condition != ACCELERATION]
+    use = dict(structure.description().get("use", {}))
+    use |= {stress.condition: stress.level_in_use for stress in stresses if stress.level}
+    further = {
+        "stress": list(dict.fromkeys(map(str, stresses))),
+        "use": {name: value for name, value in use.items() if value is not None},
+        "acts_on": model.chose_action
+        and structure.stresses
+        and ("time" if structure.acts_on_time else "hazard"),
+        "depends": {one.parameter: one.text for one in structure.depends},
+        "real": [*keys.get("real", ()), *structure.real],
+        "causes": list(structure.causes),
+        "params": model.columns(),
+        "fixed": list(model.fixed),
+    }
+    return keys | {key: value for key, value in further.items() if value}
+
+
+def write_study(
+    path: Path, comment: str, model: Model | None, plan: Plan, further: Mapping[str, Any]
+) -> Path:
+    """``further`` has the keys that stand above the tables, and any ``methods``."""
+    if model is None:
+        raise InputError("a study file needs a family to draw from. Name one.")
+    top = {key: value for key, value in further.items() if key != "methods"}
+    tables = {"model": _model_keys(model), "plans.planned": plan.written()}
+    tables |= {f"methods.{label}": keys for label, keys in further.get("methods", {}).items()}
+    lines = [f"# {' '.join(comment.split())}", f"format = {FORMAT}", "replications = 2000"]
+    lines += [f"{key} = {_toml(value)}" for key, value in top.items()]
+    for name, keys in tables.items():
+        lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
+    write_atomically(path, "\n".join(lines) + "\n")
+    return path

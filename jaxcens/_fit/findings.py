@@ -1,0 +1,74 @@
+"""All that one command finds out about a data set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from jaxcens._families.family import Family
+from jaxcens._fit.fit import Fits
+from jaxcens._fit.forecast import Forecast
+from jaxcens._fit.question import FitOptions
+from jaxcens._fit.result import Fitted
+from jaxcens._fit.simulate import simulate
+from jaxcens._methods.method import Method
+from jaxcens._models.dataset import DataSet
+from jaxcens._plans.stated.plan import Plan
+
+Row = dict[str, Any]
+
+
+class CensoredSample(NamedTuple):
+    """It is drawn from complete data under this plan, and has a fit by each method."""
+
+    plan: Plan
+    fits: list[Fitted]
+
+
+@dataclass
+class Findings:
+    data: DataSet
+    fits: list[Fitted]
+    """By method. It is empty if families were only compared."""
+    predictions: list[Row] = field(default_factory=list)
+    percentiles: list[Row] = field(default_factory=list)
+    forecast: Forecast | None = None
+    goodness: list[Row] = field(default_factory=list)
+    comparison: list[Row] = field(default_factory=list)
+    families: Sequence[Family] = ()
+    """Those that were compared."""
+    censored: list[CensoredSample] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, fit: Fitted) -> "Findings":
+        return cls(fit.all_data, [fit])
+
+    @property
+    def lead(self) -> Fitted:
+        """The fit that gives the answer. Bayes does if it was asked for, as it is no default."""
+        return min(self.fits, key=lambda fit: (not fit.has_answer, not fit.method.uses_priors))
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        for fit in self.fits:
+            if self.lead.has_answer and not fit.has_answer:
+                found.append(f"{fit.method.title} has no estimate ({fit.status}).")
+            else:
+                found += fit.warnings
+        for number, sample in enumerate(self.censored, 1):
+            found += [f"Sample {number}: {text}" for fit in sample.fits for text in fit.warnings]
+        return list(dict.fromkeys(found))
+
+
+def censored_fits(
+    family: Family,
+    data: DataSet,
+    methods: Sequence[Method],
+    options: FitOptions,
+    plans: Sequence[Plan],
+) -> list[Fits]:
+    """Checked fits of the sample that each plan draws. It is the one that ``simulate`` gives."""
+    samples = (replace(simulate(data, plan, None, options.seed), unit=data.unit) for plan in plans)
+    pairs = zip(samples, plans, strict=True)
+    return [Fits(family, sample, methods, replace(options, plan=plan)) for sample, plan in pairs]

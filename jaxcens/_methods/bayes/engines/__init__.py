@@ -1,0 +1,1 @@
+"""The engines that integrate over a posterior."""

@@ -1,0 +1,172 @@
+"""Summaries of an importance sample, and the checks of its weights."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcens._base.arrays import Array, Bool, Float, xp
+from jaxcens._engine import batches
+from jaxcens._families.parameters import Range
+from jaxcens._methods.bayes.summaries import (
+    Summary,
+    Wanted,
+    Weights,
+    expectation,
+    stacked_expectations,
+)
+from jaxcens._numerics.elementary import log, log1p, sigmoid, total, total_product
+
+LARGEST_TAIL_INDEX = 0.7
+_SPLITS = np.linspace(-7, 7, 29)
+"""The logit of the lower tail's share of the mass outside an interval."""
+_SMOOTHING = np.exp(-(((_SPLITS[:, None] - _SPLITS) / 0.6) ** 2) / 2)
+_SMOOTHING /= _SMOOTHING.sum(axis=0)
+_SHAPES_TRIED = 20
+
+
+def tail_index(shares: Float[Array, "samples points"]) -> Array:
+    """The shape of a generalised Pareto distribution that is fitted to the largest shares.
+
+    Above 0.7, an importance sample cannot be trusted (Vehtari and others 2024). The estimate is
+    that of Zhang and Stephens (2009), drawn slightly toward 0.5 as in the former paper.
+    """
+    count = shares.shape[1]
+    size = min(count // 5, math.ceil(3 * math.sqrt(count)))
+    largest = xp.sort(shares, axis=-1)[:, -size - 1 :]
+    excess = largest[:, 1:] - largest[:, :1]
+    steps = 1 - np.sqrt(_SHAPES_TRIED / (np.arange(1, _SHAPES_TRIED + 1) - 0.5))
+    rates = 1 / excess[:, -1:] + steps / (3 * excess[:, size // 4 : size // 4 + 1])
+    shapes = xp.mean(log1p(-rates[..., None] * excess[:, None]), axis=-1)
+    profile = size * (log(-rates / shapes) - shapes - 1)
+    weights = xp.exp(profile - xp.max(profile, axis=-1, keepdims=True))
+    rate = total(weights * rates) / total(weights)
+    return (total(log1p(-rate[:, None] * excess)) + 5) / (size + 10)
+
+
+def has_heavy_tail(shares: Array) -> Bool[Array, " samples"]:
+    """Shares of which none stands out are bounded, whatever shape is fitted to them."""
+    stands_out = xp.max(shares, axis=-1) > 0.01 + 4 / shares.shape[1]
+
+    def is_too_high(shares: Array, stands_out: Array) -> Array:
+        return stands_out & ~(tail_index(shares) <= LARGEST_TAIL_INDEX)
+
+    return batches.revised(stands_out, stands_out, is_too_high, shares, stands_out)
+
+
+class _Ordered(NamedTuple):
+    values: Float[Array, "samples points"]
+    middles: Float[Array, "samples points"]
+    """The weight below each point, with half of its own."""
+
+    @classmethod
+    def of(cls, x: Array, weight: Array) -> "_Ordered":
+        order = xp.argsort(x, axis=-1)
+        flat = order + x.shape[1] * np.arange(len(x))[:, None]
+        weight = xp.take(weight, flat)
+        return cls(xp.take(x, flat), xp.cumsum(weight, axis=-1) - weight / 2)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """By linear interpolation. One sorted search serves all samples, each moved on by 2."""
+        count, size = self.values.shape
+        offset = np.arange(count)[:, None]
+        every = (xp.nan_to_num(self.middles) + 2 * offset).ravel()
+        after = xp.searchsorted(every, probabilities + 2 * offset)
+        after = xp.clip(after, size * offset + 1, size * offset + size - 1)
+        low = xp.take(self.middles, after - 1)
+        high = xp.take(self.middles, after)
+        below = xp.take(self.values, after - 1)
+        above = xp.take(self.values, after)
+        share = xp.clip(xp.nan_to_num((probabilities - low) / (high - low)), 0, 1)
+        between = below + share * (above - below)
+        return xp.where(xp.isfinite(between), between, xp.where(share < 0.5, below, above))
+
+    def shortest(self, link: Range, level: float) -> Array:
+        """The two ends, after Chen and Shao (1999).
+
+        The lengths are smoothed before the least is chosen, which keeps noise from shortening it.
+        """
+
+        def ends(splits: Array) -> tuple[Array, Array]:
+            lower = (1 - level) * sigmoid(splits)
+            found = link.unlink(self.quantiles(xp.concatenate([lower, lower + level], axis=-1)))
+            return found[:, : lower.shape[-1]], found[:, lower.shape[-1] :]
+
+        lower, upper = ends(_SPLITS)
+        lengths = xp.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf)
+        relative = xp.minimum(lengths / xp.min(lengths, axis=-1, keepdims=True), 1.5)
+        smooth = xp.einsum("si,ij->sj", relative, _SMOOTHING)
+        best = xp.clip(xp.argmin(smooth, axis=-1), 1, len(_SPLITS) - 2)[:, None]
+        before, at, after = (xp.take_along_axis(smooth, best + i, axis=1) for i in (-1, 0, 1))
+        shift = xp.clip(
+            xp.nan_to_num((before - after) / (2 * xp.abs(before - 2 * at + after))), -1, 1
+        )
+        return xp.concatenate(ends(_SPLITS[0] + (best + shift) * (_SPLITS[1] - _SPLITS[0])), axis=1)
+
+
+def medians(
+    x: Float[Array, "samples points"], weights: Float[Array, "samples sets points"]
+) -> Float[Array, "samples sets"]:
+    """Of the same points under several sets of weights."""
+    count, sets, size = weights.shape
+    order = np.argsort(x, axis=-1)
+    weights = np.take_along_axis(weights, order[:, None], axis=-1).reshape(-1, size)
+    values = np.repeat(np.take_along_axis(x, order, axis=-1), sets, axis=0)
+    ordered = _Ordered(values, np.cumsum(weights, axis=-1) - weights / 2)
+    return ordered.quantiles(np.array([0.5])).reshape(count, sets)
+
+
+class Quality(NamedTuple):
+    effective_size: Float[Array, " samples"]
+    """1 over the sum of the squared weights."""
+    worst_size: Float[Array, " samples"]
+    """The fewest independent draws that would be as precise, over the estimates that exist."""
+    has_heavy_tail: Bool[Array, " samples"]
+    """In the weights, or in the terms of an estimate that exists."""
+
+
+def summarise(
+    wanted: Wanted,
+    linked: Sequence[Array],
+    weight: Float[Array, "samples points"],
+    exists: Bool[Array, "samples losses targets"],
+) -> tuple[Summary, Quality]:
+    weights = Weights(weight, weight, weight.shape[1])
+    squared_weight = weight**2
+    effective_size = worst_size = 1 / total(squared_weight)
+    is_heavy = has_heavy_tail(weight)
+    linked = list(map(weights.tamed, linked))
+    found = []
+    for i, loss in enumerate(wanted.losses):
+        row = []
+        for j, (link, x) in enumerate(zip(wanted.links, linked, strict=True)):
+            estimate, terms = expectation(loss, link, x, weights)
+            row.append(estimate)
+            if loss.kind == "median":
+                continue
+            counts = exists[:, i, j] & xp.isfinite(estimate.value)
+            mean = weights.average(terms)[:, None]
+            squares = (terms - mean) ** 2
+            size = weights.average(squares) / total_product(squared_weight, squares)
+            worst_size = xp.where(counts & (size < worst_size), size, worst_size)
+            if loss.kind != "mean" or (link.low == 0 and not link.has_high):
+                is_heavy = is_heavy | (counts & has_heavy_tail(weight * terms / mean))
+        found.append(row)
+
+    quantiles = []
+    shortest = []
+    for link, x in zip(wanted.links, linked, strict=True):
+        levels = wanted.levels if "hpd" in wanted.intervals else ()
+        if not (levels or len(wanted.probabilities)):
+            quantiles.append(x[:, :0])
+            shortest.append(x[:, :0])
+            continue
+        ordered = _Ordered.of(x, weight)
+        quantiles.append(link.unlink(ordered.quantiles(wanted.probabilities)))
+        ends = [ordered.shortest(link, level) for level in levels]
+        shortest.append(xp.stack(ends, axis=-1).reshape(len(x), -1) if ends else x[:, :0])
+    summary = Summary(
+        stacked_expectations(found, len(weight)), xp.stack(quantiles, -1), xp.stack(shortest, -1)
+    )
+    return summary, Quality(effective_size, worst_size, is_heavy)

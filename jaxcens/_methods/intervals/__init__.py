@@ -1,0 +1,1 @@
+"""Confidence intervals beyond those of Wald."""

@@ -1,0 +1,1 @@
+"""The likelihood in unconstrained coordinates, and the search for its maximum."""

@@ -1,0 +1,90 @@
+"""Further starts, for a likelihood or a posterior that may have several maxima.
+
+Points are spread over the values that each parameter could have in the data's unit of time. They
+form groups, and a search starts from the likeliest point of each group.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcens._base.arrays import Array, Bool, Float, is_double, xp
+from jaxcens._engine import batches
+from jaxcens._methods.likelihood.coordinates import LogLikelihood
+from jaxcens._numerics.elementary import log
+from jaxcens._numerics.linalg import dot, largest
+from jaxcens._numerics.newton import Maximum, Objective, total_at
+
+STARTS = 17
+"""In all, with the usual start."""
+STEPS = 60
+_PRIMES = [n for n in range(2, 230) if all(n % k for k in range(2, n))]
+_SAME_MAXIMUM = 0.05
+"""Two maxima are one if they lie within so many standard errors."""
+
+
+def _spread_points(likelihood: LogLikelihood, count: int) -> Float[Array, "samples points k"]:
+    """Each parameter may be a pure number, a time or a rate. A real one may be a log time too."""
+    axes = likelihood.coordinates.axes
+    # A Kronecker sequence fills the cube evenly, and never changes.
+    sequence = np.arange(1, count + 1) * np.sqrt(_PRIMES[: 2 * len(axes)])[:, None] % 1
+    kinds, places = sequence.reshape(2, len(axes), count)
+    time = likelihood.rows.time
+    first = xp.min(time, axis=-1, keepdims=True)
+    last = xp.max(time, axis=-1, keepdims=True)
+    on_line = likelihood.coordinates.structure.family.support.is_real
+    high = log(last - first) if on_line else log(last)
+    low = high - 3 if on_line else log(first)
+    columns = []
+    for axis, kind, place in zip(axes, kinds, places, strict=True):
+        log_time = high + 0.5 - (high - low + 0.5) * place**2
+        options = [4 * place - 1.5 + 0 * high, log_time, -log_time]
+        if axis.range.is_real:
+            options.append(first + (last - first) * place if on_line else xp.exp(log_time))
+        if axis.range.is_bounded or axis.has_ceiling:
+            options = [4 * place - 2 + 0 * high]
+        choice = (kind * len(options)).astype(int)
+        columns.append(xp.stack(options, axis=1)[:, choice, np.arange(count)])
+    return xp.stack(columns, axis=-1)
+
+
+def further_starts(
+    objective: Objective, likelihood: LogLikelihood, count: int
+) -> Float[Array, "samples starts k"]:
+    size = len(likelihood.coordinates.axes)
+    group = 16 if size <= 2 else 48
+    points = _spread_points(likelihood, count * group)
+    values = total_at(objective, points).reshape(-1, group)
+    best = xp.argmax(xp.where(xp.isfinite(values), values, -np.inf), axis=-1)
+    return batches.chosen(points.reshape(-1, group, size), best).reshape(-1, count, size)
+
+
+class RankedMaxima(NamedTuple):
+    best: Array
+    """The search that found the highest interior maximum. With none, the one that got highest."""
+    others: Bool[Array, "samples starts"]
+    """Marks the searches that found another maximum."""
+    higher_edge: Bool[Array, " samples"]
+    """Whether a search that ran toward an edge got higher than the best maximum."""
+
+
+def is_apart(searches: Maximum, one: Maximum) -> Bool[Array, "samples starts"]:
+    """Whether each search ended away from this maximum of its sample."""
+    errors = xp.sqrt(dot(one.factor.root, one.factor.root))
+    return largest((searches.point - one.point[:, None]) / errors[:, None]) > _SAME_MAXIMUM
+
+
+def ranked(searches: Maximum) -> RankedMaxima:
+    """The searches are along a second axis. The first wins unless another is clearly higher."""
+    value = xp.where(xp.isnan(searches.value), -np.inf, searches.value)
+    margin = (1e-6 if is_double(value) else 1e-2) + 1e3 * np.finfo(value.dtype).eps * xp.abs(value)
+    margin = xp.where(xp.isfinite(margin), margin, 0)
+    is_first = np.arange(value.shape[1]) == 0
+    height = xp.where(is_first, value + margin, value)
+    has_maximum = xp.any(searches.converged, axis=-1)
+    is_candidate = searches.converged | ~has_maximum[:, None]
+    best = xp.argmax(xp.where(is_candidate, height, -np.inf), axis=-1)
+    winner = batches.chosen(searches, best)
+    is_higher = ~searches.converged & (value > winner.value[:, None] + 100 * margin)
+    others = searches.converged & is_apart(searches, winner)
+    return RankedMaxima(best, others, has_maximum & xp.any(is_higher, axis=-1))

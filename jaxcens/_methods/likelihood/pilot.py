@@ -1,0 +1,26 @@
+"""Which samples of a large batch get many starts, as a single fit of a user's formula always does.
+
+Many starts cost some thirty times as much as one. So the first samples of each setting are a
+*pilot*: if any of them has a second maximum, every sample gets many starts. Otherwise only those in
+doubt do, and a few others as an *audit*, whose failures a note reports.
+"""
+
+import numpy as np
+
+from jaxcens._base.arrays import Array, Bool, Int
+from jaxcens._families.parameters import Params
+from jaxcens._methods.likelihood.solution import solve
+from jaxcens._methods.problem import Problem
+from jaxcens._models.rows import Rows
+
+PILOT = 64
+_ONE_AUDIT_IN = 512
+
+
+def is_audited(replication: Int[Array, " samples"]) -> Bool[Array, " samples"]:
+    return replication % _ONE_AUDIT_IN == _ONE_AUDIT_IN - 1
+
+
+def shows_several_maxima(problem: Problem, fixed: Params, rows: Rows) -> np.ndarray:
+    search = solve(problem, fixed, rows, wants_more=True).search
+    return np.asarray(search.has_several | search.has_higher_edge | search.misled)

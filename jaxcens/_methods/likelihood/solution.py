@@ -1,0 +1,281 @@
+"""The maximum-likelihood estimate of each sample, with its targets and their standard errors.
+
+The estimate is the highest interior maximum that the search finds. A sample gets many starts if its
+batch asks for that, or if its first search ends in doubt.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcens._base.arrays import Array, Bool, Float, is_double, xp
+from jaxcens._base.status import Status
+from jaxcens._engine import batches
+from jaxcens._engine.kernels import per_sample
+from jaxcens._families.parameters import REAL, Params
+from jaxcens._methods.analysis import Batch
+from jaxcens._methods.likelihood import masked_thresholds, multistart
+from jaxcens._methods.likelihood.coordinates import (
+    Coordinates,
+    LinkedTargets,
+    LogLikelihood,
+    TargetList,
+    closed_ends,
+)
+from jaxcens._methods.likelihood.local_search import LocalMaximum, Start, find_start, local_maximum
+from jaxcens._methods.problem import Problem
+from jaxcens._models.rows import Rows
+from jaxcens._models.targets import Target
+from jaxcens._numerics.derivatives import jacobian
+from jaxcens._numerics.linalg import InverseFactor, factorise, largest, product, transposed
+from jaxcens._numerics.newton import MAX_STEPS, Maximum, expand, maximise
+
+FIRST_ATTEMPT_STEPS = 12
+_DOUBTFUL_ERROR = 2.0
+"""A logarithm with a standard error above this marks a likelihood so flat that it may rise again.
+"""
+
+
+class Search(NamedTuple):
+    best: LocalMaximum
+    has_several: Bool[Array, " samples"]
+    """Whether more than one maximum was found."""
+    has_higher_edge: Bool[Array, " samples"]
+    """Whether the likelihood rose higher toward an edge of the parameters' range."""
+    misled: Bool[Array, " samples"]
+    """Whether the usual start led to a lower maximum, with no sign of doubt."""
+
+    @classmethod
+    def of_one(cls, found: LocalMaximum) -> "Search":
+        none = xp.zeros_like(found.maximum.value, bool)
+        return cls(found, none, none, none)
+
+
+class Errors(NamedTuple):
+    se: Float[Array, "samples targets"]
+    linked_se: Float[Array, "samples targets"]
+    covariance: Float[Array, "samples k k"]
+    """Of the free parameters, on their own scale."""
+
+
+class Solution(NamedTuple):
+    """Every number is NaN for a sample without an estimate."""
+
+    likelihood: LogLikelihood
+    search: Search
+    point: Float[Array, "samples k"]
+    estimate: Float[Array, "samples targets"]
+    linked: Float[Array, "samples targets"]
+    gradient: Float[Array, "samples targets k"]
+    """Of the targets on their link scales, by the coordinates."""
+    errors: Errors
+
+    @property
+    def maximum(self) -> Maximum:
+        return self.search.best.maximum
+
+    @property
+    def pinned(self) -> Bool[Array, "samples k"]:
+        return self.search.best.pinned
+
+    @property
+    def params(self) -> Params:
+        coordinates = self.likelihood.coordinates
+        free = {axis.name: self.estimate[:, i] for i, axis in enumerate(coordinates.axes)}
+        return {**coordinates.fixed, **free}
+
+
+def solve(
+    problem: Problem,
+    fixed: Params,
+    rows: Rows,
+    wants_more: Bool[Array, " samples"] | bool = False,
+    starts: int | None = None,
+    near: Params | None = None,
+) -> Solution:
+    """``wants_more`` marks the samples that always get many starts, unless ``starts`` is set."""
+    likelihood = LogLikelihood.of(problem, fixed, rows)
+    start = find_start(likelihood, near if problem.is_regular or problem.thresholds else None)
+    has_hope = start.screened == int(Status.CONVERGED)
+    first = local_maximum(likelihood, start.point, xp.where(has_hope, MAX_STEPS, 0))
+    if problem.thresholds and problem.structure.causes:
+        has_choice = has_hope & masked_thresholds.has_passable(first.coordinates, len(has_hope))
+        given = (likelihood, start.point, first)
+        first = batches.revised(first, has_choice, masked_thresholds.best_stretch, *given)
+    search = Search.of_one(first)
+    if starts != 1:
+        in_doubt = is_in_doubt(problem, first.maximum, near is None)
+        is_due = in_doubt | wants_more | bool(starts)
+        count = starts or multistart.STARTS
+        search = batches.revised(
+            search, has_hope & is_due, from_many_starts, likelihood, first, count
+        )
+        search = search._replace(misled=search.misled & ~in_doubt)
+    return solution_at(problem, likelihood, start, search)
+
+
+def solve_batch(problem: Problem, batch: Batch, starts: int | None = None) -> Solution:
+    """``solve``, once for all the methods that need it."""
+    return batch.shared(
+        ("solution", problem, starts),
+        lambda: solve(problem, batch.fixed, batch.rows, batch.multistart, starts),
+    )
+
+
+def solve_in_few_steps(
+    problem: Problem, fixed: Params, rows: Rows, near: Params | None = None
+) -> Solution:
+    """The usual route of ``solve`` for a regular problem. Any other sample is ``UNFINISHED``."""
+    likelihood = LogLikelihood.of(problem, fixed, rows)
+    start = find_start(likelihood, near)
+    steps = xp.where(start.screened == int(Status.CONVERGED), FIRST_ATTEMPT_STEPS, 0)
+    found = maximise([likelihood], start.point, likelihood.coordinates.is_log, steps)
+    is_settled = found.converged & ~is_in_doubt(problem, found, near is None)
+    found = found._replace(status=xp.where(is_settled, found.status, int(Status.UNFINISHED)))
+    none = xp.zeros_like(start.point, bool)
+    search = Search.of_one(LocalMaximum(found, none, none, likelihood.coordinates))
+    return solution_at(problem, likelihood, start, search)
+
+
+def has_few_steps(problem: Problem) -> bool:
+    """Whether ``solve_in_few_steps`` settles nearly every sample."""
+    family = problem.structure.family
+    return problem.is_regular and family.cost <= 3 and not family.adds_terms
+
+
+def is_in_doubt(problem: Problem, found: Maximum, is_original: bool) -> Array:
+    """One start is no evidence that a user's formula has no maximum, or no higher one."""
+    if not problem.is_custom:
+        return found.status == int(Status.NOT_CONVERGED)
+    is_log = np.array([not parameter.range.is_real for parameter in problem.parameters])
+    is_flat = largest(xp.where(is_log, found.factor.variances(), 0)) > _DOUBTFUL_ERROR**2
+    is_flat = is_flat | problem.structure.family.adds_terms
+    return ~found.converged | (is_flat & is_original)
+
+
+def from_many_starts(likelihood: LogLikelihood, first: LocalMaximum, starts: int) -> Search:
+    further = multistart.further_starts([likelihood], likelihood, starts - 1)
+    repeated = batches.repeated(likelihood, starts - 1)
+    found = local_maximum(repeated, further.reshape(-1, further.shape[-1]), multistart.STEPS)
+    searches = batches.each_array(
+        lambda one, others: xp.concatenate([one[:, None], others], axis=1),
+        first,
+        batches.regrouped(found, starts - 1),
+    )
+    ranking = multistart.ranked(searches.maximum)
+    best = batches.chosen(searches, ranking.best)
+    # With no maximum anywhere, the first search has had the most steps in which to find out why.
+    knows_why = first.maximum.status != int(Status.NOT_CONVERGED)
+    best = batches.where(~best.maximum.converged & knows_why, first, best)
+    return Search(
+        best=best,
+        has_several=xp.any(ranking.others, axis=-1),
+        has_higher_edge=ranking.higher_edge,
+        misled=best.maximum.converged & (ranking.best > 0),
+    )
+
+
+@per_sample(numbers=lambda targets, _: targets.numbers)
+def _slopes(targets: LinkedTargets, point: Array) -> tuple[Array, Array, Array]:
+    p = targets.coordinates.params(tuple(point))
+    values = xp.stack([p[axis.name] for axis in targets.coordinates.axes])
+    return *jacobian(targets, point), values
+
+
+def targets_at(
+    coordinates: Coordinates, targets: tuple[Target, ...], point: Array
+) -> tuple[Array, Array, Array]:
+    """The targets on their link scales, their gradients, and the free parameters themselves."""
+    size = len(coordinates.axes)
+    if coordinates.ceilings is None and len(targets) == size:
+        values = [axis.range.unlink(point[:, i]) for i, axis in enumerate(coordinates.axes)]
+        return point, np.eye(size) + 0 * point[..., None], xp.stack(values, axis=-1)
+    return _slopes(LinkedTargets(coordinates, TargetList(targets)), point)
+
+
+def _errors(
+    targets: tuple[Target, ...], linked: Array, gradient: Array, factor: InverseFactor
+) -> Errors:
+    """By the delta method, from the observed information."""
+    size = gradient.shape[-1]
+    linked_se = xp.where(xp.isfinite(linked), factor.standard_errors(gradient), np.nan)
+    slopes = xp.stack([x.range.unlink_slope(linked[:, i]) for i, x in enumerate(targets)], axis=-1)
+    root = slopes[:, :size, None] * product(gradient[:, :size], factor.root)
+    return Errors(slopes * linked_se, linked_se, product(root, transposed(root)))
+
+
+def solution_at(
+    problem: Problem, likelihood: LogLikelihood, start: Start, search: Search
+) -> Solution:
+    best = search.best
+    has_hope = start.screened == int(Status.CONVERGED)
+    maximum = best.maximum._replace(status=xp.where(has_hope, best.maximum.status, start.screened))
+    best = best._replace(maximum=maximum)
+    likelihood = likelihood._replace(coordinates=best.coordinates)
+
+    point = xp.where(maximum.converged[:, None], maximum.point, np.nan)
+    linked, gradient, values = targets_at(best.coordinates, problem.targets, point)
+    linked = xp.where(maximum.converged[:, None], linked, np.nan)
+    size = len(problem.free)
+    estimate = xp.concatenate([values, problem.unlink(linked)[:, size:]], axis=-1)
+    if problem.is_regular:
+        errors = _errors(problem.targets, linked, gradient, maximum.factor)
+    else:
+        gradient = xp.where(best.pinned[:, None], 0, gradient)
+        errors = _errors_on_ends(problem, likelihood, best, linked, gradient, values)
+    return Solution(
+        likelihood, search._replace(best=best), point, estimate, linked, gradient, errors
+    )
+
+
+def _errors_on_ends(
+    problem: Problem,
+    likelihood: LogLikelihood,
+    best: LocalMaximum,
+    linked: Array,
+    gradient: Array,
+    values: Array,
+) -> Errors:
+    """A pinned parameter has no error, and the other errors take it as known.
+
+    But at 0 the observed information still exists, and is used if it is positive definite.
+    """
+    errors = _errors(problem.targets, linked, gradient, best.maximum.factor)
+    lacking = best.pinned | best.on_corner
+    by_target = xp.pad(lacking, ((0, 0), (0, len(problem.targets) - len(problem.free))))
+    errors = Errors(
+        se=xp.where(by_target, np.nan, errors.se),
+        linked_se=xp.where(by_target, np.nan, errors.linked_se),
+        covariance=xp.where(lacking[:, None] | lacking[..., None], np.nan, errors.covariance),
+    )
+    ends = closed_ends(best.coordinates)
+    if not (ends < 0).any():
+        return errors
+    is_at_zero = xp.any(best.pinned & (ends < 0), axis=-1) & ~xp.any(
+        best.pinned & (ends > 0), axis=-1
+    )
+    point = xp.where(ends < 0, values, best.maximum.point)
+    is_due = is_at_zero & best.maximum.converged
+    return batches.revised(errors, is_due, _errors_at_zero, problem, likelihood, point, errors)
+
+
+def _errors_at_zero(
+    problem: Problem, likelihood: LogLikelihood, point: Array, conditional: Errors
+) -> Errors:
+    """In coordinates in which each nonnegative parameter stands for itself."""
+
+    def as_real(part: Any) -> Any:
+        return replace(part, range=REAL) if part.range.includes_zero else part
+
+    axes = tuple(map(as_real, likelihood.coordinates.axes))
+    coordinates = likelihood.coordinates._replace(axes=axes)
+    targets = tuple(map(as_real, problem.targets))
+    factor = factorise(-expand([likelihood._replace(coordinates=coordinates)], point).hessian)
+    linked, gradient, _ = targets_at(coordinates, targets, point)
+    errors = _errors(targets, linked, gradient, factor)
+    is_itself = np.array([target.range.includes_zero for target in problem.targets])
+    relative = xp.where(linked > 0, errors.se / linked, np.nan)
+    errors = errors._replace(linked_se=xp.where(is_itself, relative, errors.linked_se))
+    is_definite = factor.least_pivot > (1e-9 if is_double(factor.root) else 1e-4)
+    return batches.where(is_definite, errors, conditional)

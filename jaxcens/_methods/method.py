@@ -1,0 +1,159 @@
+"""A method as users state it. The signature and docstring of its class declare its options."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcens._base import checks
+from jaxcens._families.catalogue import named_or_formula
+from jaxcens._families.family import Family
+from jaxcens._families.parameters import Params
+from jaxcens._methods.analysis import Analyser, Batch
+from jaxcens._methods.problem import Problem
+from jaxcens._methods.sample_form import SampleForm
+from jaxcens._models.rows import Rows
+from jaxcens._plans.observed.rerun import Rerun
+
+
+class Context(NamedTuple):
+    """What a method may know before it sees a sample."""
+
+    problem: Problem
+    fixed: Params
+    """The known parameters. One that is drawn anew in each replication is NaN."""
+    levels: tuple[float, ...]
+    """Of two-sided intervals."""
+    seed: int
+    rerun: Callable[[], Rerun]
+    """Only a method that ``reads_plan`` may call this."""
+    blank: Rows
+    """Any rows with the fields and the shapes of one padded sample."""
+    form: SampleForm
+    keeps_details: bool = False
+    """True in a fit, and False in a study."""
+    is_single: bool = False
+    """Whether this is one data set, which deserves more care than a replication can afford."""
+    is_one_sided: bool = False
+    """Whether only one end of each interval will be used."""
+    truth: Params | None = None
+    """In a study, the true values or their priors. They may only guide where a table is laid."""
+    trial: Callable[[], Batch] | None = None
+    """A few real samples."""
+
+
+def normal_scores(levels: tuple[float, ...]) -> np.ndarray:
+    """The z of each level's two-sided interval."""
+    return np.array([-NormalDist().inv_cdf((1 - level) / 2) for level in levels])
+
+
+class Method:
+    """To add a method, give ``kind``, ``title`` and ``prepare``, and list it in ``catalogue.py``.
+
+    Keep each option of ``__init__`` in an attribute of the same name. The attributes below say what
+    the method needs and gives, so that no other code asks for its class.
+    """
+
+    kind: str
+    """Its name in a study file, and after ``--method``."""
+    title: str
+    valid_intervals: tuple[str, ...] = ()
+    valid_estimators: tuple[str, ...] = ()
+    intervals: tuple[str, ...] = ()
+    family: Family | None = None
+    """The family that it fits in a study, if that is not the true one."""
+
+    has_usual_intervals = False
+    """Whether the user left them to the default."""
+    needs_maximum = False
+    """Whether the data alone must identify every parameter."""
+    needs_single_failures = False
+    """Whether each failure needs a row of its own."""
+    reads_plan = False
+    """Whether it runs the test again, or reads the scheme."""
+    holds_function = False
+    """Whether a user's Python function is part of it."""
+    padding_cost = 1
+    """The work on one row of padding, against a plain fit's. It is 0 if padding may disturb it."""
+
+    has_curvature = False
+    """Whether its ``details`` are a ``Solution``: a maximum, with its covariance."""
+    maximises_likelihood = False
+    uses_priors = False
+    has_posterior = False
+    """Whether its ``details`` are a ``Posterior``: weighted points, and not only expectations."""
+    has_chains = False
+    has_random_steps = False
+    """Whether rounding can change its results, by up to their Monte Carlo error."""
+    fits_model = True
+    """False if its estimates need not be those of the family's parameters."""
+    why_no_value = "The method gives no finite number for them."
+
+    def check(self, problem: Problem, form: SampleForm) -> None:
+        """Refuse, before any work, a problem or a form of sample for which it is not defined."""
+        problem.require_free()
+
+    def prepare(self, context: Context) -> Analyser:
+        raise NotImplementedError
+
+    @classmethod
+    def options(cls) -> dict[str, inspect.Parameter]:
+        return dict(inspect.signature(cls).parameters)
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that bears on the results. A run folder records it, so it must not change."""
+        values = {name: getattr(self, name) for name in self.options() if name != "family"}
+        as_json = {name: list(x) if isinstance(x, tuple) else x for name, x in values.items()}
+        return {"kind": self.kind, **as_json, **self.family_setting()}
+
+    def family_setting(self) -> dict[str, Any]:
+        return {} if self.family is None else {"family": self.family.description()}
+
+    def columns(self) -> dict[str, Any]:
+        """The settings as a table shows them."""
+        return self.settings() | ({} if self.family is None else {"family": self.family.name})
+
+    def narrowed(self, interval: str | None) -> "Method":
+        """The same method with this interval alone. A posterior then gives only its median."""
+        options = {name: getattr(self, name) for name in self.options()}
+        options["intervals"] = [interval.partition(".")[0]] if interval else []
+        if self.has_posterior:
+            options["estimators"] = ["median"]
+        return type(self)(**{key: x for key, x in options.items() if key in self.options()})
+
+    def idle(self) -> dict[str, str]:
+        """The options that have no effect as the method is stated, each with what it needs."""
+        return {}
+
+    def remarks(self, problem: Problem) -> list[str]:
+        """Sentences on what the method will leave out, or cannot promise, for this problem."""
+        return []
+
+    @property
+    def label(self) -> str:
+        """What tells it from the other methods of one fit."""
+        return self.kind
+
+    def assumptions(self, problem: Problem) -> str:
+        """What a table's caption must say of it, such as its priors."""
+        return ""
+
+    def sentence(self, problem: Problem, status: str, diagnostics: Mapping[str, float]) -> str:
+        """On how a fit of one sample went."""
+        return f"{self.title}: {status}."
+
+    def __repr__(self) -> str:
+        given = {key: value for key, value in self.settings().items() if key != "kind"}
+        shown = [f"{key}={value!r}" for key, value in given.items() if value is not None]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def other_family(given: Any) -> Family | None:
+    """The checked value of a method's option ``family``."""
+    return None if given is None else named_or_formula(given)
+
+
+def interval_names(method: Method, given: Any) -> tuple[str, ...]:
+    return checks.names(f"interval of {method.title.lower()}", given, method.valid_intervals)

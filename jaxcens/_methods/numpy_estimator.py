@@ -1,0 +1,166 @@
+"""A user's own estimator in ordinary NumPy or SciPy code, which gets one sample at a time."""
+
+import multiprocessing
+import re
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcens._base.errors import InputError, quoted
+from jaxcens._base.status import Status
+from jaxcens._engine.executor import executing
+from jaxcens._methods.analysis import Analyser, Analysis, Batch
+from jaxcens._methods.method import Context
+from jaxcens._methods.user_function import UserCall, UserFunction, analysis_of, layout_of
+from jaxcens._methods.user_parts import Estimate
+from jaxcens._models.rows import Rows
+
+EXCEPTION = "exception: "
+"""Among the events, this comes before the message of an exception."""
+_TIMED_SAMPLES = 8
+_WORTH_PROCESSES = 1.0
+"""The seconds of work from which it pays to send samples to other processes."""
+_MOST_MESSAGES = 10
+
+Outcome = list[dict[str, Estimate]] | str
+"""The estimates by level, or the message of an exception."""
+
+
+class _Task(NamedTuple):
+    rows: Rows
+    fixed: dict[str, float]
+    key: list[int]
+
+
+def _tasks(batch: Batch) -> list[_Task]:
+    rows = batch.rows.apply(np.asarray)
+    return [
+        _Task(
+            rows=rows.select(i).select(rows.leaving[i] > 0),
+            fixed={name: float(value[i]) for name, value in batch.fixed.items()},
+            key=np.asarray(batch.key[i]).tolist(),
+        )
+        for i in range(len(batch))
+    ]
+
+
+def _outcome(call: UserCall, levels: tuple[float, ...], task: _Task) -> Outcome:
+    def at(level: float) -> dict[str, Estimate]:
+        rng = np.random.default_rng(task.key)
+        return call(task.rows.apply(np.copy), rng=rng, level=level, fixed=dict(task.fixed))
+
+    try:
+        return list(map(at, levels)) if "level" in call.options else [at(levels[0])] * len(levels)
+    except Exception as error:
+        return f"{type(error).__name__}: {' '.join(str(error).split())}"[:200]
+
+
+def _outcomes(call: UserCall, levels: tuple[float, ...], tasks: list[_Task]) -> list[Outcome]:
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        return [_outcome(call, levels, task) for task in tasks]
+
+
+def _on_all_cores(
+    work: Callable[[list[_Task]], list[Outcome]], tasks: list[_Task]
+) -> list[Outcome]:
+    """Python code needs processes to use several cores. A Dask worker is already one of several."""
+    started = time.perf_counter()
+    found = work(tasks[:_TIMED_SAMPLES])
+    rest = tasks[_TIMED_SAMPLES:]
+    expected = (time.perf_counter() - started) * len(rest) / _TIMED_SAMPLES
+    with executing() as executor:
+        cores = executor.cores
+    if cores == 1 or expected < _WORTH_PROCESSES or multiprocessing.current_process().daemon:
+        return found + work(rest)
+    from loky import get_reusable_executor
+
+    size = -(-len(rest) // (4 * cores))
+    parts = [rest[start : start + size] for start in range(0, len(rest), size)]
+    pool = get_reusable_executor(cores, env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    return found + [outcome for part in pool.map(work, parts) for outcome in part]
+
+
+class _NumpyAnalyser(Analyser):
+    evaluations = 2000
+
+    def __init__(self, function: Callable[..., Any], context: Context) -> None:
+        """The function is tried on a few samples here, to learn which targets it estimates."""
+        assert context.trial is not None
+        self.problem = context.problem
+        call = UserCall.of(function, context)
+        if "key" in call.options:
+            raise InputError("an estimator in NumPy gets its random numbers as rng, not as key.")
+        self.work = partial(_outcomes, call, context.levels)
+        self.levels = len(context.levels)
+        outcomes = self.work(_tasks(context.trial()))
+        found: dict[str, Estimate] = {}
+        for outcome in outcomes:
+            found |= {} if isinstance(outcome, str) else outcome[0]
+        if all(isinstance(outcome, str) for outcome in outcomes):
+            raise InputError(
+                f"the estimator failed on each of the {len(outcomes)} sample(s) that it was tried "
+                f"on, the first with {outcomes[0]}"
+            )
+        self.layout = layout_of(found, self.problem)
+
+    def __call__(self, batch: Batch) -> Analysis:
+        outcomes = _on_all_cores(self.work, _tasks(batch))
+        names = self.layout.targets
+        numbers = np.full((len(batch), self.levels, len(names), len(Estimate._fields)), np.nan)
+        for own, outcome in zip(numbers, outcomes, strict=True):
+            for level, found in enumerate(() if isinstance(outcome, str) else outcome):
+                if strays := found.keys() - set(names):
+                    raise InputError(
+                        f"the estimator gave {quoted(min(strays))} for a later sample only. Return "
+                        "the same targets every time, with NaN where there is no value."
+                    )
+                for name, estimate in found.items():
+                    own[level, names.index(name)] = [np.nan if x is None else x for x in estimate]
+        analysis = analysis_of(self.layout, numbers)
+        messages = np.array([_kind_of(x) if isinstance(x, str) else "" for x in outcomes])
+        commonest = Counter(filter(None, messages.tolist())).most_common(_MOST_MESSAGES)
+        return analysis._replace(
+            status=np.where(messages == "", analysis.status, Status.EXCEPTION),
+            events={EXCEPTION + message: messages == message for message, _ in commonest},
+        )
+
+
+def _kind_of(message: str) -> str:
+    """Messages that differ only in a computed number count as one."""
+    return re.sub(r"-?\d+\.\d{3,}(e[-+]?\d+)?", "...", message)
+
+
+class NumpyEstimator(UserFunction):
+    """Your own estimator, in ordinary NumPy or SciPy code.
+
+    An exception in it makes that replication a counted failure, and its message is reported.
+
+    Parameters
+    ----------
+    function
+        It takes a ``Sample`` without padding, and returns numbers or ``Estimate`` objects by
+        target. It also receives ``rng``, ``level`` and ``fixed`` if it names them.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> def moments(sample):
+    ...     return {"rate": 1 / sample.time.mean()}
+    >>> jc.fit("exponential", [1.0, 3.0], jc.NumpyEstimator(moments)).estimate("rate").item()
+    0.5
+    """
+
+    kind = "numpy"
+
+    def __init__(self, function: Callable[..., Mapping[str, Any]]) -> None:
+        if not callable(function):
+            raise InputError(f"an estimator must be a function, not {quoted(function)}.")
+        super().__init__(function)
+
+    def prepare(self, context: Context) -> Analyser:
+        return _NumpyAnalyser(self.function, context)

@@ -1,0 +1,1 @@
+"""An engineer's questions: how many units, for how long, and at which stresses."""

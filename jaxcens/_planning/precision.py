@@ -1,0 +1,181 @@
+"""The precision that is asked of an estimate, and a simulation that checks it.
+
+Let V be the large-sample variance of the logarithm of the estimate, from the expected Fisher
+information. The precision is the ratio of the estimate to its lower limit, exp(z sqrt(V)). For a
+probability, the logarithm and the ratio are of the odds (Meeker and Escobar 1998, chapter 10).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxcens._base import checks
+from jaxcens._base.errors import InputError
+from jaxcens._base.view import LEGEND, Measured
+from jaxcens._design.description.describe import known_model, model_target
+from jaxcens._design.description.precision import direction_of, normal_score
+from jaxcens._families.parameters import UNIT
+from jaxcens._methods.mle import MLE
+from jaxcens._models.lifetimes import Lifetimes
+from jaxcens._models.model import Model
+from jaxcens._models.targets import Target
+from jaxcens._planning.answer import Row, Section, number_words, with_wrong_values
+from jaxcens._plans.stated.plan import Plan
+from jaxcens._study.run import RunOptions, run_study
+from jaxcens._study.study import Study
+
+_ROWS = 4_000_000
+"""The most that a check draws, unless its replications are given."""
+_REPLICATIONS = (200, 2000)
+
+
+@dataclass(frozen=True)
+class Precision:
+    model: Model
+    text: str
+    """The target, as it was written."""
+    level: float = 0.95
+    bound: str | None = None
+    replications: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not known_model(self.model).is_regular:
+            raise InputError("a free threshold has no Fisher information. Make it fixed.")
+        normal_score(self.level, self.bound)
+        checks.seed(self.seed)
+        if self.replications is not None:
+            checks.whole("replications", self.replications, 0, 10**6)
+        self.target  # noqa: B018  # It is checked before any work.
+
+    @cached_property
+    def target(self) -> Target:
+        return model_target(self.model, self.text)
+
+    @cached_property
+    def value_and_gradient(self) -> tuple[float, np.ndarray]:
+        """The gradient is of the logarithm."""
+        value, gradient = Lifetimes(self.model).with_gradient(self.target)
+        size = value * (1 - value) if self.target.range == UNIT else value
+        if not 0 < size < math.inf:
+            raise InputError(
+                f"{self.text} is {value:g} at these planning values, so a ratio says nothing of "
+                "its precision. Choose another target."
+            )
+        return value, gradient / size
+
+    def variance(self, information: np.ndarray) -> float:
+        gradient = self.value_and_gradient[1]
+        direction = direction_of(information, gradient)
+        return math.inf if direction is None else float(gradient @ direction)
+
+    def ratio(self, variance: float) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(normal_score(self.level, self.bound) * math.sqrt(variance)))
+
+    def variance_for(self, ratio: Any) -> float:
+        logarithm = math.log(checks.number("ratio", ratio, 1))
+        return (logarithm / normal_score(self.level, self.bound)) ** 2
+
+    def promise(self, variance: float) -> str:
+        value = self.value_and_gradient[0]
+        what = f"{self.bound} bound" if self.bound else "limits"
+        odds = ", in odds" if self.target.range == UNIT else ""
+        return (
+            f"{self.text} is about {number_words(value)}. Expect its {100 * self.level:g}% {what} "
+            f"to lie within a factor of {self.ratio(variance):.3g} of the estimate{odds}."
+        )
+
+    def sensitivity(self, information: Callable[[Model], np.ndarray]) -> Section:
+        rows = []
+        for name, value, model in with_wrong_values(self.model):
+            try:
+                variance = replace(self, model=model).variance(information(model))
+            except InputError:  # The target has no ratio there.
+                continue
+            rows.append({"planning_value": name, "if_it_is": value, "ratio": self.ratio(variance)})
+        return Section("If a planning value is wrong", rows, keys=2)
+
+    @property
+    def study(self) -> Row:
+        """A one-sided bound is one end of the interval that leaves as much out on both sides."""
+        level = round(2 * self.level - 1, 12) if self.bound else self.level
+        method = {"kind": "mle", "intervals": ["log_wald"]}
+        return {"level": level, "targets": [self.text], "methods": {"ml": method}}
+
+    def _logs(self, values: Any) -> np.ndarray:
+        values = np.asarray(values, float)
+        with np.errstate(all="ignore"):
+            return np.asarray(
+                np.log(values / (1 - values) if self.target.range == UNIT else values)
+            )
+
+    def _simulated(self, plan: Plan, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper limits of the simulated tests that have them."""
+        method = MLE(["log_wald"])
+        study = Study(self.model, plan, method, targets=[self.text], level=self.study["level"])
+        options = RunOptions(replications=count, seed=self.seed, keep=True, progress=False)
+        result = run_study(study, options)
+        parts = (
+            frame.loc[(frame.target == self.target.name) & frame.level.notna(), ["lower", "upper"]]
+            for frame in result.frames(result.cells[0])
+        )
+        lower, upper = np.concatenate([part.dropna().to_numpy() for part in parts]).T
+        return lower, upper
+
+    def check(self, plan: Plan, variance: float) -> tuple[Section, list[str]]:
+        """The plan run as a study, and a warning for each promise that it does not keep."""
+        usual = min(_ROWS // plan.rows(len(self.model.structure.causes)), _REPLICATIONS[1])
+        count = usual if self.replications is None else self.replications
+        if self.replications is None and count < _REPLICATIONS[0]:
+            return Section("", []), [
+                "This test is too large to simulate unless replications is given."
+            ]
+        if count == 0:
+            return Section("", []), []
+        lower, upper = self._simulated(plan, count)
+        truth = self.value_and_gradient[0]
+        covers = ((lower <= truth) | (self.bound == "upper")) & (
+            (truth <= upper) | (self.bound == "lower")
+        )
+        with np.errstate(all="ignore"):
+            ratios = np.exp((self._logs(upper) - self._logs(lower)) / 2)
+        ratios = np.append(np.nan_to_num(ratios, nan=np.inf), np.full(count - len(lower), np.inf))
+        spread = min(0.5 / math.sqrt(count), 0.5)
+        low, median, high = np.quantile(
+            ratios, [0.5 - spread, 0.5, 0.5 + spread], method="nearest"
+        ).tolist()
+        found = {
+            "median ratio": (self.ratio(variance), Measured(median, (high - low) / 2)),
+            "coverage": (self.level, _share(int(covers.sum()), len(covers))),
+            "chance of no estimate": (0.0, _share(count - len(lower), count)),
+        }
+        rows = [{"quantity": x, "promised": y[0], "simulated": y[1]} for x, y in found.items()]
+        note = f"The coverage is that of log_wald limits, among the tests that have them. {LEGEND}"
+        return Section(f"The check, by {count:,} simulated tests", rows, note), _broken(
+            *found.values()
+        )
+
+
+def _share(part: int, whole: int) -> Measured:
+    share = part / whole if whole else math.nan
+    return Measured(share, math.sqrt(share * (1 - share) / max(whole, 1)))
+
+
+def _broken(ratio: Any, coverage: Any, failed: Any) -> list[str]:
+    """Each is the promised value with the simulated one."""
+    found = []
+    if not math.log(ratio[1].value) < 1.1 * math.log(ratio[0]):
+        found.append(f"The simulated ratio is typically {ratio[1].value:.3g}. Test more units.")
+    if coverage[1].value + 2 * coverage[1].mcse < coverage[0] - 0.01:
+        found.append(
+            f"In the simulated tests, Wald limits cover only {100 * coverage[1].value:.0f}% of the "
+            "time. Analyse the test with profile limits, which may be wider than promised."
+        )
+    if failed[1].value > 0.01:
+        found.append(f"{100 * failed[1].value:.0f}% of the simulated tests give no estimate.")
+    return found

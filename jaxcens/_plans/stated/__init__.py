@@ -1,0 +1,1 @@
+"""Plans as users state them. Reading and checking one imports no JAX."""

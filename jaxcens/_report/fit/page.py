@@ -1,0 +1,87 @@
+"""A fit's report: the answer, the probability plot, the tables, and then the details."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jaxcens._base.view import View
+from jaxcens._engine.cache_keys import library_versions
+from jaxcens._fit.bands import has_use_condition, percentile_rows
+from jaxcens._fit.findings import Findings
+from jaxcens._fit.result import Fitted
+from jaxcens._report.fit import curve_plots, posterior_plots, stress_plot
+from jaxcens._report.fit.comparison_plots import families_plot, forecast_plot
+from jaxcens._report.fit.probability_plot import probability_plot
+from jaxcens._report.fit.summary import answers, details
+from jaxcens._report.fit.tables import fit_tables
+from jaxcens._report.page import Picture, facts, images, write_page, write_pdf
+
+
+def _can_be_drawn(fit: Fitted) -> bool:
+    return bool(fit.is_single and fit.converged and fit.has_model)
+
+
+def _of_model(fit: Fitted) -> Iterator[Picture]:
+    plots: list[Any] = [probability_plot]
+    if not fit.left_out:
+        plots += [curve_plots.survival, curve_plots.hazard]
+        plots += [curve_plots.incidence] if fit.data.causes else []
+        plots += [stress_plot.life_stress] if stress_plot.varied_conditions(fit) else []
+    return (Picture(plot.__name__, partial(plot, fit)) for plot in plots)
+
+
+def _of_method(fit: Fitted, prefix: str) -> Iterator[Picture]:
+    if fit.method.maximises_likelihood:
+        if not fit.problem.thresholds and not fit.details.pinned.any():
+            yield Picture("likelihood contour", partial(curve_plots.likelihood_contour, fit))
+    elif fit.method.has_posterior:
+        plots: list[Any] = [posterior_plots.posterior]
+        if "r_hat" in fit.diagnostics:
+            plots += [posterior_plots.trace, posterior_plots.autocorrelation]
+        for name in fit.problem.free:
+            for plot in plots:
+                yield Picture(f"{prefix}{plot.__name__} of {name}", partial(plot, fit, name))
+
+
+def pictures(found: Findings) -> list[Picture]:
+    fits = list(filter(_can_be_drawn, found.fits))
+    every: list[Picture] = []
+    if fits:
+        every += _of_model(found.lead if found.lead in fits else fits[0])
+    if found.forecast is not None:
+        every.append(Picture("forecast", partial(forecast_plot, found)))
+    if found.comparison and found.data.is_simple and not found.data.arms:
+        every.append(Picture("families", partial(families_plot, found)))
+    several = sum(fit.method.has_posterior for fit in fits) > 1
+    for fit in fits:
+        every += _of_method(fit, f"{fit.method.label} " if several else "")
+    return every
+
+
+def write_figures(found: Findings, folder: Path, width: str | float) -> list[Path]:
+    size = "column" if width == "column" else "page"
+    return [write_pdf(one.name, one.figure(size), folder) for one in pictures(found)]
+
+
+def write_fit_report(found: Findings, path: Path) -> Path:
+    title = "Families compared"
+    run = {}
+    if found.fits:
+        lead = found.lead
+        title = f"Fit of {lead.structure.family.name}"
+        run = {"methods": "; ".join(repr(x.method) for x in found.fits), "seed": lead.context.seed}
+        has_curve = _can_be_drawn(lead) and lead.method.fits_model and has_use_condition(lead)
+        if has_curve and not found.percentiles:
+            found = replace(found, percentiles=percentile_rows(lead))
+    drawn = pictures(found)
+    sections = {
+        "Answer": View(answers(found)).html() + images(drawn[:1]),
+        "Tables": View(list(fit_tables(found).values())).html(),
+        "More plots": images(drawn[1:]),
+        "The model and the data": View(details(found)).html(),
+        "Run": facts(run | library_versions()),
+    }
+    title += f", for {found.data.source}" if found.data.source else ""
+    return write_page(path, title, found.warnings, sections)

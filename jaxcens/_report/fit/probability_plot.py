@@ -1,0 +1,247 @@
+"""The probability plot: the data and the fit, on scales that make the family a straight line."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxcens._base.view import plain
+from jaxcens._families.builtin.location_scale import LocationScale
+from jaxcens._fit.bands import (
+    CurvePoint,
+    has_use_condition,
+    leading_interval,
+    marked_target,
+    points_of,
+)
+from jaxcens._fit.curves import cumulative_hazards
+from jaxcens._fit.result import Fitted
+from jaxcens._models.dataset import Stratum
+from jaxcens._models.rows import Rows
+from jaxcens._report.axes import label, legend, log_scale, prepared
+from jaxcens._report.fit.curve_plots import marks_of, shown_groups, time_label, times_over
+from jaxcens._report.fit.tables import rounded
+
+_PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
+_BAND_POINTS = 10
+
+
+class _Paper(NamedTuple):
+    fit: Fitted
+
+    def of_hazard(self, hazard: Any) -> np.ndarray:
+        family = self.fit.structure.family.unshifted
+        hazard = np.clip(hazard, 1e-300, 700)
+        if isinstance(family, LocationScale):
+            return np.asarray(family.standard.inverse(hazard))
+        return np.asarray(np.log(hazard))
+
+    def of_share(self, share: Any) -> np.ndarray:
+        return self.of_hazard(-np.log1p(-np.minimum(share, 1 - 1e-15)))
+
+
+class _Series(NamedTuple):
+    """One line: a group of units, under all causes or under one."""
+
+    group: Stratum
+    cause: int | None
+    name: str
+
+    @property
+    def rows(self) -> Rows:
+        rows = self.group.rows
+        if self.cause is None:
+            return rows
+        return rows._replace(failed=rows.failed * (rows.cause == self.cause))
+
+
+def _series(fit: Fitted) -> list[_Series]:
+    groups = shown_groups(fit)
+    causes: Any = list(enumerate(fit.structure.causes)) or [(None, "")]
+    labels = [group.label for group in groups] if len(groups) > 1 else [""]
+    return [
+        _Series(group, number, ", ".join(filter(None, [name, cause])))
+        for group, name in zip(groups, labels, strict=True)
+        for number, cause in causes
+    ]
+
+
+def _draw_data(ax: Axes, paper: _Paper, series: _Series, colour: str) -> list[float]:
+    """Returns the shares failed that are plotted."""
+    marks = marks_of(series.rows)
+    after = marks["survival"]
+    is_turnbull = "se" not in marks
+    failed = (marks["failed"] > 0) & (marks["before"] > after + 1e-6 * is_turnbull)
+    # Turnbull's curve is known at an interval's end, where Kaplan-Meier's jump is split.
+    shares = 1 - np.where((after > 1e-6) & is_turnbull, after, (marks["before"] + after) / 2)
+    style: dict[str, Any] = {"color": colour if series.name else "black", "markersize": 3.5}
+    names = ("_", "_") if series.name else ("failures", "suspensions")
+    ax.plot(marks["time"][failed], paper.of_share(shares[failed]), "o", label=names[0], **style)
+    rows = series.group.rows
+    if len(left := np.unique(rows.time[rows.leaving > rows.failed])[:2000]) and not series.cause:
+        style |= {"fillstyle": "none", "transform": ax.get_xaxis_transform()}
+        ax.plot(left, np.full(len(left), 0.02), ">", label=names[1], **style)
+    return shares[failed].tolist()
+
+
+def _coordinates(paper: _Paper, point: CurvePoint) -> tuple[np.ndarray, np.ndarray]:
+    """Of the estimate and the two limits."""
+    numbers = np.array(point[1:])
+    argument = np.full(3, point.target.argument)
+    if point.target.kind == "quantile":
+        return numbers, paper.of_share(argument)
+    return argument, paper.of_share(numbers if point.target.kind == "cdf" else 1 - numbers)
+
+
+def _band_points(fit: Fitted, low: float, high: float) -> list[CurvePoint]:
+    """Of the same kind as the marked target, and with it among them, so that both agree."""
+    shares = -np.expm1(-np.geomspace(-np.log1p(-low), -np.log1p(-high), _BAND_POINTS))
+    arguments = [float(f"{share:.3g}") for share in shares]
+    target = marked_target(fit)
+    kind = target.kind if target else "quantile"
+    if kind != "quantile":
+        times = np.array([point.estimate for point in points_of(fit, "quantile", arguments)])
+        arguments = [float(f"{t:.4g}") for t in times[np.isfinite(times)][:_BAND_POINTS]]
+    arguments += [target.argument] if target else []
+    each_cause = target is not None and target.cause is not None
+    return points_of(fit, kind, sorted(set(arguments)), each_cause)
+
+
+def _draw_bands(ax: Axes, paper: _Paper, low: float, high: float) -> list[float]:
+    """At the use condition. Returns the times that must be in view."""
+    fit = paper.fit
+    structure = fit.structure
+    target = marked_target(fit)
+    cause = target.cause if target else None
+    by_label: dict[Any, list[CurvePoint]] = {}
+    for point in _band_points(fit, low, high):
+        if point.target.cause == cause or fit.left_out:
+            by_label.setdefault((point.target.arm, point.target.cause), []).append(point)
+    interval = leading_interval(fit)
+    what = f"{fit.bound} bound" if fit.bound else "band"
+    name = f"{100 * fit.levels[0]:g}% {interval} {what}" if interval else "_"
+    seen = []
+    for (arm, cause), points in by_label.items():
+        times, heights = np.stack([_coordinates(paper, point) for point in points], axis=-1)
+        is_apart = bool(structure.use) or (cause is None and bool(structure.causes))
+        colour = (
+            "black" if is_apart else f"C{(arm or 0) * (len(structure.causes) or 1) + (cause or 0)}"
+        )
+        if is_apart:
+            words = [structure.arms[arm]] if arm is not None else []
+            words.append(f"in use, {structure.use_in_words()}" if structure.use else "all causes")
+            style = ["-", "-.", ":"][(arm or 0) % 3]
+            ax.plot(times[0], heights[0], style, color=colour, label=label(", ".join(words), 60))
+        for side in {"lower": [1], "upper": [2], None: [1, 2]}[fit.bound]:
+            ax.plot(times[side], heights[side], "--", color=colour, linewidth=0.9, label=name)
+            name = "_"
+        seen += times[0].tolist()
+        for point in points:
+            if target and (point.target.argument, arm, cause) == (
+                target.argument,
+                target.arm,
+                target.cause,
+            ):
+                answer = point._replace(estimate=float(fit.estimate(target.name)))
+                seen += _mark(
+                    ax, paper, point if np.isnan(answer.estimate) else answer, target.name
+                )
+    return seen
+
+
+def _mark(ax: Axes, paper: _Paper, point: CurvePoint, name: str) -> list[float]:
+    times, heights = _coordinates(paper, point)
+    ends = {"lower": [1, 0], "upper": [0, 2], None: [1, 2]}[paper.fit.bound]
+    limits = " to ".join(plain(rounded(point[1:][end])) for end in ends if end)
+    text = f"{name} = {plain(rounded(point.estimate))}"
+    if np.isfinite(point.lower) or np.isfinite(point.upper):
+        text += f" ({paper.fit.bound} bound {limits})" if paper.fit.bound else f" ({limits})"
+    ax.plot(times[ends], heights[ends], "|-", color="m", linewidth=1.5, zorder=5)
+    ax.plot(times[0], heights[0], "D", color="m", markersize=5, label=label(text, 60), zorder=5)
+    return np.clip(times[ends], times[0] / 100, times[0] * 100).tolist() if times[0] > 0 else []
+
+
+def _share_in_view(fit: Fitted, shares: list[float]) -> tuple[float, float]:
+    target = marked_target(fit)
+    if target is not None:
+        value = target.argument if target.kind == "quantile" else fit.estimate(target.name)
+        shares = [*shares, 1 - value if target.kind == "survival" else value]
+    hazards = -np.log1p(-np.clip([x for x in shares if np.isfinite(x)] or [0.1], 1e-9, 0.999))
+    return -np.expm1(-hazards.min() / 3), min(-np.expm1(-hazards.max() * 2.2), 0.999)
+
+
+def _parameter_lines(fit: Fitted) -> list[str]:
+    energies = {x.parameter for x in fit.structure.stresses if "energy" in x.meaning}
+    lines = []
+    for name, value in list(fit.centre.items())[:8]:
+        base = fit.structure.base_of[name]
+        if base in energies:
+            lines.append(label(f"activation energy{name.removeprefix(base)} = {value:.3g} eV"))
+        else:
+            lines.append(f"{label(name)} = {plain(rounded(value))}")
+    return [*lines, "{failures} failed, {censored} suspended".format(**fit.all_data.counts())]
+
+
+def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
+    """The failures on the family's probability paper, or on Weibull paper if it has none.
+
+    Each sample, level of stress and cause has a line. The band is at the use condition, by the
+    interval that gives the fit's answer, and the first target that is a point of it is marked.
+
+    Parameters
+    ----------
+    fit
+        A fit of one sample.
+    ax
+        The axes to draw on; new ones unless given.
+
+    Returns
+    -------
+    The Matplotlib axes.
+
+    Examples
+    --------
+    >>> import jaxcens as jc
+    >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
+    >>> jc.plots.probability_plot(fit).get_ylabel()
+    'percent failed'
+    """
+    every = _series(fit)
+    ax = prepared(ax, time_label(fit), "percent failed")
+    paper = _Paper(fit)
+    family = fit.structure.family
+    t = times_over(fit, fit.data.rows.time, True)
+    shares = []
+    lines = []
+    for number, series in enumerate(every):
+        lines += ax.plot([], [], color=f"C{number}", label=label(series.name or "fit"))
+        shares += _draw_data(ax, paper, series, f"C{number}")
+    low, high = _share_in_view(fit, shares)
+    seen = [t[0], t[-1]]
+    if has_use_condition(fit):
+        seen += _draw_bands(ax, paper, low, high) if fit.method.fits_model else []
+    seen = [x for x in seen if np.isfinite(x) and (x > 0 or family.support.is_real)]
+    t = (np.linspace if family.support.is_real else np.geomspace)(min(seen), max(seen), 200)
+    for line, series in zip(lines, every, strict=True):
+        covariates = series.group.covariates(fit.structure.conditions)
+        line.set_data(t, paper.of_hazard(cumulative_hazards(fit, t, covariates, series.cause)))
+    ax.set_xlim(t[0], t[-1])
+    if not family.support.is_real:
+        log_scale(ax, "x")
+
+    bottom, top = paper.of_share(np.array([low, high]))
+    ticks: dict[float, str] = {}
+    for percent, y in zip(_PERCENTS, paper.of_share(_PERCENTS / 100), strict=True):
+        if bottom < y < top and y > max(ticks, default=-np.inf) + (top - bottom) / 16:
+            ticks[y] = f"{percent:g}"
+    ax.set_yticks(list(ticks), list(ticks.values()))
+    ax.set_ylim(bottom, top)
+    ax.grid(alpha=0.25)
+    name = "formula" if "=" in family.name else family.name
+    source = f": {fit.data.source}" if fit.data.source else ""
+    ax.set_title(label(f"Probability plot, {name}{source}", 64), fontsize="medium")
+    box = {"facecolor": "white", "edgecolor": "0.8", "alpha": 0.85}
+    text = "\n".join(_parameter_lines(fit))
+    place: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "bottom"}
+    ax.text(0.98, 0.07, text, fontsize="x-small", bbox=box, **place)
+    return legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)

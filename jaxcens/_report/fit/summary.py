@@ -1,0 +1,139 @@
+"""A fit in sentences: first its answer, then its tables, and last how the data were read."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxcens._base import limits
+from jaxcens._base.view import Answer, Table, View, plain
+from jaxcens._fit.bands import leading_targets
+from jaxcens._fit.findings import Findings
+from jaxcens._fit.result import Fitted
+from jaxcens._models.dataset import DataSet
+from jaxcens._models.rows import MASKED, Rows
+from jaxcens._models.targets import Target
+from jaxcens._report.fit.tables import fit_tables, shown_rows
+
+_TIMES = ("quantile", "mean", "sd", "residual_life")
+_LIMITS = {
+    None: "interval {lower} to {upper}",
+    "lower": "lower bound {lower}",
+    "upper": "upper bound {upper}",
+}
+
+
+def data_sentence(data: DataSet) -> str:
+    """The counts: in all, by arm, by kind of censoring and by cause."""
+    rows = data.rows
+    text = "Data: n = {n}, failures = {failures}, censored = {censored}".format(**data.counts())
+    strata = data.strata()
+    if 1 < len(strata) <= limits.ARMS:
+        text += f" ({'; '.join(f'{one.label}: {_counts(one.rows)}' for one in strata)})"
+    text += f". Units: {data.kinds_in_words()}."
+    if data.causes:
+        causes = [*enumerate(data.causes), (MASKED, "unknown")]
+        failures = {cause: rows.failed[rows.cause == number].sum() for number, cause in causes}
+        counted = [f"{count:.0f} {cause}" for cause, count in failures.items() if count]
+        text += f" Failures: {', '.join(counted)}."
+    return text
+
+
+def _counts(rows: Rows) -> str:
+    censored = rows.units - rows.failures
+    return f"n = {rows.units:.0f}, failures = {rows.failures:.0f}, censored = {censored:.0f}"
+
+
+def _model_sentences(fit: Fitted) -> list[str]:
+    structure = fit.structure
+    fixed = "".join(f", {name} fixed at {value:g}" for name, value in fit.context.fixed.items())
+    about = structure.description()
+    formulas = [f"{name} = {text}" for name, text in about.get("depends", {}).items()]
+    sentences = [f"Family: {structure.family.name}{fixed}."]
+    if parts := [*about.get("stress", ()), *formulas]:
+        sentences.append(f"Model: {'; '.join(parts)}.")
+    sentences += [f"{x.parameter} is the {x.meaning}." for x in structure.stresses if x.meaning]
+    return [" ".join(sentences)]
+
+
+def _method_sentence(fit: Fitted) -> str:
+    if fit.log_likelihood is None:
+        return fit.method.sentence(fit.problem, fit.status, fit.diagnostics)
+    height = f", log-likelihood {plain(fit.log_likelihood)}" if fit.converged else ""
+    return f"Maximum likelihood: {fit.status}{height}."
+
+
+def _answer(fit: Fitted, target: Target) -> str | None:
+    own = [row for row in shown_rows(fit) if row["target"] == target.name]
+    unit = f" {fit.data.unit}" if fit.data.unit and target.kind in _TIMES else ""
+    name = target.name
+    for stress in fit.structure.stresses if target.kind == "parameter" else ():
+        if stress.meaning and stress.parameter == fit.structure.base_of[target.name]:
+            name = f"{target.name}, the {stress.meaning},"
+    point = next((row for row in own if "estimate" in row), None)
+    limits = [x for x in own if "level" in x and not math.isnan(x["lower"] + x["upper"])]
+    ends = ""
+    if limits:
+        row = limits[0]
+        words = _LIMITS[fit.bound].format(lower=plain(row["lower"]), upper=plain(row["upper"]))
+        ends = f"{100 * row['level']:g}% {words}{unit} ({row['procedure']})"
+    if point is None:
+        return f"{name} has the {ends}." if ends else None
+    if math.isnan(point["estimate"]):
+        text = f"{name} has no {point['procedure']}"
+    else:
+        how = f" (posterior {point['procedure']})" if fit.method.uses_priors else ""
+        text = f"{name} = {plain(point['estimate'])}{unit}{how}"
+    return f"{text}; {ends}." if ends else f"{text}."
+
+
+def answers(found: Findings) -> list[str]:
+    """A sentence for each target that was asked for, or else for each parameter."""
+    if not found.fits or not found.lead.has_answer:
+        return []
+    fit = found.lead
+    sentences = [Answer(text) for x in leading_targets(fit) if (text := _answer(fit, x))]
+    if found.forecast is not None:
+        last = found.forecast.rows[-1]
+        ends = _LIMITS[fit.bound].format(lower=last["total_lower"], upper=last["total_upper"])
+        sentences.append(
+            Answer(
+                f"Of the {found.forecast.survivors:,} surviving units, "
+                f"{last['total_expected']:.1f} are expected to fail in the next {last['time']:g} "
+                f"{fit.data.unit or 'units of time'}; {100 * found.forecast.level:g}% prediction "
+                f"{ends}."
+            )
+        )
+    use = fit.structure.use_in_words()
+    return [*sentences, *([f"These results hold at {use}."] if use else [])]
+
+
+def details(found: Findings) -> list[str]:
+    """What was fitted and how, and what was read."""
+    data = found.data
+    sentences = _model_sentences(found.fits[0]) if found.fits else []
+    sentences += map(_method_sentence, found.fits)
+    sentences += [note for fit in found.fits for note in fit.notes if note not in data.notes]
+    sentences += found.notes
+    if data.source:
+        unit = f"Times are in {data.unit}." if data.unit else "It names no unit of time."
+        sentences.append(f"File: {data.source}. {unit}")
+    return list(dict.fromkeys([*sentences, data_sentence(data), *data.notes]))
+
+
+def fit_view(found: Findings) -> View:
+    return View([*answers(found), *fit_tables(found).values(), *details(found)])
+
+
+def batch_view(fits: Sequence[Fitted]) -> View:
+    blocks: list[str | Table] = [*_model_sentences(fits[0])]
+    for fit in fits:
+        rows = []
+        for (procedure, target), (values, _) in fit.estimates.items():
+            usable = values[np.isfinite(values)]
+            moments = (usable.mean(), usable.std(ddof=1)) if len(usable) > 1 else (math.nan,) * 2
+            rows.append([target, procedure, *moments])
+        blocks.append(f"{len(fit.status):,} samples, {fit.converged.sum():,} converged.")
+        columns = ["target", "procedure", "mean", "sd"]
+        blocks += [Table("Estimates over the batch", columns, rows, 2), *fit.notes]
+    return View(blocks)

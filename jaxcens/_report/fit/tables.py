@@ -1,0 +1,318 @@
+"""The tables of a fit. The same ones go to a terminal, a report and a paper."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcens._base import checks
+from jaxcens._base.view import Best, Table, plain
+from jaxcens._fit.bands import interval_rank, leading_interval
+from jaxcens._fit.findings import CensoredSample, Findings, Row
+from jaxcens._fit.result import Fitted
+from jaxcens._methods.criteria import LARGER_IS_BETTER
+from jaxcens._methods.criteria import PROCEDURE as CRITERIA
+from jaxcens._plans.stated.words import plan_in_words
+from jaxcens._report.tables.formats import formatted
+from jaxcens._report.tables.maths import family_name, family_words
+from jaxcens._report.tables.paper_table import PaperTable, Style
+from jaxcens._report.tables.symbols import (
+    Phrase,
+    joined,
+    priors_with_symbols,
+    scheme_symbol,
+    symbol,
+    word,
+)
+
+_ROUNDED = ("estimate", "lower", "upper")
+
+
+def rounded(value: float, error: float = math.nan) -> float:
+    """To four digits, or more where the error is so small that they would hide it."""
+    if not 0 < abs(value) < math.inf:
+        return float(value)
+    digits = 4
+    if 0 < error < math.inf:
+        digits = min(max(4, 2 + math.ceil(math.log10(abs(value) / error))), 12)
+    return float(f"{value:.{digits}g}")
+
+
+def open_sides(row: Row, bound: str | None) -> list[str]:
+    """The limits that do not exist, and so stand at the end of the target's range."""
+    if row["procedure"] not in ("profile", "exact"):
+        return []
+    ends = {"lower": (0, -math.inf), "upper": (1, math.inf)}
+    return [side for side in ends if row[side] in ends[side] and bound in (None, side)]
+
+
+def result_rows(fit: Fitted) -> list[Row]:
+    return fit.rows() if fit.converged else list(fit.bounds_asked)
+
+
+def shown_rows(fit: Fitted, more: Sequence[Row] = ()) -> list[Row]:
+    """Rounded, and with the best interval first. Plain Wald limits show only if asked for."""
+    rows = [*result_rows(fit), *more]
+    if fit.method.has_usual_intervals:
+        rows = [row for row in rows if row["procedure"] != "wald"]
+    errors = {x["target"]: x["se"] for x in reversed(rows) if math.isfinite(x.get("se", math.nan))}
+    found = []
+    for row in rows:
+        error = errors.get(row["target"], math.nan)
+        own = row | {key: rounded(row[key], error) for key in _ROUNDED if key in row}
+        found.append(own | ({"se": rounded(row["se"])} if "se" in row else {}))
+    return sorted(found, key=lambda row: interval_rank(row["procedure"]) if "level" in row else -1)
+
+
+class _Tables:
+    def __init__(self, found: Findings, symbols: Mapping[str, str] | None) -> None:
+        """With ``symbols``, even an empty table of them, names are set as a paper prints them."""
+        self.found = found
+        self.symbols = symbols or {}
+        self.is_for_paper = symbols is not None
+        self.samples: dict[Any, list[Fitted]] = {"complete": found.fits}
+        self.samples |= {number: own.fits for number, own in enumerate(found.censored, 1)}
+
+    def name(self, target: str) -> str:
+        return symbol(target) if self.is_for_paper else target
+
+    def word(self, name: str) -> str:
+        return word(name) if self.is_for_paper else name
+
+    def title(self, text: str, with_methods: bool = True) -> str:
+        """A paper's caption also says what was fitted, and under which priors."""
+        if not self.is_for_paper:
+            return text
+        fits = self.found.fits
+        family = family_words(fits[0].structure.family.description(), self.symbols)
+        use = fits[0].structure.use_in_words()
+        known = (Phrase(symbol(x), f" = {y:g}") for x, y in fits[0].context.fixed.items())
+        fixed = joined(", ", known)
+        pieces = [text, ", under ", family, Phrase(" with ", fixed) if fixed else ""]
+        assumed = dict.fromkeys(priors_with_symbols(x.method.assumptions(x.problem)) for x in fits)
+        return joined(
+            " ",
+            [Phrase(*pieces, f", at {use}." if use else "."), *(assumed if with_methods else ())],
+        )
+
+    def procedure(self, fit: Fitted, name: str) -> str:
+        """With its method, where another method could have a procedure of that name."""
+        is_plain = len(self.found.fits) == 1 or name in ("mle", "mps")
+        is_plain = is_plain or name in fit.method.valid_estimators
+        return self.word(name) if is_plain else f"{self.word(fit.method.label)} {self.word(name)}"
+
+    def keys(self, sample: Any, target: str) -> Row:
+        return ({"sample": str(sample)} if self.found.censored else {}) | {
+            "target": self.name(target)
+        }
+
+    def estimates(self) -> Table | None:
+        records: dict[Any, Row] = {}
+        for sample, fits in self.samples.items():
+            for fit in fits:
+                for row in shown_rows(fit):
+                    if "estimate" not in row or row["procedure"] == CRITERIA:
+                        continue
+                    target = row["target"]
+                    record = records.setdefault((sample, target), self.keys(sample, target))
+                    column = self.procedure(fit, row["procedure"])
+                    record[column] = row["estimate"]
+                    if not math.isnan(row["se"]):
+                        error = (
+                            self.procedure(fit, "sd") if fit.method.uses_priors else f"{column} SE"
+                        )
+                        record[error] = row["se"]
+        keys = 2 if self.found.censored else 1
+        title = self.title("Estimates")
+        return Table.of(title, list(records.values()), keys) if records else None
+
+    def intervals(self) -> Table | None:
+        lead = self.found.lead
+        sides = [lead.bound] if lead.bound else ["lower", "upper"]
+        by_target: dict[Any, list[Row]] = {}
+        strays = []
+        for sample, fits in self.samples.items():
+            for fit in fits:
+                ranges = {target.name: target.range for target in fit.problem.targets}
+                more = [x for x in self.found.predictions if fit is self.found.fits[-1]]
+                for row in (row for row in shown_rows(fit, more) if "level" in row):
+                    record = self.keys(sample, row["target"])
+                    record |= {"interval": self.procedure(fit, row["procedure"])}
+                    record |= {key: row[key] for key in ("level", *sides)}
+                    if not lead.bound:
+                        record["length"] = rounded(row["upper"] - row["lower"])
+                    record |= dict.fromkeys(open_sides(row, lead.bound), "open")
+                    by_target.setdefault((sample, row["target"]), []).append(record)
+                    allowed = ranges.get(row["target"])
+                    if allowed and (row["lower"] < allowed.low or row["upper"] > allowed.high):
+                        strays.append(row["target"])
+        if not by_target:
+            return None
+        names = ", ".join(dict.fromkeys(strays))
+        note = f"The Wald limits of {names} leave the possible range." if strays else ""
+        title = self.title("One-sided bounds" if lead.bound else "Intervals")
+        records = [record for own in by_target.values() for record in own]
+        return Table.of(title, records, 3 if self.found.censored else 2, note)
+
+    def bounds(self) -> Table | None:
+        if self.found.lead.has_answer or not (rows := self.found.fits[0].bounds):
+            return None
+        return Table.of("What can still be said: one-sided bounds", rows, 2)
+
+    def criteria(self) -> Table | None:
+        values = {sample: fits[0].criteria for sample, fits in self.samples.items()}
+        if not values["complete"]:
+            return None
+        records: dict[Any, Row] = {sample: {"sample": str(sample)} for sample in values}
+        for name in values["complete"]:
+            sign = -1 if name in LARGER_IS_BETTER else 1
+            own = {sample: float(found[name]) for sample, found in values.items()}
+            rivals = {x: sign * y for x, y in list(own.items())[1:] if math.isfinite(y)}
+            best = min(rivals, key=rivals.__getitem__) if len(rivals) > 1 else None
+            for sample, value in own.items():
+                records[sample][self.word(name)] = (Best if sample == best else float)(
+                    rounded(value)
+                )
+        note = "The best of the censored samples is marked." if len(values) > 2 else ""
+        if not self.found.censored:
+            records["complete"]["sample"] = "all data"
+        title = self.title("Optimality criteria from the observed Fisher information", False)
+        return Table.of(title, list(records.values()), 1, note)
+
+    def percentiles(self) -> Table | None:
+        if not (rows := self.found.percentiles):
+            return None
+        lead = self.found.lead
+        interval = leading_interval(lead)
+        sides = [] if interval is None else [lead.bound] if lead.bound else ["lower", "upper"]
+        keys = [key for key in rows[0] if key not in _ROUNDED]
+        records = [
+            {key: row[key] for key in keys} | {x: rounded(row[x]) for x in ("estimate", *sides)}
+            for row in rows
+        ]
+        note = f"The limits are {100 * lead.levels[0]:g}% {interval}." if interval else ""
+        title = self.title("Percentiles: the time by which each percent fails")
+        return Table.of(title, records, len(keys), note)
+
+    def forecast(self) -> Table | None:
+        if (found := self.found.forecast) is None:
+            return None
+        records = [
+            {x.replace("_", " "): round(y, 2) if "expected" in x else y for x, y in row.items()}
+            for row in found.rows
+        ]
+        note = (
+            f"The {100 * found.level:g}% prediction limits include the uncertainty of the "
+            "parameters. A total is of all periods so far. Every censored unit is taken to be "
+            "still in use, and one that fails is not replaced."
+        )
+        return Table.of(self.title("Failures to come among the surviving units"), records, 2, note)
+
+    def goodness(self) -> Table | None:
+        if not (rows := self.found.goodness):
+            return None
+        records = [
+            row | {x: rounded(row[x]) for x in ("distance", "p_value", "mcse")} for row in rows
+        ]
+        return Table.of(self.title("Tests of fit", False), records)
+
+    def families(self) -> Table | None:
+        if not (rows := self.found.comparison):
+            return None
+        labels, legend = self._family_labels()
+        columns = {
+            "log_likelihood": "ln L",
+            "aic": "AIC",
+            "bic": "BIC",
+            "ks_distance": "KS",
+            "ks_p_value": "p",
+            "ks_nominal_p_value": "nominal p",
+        }
+        given = [key for key in columns if any(math.isfinite(row[key]) for row in rows)]
+        records = []
+        for row in rows:
+            whole = {columns[x]: round(row[x], 3 if x.startswith("ks") else 2) for x in given}
+            family = {"family": labels[row["family"]]}
+            for name, value in row["estimates"].items():
+                error = row["se"][name]
+                numbers = {"estimate": rounded(value, error), "SE": rounded(error)}
+                records.append(family | {"parameter": self.name(name)} | numbers | whole)
+                whole = {}
+            if not row["estimates"]:
+                records.append(family | {"parameter": ""})
+                legend.append(f"{family['family']} has no estimate ({row['status']}).")
+        notes = {
+            "ks_distance": "KS is the Kolmogorov-Smirnov distance.",
+            "ks_p_value": "Its p-value is from a bootstrap that refits.",
+            "ks_nominal_p_value": "The nominal one takes the estimates as known, and is too large.",
+        }
+        note = joined(" ", [*(notes[key] for key in given if key in notes), *legend])
+        title = "Families fitted by maximum likelihood, with the best AIC first."
+        return Table.of(title, records, 2, note)
+
+    def _family_labels(self) -> tuple[dict[str, str], list[str]]:
+        """A formula gets a number, and a line below the table."""
+        labels = {}
+        legend: list[str] = []
+        for family in self.found.families:
+            labels[family.name] = family_name(family.name) if self.is_for_paper else family.name
+            if "=" in family.name:
+                labels[family.name] = f"formula {len(legend) + 1}"
+                words = family_words(family.description(), self.symbols)
+                legend.append(Phrase(f"Formula {len(legend) + 1} is ", words, "."))
+        return labels, legend
+
+    def samples_drawn(self) -> Table | None:
+        if not self.found.censored:
+            return None
+        samples = list(enumerate(self.found.censored, 1))
+        records = [{"sample": str(x), **part} for x, own in samples for part in _listing(own)]
+        plans = (f"Sample {x}: {plan_in_words(own.plan.description())}" for x, own in samples)
+        title = "Censored samples, drawn from the complete data."
+        return Table.of(title, records, 2, " ".join(plans))
+
+
+def _listing(sample: CensoredSample) -> list[Row]:
+    rows = sample.fits[0].data.rows
+    size = sample.plan.arms[0].group_size
+    withdrawn = (rows.leaving // size - rows.failed).astype(int)
+    items = {
+        "times": ", ".join(map(plain, rows.time.tolist())),
+        "failed": ", ".join(map(str, rows.failed.astype(int))) if np.any(rows.failed != 1) else "",
+        "withdrawn": scheme_symbol([withdrawn.tolist()]),
+    }
+    return [{"item": item, "values": text} for item, text in items.items() if text]
+
+
+def fit_tables(found: Findings, symbols: Mapping[str, str] | None = None) -> dict[str, Table]:
+    """By name."""
+    made = _Tables(found, symbols)
+    makers = {
+        "samples": made.samples_drawn,
+        "estimates": made.estimates,
+        "intervals": made.intervals,
+        "bounds": made.bounds,
+        "criteria": made.criteria,
+        "percentiles": made.percentiles,
+        "forecast": made.forecast,
+        "goodness": made.goodness,
+    }
+    makers = (makers if found.fits else {}) | {"families": made.families}
+    return {name: table for name, make in makers.items() if (table := make()) is not None}
+
+
+def paper_tables(found: Findings, style: Style) -> dict[str, PaperTable]:
+    return {name: PaperTable.of(x, name) for name, x in fit_tables(found, style.symbols).items()}
+
+
+def formatted_tables(
+    found: Findings, name: str | None, form: str | None, out: Path | None, style: Style
+) -> str | bytes:
+    """The table with this name, or all of them."""
+    tables = paper_tables(found, style)
+    names = tables if name is None else [checks.choice("table of this fit", name, tables)]
+    if not names:
+        found.lead.require("a table")
+    return formatted([tables[x] for x in names], form, out, style)

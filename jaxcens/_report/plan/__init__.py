@@ -1,0 +1,1 @@
+"""The plots and report of a test plan."""

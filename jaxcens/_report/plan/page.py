@@ -1,0 +1,34 @@
+"""The report of a planned test."""
+
+from functools import partial
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from jaxcens._base.view import View
+from jaxcens._planning.answer import Curves, Planned
+from jaxcens._report.axes import label, legend, prepared
+from jaxcens._report.page import Picture, images, write_page
+
+
+def _draw(curves: Curves, *, ax: Axes | None = None) -> Axes:
+    ax = prepared(ax, curves.x, curves.y)
+    for name, (x, y) in curves.lines.items():
+        ax.plot(x, y, ".-" if len(x) < 20 else "-", label=label(name) if name else "_")
+    if curves.mark is not None:
+        ax.plot(*curves.mark, "D", color="m", label="this plan")
+    if curves.y == "units":
+        ax.set_ylim(bottom=0)
+    ax.grid(alpha=0.25)
+    ax.set_title(curves.title, fontsize="medium")
+    return legend(ax)
+
+
+def write_plan_report(planned: Planned, path: Path) -> Path:
+    pictures = [Picture(x.title, partial(_draw, x)) for x in planned.evidence.curves]
+    sections = {
+        "The plan": View(planned.lead()).html() + images(pictures),
+        "The evidence": View(list(planned.tables().values())).html(),
+        "The assumptions": View(planned.assumptions).html(),
+    }
+    return write_page(path, planned.title, [], sections)

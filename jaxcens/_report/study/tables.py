@@ -1,0 +1,242 @@
+"""A study's table: settings down the side, methods across, and cells such as "bias (MSE)"."""
+
+import math
+import re
+import statistics
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxcens._base.errors import InputError
+from jaxcens._base.view import plain
+from jaxcens._methods.criteria import LARGER_IS_BETTER
+from jaxcens._methods.criteria import PROCEDURE as CRITERIA
+from jaxcens._plans.stated.keys import KEYS
+from jaxcens._report.study import captions
+from jaxcens._report.study.factors import Factors, Row, grouped, heading, shown, telling
+from jaxcens._report.tables.paper_table import Entry, PaperTable, Rounded
+from jaxcens._report.tables.symbols import Phrase, joined, word
+from jaxcens._study.result import Results
+
+_LEAST_IS_BEST = ("bias", "mse", "rmse", "mae", "rab", "coverage")
+_USUAL_MEASURES = (("bias", "mse"), ("length", "coverage"), ("mean", "expected"))
+
+
+def _digits(value: float, error: float) -> tuple[int, int]:
+    """The decimals and the power of ten that show a value down to the size of its error."""
+    size = math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 0
+    if error > 1e-10 * abs(value):
+        last = math.floor(math.log10(error / 3))
+    else:
+        last = max(size - 3, 0) if value % 1 == 0 else size - 3
+    power = 0 if last >= -6 and size < 6 else max(size, last)
+    return max(power - last, 0), power
+
+
+def _rounding(rows: Sequence[Row]) -> dict[int, Rounded]:
+    """For the numbers of one target and measure, by their identity.
+
+    Their typical error sets the last digit. One that is far rougher than the rest has its own.
+    """
+    finite = [row for row in rows if math.isfinite(row["value"])]
+    errors = [x["mcse"] for x in finite if 1e-10 * abs(x["value"]) < x["mcse"] < math.inf]
+    typical = statistics.median(errors or [0])
+    usual = _digits(statistics.median([abs(row["value"]) for row in finite] or [0]), typical)
+    found = {}
+    for row in rows:
+        is_apart = math.inf > row["mcse"] > 100 * typical or row["measure"] == "expected"
+        own = _digits(row["value"], row["mcse"]) if is_apart else usual
+        found[id(row)] = Rounded(row["value"], *own)
+    return found
+
+
+def _leaders(rivals: Sequence[Row]) -> list[Row]:
+    """The best, and those within two Monte Carlo errors of the difference from it."""
+
+    def distance(row: Row) -> float:
+        if row["target"] in LARGER_IS_BETTER and row["procedure"] == CRITERIA:
+            return -row["value"]
+        return abs(row["value"] - (row["level"] if row["measure"] == "coverage" else 0))
+
+    rivals = [row for row in rivals if not math.isnan(row["value"])]
+    best = min(rivals, key=distance, default={})
+    return [
+        row
+        for row in rivals
+        if not distance(row) - distance(best) > 2 * math.hypot(row["mcse"], best["mcse"])
+    ]
+
+
+def _best_methods(rows: Sequence[Row], factors: Factors) -> list[Row]:
+    ranked = [row for row in rows if row["measure"] in _LEAST_IS_BEST]
+    groups = grouped(ranked, [*factors.settings, "target", "measure", "level"]).values()
+    return [best[0] for own in groups if len(best := _leaders(own)) == 1 < len(own)]
+
+
+def best_plans(rows: Sequence[Row], factors: Factors) -> list[Row]:
+    """By each criterion. Plans compete with those of their own size, if there are any."""
+    rows = [row for row in rows if row["procedure"] == CRITERIA]
+    alike = [*factors.truths, "target", "measure"]
+    groups = grouped(rows, [*alike, "n", "m"])
+    if len(groups) == len(rows):
+        groups = grouped(rows, alike)
+    return [row for own in groups.values() if len(best := _leaders(own)) < len(own) for row in best]
+
+
+def _note(result: Results, rows: Sequence[Row], best: Sequence[Row]) -> str:
+    counts = sorted({row["used"] + row["failed"] for row in rows})
+    sizes = []
+    for (measure,), own in grouped(rows, ["measure"]).items():
+        errors = [row["mcse"] for row in own if math.isfinite(row["mcse"])]
+        if errors and measure != "expected":
+            typical = statistics.median(errors)
+            sizes.append(f"{typical:.1g} for {word(measure)} (at most {max(errors):.1g})")
+    parts = ["PARTIAL: the run has not finished."] if result.partial else []
+    span = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
+    parts.append(f"There are {span} replications.")
+    if sizes:
+        parts.append(f"The Monte Carlo standard error is typically {' and '.join(sizes)}.")
+    if any(row["measure"] == "expected" for row in rows):
+        parts.append(
+            "Each criterion has its mean over the replications, and beside that its exact value "
+            "from the expected Fisher information."
+        )
+    if any(row["procedure"] == CRITERIA for row in best):
+        parts.append("Bold marks the best plan of a size, and any within two such errors of it.")
+    if any(row["procedure"] != CRITERIA for row in best):
+        parts.append("Bold marks a method that is best by over two such errors of each difference.")
+    if failed := max(row["failed"] for row in rows):
+        return " ".join(
+            [*parts, f"\u2020 Leaves out replications without a value, {failed:,} at most."]
+        )
+    return " ".join([*parts, "No fit failed."])
+
+
+def _chosen_rows(factors: Factors, target: Any, measure: Any) -> tuple[list[Row], list[str], str]:
+    """The rows, their measures, and a label for them."""
+    rows = [row for row in factors.rows if row["procedure"] != "diagnostics"]
+    criteria = [row for row in rows if row["procedure"] == CRITERIA]
+    valid = [*dict.fromkeys(row["target"] for row in rows), *([CRITERIA] if criteria else [])]
+    if targets := factors.named(target, valid, "target"):
+        rows = [x for x in rows if x["target"] in targets or x["procedure"] == CRITERIA in targets]
+    else:
+        rows = [row for row in rows if row["procedure"] not in ("", CRITERIA)] or criteria or rows
+    present = list(dict.fromkeys(row["measure"] for row in rows))
+    usual = next(pair for pair in _USUAL_MEASURES if pair[0] in present)
+    measures = factors.named(measure, present, "measure") or [x for x in usual if x in present]
+    rows = [row for row in rows if row["measure"] in measures]
+    label = re.sub(r"[^A-Za-z0-9.]+", "-", "-".join([*measures, *targets])).strip("-")
+    return sorted(rows, key=lambda row: measures.index(row["measure"])), measures, f"tab:{label}"
+
+
+def _placed(
+    factors: Factors, rows: Sequence[Row], side: list[str], top: list[str]
+) -> tuple[list[str], list[str]]:
+    """A factor that varies and is not placed gets a place, so that no cell mixes settings."""
+
+    def varied(keys: Sequence[str]) -> list[str]:
+        return [key for key in keys if key not in side + top and len(grouped(rows, [key])) > 1]
+
+    if twice := [key for key in side if key in top]:
+        raise InputError(f"{twice[0]} is among both the rows and the columns. Keep it in one.")
+    if all(row["procedure"] == CRITERIA for row in rows) and not top and "target" not in side:
+        top = ["target"]
+    if not side:
+        usual = [key for key in factors.usual if any(row[key] is not None for row in rows)]
+        side = [key for key in (*varied(["target", *factors.truths]), *usual) if key not in top]
+    side = side + varied([key for key in factors.settings if key in (*KEYS, "T", *factors.truths)])
+    side = side + telling(rows, ["target", *factors.settings], side + top)
+    methods = varied(factors.methods)
+    needed = telling(rows, methods, side + top)
+    return side, top + [key for key in methods if key == "procedure" or key in needed]
+
+
+def paper_table(
+    result: Results,
+    rows: Any = None,
+    columns: Any = None,
+    measure: Any = None,
+    target: Any = None,
+    symbols: Mapping[str, str] | None = None,
+) -> PaperTable:
+    factors = Factors(result)
+    own, measures, label = _chosen_rows(factors, target, measure)
+    valid = [*factors.settings, *factors.methods, "target", "measure"]
+    side, top = _placed(factors, own, factors.named(rows, valid), factors.named(columns, valid))
+    is_apart = len(measures) > 2 or len({row["level"] is None for row in own}) > 1
+    if (is_apart or not top) and "measure" not in side + top:
+        top.append("measure")
+    shared = [] if "measure" in side + top else measures
+
+    names = {key: factors.alias.get(key, key) for key in KEYS} | {"removals": "scheme"}
+    plans = captions.plans_words(result, {x: y for x, y in names.items() if y in side + top})
+    plan_words = list(plans.values())[:1]
+    if len(set(plans.values())) > 1:
+        plan_words = [Phrase(f"Under {name}: ", text) for name, text in plans.items()]
+        side = side if "plan" in side + top else ["plan", *side]
+    constant = {x: own[0].get(x) for x in valid if x not in side and len(grouped(own, [x])) == 1}
+    constant = {key: value for key, value in constant.items() if key not in top}
+    methods = [row["method"] for row in own]
+    caption = [
+        Phrase(captions.subject(measures, constant), captions.model_words(result, symbols or {})),
+        *plan_words,
+        captions.methods_words(result, methods, symbols or {}),
+    ]
+
+    numbers: dict[int, Rounded] = {}
+    for part in grouped(own, ["target", "measure"]).values():
+        numbers |= _rounding(part)
+    best = _best_methods(own, factors) + best_plans(own, factors)
+    numbers |= {id(row): numbers[id(row)]._replace(best=True) for row in best}
+
+    def entry(found: list[Row] | None) -> Entry | None:
+        if found is None:
+            return None
+        by_measure = {row["measure"]: numbers[id(row)] for row in found}
+        failed = max(row["failed"] for row in found)
+        return Entry(list(map(by_measure.get, shared or by_measure)), failed)
+
+    cells = grouped(own, side + top)
+    lines = _nested(own, side)
+    paths = _nested(own, top)
+    return PaperTable(
+        caption=joined(" ", caption),
+        label=label,
+        side=list(map(heading, side)),
+        top=[tuple(map(_over_column, top, path)) for path in paths],
+        measures=shared,
+        keys=[tuple(map(shown, side, line)) for line in lines],
+        body=[[entry(cells.get(line + path)) for path in paths] for line in lines],
+        note=_note(result, own, best),
+    )
+
+
+def _over_column(key: str, value: Any) -> str:
+    if isinstance(value, int | float) and key != "level":
+        return Phrase(heading(key), f" = {plain(value)}")
+    return shown(key, value)
+
+
+def _nested(rows: Sequence[Row], keys: Sequence[str]) -> list[tuple[Any, ...]]:
+    """The combinations that occur, in order of first appearance within each outer one."""
+    if not keys:
+        return [()]
+    return [
+        (*first, *rest)
+        for first, own in grouped(rows, keys[:1]).items()
+        for rest in _nested(own, keys[1:])
+    ]
+
+
+def usual_tables(result: Results, symbols: Mapping[str, str] | None = None) -> list[PaperTable]:
+    """Each target's estimators and intervals, then any criteria, and the tests themselves."""
+    rows = result.rows()
+    estimates = [row for row in rows if row["procedure"] not in ("", "diagnostics", CRITERIA)]
+    tables = []
+    for (target,), own in grouped(estimates, ["target"]).items():
+        for wanted in (("bias", "mse"), ("mae", "rab"), ("length", "coverage")):
+            if measures := [name for name in wanted if any(row["measure"] == name for row in own)]:
+                tables.append(paper_table(result, None, None, measures, [target], symbols))
+    if any(row["procedure"] == CRITERIA for row in rows):
+        tables.append(paper_table(result, target=CRITERIA, symbols=symbols))
+    test = paper_table(result, None, ["target"], None, ["duration", "failures"], symbols)
+    return [*tables, test]

@@ -1,1 +1,0 @@
-"""The three stages that compile apart: draw, analyse and score. Fits, designs and studies are built from them."""

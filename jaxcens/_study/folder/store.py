@@ -1,0 +1,137 @@
+"""The run folder. ``docs/long-runs.md`` states its format."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from jaxcens._base.errors import InputError, warn
+from jaxcens._base.writing import PARTIAL_SUFFIX, write_atomically
+from jaxcens._study.folder.lock import holding
+from jaxcens._study.scoring.tally import Tally
+
+FORMAT = 2
+_TABLES = ("summary.csv", "failures.csv")
+
+
+def _checksum(body: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+
+
+class RunFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        if self.path.is_file():
+            raise InputError(f"{self.path} is a file. Give a folder for the run.")
+        self.path.mkdir(parents=True, exist_ok=True)
+        with holding(self.path):
+            if (self.path / "manifest.json").exists():
+                for leftover in self.path.rglob(f".*{PARTIAL_SUFFIX}"):
+                    leftover.unlink(missing_ok=True)
+            yield
+
+    def read_manifest(self) -> dict[str, Any] | None:
+        """None if no run has begun here."""
+        file = self.path / "manifest.json"
+        if not file.exists():
+            return None
+        try:
+            manifest = json.loads(file.read_text("utf-8"))
+            version = int(manifest["format"])
+            len(manifest["cells"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{file} is damaged. Delete it and run the same study again: the chunks are kept."
+            ) from None
+        if version > FORMAT:
+            raise InputError(
+                f"{self.path} has format {version}, from a later jaxcens. Upgrade to open it."
+            )
+        return dict(manifest)
+
+    def check_is_free(self, cells: set[str]) -> None:
+        """Refuse a folder without a manifest if a run would replace files that are not its own."""
+        stored = {folder.name for folder in self.path.glob("chunks/*")}
+        taken = [name for name in _TABLES if (self.path / name).exists()]
+        if stored - cells or (taken and not stored):
+            raise InputError(
+                f"{self.path} holds results that are not this study's. Choose another folder."
+            )
+
+    def claim(self, source: str | None, is_resumed: bool) -> None:
+        """Keep a copy of the study file, and drop the tables that this run outdates."""
+        copy = self.path / "study.toml"
+        old = copy.read_text("utf-8", "replace") if copy.exists() else None
+        if source is not None and old != source:
+            if old is not None and not is_resumed:
+                raise InputError(f"{self.path} holds another study.toml. Choose another folder.")
+            write_atomically(copy, source)
+        for name in _TABLES:
+            (self.path / name).unlink(missing_ok=True)
+
+    def write_manifest(self, manifest: dict[str, Any]) -> None:
+        write_atomically(
+            self.path / "manifest.json", json.dumps({"format": FORMAT, **manifest}, indent=1)
+        )
+
+    def chunk_path(self, cell: str, start: int, stop: int, suffix: str = ".json") -> Path:
+        return self.path / "chunks" / cell / f"{start:010d}-{stop:010d}{suffix}"
+
+    def write_chunk(
+        self, cell: str, start: int, stop: int, tally: Tally, table: bytes | None
+    ) -> None:
+        """The sums are written last, and vouch for the table."""
+        body = {"cell": cell, "start": start, "stop": stop, **tally.to_json()}
+        if table is not None:
+            write_atomically(self.chunk_path(cell, start, stop, ".parquet"), table)
+            body["table"] = hashlib.sha256(table).hexdigest()
+        write_atomically(
+            self.chunk_path(cell, start, stop), json.dumps({**body, "checksum": _checksum(body)})
+        )
+
+    def read_chunks(
+        self, entry: dict[str, Any], tables: bool = False
+    ) -> Iterator[tuple[int, int, Tally]]:
+        """The sound chunks of a cell in the manifest, in order and without overlap.
+
+        With ``tables``, only those that kept one are read.
+        """
+        files = self.path.glob(f"chunks/{entry['name']}/*.json")
+        names = (re.fullmatch(r"(\d+)-(\d+)\.json", file.name) for file in files)
+        ranges = [(int(match[1]), int(match[2])) for match in names if match]
+        reached = 0
+        for start, stop in sorted(ranges, key=lambda ends: (ends[0], -ends[1])):
+            if start < reached or stop > entry["replications"]:
+                continue
+            tally = self._read_chunk(entry["name"], start, stop, tables)
+            if tally and len(tally.moments.mean) == len(entry["terms"]):
+                reached = stop
+                yield start, stop, tally
+
+    def _read_chunk(self, cell: str, start: int, stop: int, tables: bool) -> Tally | None:
+        file = self.chunk_path(cell, start, stop)
+        try:
+            body = json.loads(file.read_bytes())
+            is_in_place = (body["cell"], body["start"], body["stop"]) == (cell, start, stop)
+            sound = body.pop("checksum") == _checksum(body) and is_in_place
+            if sound and tables:
+                if "table" not in body:
+                    return None
+                sound = (
+                    hashlib.sha256(file.with_suffix(".parquet").read_bytes()).hexdigest()
+                    == body["table"]
+                )
+        except (ValueError, KeyError, TypeError, AttributeError, OSError):
+            sound = False
+        if not sound:
+            warn(
+                f"The chunk {file} is damaged, and is left out. "
+                "Running the study computes it again."
+            )
+        return Tally.from_json(body) if sound else None

@@ -1,0 +1,244 @@
+"""Running jobs on a Dask cluster, which runs again those of a worker that dies."""
+
+import site
+import sys
+import sysconfig
+import threading
+import uuid
+from collections import Counter
+from collections.abc import Generator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from jaxcens._base.errors import InputError, NoAnswerError, warn
+from jaxcens._engine.cache_keys import library_versions, source_digest
+from jaxcens._engine.devices import Hardware, find_devices, host_device
+from jaxcens._study.running.jobs import Chunk, Job, JobQueue
+from jaxcens._study.running.pipeline import Pipeline, Workload
+
+Software = dict[str, str]
+
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 600
+_JOBS_PER_THREAD = 2
+_PIPELINES: dict[str, Pipeline] = {}
+_LOCK = threading.Lock()
+_SAME_VERSION = "Install the same version of jaxcens on every machine, and restart the workers."
+
+
+def _software() -> Software:
+    versions = library_versions()
+    return versions | {"jaxcens": f"{versions['jaxcens']}+{source_digest()[:8]}"}
+
+
+def _greet(device: str) -> tuple[Software, Hardware]:
+    return _software(), Hardware.of(find_devices(device))
+
+
+def _run_remotely(
+    token: str, study: bytes, package: str, job: bytes, keep: bool
+) -> tuple[Software, list[Chunk]]:
+    """A worker unpacks a study once, so users' functions keep their identity and compile once."""
+    import cloudpickle
+
+    if _software()["jaxcens"] != package:
+        return _software(), []
+    with _LOCK:
+        if token not in _PIPELINES:
+            for old in list(_PIPELINES)[:-3]:
+                del _PIPELINES[old]
+            workload, device = cloudpickle.loads(study)
+            _PIPELINES[token] = Pipeline(workload, find_devices(device))
+        pipeline = _PIPELINES[token]
+    return _software(), pipeline.run(cloudpickle.loads(job), keep)
+
+
+def _users_own_modules() -> list[ModuleType]:
+    paths = [*sysconfig.get_paths().values(), *site.getsitepackages(), site.getusersitepackages()]
+    installed = [path for path in paths if "lib" in path.lower()] + [Path(__file__).parents[2]]
+    found = []
+    for name, module in list(sys.modules.items()):
+        file = Path(str(getattr(module, "__dict__", {}).get("__file__")))
+        is_installed = bool({"site-packages", "dist-packages"} & set(file.parts))
+        is_installed = is_installed or any(map(file.is_relative_to, installed))
+        if file.suffix == ".py" and module.__name__ == name and not is_installed:
+            found.append(module)
+    return found
+
+
+def _packed(study: Any) -> bytes:
+    """The workload, as it is sent to the workers.
+
+    A function from an installed library travels by name. One from the user's own module travels
+    whole, since the workers may lack that module or hold an older copy.
+    """
+    import cloudpickle
+
+    sent_whole = cloudpickle.list_registry_pickle_by_value()
+    own = [module for module in _users_own_modules() if module.__name__ not in sent_whole]
+    try:
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(study))
+    except (TypeError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"the study cannot be sent to the workers ({error}). "
+            "Keep open files and locks out of its functions."
+        ) from None
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _connect(scheduler: Any) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'a scheduler needs Dask. In the clone, run: pip install ".[cluster]".'
+        ) from None
+    if not isinstance(scheduler, str):
+        return scheduler
+    try:
+        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {scheduler} ({str(error).splitlines()[0]}). "
+            "Start one with 'dask scheduler', and give the address that it prints."
+        ) from None
+
+
+class ClusterWorkers:
+    """Each job is sized for the worker that it is sent to."""
+
+    def __init__(self, scheduler: Any, device: str) -> None:
+        self._client = _connect(scheduler)
+        self._owns_client = isinstance(scheduler, str)
+        self._device = device
+        self._token = uuid.uuid4().hex
+        self._seen = [_software()]
+        self._by_address: dict[str, Hardware] = {}
+        try:
+            self._wait_for_a_worker()
+            threads = self._threads()
+        except BaseException:
+            self.close()
+            raise
+        self.hardware = [
+            own
+            for address, own in self._by_address.items()
+            for _ in range(1 if own.is_accelerator else threads.get(address, 0))
+        ]
+        self.description = f"a Dask cluster, {len(threads)} worker(s)"
+
+    def _wait_for_a_worker(self) -> None:
+        if self._client.nthreads():
+            return
+        warn(
+            f"The scheduler has no worker yet. Waiting up to {_WORKER_SECONDS} s; "
+            "start one with 'dask worker'."
+        )
+        try:
+            self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                "no worker joined the scheduler. Start one with 'dask worker ADDRESS'."
+            ) from None
+
+    def _threads(self) -> dict[str, int]:
+        """By address. Each new worker is asked for its software and its hardware."""
+        threads = dict(self._client.nthreads())
+        device = self._device
+
+        def greet() -> Any:  # It is sent whole, so it runs even where the package is missing.
+            import importlib
+
+            return vars(importlib.import_module("jaxcens._study.running.cluster"))["_greet"](device)
+
+        new = [address for address in threads if address not in self._by_address]
+        answers = self._client.run(greet, workers=new, on_error="return") if new else {}
+        for address, answer in answers.items():
+            if isinstance(answer, ImportError | KeyError):
+                raise InputError(
+                    f"the worker {address} lacks this version of jaxcens ({answer}). "
+                    f"{_SAME_VERSION}"
+                )
+            if isinstance(answer, InputError):
+                raise InputError(f"the worker {address}: {answer}")
+            if not isinstance(answer, BaseException):
+                self._compare(answer[0])
+                self._by_address[address] = Hardware(*answer[1])
+        return threads
+
+    def _compare(self, theirs: Software) -> None:
+        ours = self._seen[0]
+        if theirs["jaxcens"] != ours["jaxcens"]:
+            raise InputError(
+                f"a worker has jaxcens {theirs['jaxcens']}, and this is {ours['jaxcens']}. "
+                f"{_SAME_VERSION}"
+            )
+        if theirs not in self._seen:
+            self._seen.append(theirs)
+            others = [f"{x} {theirs[x]} (here {ours[x]})" for x in ours if theirs[x] != ours[x]]
+            warn(
+                f"A worker has {', '.join(others)}. Its samples may differ from these; "
+                "install the same versions."
+            )
+
+    def load(self, workload: Workload) -> None:
+        """The study is sent as a task.
+
+        Scattered data would be lost with the worker that holds it.
+        """
+        self._study = self._client.submit(bytes, _packed((workload, self._device)), pure=False)
+
+    def _submit(self, job: Job, keep: bool, address: str | None) -> Any:
+        import cloudpickle
+
+        given = (self._token, self._study, self._seen[0]["jaxcens"], cloudpickle.dumps(job), keep)
+        where = {} if address is None else {"workers": [address], "allow_other_workers": True}
+        return self._client.submit(_run_remotely, *given, pure=False, **where)
+
+    def run(self, queue: JobQueue, keep: bool) -> Generator[Chunk, None, None]:
+        from distributed import KilledWorker, as_completed
+
+        running = as_completed(loop=self._client.loop)
+        pending: dict[Any, str | None] = {}
+
+        def top_up() -> None:
+            load = Counter(pending.values())
+            threads: dict[Any, int] = self._threads() or {None: 1}
+            for turn in range(_JOBS_PER_THREAD * max(threads.values())):
+                for address, count in threads.items():
+                    hardware = self._by_address.get(address) or Hardware.of([host_device()])
+                    has_room = load[address] <= turn < _JOBS_PER_THREAD * count
+                    if has_room and (job := queue.take(hardware)):
+                        future = self._submit(job, keep, address)
+                        pending[future] = address
+                        running.add(future)
+
+        try:
+            top_up()
+            for future in running:
+                software, chunks = future.result()
+                self._compare(software)
+                yield from chunks
+                del pending[future]
+                top_up()
+        except KilledWorker as error:
+            raise NoAnswerError(
+                f"workers kept dying on one job, the last at {error.last_worker.address}. Most "
+                "likely they ran out of memory: give them more or fewer threads, or lower draws or "
+                "resamples. Finished chunks are kept."
+            ) from None
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"a worker lacks the module {error.name}, which the study needs. Install it there."
+            ) from None
+        finally:
+            self._client.cancel(list(pending))
+
+    def close(self) -> None:
+        if self._owns_client:
+            self._client.close()

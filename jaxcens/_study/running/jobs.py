@@ -1,0 +1,129 @@
+"""Jobs: the replications that are still missing, handed out in sizes that suit each worker."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from jaxcens._engine.devices import Hardware
+from jaxcens._study.running.ready import ReadyCell
+from jaxcens._study.scoring.tally import Tally
+
+Gaps = Mapping[str, Sequence[tuple[int, int]]]
+"""By cell, the ranges of replications that it lacks."""
+
+_WORK_OF_CORE = 2**27
+_WORK_OF_CARD = 2**33
+"""The most evaluations of a row between two checkpoints, which take a few seconds."""
+_KEPT_REPLICATIONS = 2**14
+
+
+class Span(NamedTuple):
+    """Replications of one setting, drawn once for all these cells. It gives a chunk of each."""
+
+    cells: tuple[str, ...]
+    start: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+
+Job = tuple[Span, ...]
+"""Spans of one kind, which share their programs and their batches."""
+
+
+class Chunk(NamedTuple):
+    cell: str
+    start: int
+    stop: int
+    tally: Tally
+    table: bytes | None
+    """With ``keep``: each replication's results, as Parquet."""
+
+
+def _spans_by_kind(cells: Mapping[str, ReadyCell], gaps: Gaps) -> list[list[Span]]:
+    """The cells of a setting share a span wherever they lack the same replications."""
+    settings: dict[int, list[str]] = {}
+    for name in gaps:
+        settings.setdefault(cells[name].setting_number, []).append(name)
+    kinds: dict[Any, list[Span]] = {}
+    for names in settings.values():
+        edges = sorted({edge for name in names for gap in gaps[name] for edge in gap})
+        for start, stop in itertools.pairwise(edges):
+            lacking = tuple(x for x in names if any(a <= start < b for a, b in gaps[x]))
+            if lacking:
+                kind = tuple(cells[name].kind for name in lacking)
+                kinds.setdefault(kind, []).append(Span(lacking, start, stop))
+    return list(kinds.values())
+
+
+def _capacity(hardware: Hardware) -> int:
+    return _WORK_OF_CARD * hardware.devices if hardware.is_accelerator else _WORK_OF_CORE
+
+
+class _Kind(NamedTuple):
+    spans: deque[Span]
+    work: float
+    """Of one replication, under all its methods."""
+
+
+class JobQueue:
+    """The kinds take turns, the costliest first, so that their programs compile side by side."""
+
+    def __init__(
+        self,
+        cells: Mapping[str, ReadyCell],
+        gaps: Gaps,
+        workers: Sequence[Hardware],
+        chunk_size: int | None = None,
+        keep: bool = False,
+    ) -> None:
+        kinds = [
+            _Kind(deque(spans), sum(cells[name].work for name in spans[0].cells))
+            for spans in _spans_by_kind(cells, gaps)
+        ]
+        self._kinds = deque(sorted(kinds, key=lambda kind: -kind.work))
+        self._chunk_size = chunk_size
+        self._keep = keep
+        work = sum(kind.work * span.size for kind in kinds for span in kind.spans)
+        # Every worker gets the same whole number of turns, so all stay busy to the end.
+        turns = work / max(sum(map(_capacity, workers)), 1)
+        self._fill = turns / max(math.ceil(turns), 1)
+
+    def first_spans(self) -> list[Span]:
+        """One of each kind."""
+        return [kind.spans[0] for kind in self._kinds]
+
+    def take(self, hardware: Hardware) -> Job | None:
+        """The next job for a worker with this hardware, or None once there is none."""
+        if not self._kinds:
+            return None
+        kind = self._kinds.popleft()
+        room = math.ceil(self._fill * _capacity(hardware) / kind.work)
+        if self._keep:
+            room = min(room, _KEPT_REPLICATIONS * (8 if hardware.is_accelerator else 1))
+        if self._chunk_size and not hardware.is_accelerator:
+            room = self._chunk_size
+        job: list[Span] = []
+        while kind.spans and room > 0:
+            span = kind.spans[0]
+            part = span._replace(stop=self._end_of_chunk(span, room))
+            if job and part.size > room:
+                break
+            job.append(part)
+            room -= part.size
+            kind.spans.popleft()
+            if part.stop < span.stop:
+                kind.spans.appendleft(span._replace(start=part.stop))
+        if kind.spans:
+            self._kinds.append(kind)
+        return tuple(job)
+
+    def _end_of_chunk(self, span: Span, room: int) -> int:
+        """A chunk size that the user gave is kept exactly. Otherwise a chunk ends with its job."""
+        size = self._chunk_size or (_KEPT_REPLICATIONS if self._keep else span.stop)
+        stop = min(span.stop, span.start - span.start % size + size)
+        return stop if self._chunk_size else min(stop, span.start + room)

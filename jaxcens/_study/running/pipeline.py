@@ -1,0 +1,290 @@
+"""The pipeline that computes a job: draw the samples, analyse them, and score the results."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcens._base.arrays import Array
+from jaxcens._engine import batches
+from jaxcens._engine.compiler import Optimisation
+from jaxcens._engine.devices import Hardware
+from jaxcens._engine.executor import Executor, OutOfMemoryError
+from jaxcens._engine.kernels import NUMBERS_PER_CALL
+from jaxcens._methods.analysis import Batch
+from jaxcens._methods.likelihood.pilot import PILOT, is_audited, shows_several_maxima
+from jaxcens._numerics import streams
+from jaxcens._plans.sampling.setting import METHOD, Drawn, Setting, draw
+from jaxcens._study.running.jobs import Chunk, Job, Span
+from jaxcens._study.running.one_program import sums_in_one_program
+from jaxcens._study.running.ready import ReadyCell
+from jaxcens._study.scoring.replications import replication_table
+from jaxcens._study.scoring.tally import Tally
+from jaxcens._study.scoring.terms import Records
+from jaxcens._study.scoring.truth import new_lifetimes, true_values
+
+_MOST_HALVINGS = 16
+_MOST_SAMPLES = {False: 2**12, True: 2**16}
+"""In a batch of a method that keeps many points of each sample: on a core, and on a card."""
+_LIGHT = 100
+"""A method with fewer evaluations than this keeps little more than the rows."""
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What a worker must know of a study."""
+
+    cells: Mapping[str, ReadyCell]
+    precision: str
+    replications: int
+    """Expected of each cell. This decides how hard the programs are optimised."""
+
+
+class _Piece(NamedTuple):
+    """Some replications of one of a job's spans."""
+
+    span: int
+    numbers: np.ndarray
+
+
+class _Scored(NamedTuple):
+    tally: Tally
+    records: Records | None
+
+
+Results = dict[tuple[int, int], list[_Scored]]
+"""By the positions of the span and of the method."""
+
+
+class Pipeline:
+    def __init__(
+        self,
+        workload: Workload,
+        devices: Sequence[Any],
+        hardware: Hardware | None = None,
+        cores: int = 1,
+    ) -> None:
+        self.cells = workload.cells
+        self.executors = {}
+        """By the shape of the settings, since each shape has programs of its own."""
+        for shape in {ready.kind[0] for ready in self.cells.values()}:
+            own = [ready for ready in self.cells.values() if ready.kind[0] == shape]
+            samples = len({ready.setting_number for ready in own})
+            samples += sum(ready.analyser.resamples for ready in own)
+            self.executors[shape] = Executor(
+                devices,
+                workload.precision,
+                rows=workload.replications * samples * own[0].setting.rows,
+                evaluations=workload.replications * sum(ready.work for ready in own),
+                hardware=hardware,
+                cost=max(ready.cost for ready in own),
+            )
+            self.executors[shape].cores = cores
+        self.needs_many_starts: dict[int, bool] = {}
+        """By setting, once its pilot has run."""
+
+    def run(self, job: Job, keep: bool = False) -> list[Chunk]:
+        """If memory runs out, the calls are halved. No number depends on their size."""
+        executor = self.executors[self.cells[job[0].cells[0]].kind[0]]
+        while True:
+            halvings = executor.halvings
+            try:
+                with executor.active():
+                    return _Run(self, executor, job, keep).chunks()
+            except OutOfMemoryError:
+                if halvings == _MOST_HALVINGS:
+                    raise
+                executor.halvings = halvings + 1
+
+    def warm_up(self, span: Span, keep: bool) -> list[Callable[[], Any]]:
+        """Cheap calls that compile the main programs of this span's kind."""
+        executor = self.executors[self.cells[span.cells[0]].kind[0]]
+
+        def make(call: Callable[[], Any]) -> None:
+            with suppress(OutOfMemoryError), executor.active():  # The first job then finds a size.
+                call()
+
+        with executor.active():
+            calls = _Run(self, executor, (span,), keep).warm_up()
+        return [partial(make, call) for call in calls]
+
+
+class _Run:
+    """One job. Its spans have the same analysers, so those of the first stand for all."""
+
+    def __init__(self, pipeline: Pipeline, executor: Executor, job: Job, keep: bool) -> None:
+        self.executor = executor
+        self.job = job
+        self.keep = keep
+        self.needs_many_starts = pipeline.needs_many_starts
+        self.methods = [pipeline.cells[name] for name in job[0].cells]
+        firsts = [pipeline.cells[span.cells[0]] for span in job]
+        self.settings = [ready.setting for ready in firsts]
+        self.setting_numbers = [ready.setting_number for ready in firsts]
+        self.problem = self.methods[0].cell.problem
+        self.structure = self.settings[0].structure
+        scored = {name for ready in self.methods for name in ready.analyser.layout.targets}
+        self.targets = [target for target in self.problem.targets if target.name in scored]
+        self.predicted = scored - set(self.problem.names)
+        self.has_pilot = self.problem.is_custom and any(
+            ready.analyser.seeks_maximum for ready in self.methods
+        )
+
+    @property
+    def suits_one_program(self) -> bool:
+        is_large = self.executor.optimisation() == Optimisation.FULL
+        has_one_truth = not (self.settings[0].priors or self.predicted)
+        is_plain = all(ready.analyser.has_first_attempt for ready in self.methods)
+        return is_large and has_one_truth and is_plain and not self.keep
+
+    def chunks(self) -> list[Chunk]:
+        results: Results = {}
+        many_starts = self._pilots()
+        truth = self._truth_by_span()
+        pieces = [_Piece(i, np.arange(span.start, span.stop)) for i, span in enumerate(self.job)]
+        if self.suits_one_program:
+            plain = [piece for piece in pieces if not many_starts[piece.span]]
+            pieces = [piece for piece in pieces if many_starts[piece.span]]
+            left = self._in_one_program(plain, truth, results)
+            with self.executor.for_stragglers():
+                self._stage_by_stage(left, truth, many_starts, results)
+        self._stage_by_stage(pieces, truth, many_starts, results)
+        return [self._chunk(*place, results[place]) for place in sorted(results)]
+
+    def _truth_by_span(self) -> dict[str, Array]:
+        """It is empty if the truth is drawn anew in each replication."""
+        if self.settings[0].priors:
+            return {}
+        params = batches.stacked([setting.params for setting in self.settings])
+        return true_values(self.structure, self.targets, params, is_by_setting=True)
+
+    def _pilots(self) -> np.ndarray:
+        """By span: whether the first replications of its setting show more than one maximum."""
+        if not self.has_pilot:
+            return np.zeros(len(self.job), bool)
+        known = self.needs_many_starts
+        pairs = zip(self.setting_numbers, self.settings, strict=True)
+        lacking = {number: setting for number, setting in pairs if number not in known}
+        if lacking:
+            with (
+                self.executor.for_stragglers() if self.suits_one_program else self.executor.active()
+            ):
+                drawn = draw(list(lacking.values()), [np.arange(PILOT)] * len(lacking))
+                shown = shows_several_maxima(self.problem, self._fixed(drawn), drawn.rows)
+            for number, own in zip(lacking, shown.reshape(-1, PILOT), strict=True):
+                known[number] = bool(own.any())
+        return np.array([known[number] for number in self.setting_numbers])
+
+    def _fixed(self, drawn: Drawn) -> dict[str, Array]:
+        return {name: drawn.truth[name] for name in self.methods[0].cell.model.fixed}
+
+    def _in_one_program(
+        self, pieces: list[_Piece], truth: Mapping[str, Array], results: Results
+    ) -> list[_Piece]:
+        """Returns the replications that need the whole analysis."""
+        if not pieces:
+            return []
+        spans = np.array([piece.span for piece in pieces])
+        found = sums_in_one_program(
+            self.methods,
+            [self.settings[span] for span in spans],
+            batches.take(truth, spans),
+            [piece.numbers for piece in pieces],
+            self.has_pilot,
+        )
+        for piece, (tallies, _) in zip(pieces, found, strict=True):
+            for method, tally in enumerate(tallies):
+                results.setdefault((piece.span, method), []).append(_Scored(tally, None))
+        pairs = zip(pieces, found, strict=True)
+        return [piece._replace(numbers=left) for piece, (_, left) in pairs if len(left)]
+
+    def _batches(self, pieces: list[_Piece]) -> Iterator[list[_Piece]]:
+        hardware = self.executor.hardware
+        size = NUMBERS_PER_CALL * (16 if hardware.is_accelerator else 1) // self.settings[0].rows
+        if any(ready.analyser.evaluations > _LIGHT for ready in self.methods):
+            size = min(size, _MOST_SAMPLES[hardware.is_accelerator])
+        count = sum(len(piece.numbers) for piece in pieces)
+        size = max(size * hardware.devices >> self.executor.halvings, 1)
+        parts = -(-count // size)
+        edges = np.linspace(0, count, parts + 1).astype(int)
+        starts = np.cumsum([0, *(len(piece.numbers) for piece in pieces)])
+        for first, last in itertools.pairwise(edges):
+            cut = (
+                piece._replace(numbers=piece.numbers[max(first - start, 0) : max(last - start, 0)])
+                for piece, start in zip(pieces, starts, strict=False)
+            )
+            yield [piece for piece in cut if len(piece.numbers)]
+
+    def _stage_by_stage(
+        self,
+        pieces: list[_Piece],
+        truth_by_span: Mapping[str, Array],
+        many_starts: np.ndarray,
+        results: Results,
+    ) -> None:
+        for own in self._batches(pieces):
+            numbers = [piece.numbers for piece in own]
+            drawn = draw([self.settings[piece.span] for piece in own], numbers)
+            span = np.repeat([piece.span for piece in own], list(map(len, numbers)))
+            audited = is_audited(np.concatenate(numbers)) & self.has_pilot & ~many_starts[span]
+            key = streams.fold(drawn.key, METHOD)
+            batch = Batch(drawn.rows, self._fixed(drawn), key, many_starts[span] | audited)
+            truth = batches.take(dict(truth_by_span), span)
+            truth = truth or true_values(self.structure, self.targets, drawn.truth)
+            truth |= new_lifetimes(self.structure, self.predicted, drawn.truth, key)
+            for method, ready in enumerate(self.methods):
+                for piece, scored in zip(
+                    own, self._scored(ready, batch, truth, audited, own), strict=True
+                ):
+                    results.setdefault((piece.span, method), []).append(scored)
+
+    def _scored(
+        self,
+        ready: ReadyCell,
+        batch: Batch,
+        truth: Mapping[str, Array],
+        audited: np.ndarray,
+        pieces: list[_Piece],
+    ) -> Iterator[_Scored]:
+        analysis = ready.analyser(batch)
+        scoring = ready.scoring
+        records = Records.of(self.structure, batch.rows, truth, scoring.layout, analysis)
+        events = dict(analysis.events)
+        events["failed_audit"] = events.pop("misled", False) & audited
+        start = 0
+        for piece in pieces:
+            stop = start + len(piece.numbers)
+            own = records.between(start, stop)
+            counts = Counter({name: int(x[start:stop].sum()) for name, x in events.items()})
+            yield _Scored(Tally(*scoring.sums(own), dict(+counts)), own if self.keep else None)
+            start = stop
+
+    def _chunk(self, span: int, method: int, parts: list[_Scored]) -> Chunk:
+        names, start, stop = self.job[span]
+        table = None
+        if self.keep:
+            join = partial(np.concatenate, axis=-1)
+            records = batches.each_array(lambda *x: join(x), *(part.records for part in parts))
+            assert records is not None
+            table = replication_table(self.methods[method].scoring, records, start)
+        tally = reduce(Tally.merge, (part.tally for part in parts))
+        return Chunk(names[method], start, stop, tally, table)
+
+    def warm_up(self) -> list[Callable[[], Any]]:
+        setting: Setting = self.settings[0]
+        first = [np.arange(1)]
+        if self.suits_one_program:
+            return [lambda: self._in_one_program([_Piece(0, *first)], self._truth_by_span(), {})]
+        calls: list[Callable[[], Any]] = []
+        if not self.executor.hardware.is_accelerator:
+            rows = batches.stacked([setting.sampler.blank(self.structure, setting.arms)])
+            fixed = {name: np.ones(1) for name in self.methods[0].cell.model.fixed}
+            batch = Batch(rows, fixed, setting.key[None], np.zeros(1, bool))
+            analysers = sorted((x.analyser for x in self.methods), key=lambda x: -x.evaluations)
+            calls = [call for analyser in analysers for call in analyser.warm_up(batch)]
+        return [*calls, lambda: draw([setting], first), self._truth_by_span]

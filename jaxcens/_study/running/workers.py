@@ -1,0 +1,57 @@
+"""Running jobs on this machine, in threads."""
+
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+
+from jaxcens._base import checks
+from jaxcens._base.errors import warn
+from jaxcens._engine.devices import Hardware, find_devices, usable_cores, warn_of_an_idle_card
+from jaxcens._engine.executor import side_by_side
+from jaxcens._study.running.jobs import Chunk, JobQueue
+from jaxcens._study.running.pipeline import Pipeline, Workload
+
+_THREADS_FOR_CARDS = 2
+"""While the cards work for one job, the host prepares or scores the other."""
+
+
+class LocalWorkers:
+    def __init__(self, device: str, cores: int | None) -> None:
+        self.devices = find_devices(device)
+        warn_of_an_idle_card(device)
+        self._cores = usable_cores() if cores is None else checks.whole("cores", cores, 1, 4096)
+        own = Hardware.of(self.devices)
+        first = self.devices[0]
+        if own.is_accelerator:
+            self.hardware = [own]
+            self._threads = _THREADS_FOR_CARDS
+            self.description = f"{own.devices} x {first.device_kind} ({first.platform})"
+            if cores is not None:
+                warn(f"On {self.description}, cores limits only the compiling.")
+        else:
+            self.hardware = [own] * self._cores
+            self._threads = self._cores
+            self.description = f"the CPU, {self._cores} {'core' if self._cores == 1 else 'cores'}"
+
+    def load(self, workload: Workload) -> None:
+        self._pipeline = Pipeline(workload, self.devices, self.hardware[0], self._cores)
+
+    def run(self, queue: JobQueue, keep: bool) -> Generator[Chunk, None, None]:
+        pipeline = self._pipeline
+        calls = [call for span in queue.first_spans() for call in pipeline.warm_up(span, keep)]
+        side_by_side(calls, self._cores)
+        pool = ThreadPoolExecutor(self._threads)
+        running: set[Future[list[Chunk]]] = set()
+        try:
+            while True:
+                while len(running) <= self._threads and (job := queue.take(self.hardware[0])):
+                    running.add(pool.submit(pipeline.run, job, keep))
+                if not running:
+                    return
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                for future in sorted(done, key=lambda future: future.exception() is not None):
+                    yield from future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def close(self) -> None:
+        """Threads end with each call of ``run``."""

@@ -1,0 +1,52 @@
+"""The true values against which estimates and intervals are scored."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from jaxcens._base.arrays import Array, Key
+from jaxcens._engine.compiler import Optimisation
+from jaxcens._engine.kernels import per_sample
+from jaxcens._families.parameters import Params
+from jaxcens._models.structure import Structure
+from jaxcens._models.target_names import new_units
+from jaxcens._models.targets import Target
+from jaxcens._numerics import streams
+from jaxcens._numerics.elementary import log
+
+_NEW_UNIT = 2**31 - 1
+"""A sub-stream of the methods' key that no method reaches."""
+
+
+@per_sample()
+def _values(structure: Structure, targets: tuple[Target, ...], p: Params) -> list[Array]:
+    return [target.value(structure, p) for target in targets]
+
+
+def true_values(
+    structure: Structure, targets: Sequence[Target], p: Params, is_by_setting: bool = False
+) -> dict[str, Array]:
+    """By target, for each replication or for each setting."""
+    found = {target.name: p[target.name] for target in targets if target.kind == "parameter"}
+    others = tuple(target for target in targets if target.name not in found)
+    if others:
+        kernel = _values.using(optimisation=Optimisation.NONE) if is_by_setting else _values
+        names = [target.name for target in others]
+        found |= dict(zip(names, kernel(structure, others, p), strict=True))
+    return found
+
+
+@per_sample()
+def _new_lifetimes(structure: Structure, p: Params, key: Key) -> dict[str, Array]:
+    found = {}
+    for number, unit in enumerate(new_units(structure)):
+        z = -log(streams.uniform_at(streams.fold(key, _NEW_UNIT), np.uint32(number)))
+        found[unit.name] = unit.distribution(structure, p).inverse(z).value
+    return found
+
+
+def new_lifetimes(
+    structure: Structure, names: Collection[str], p: Params, key: Key
+) -> dict[str, Array]:
+    """The truth of a predicted lifetime is that of a new unit, drawn for each replication."""
+    return _new_lifetimes(structure, p, key) if names else {}

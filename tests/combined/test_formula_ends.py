@@ -1,0 +1,81 @@
+"""Formulas whose lifetimes end, that reach a limit, or that have several maxima."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import assert_near, one
+
+import jaxcens as jc
+
+PARETO = jc.Family(survival="(1+xi*t/s)**(-1/xi)", real=["xi"])
+ALPHA_POWER = jc.Family(cdf="(alpha ** (1 - exp(-lam * t ** beta)) - 1) / (alpha - 1)")
+
+
+@pytest.mark.parametrize("end", [0.5, 3e-5, 4e4])
+def test_a_formula_ends_at_its_first_zero(end):
+    model = jc.Family(survival="(1-t/s)**10")(s=end)
+    assert model.quantile(0.5) == pytest.approx(end * (1 - 0.5**0.1), rel=1e-9)
+    assert model.survival(1.9 * end) == 0
+    assert model.mean() == pytest.approx(end / 11, rel=1e-7)
+
+
+def test_a_fitted_quantile_lies_before_the_end():
+    family = jc.Family(survival="(1-t/s)**10")
+    fit = jc.fit(family, jc.simulate(family(s=0.5), jc.Plan(n=40)), targets=["B10"])
+    assert fit.estimate("B10") == pytest.approx(fit.estimate("s") * (1 - 0.9**0.1), rel=1e-8)
+
+
+def test_an_inspection_after_the_end_finds_every_unit_failed():
+    plan = jc.Plan(n=50, times=[100, 1001], inspected=True)
+    model = PARETO(xi=-0.1, s=100)
+    assert np.all(jc.simulate(model, plan, 20).failures == 50)
+    assert jc.describe(model, plan).failures == pytest.approx(50)
+
+
+def test_a_rule_that_never_binds_changes_nothing():
+    model = PARETO(xi=-0.1, s=0.05)
+    plain = jc.describe(model, "2*5").duration
+    plan = jc.Plan("2*5", adapt_at=0.9)
+    assert jc.describe(model, plan).duration == pytest.approx(plain, rel=1e-7)
+    durations = jc.simulate(model, plan, 4000).duration
+    assert_near(durations.mean(), plain, durations.std() / 4000**0.5)
+
+
+def test_a_removable_singularity_is_taken_by_its_limit():
+    model = ALPHA_POWER(alpha=1, lam=0.5, beta=1.5)
+    weibull = stats.weibull_min(1.5, scale=0.5 ** (-1 / 1.5))
+    assert model.survival(2) == pytest.approx(weibull.sf(2), rel=1e-8)
+    assert model.mean() == pytest.approx(weibull.mean(), rel=1e-7)
+
+
+@pytest.mark.second
+def test_a_study_takes_the_maximum_that_a_fit_takes():
+    model = ALPHA_POWER(alpha=2, lam=0.5, beta=1.5)
+    result = jc.Study(model, "0*39 10", jc.MLE([])).run(100, keep=True, progress=False)
+    in_study = result.replications().query("target == 'beta'").estimate.to_numpy()
+    samples = jc.simulate(model, "0*39 10", 100)
+    with pytest.warns(jc.JaxcensWarning) if np.isnan(in_study).any() else np.errstate():
+        alone = [jc.fit(ALPHA_POWER, samples.take(i)).estimate("beta") for i in range(100)]
+    np.testing.assert_allclose(in_study, alone, rtol=1e-5)
+    assert any("more than one maximum" in note for note in result.notes)
+
+
+@pytest.mark.second
+def test_a_nonnegative_parameter_may_be_estimated_as_zero():
+    def run(**options):
+        family = jc.Family(cumulative_hazard="a * t^b * exp(lam * t)", **options)
+        study = jc.Study(family(a=0.5, b=1.5, lam=0.1), "0*29 10", jc.MLE([]))
+        return study.run(200, keep=True, progress=False)
+
+    dropped = run()
+    assert any("nonnegative" in note for note in dropped.notes)
+    kept = run(nonnegative=["lam"])
+    assert one(kept.summary(), target="lam", measure="bias").failed == 0
+    table = kept.replications().pivot(index="replication", columns="target", values="estimate")
+    at_zero = np.flatnonzero(table.lam == 0)
+    assert len(at_zero) == dropped.failures()["count"].sum() > 40
+    family = jc.Family(cumulative_hazard="a * t^b * exp(lam * t)")
+    samples = jc.simulate(family(a=0.5, b=1.5, lam=0.1), "0*29 10", 200).take(at_zero)
+    np.testing.assert_allclose(
+        table.b.iloc[at_zero], jc.fit("weibull", samples).estimate("shape"), 1e-6
+    )

@@ -1,0 +1,94 @@
+"""Integrals under distributions that no fixed grid resolves, against SciPy's quadrature."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from support import assert_near
+
+import jaxcens as jc
+
+MIXTURE = jc.Family(survival="p*exp(-(t/100)**2) + (1-p)*exp(-(t/5000)**3)", unit=["p"])
+MEANS = (stats.weibull_min(2, scale=100).mean(), stats.weibull_min(3, scale=5000).mean())
+CUTS = [0, 30, 100, 300, 1000, 3000, 6000, 20_000]
+
+
+def mixture_survival(t, p):
+    return p * np.exp(-((t / 100) ** 2)) + (1 - p) * np.exp(-((t / 5000) ** 3))
+
+
+def integral(function, cuts=CUTS):
+    return sum(integrate.quad(function, a, b, epsrel=1e-11)[0] for a, b in itertools.pairwise(cuts))
+
+
+def test_the_mean_of_a_mixture_and_its_variance():
+    assert MIXTURE(p=0.8).mean() == pytest.approx(0.8 * MEANS[0] + 0.2 * MEANS[1], rel=1e-7)
+    first, second = stats.weibull_min(2, scale=100).pdf, stats.weibull_min(3, scale=5000).pdf
+    information = integral(
+        lambda t: (first(t) - second(t)) ** 2 / (0.6 * first(t) + 0.4 * second(t))
+    )
+    variance = jc.describe(MIXTURE(p=0.6), jc.Plan(n=100)).variance("mean")
+    assert variance == pytest.approx((MEANS[1] - MEANS[0]) ** 2 / (100 * information), rel=1e-6)
+
+
+@pytest.mark.parametrize("never_binding", [{}, {"stop_at": 1e6}, {"adapt_at": 1e5}])
+def test_the_duration_under_a_mixture(never_binding):
+    expected = integral(lambda t: stats.binom.cdf(24, 50, 1 - mixture_survival(t, 0.6)))
+    found = jc.describe(MIXTURE(p=0.6), jc.Plan(n=50, m=25, **never_binding))
+    assert found.exact and found.duration == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_covariance_that_quadrature_cannot_resolve_is_simulated():
+    found = jc.describe(MIXTURE(p=0.6), "1*4")
+    variances = [found.moment(i, 2) - found.moment(i) ** 2 for i in range(1, 5)]
+    assert_near(np.diag(found.covariance), variances, np.diag(found.mcse("covariance")))
+
+
+def test_exceeds_has_one_variance_either_way_round():
+    model = jc.LogNormal(**{"mu.a": 6, "sigma.a": 0.02, "mu.b": 4.5, "sigma.b": 1})
+    found = jc.describe(model, jc.Plan(n=50, arms={"a": {}, "b": {}}))
+    spread = np.hypot(0.02, 1)
+    z = 1.5 / spread
+    of_z = (1 + z**2 * (0.02**4 + 1) / spread**4 / 2) / 50
+    for target in ("exceeds(a, b)", "exceeds(b, a)"):
+        assert found.variance(target) == pytest.approx(stats.norm.pdf(z) ** 2 * of_z, rel=1e-6)
+    first, second = stats.lognorm(0.02, scale=np.exp(6)), stats.lognorm(1, scale=np.exp(4.5))
+    cuts = [0, 350, 400, 430, 500, 2000, 1e4, 1e6]
+    duration = integral(lambda t: 1 - (first.cdf(t) * second.cdf(t)) ** 50, cuts)
+    assert found.duration == pytest.approx(duration, rel=1e-7)
+
+
+def test_the_error_of_a_share_with_a_threshold_among_causes():
+    """With exponential causes, the share of the late one is exp(-a d) b / (a + b)."""
+    params = {"rate.early": 0.5, "rate.late": 2, "threshold.early": 1, "threshold.late": 2}
+    model = jc.Model("exponential", params, ["threshold"], causes=["early", "late"], threshold=True)
+    found = jc.describe(model, jc.Plan(n=40))
+    share = np.exp(-0.5) * 2 / 2.5
+    gradient = share * np.array([-1 - 1 / 2.5, 1 / 2 - 1 / 2.5])
+    variances = np.array([0.5**2 / (1 - share), 2**2 / share]) / 40
+    assert found.variance("share.late") == pytest.approx(gradient**2 @ variances, rel=1e-6)
+
+
+def test_the_mean_on_a_bounded_support():
+    family = jc.Family(cdf="(1-(1-t)**2)**a", support=(0, 1))
+    assert family(a=1).mean() == pytest.approx(1 / 3, rel=1e-7)
+
+
+@pytest.mark.second
+def test_a_study_keeps_every_interval_of_exceeds():
+    family = jc.Family(cdf="(alpha ** (1 - exp(-lam * t)) - 1) / (alpha - 1)")
+    model = family(alpha=3, **{"lam.a": 1, "lam.b": 2}, fixed=["alpha"])
+    plan = jc.Plan(n=30, m=25, arms={"a": {}, "b": {}})
+    study = jc.Study(model, plan, jc.MLE(["wald"]), targets=["exceeds(a, b)"])
+    assert study.run(200, progress=False).failures().empty
+
+
+def test_the_rounding_of_a_cdf_is_no_tail():
+    family = jc.Family(cdf="(alpha**(1 - exp(-lam * t)) - 1) / (alpha - 1)")
+    plan = jc.Plan(n=3)
+    for alpha in np.geomspace(2, 1e7, 12):
+        found = jc.describe(family(alpha=alpha, lam=7), plan)
+        near, far = (found.precision(f"residual_life({t})")["value"] for t in (2.3, 2.7))
+        assert near == pytest.approx(1 / 7, rel=1e-4)
+        assert np.isnan(far) or far == pytest.approx(1 / 7, rel=1e-4)

@@ -1,0 +1,1 @@
+"""A plain reference, seeded combinations of features, and checks of the package against both."""

@@ -1,0 +1,1 @@
+"""Comparisons of the package with the reference. Each takes a combination and a ``Report``."""

@@ -1,0 +1,38 @@
+"""A posterior of one or two parameters, on a dense grid."""
+
+import numpy as np
+
+
+def next_box(axis, with_mass):
+    """A coarse grid may have cut off some mass, so a side that the mass touches moves out."""
+    margin = 2 * (axis[1] - axis[0])
+    low = with_mass.min() - (30 * margin if with_mass.min() == axis[0] else margin)
+    high = with_mass.max() + (30 * margin if with_mass.max() == axis[-1] else margin)
+    return low, high
+
+
+def grid(log_posterior, dimensions, nodes=400):
+    """Each axis and the mass at each node. The grid closes in on where the mass is."""
+    boxes = [(-12.0, 12.0)] * dimensions
+    for size in (121, 121, 121, 121, nodes if dimensions == 2 else 50 * nodes):
+        axes = [np.linspace(*box, size) for box in boxes]
+        points = np.array(np.meshgrid(*axes, indexing="ij"))
+        values = log_posterior(points.reshape(dimensions, -1, 1)).reshape(points.shape[1:])
+        values = np.where(np.isfinite(values), values, -np.inf)
+        inside = values >= values.max() - 18
+        boxes = [next_box(axis, x[inside]) for axis, x in zip(axes, points, strict=True)]
+    mass = np.exp(values - values.max())
+    return axes, mass / mass.sum()
+
+
+def summary(values, mass):
+    """The mean, SD and quantiles of one parameter, each with the width of the grid's cell there."""
+    mean = mass @ values
+    found = {"mean": mean, "sd": np.sqrt(mass @ (values - mean) ** 2)}
+    for name, p in {"median": 0.5, "lower": 0.025, "upper": 0.975}.items():
+        found[name] = np.interp(p, np.cumsum(mass) - mass / 2, values)
+    widths = np.gradient(values)
+    return {
+        name: (value, np.interp(mean if name == "sd" else value, values, widths))
+        for name, value in found.items()
+    }

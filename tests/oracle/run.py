@@ -1,0 +1,47 @@
+"""Run the checks that apply to a combination."""
+
+import traceback
+import warnings
+
+import numpy as np
+
+import jaxcens as jc
+from oracle import calls, features
+from oracle.checks import bayes, distributions, estimates, further, invariances
+from oracle.report import Report
+
+CHECKS = {
+    "curves": distributions.curves,
+    "samples": distributions.samples,
+    "describe": distributions.describe,
+    "fit": estimates.fit,
+    "profile": estimates.profile,
+    "study": invariances.study,
+    "time_unit": invariances.time_unit,
+    "posterior": bayes.posterior,
+    "criteria": further.criteria,
+    "other_family": further.other_family,
+    "numpy_estimator": further.numpy_estimator,
+    "exact": further.exact,
+    "truncated": further.truncated,
+    "planning_value": further.planning_value,
+}
+
+
+def check(case, names=None):
+    report = Report()
+    for name in names or features.METHODS[case.structure.method].checks:
+        earlier = len(report.findings)
+        try:
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                CHECKS[name](case, report)
+        except (jc.InputError, jc.NoAnswerError) as error:
+            report.excused.append(f"refused: {name}: {error}")
+        except Exception:
+            report.findings.append(traceback.format_exc(limit=-3))
+        report.findings[earlier:] = [f"{name}: {text}" for text in report.findings[earlier:]]
+    return report
+
+
+def described(case, report):
+    return "\n".join([str(case.structure), *report.findings, calls.reproduction(case)])

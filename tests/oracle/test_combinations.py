@@ -1,0 +1,24 @@
+"""A seeded part of the oracle's long run. ``scripts/run_oracle.py`` runs any range of it."""
+
+import pytest
+
+from oracle.combinations import VARIANTS, combination
+from oracle.run import check, described
+
+# Structures 2 and 8 take minutes, and are left to the long run.
+STRUCTURES = [i for i in range(30) if i not in (2, 8)]
+QUICK = (3, 10)
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(VARIANTS * i, marks=() if i in QUICK else pytest.mark.second)
+        for i in STRUCTURES
+    ],
+)
+def test_a_combination_agrees_with_the_reference(number):
+    case = combination(number)
+    report = check(case)
+    assert report.compared or report.excused
+    assert not report.findings, described(case, report)
