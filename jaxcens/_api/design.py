@@ -1,8 +1,9 @@
 """Describing and designing a test, and the intervals that hold for every distribution."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
-from typing import Any
+from typing import Any, Protocol, cast, overload
 
 from jaxcens._api.data import checked_data
 from jaxcens._api.models import Model
@@ -11,8 +12,11 @@ from jaxcens._api.public import inner, opened
 from jaxcens._base.view import Measured
 from jaxcens._design import order_intervals
 from jaxcens._design.description import describe as describing
+from jaxcens._design.order_intervals import OrderInterval
 from jaxcens._design.search import best_rule
 from jaxcens._design.search import design as designing
+from jaxcens._design.search.best_scheme import Design
+from jaxcens._design.search.best_time import Timing
 
 
 def describe(
@@ -96,9 +100,9 @@ def tune_removals(*arguments: Any, **keywords: Any) -> best_rule.Tuning:
     return replace(found, plan=Plan._of(found.plan))
 
 
-def _reading(function: Any) -> Any:
+def _reading(function: Callable[..., OrderInterval]) -> Callable[..., OrderInterval]:
     @wraps(function)
-    def call(data: Any, *arguments: Any, **keywords: Any) -> order_intervals.OrderInterval:
+    def call(data: Any, *arguments: Any, **keywords: Any) -> OrderInterval:
         return function(
             inner(data) if isinstance(data, Plan) else checked_data(data), *arguments, **keywords
         )
@@ -106,7 +110,17 @@ def _reading(function: Any) -> Any:
     return call
 
 
-design = opened(designing.design)
+class _DesignFunction(Protocol):
+    """Tells an editor that ``design`` gives a ``Timing`` with ``choose``, and else a ``Design``."""
+
+    @overload
+    def __call__(self, *arguments: Any, choose: str, **keywords: Any) -> Timing: ...
+
+    @overload
+    def __call__(self, *arguments: Any, choose: None = None, **keywords: Any) -> Design: ...
+
+
+design = cast(_DesignFunction, opened(designing.design))
 smallest_test = opened(designing.smallest_test)
 quantile_interval = _reading(order_intervals.quantile_interval)
 prediction_interval = _reading(order_intervals.prediction_interval)

@@ -7,13 +7,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._design.cost import Cost
 from jaxcens._design.search.best_scheme import Design, SearchOptions, is_small
-from jaxcens._design.search.best_time import CHOICES, best_time, planned
+from jaxcens._design.search.best_time import CHOICES, Timing, best_time, planned
 from jaxcens._design.search.criteria import StatedCriterion, check_plain
 from jaxcens._models.model import Model
 from jaxcens._plans.stated.keys import KEYS
@@ -45,7 +45,7 @@ def design(
     cost: str | Mapping[str, float] | None = None,
     budget: float | None = None,
     **plan: Any,
-) -> Any:
+) -> Design | Timing:
     """Find the scheme that minimises a criterion, or with ``choose`` the best of a plan's times.
 
     Parameters
@@ -191,7 +191,7 @@ def smallest_test(
     )
     last = limits.DESIGN_UNITS if n is None else checks.whole("n", n, 1, limits.DESIGN_UNITS)
     bound = math.inf if goal is None else checks.number("goal", goal)
-    found = {}
+    found: dict[int, Design] = {}
 
     @cache
     def reaches(size: int) -> bool:
@@ -202,7 +202,7 @@ def smallest_test(
         given = {key: value for key, value in options.items() if value is not None}
         given.setdefault("exhaustive", is_small(share * schemes, *count, None))
         try:
-            found[size] = design(*count, criterion, model, **given)
+            found[size] = cast(Design, design(*count, criterion, model, **given))
         except NoAnswerError:
             return False
         return found[size].best.value <= bound
