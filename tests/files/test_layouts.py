@@ -150,3 +150,33 @@ def test_data_keep_their_other_columns_for_a_later_model():
 def test_several_columns_of_labels_are_crossed():
     data = {"time": [1, 2, 3, 4], "lot": list("aabb"), "line": list("xyxy")}
     assert jc.read_data(data, by=["lot", "line"]).arms == ("a_x", "a_y", "b_x", "b_y")
+
+
+@pytest.mark.parametrize("heading", ["Shipped", "Units sold", "Qty", "Population"])
+@pytest.mark.parametrize(
+    "rows", ['3,800,4\n6,"1,500",9', "3;800;4\n6;1.500;9", "3;800;4\n6;1,500;9"]
+)
+def test_a_count_with_a_thousands_mark_keeps_its_survivors(tmp_path, heading, rows):
+    header = rows[1].join(["Months", heading, "Returns"])
+    data = read(as_text(f"{header}\n{rows}\n", tmp_path))
+    assert observations(data.rows) == {(0, 3, 4), (3, np.inf, 796), (0, 6, 9), (6, np.inf, 1491)}
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "about 500", "500.5", "#DIV/0!"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Months,Shipped,Failures\n3,{},4\n6,800,9\n9,300,7\n",
+        "Month,Shipped,Feb,Mar,Apr\nJan,{},2,4,5\nFeb,400,,3,4\nMar,600,,,1\n",
+    ],
+    ids=["shipments", "nevada"],
+)
+def test_one_bad_number_of_units_is_named(tmp_path, text, cell):
+    assert "line 2: tested is" in refusal(read, as_text(text.format(cell), tmp_path))
+
+
+def test_dates_that_lost_their_format_are_not_offered_as_times(tmp_path):
+    text = "Ship date,Return date\n45301,45414\n45306,\n45323,45616\n"
+    message = refusal(read, as_text(text, tmp_path))
+    assert "Save them as dates" in message
+    assert "time=" not in message

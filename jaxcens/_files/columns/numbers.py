@@ -9,11 +9,10 @@ import numpy as np
 from jaxcens._base import limits
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._files.ambiguity import Reading
-from jaxcens._files.tables.cells import NUMBER, Formula, is_date, is_missing, tidied
+from jaxcens._files.tables.cells import NUMBER, THOUSANDS, Formula, is_date, is_missing, tidied
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.outcomes import hint
 
-_THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _RANGE = re.compile(r"(<=?|\u2264)\s*\d.*|[(\[]?\d[\d.]*\s*(-|\u2013|to|[,;] ?)\s*\d[\d.]*[)\]]?")
 DROP = Reading("the rows with gaps hold no unit of the test", drop_missing=True)
 
@@ -51,7 +50,7 @@ def _number(column: Column, row: int, decimal: str) -> float:
     text = str(int(cell) if isinstance(cell, bool) else cell)
     if isinstance(cell, str):
         whole, mark, rest = tidied(cell).partition(decimal)
-        if _THOUSANDS[other].fullmatch(whole):
+        if THOUSANDS[other].fullmatch(whole):
             whole = whole.replace(other, "")
         if other in whole + rest and NUMBER.fullmatch(tidied(cell)):
             raise column.refuse(
@@ -107,9 +106,9 @@ def _decimal_mark(column: Column, texts: Mapping[int, str]) -> str:
             continue
         if len(marks) == 2:
             return max(marks, key=text.rfind)
-        if text.count(marks[0]) > 1 and _THOUSANDS[marks[0]].fullmatch(text):
+        if text.count(marks[0]) > 1 and THOUSANDS[marks[0]].fullmatch(text):
             return "," if marks[0] == "." else "."
-        if _THOUSANDS[marks[0]].fullmatch(text):
+        if THOUSANDS[marks[0]].fullmatch(text):
             unclear.setdefault(marks[0], row)
         else:
             certain.add(marks[0])
@@ -127,6 +126,8 @@ def _decimal_mark(column: Column, texts: Mapping[int, str]) -> str:
 def counts(
     column: Column, notation: Notation, least: int, blank_is_none: bool = False
 ) -> np.ndarray:
+    if notation.decimal is None and column.thousands_mark and (column.sizes % 1000 > 0).any():
+        notation = notation._replace(decimal="." if column.thousands_mark == "," else ",")
     values = numbers(column, notation)
     if (gaps := np.isnan(values)).any() and not blank_is_none:
         remedy = "Write 0 for none." if column.role == "removed" else "Fill it in."

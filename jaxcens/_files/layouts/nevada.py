@@ -30,13 +30,13 @@ class Nevada(Layout):
         periods = [
             x for x in columns[1:] if x in periods or (x.kind == "empty" and _names_period(x))
         ]
-        before = [x for x in roles.spare if x.is_whole and x not in periods]
+        before = [x for x in roles.spare if x.is_mostly_whole and x not in periods]
         before = [x for x in before if periods and columns.index(x) < columns.index(periods[0])]
         shipped = roles.get("tested") or next(reversed(before), None)
         if len(periods) < 2 or shipped is None:
             return Match.NO
         returns = np.stack([column.sizes for column in periods], axis=1)
-        if not (np.nansum(returns, axis=1) <= shipped.sizes).all() or np.nanmax(returns % 1) > 0:
+        if (np.nansum(returns, axis=1) > shipped.sizes).any() or np.nanmax(returns % 1) > 0:
             return Match.NO
         first, last = _ends(returns, periods, columns[0])
         is_triangle = len(set(last - first)) > 1

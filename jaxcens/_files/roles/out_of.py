@@ -40,9 +40,11 @@ def _names_failures(column: Column) -> bool:
 
 def _bounds(group: Column, failures: Column) -> bool:
     """One mistyped row does not change what a column is."""
-    if group is failures or group.missing.any() or (failures.is_flag and not _is_tested(group)):
+    if group is failures or (failures.is_flag and not _is_tested(group)):
         return False
     may_be_mistyped = _is_tested(group) and _names_failures(failures)
+    if group.missing.any() and not may_be_mistyped:
+        return False
     wrong = np.sum(failures.sizes > group.sizes)
     allowed = len(group.cells) // 3 if may_be_mistyped else 0
     return bool(wrong <= allowed and (group.sizes > failures.sizes).any())

@@ -72,6 +72,8 @@ def time_by_heading(spare: list[Column]) -> Column | None:
         if len(dates) > 1 or any(x.meaning.topic != "unknown" for x in possible_times(spare)):
             return None
         return best_named("time", [column for column in headed if column.meaning.rank <= LIKE])
+    if all("date" in column.word for column in numeric):
+        _refuse_day_numbers(numeric)
     likely = [column for column in numeric if column.meaning.rank <= LIKE or not column.is_flag]
     best = best_named("time", likely or numeric)
     assert best is not None
@@ -120,7 +122,11 @@ def _refuse_day_numbers(spare: list[Column]) -> None:
     start, end = days
     if not (start.sizes > end.sizes).any():
         both = {"start": start.name, "end": end.name}
-        raise could_each_be("time", days, Reading("they are the start and the end", columns=both))
+        between = Reading("they are the start and the end", columns=both)
+        if all("date" in column.word for column in days):
+            cause = f"the columns {start} and {end} hold day numbers. Save them as dates."
+            raise Ambiguity(cause, [between])
+        raise could_each_be("time", days, between)
 
 
 def _by_content(spare: list[Column]) -> Column:

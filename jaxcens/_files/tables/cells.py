@@ -30,6 +30,7 @@ _GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _RAISED = re.compile(r"(?<=\d)[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _POWER = re.compile(r"(?:(\d) ?[x*\u00d7\u00b7] ?|(?<![\d.,]))10\^")
 _DIGITS = r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?"
+THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 NUMBER = re.compile(rf"{_DIGITS}\+?|[+-]?inf(inity)?", re.IGNORECASE)
 CLOCK = re.compile(r"(?:(\d+) ?(?:d|days?),? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 MARKS = "+*\u2020>\u2265"

@@ -11,11 +11,21 @@ import numpy as np
 
 from jaxcens._base.errors import quoted, unknown
 from jaxcens._files.ambiguity import Ambiguity, Reading
-from jaxcens._files.tables.cells import Formula, is_amount, is_date, is_missing, label, rough_number
+from jaxcens._files.tables.cells import (
+    THOUSANDS,
+    Formula,
+    is_amount,
+    is_date,
+    is_missing,
+    label,
+    rough_number,
+)
 from jaxcens._files.words.headings import Meaning, meaning_of, spaced_word
 from jaxcens._files.words.outcomes import plain_word
+from jaxcens._files.words.vocabulary import SHIPPED, TESTED
 
 _ENOUGH_TO_JUDGE = 2000
+_COUNTS = ("count", "number", "at_risk", "failures", "suspensions", "removed")
 
 
 @dataclass(eq=False)
@@ -114,8 +124,25 @@ class Column:
         return "text" if len(self.labels) > 1 else "empty"
 
     @cached_property
+    def thousands_mark(self) -> str | None:
+        """The mark in a count such as 1,200, which must not pass for the measurement 1.2."""
+        may_count = self.meaning.topic in _COUNTS or SHIPPED.occur_in(self.word)
+        may_count = may_count or TESTED.occur_in(self.word)
+        if isinstance(self.cells, np.ndarray) or not (may_count or self.meaning.topic == "unknown"):
+            return None
+        for mark in ",." if may_count else ",":
+            marked = [cell.strip() for cell in self.tally if isinstance(cell, str) and mark in cell]
+            is_padded = mark == "." and all(cell.endswith(".000") for cell in marked)
+            if marked and all(map(THOUSANDS[mark].fullmatch, marked)) and not is_padded:
+                return mark
+        return None
+
+    @cached_property
     def sizes(self) -> np.ndarray:
         """Each cell's rough number, or NaN."""
+        if self.kind == "number" and (mark := self.thousands_mark):
+            size = {cell: rough_number(str(cell).replace(mark, "")) for cell in self.tally}
+            return np.array([size.get(cell, np.nan) for cell in self.cells])
         if self.bare is not None:
             return self.bare
         if self.kind != "number":
