@@ -25,7 +25,10 @@ def _of_first_arm(name: str, doc: str) -> Any:
 
 
 class Plan(_WithKeys, Public[plan.Plan]):
-    """How a test is run. The options combine freely. Its attributes are those of its first arm.
+    """How a test is run. The options combine freely.
+
+    The attributes ``n``, ``m``, ``scheme``, ``removals``, ``adapt_at``, ``stop_at`` and
+    ``group_size`` are those of its first arm.
 
     Parameters
     ----------

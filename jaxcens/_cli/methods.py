@@ -77,7 +77,8 @@ class MethodOptions:
         confidence = [name for name in intervals if name not in credible]
         squares = [name for kind in _KINDS.values() for name in kind.valid_estimators]
         given_names = (usual_name(name, squares) for name in self.estimator or ())
-        estimators = [name for name in given_names if name.lower() not in ("mle", "mps")]
+        always_given = [kind.procedure for kind in _KINDS.values()]
+        estimators = [name for name in given_names if name.lower() not in always_given]
         owners = {
             name: kind.kind
             for name in estimators

@@ -192,8 +192,5 @@ class LeastSquares(Bootstrapped):
                 "Weibull, under a fixed scheme. Use another estimator."
             )
 
-    def settings(self) -> dict[str, Any]:
-        return super().settings() | {"estimators": list(self.estimators)}
-
     def prepare(self, context: Context) -> Analyser:
         return _Analyser(self, context)

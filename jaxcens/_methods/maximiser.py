@@ -55,18 +55,14 @@ class Bootstrapped(Method):
         return {} if self.bootstraps else {"resamples": "a bootstrap interval"}
 
     def settings(self) -> dict[str, Any]:
-        settings = {"kind": self.kind, "intervals": list(self.intervals)}
-        return (
-            settings
-            | ({"resamples": self.resamples} if self.bootstraps else {})
-            | self.family_setting()
-        )
+        """An option that is unset, or that has no effect, is not recorded."""
+        settings = super().settings()
+        return {key: x for key, x in settings.items() if x is not None and key not in self.idle()}
 
 
 class Maximiser(Bootstrapped):
     """A method whose errors come from the curvature at a maximum."""
 
-    procedure: str
     has_curvature = True
 
     def __init__(
@@ -74,9 +70,6 @@ class Maximiser(Bootstrapped):
     ) -> None:
         super().__init__(intervals, resamples, family)
         self.starts = None if starts is None else checks.whole("starts", starts, 1, _MOST_STARTS)
-
-    def settings(self) -> dict[str, Any]:
-        return super().settings() | ({} if self.starts is None else {"starts": self.starts})
 
     def check(self, problem: Problem, form: SampleForm) -> None:
         problem.require_free()

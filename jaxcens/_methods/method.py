@@ -59,6 +59,8 @@ class Method:
     kind: str
     """Its name in a study file, and after ``--method``."""
     title: str
+    procedure = ""
+    """If it has one estimator, the name of that in results, such as ``mle``."""
     valid_intervals: tuple[str, ...] = ()
     valid_estimators: tuple[str, ...] = ()
     intervals: tuple[str, ...] = ()

@@ -14,6 +14,7 @@ from jaxcens._base.status import Status
 from jaxcens._engine import devices, kernels
 from jaxcens._engine.devices import Hardware
 from jaxcens._engine.executor import Executor
+from jaxcens._methods.bayes.engines.weighted_points import _Ordered
 from jaxcens._numerics.newton import maximise
 from jaxcens._study.running.jobs import JobQueue
 from jaxcens._study.running.ready import make_ready
@@ -159,3 +160,10 @@ def test_a_fit_obeys_its_device(cli):
 def test_a_tpu_is_never_chosen(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
     assert devices.find_devices()[0].platform == "cpu"
+
+
+def test_weighted_quantiles_of_many_samples_keep_their_digits_in_float32():
+    values = np.tile(np.arange(50, dtype="float32"), (200_000, 1))
+    ordered = _Ordered(jax.numpy.asarray(values), jax.numpy.asarray((values + 0.5) / 50))
+    found = ordered.quantiles(np.array([0.025, 0.975], "float32"))
+    np.testing.assert_allclose(found, np.tile([0.75, 48.25], (200_000, 1)), atol=1e-3)

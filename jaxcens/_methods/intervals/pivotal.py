@@ -49,6 +49,9 @@ def prepare(context: Context) -> Pivot:
     plan = context.rerun().plan
     problem = context.problem
     structure = problem.structure
+    for arm in plan.arms if plan else ():
+        if arm.other_keys:
+            raise _refusal(f"no pivot is known for a plan with {', '.join(arm.other_keys)}")
     if plan is None or not all(arm.sees_m_failures for arm in plan.arms):
         raise _refusal(
             "no pivot exists when a test is stopped or censored by time, is joint, or has unseen "

@@ -5,9 +5,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from jaxcens._families.catalogue import FAMILIES
 from jaxcens._families.formulas.parser import Node, parse_formula
 from jaxcens._report.tables.symbols import Phrase, Symbol, joined, symbol
 
+_ORDINARY = re.compile(
+    r"(log)?(normal|logistic)|exponential|gamma|beta|inverse|power|half|\w+ed|\w+est|extreme|value"
+)
 _LETTERS = {"survival": "S", "cdf": "F", "cumulative_hazard": "H"}
 _STRENGTH = {"+": 1, "-": 1, "negate": 1, "*": 2, "/": 2, "**": 3}
 _OPERATOR_NAMES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max")
@@ -89,10 +93,12 @@ def formula(letter: str, text: str, symbols: Mapping[str, str]) -> Symbol:
 
 
 def family_name(name: str) -> str:
-    people = "weibull|gompertz|kies|lomax|burr|pareto"
-    name = re.sub(people, lambda match: match[0].title(), name)
-    name = name.replace("loglogistic", "log-logistic").removesuffix("_sd").replace("12", " XII")
-    return name.replace("_", " ")
+    """A word in the name of a built-in family is a person's name, unless it is an ordinary one."""
+    if name not in FAMILIES:
+        return name.replace("_", " ")
+    words = name.removesuffix("_sd").replace("12", "_XII").split("_")
+    words = [x if _ORDINARY.fullmatch(x) else x[0].upper() + x[1:] for x in words]
+    return " ".join(words).replace("loglogistic", "log-logistic")
 
 
 def family_words(description: Any, symbols: Mapping[str, str]) -> str:

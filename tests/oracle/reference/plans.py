@@ -6,6 +6,12 @@ import numpy as np
 from scipy import special
 
 UNKNOWN = -1
+KEYS = {
+    *("n", "m", "scheme", "removals", "adapt_at", "group_size", "unseen", "masked", "joint"),
+    *("run_until", "stop_at", "min_failures", "deadline"),
+    *("times", "withdraw", "withdraw_share", "inspected", "lost"),
+    *("arms", "conditions", "accelerate_at"),
+}
 
 
 class Unit(NamedTuple):
@@ -139,6 +145,7 @@ def draw_units(rng, plan, life, arm, shape):
 
 def simulate(rng, plan, lives, sizes, tests):
     """The rows of many tests, in which arm i has ``sizes[i]`` units with the life ``lives[i]``."""
+    assert plan.keys() <= KEYS, f"the reference does not run {plan.keys() - KEYS} yet"
     run = run_by_clock if "times" in plan or "lost" in plan else run_by_failures
     arms = [draw_units(rng, plan, life, i, (tests, sizes[i])) for i, life in enumerate(lives)]
     rows = []

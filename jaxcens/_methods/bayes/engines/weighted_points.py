@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Bool, Float, xp
+from jaxcens._base.arrays import Array, Bool, Float, is_jax, xp
 from jaxcens._engine import batches
 from jaxcens._families.parameters import Range
 from jaxcens._methods.bayes.summaries import (
@@ -67,13 +67,21 @@ class _Ordered(NamedTuple):
         weight = xp.take(weight, flat)
         return cls(xp.take(x, flat), xp.cumsum(weight, axis=-1) - weight / 2)
 
-    def quantiles(self, probabilities: Array) -> Array:
-        """By linear interpolation. One sorted search serves all samples, each moved on by 2."""
+    def _points_below(self, probabilities: Array) -> Array:
+        """A card counts them in one launch. NumPy searches all samples, each moved on by 2."""
         count, size = self.values.shape
-        offset = np.arange(count)[:, None]
-        every = (xp.nan_to_num(self.middles) + 2 * offset).ravel()
-        after = xp.searchsorted(every, probabilities + 2 * offset)
-        after = xp.clip(after, size * offset + 1, size * offset + size - 1)
+        middles = xp.nan_to_num(self.middles)
+        if is_jax(middles):
+            return xp.sum(middles[:, None] < probabilities[..., None], axis=-1)
+        sample = np.arange(count)[:, None]
+        every = (middles + 2 * sample).ravel()
+        return np.searchsorted(every, probabilities + 2 * sample) - size * sample
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """By linear interpolation."""
+        count, size = self.values.shape
+        after = xp.clip(self._points_below(probabilities), 1, size - 1)
+        after = after + size * np.arange(count)[:, None]
         low = xp.take(self.middles, after - 1)
         high = xp.take(self.middles, after)
         below = xp.take(self.values, after - 1)
