@@ -143,7 +143,10 @@ def test_the_plot_has_the_bound_that_the_answer_states():
     lines = {line.get_label(): line for line in ax.lines}
     times, heights = lines["95% profile lower bound"].get_data()
     assert np.interp(-1.2815516, heights, times) == pytest.approx(fit.interval("B10")[0], rel=1e-4)
-    assert ax.get_xlim()[1] > fit.estimate("B10") and "0.628 eV" in ax.texts[0].get_text()
+    assert (
+        ax.get_xlim()[1] > fit.estimate("B10")
+        and "0.628 eV" in ax.get_legend().get_title().get_text()
+    )
     plt.close("all")
 
 
@@ -202,3 +205,32 @@ def test_results_show_well_in_a_notebook(wide):
     assert re.search(r"informed mean +informed median|informed +informed", repr(wide))
     with pytest.raises(jc.InputError, match="shape=2, scale=6"):
         jc.Weibull(2, 6)
+
+
+def test_a_wild_mean_does_not_tie_with_the_best_plan():
+    from jaxcens._report.study.tables import best_plans
+
+    class Factors:
+        truths = ()
+
+    def marked(*pairs):
+        shared = {"procedure": "criteria", "target": "det", "measure": "mean", "n": 20, "m": 10}
+        rows = [shared | {"value": value, "mcse": mcse} for value, mcse in pairs]
+        return [row["value"] for row in best_plans(rows, Factors)]
+
+    assert marked((1.27, 1.2), (0.058, 0.004), (0.012, 0.001), (0.013, 0.001)) == [0.012, 0.013]
+    assert marked((0.1 + 0.2, 0), (0.3, 0), (0.4, 0)) == [0.1 + 0.2, 0.3]
+
+
+def test_a_precise_number_keeps_its_digits_among_rough_ones():
+    from jaxcens._report.study.tables import _rounding
+
+    pairs = [(17.2, 2), (30.4, 3), (0.7061, 0.009), (378228, 3e5), (21.3, 1)]
+    rows = [{"value": value, "mcse": mcse, "measure": "length"} for value, mcse in pairs]
+    shown = [(x.digits, x.power) for x in _rounding(rows).values()]
+    assert shown == [("17.2", 0), ("30.4", 0), ("0.706", 0), ("4", 5), ("21.3", 0)]
+
+
+def test_a_parameter_named_lambda_can_be_written_in_python():
+    family = jc.Family(survival="exp(-lambda * t)")
+    assert family(lambda_=2).params == {"lambda": 2}

@@ -14,6 +14,8 @@ pytestmark = [
     pytest.mark.filterwarnings("error::DeprecationWarning", "error::FutureWarning"),
     # Old versions of Matplotlib call their own parser by names that it has since deprecated.
     pytest.mark.filterwarnings("ignore::DeprecationWarning:matplotlib"),
+    # Old versions of Typer do the same with Click.
+    pytest.mark.filterwarnings("ignore:'click.*is deprecated:DeprecationWarning"),
 ]
 TIMES = [1.0, 2.0, 5.0, 3.0, 4.0]
 

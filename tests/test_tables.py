@@ -98,7 +98,8 @@ def test_failed_fits_are_marked_and_counted():
     ("options", "message"),
     [
         ({"rows": "shceme"}, "Did you mean 'scheme'"),
-        ({"measure": "mae"}, "unknown measure"),
+        ({"measure": "mae"}, "did not keep mae"),
+        ({"measure": "risk"}, "unknown measure"),
         ({"out": "a.doc"}, "format"),
     ],
 )

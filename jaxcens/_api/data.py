@@ -249,6 +249,11 @@ def kaplan_meier(data: Any) -> "pd.DataFrame":
     """
     groups = checked_data(data).one().strata()
     frames = [pd.DataFrame(nonparametric_columns(group.rows)) for group in groups]
+    if any(frame.survival.isna().any() for frame in frames):
+        raise InputError(
+            "there is no such estimate for right truncation together with survivors or late "
+            "entry. Fit a family instead."
+        )
     if len(frames) == 1:
         return frames[0]
     return pd.concat(

@@ -10,7 +10,7 @@ from jaxcens._api.data import Data, presented
 from jaxcens._api.models import Family, Model
 from jaxcens._api.public import Public, shown
 from jaxcens._base import checks
-from jaxcens._base.errors import InputError
+from jaxcens._base.errors import InputError, warn
 from jaxcens._base.lazy import pd
 from jaxcens._base.view import Displayed, View
 from jaxcens._fit.bands import PERCENTS, percentile_rows
@@ -140,7 +140,10 @@ class Fit(Displayed, Public[Fitted]):
         The prediction limits include the uncertainty of the parameters. The columns that begin
         with ``total`` count all periods so far.
         """
-        return pd.DataFrame(forecast(self._inner, checked_ends(periods, period), level).rows)
+        found = forecast(self._inner, checked_ends(periods, period), level)
+        if found.warning:
+            warn(found.warning)
+        return pd.DataFrame(found.rows)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The probability plot. ``jaxcens.plots`` has others."""

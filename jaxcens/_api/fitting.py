@@ -261,6 +261,8 @@ def compare(
     >>> jc.compare(jc.load_data("ball_bearings"), ["exponential", "weibull"]).family[0]
     'weibull'
     """
+    if isinstance(data, list | tuple) and any(isinstance(x, Family) for x in data):
+        raise InputError("compare takes the data first, and then the families. Swap them.")
     stated = [x for given in checks.several(families or "all") for x in rivals_named(inner(given))]
     read, modelling = _modelled(data, None, None, **model)
     options = FitOptions(modelling, seed=seed, device=device)

@@ -1,6 +1,7 @@
 """Families and models, as users hold them."""
 
 import inspect
+import keyword
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -76,11 +77,14 @@ class Family(Public[inner_family.Family]):
     def __call__(self, /, *unnamed: Any, fixed: Sequence[str] = (), **params: Any) -> "Model":
         if unnamed:
             values = [*map(repr, unnamed), *["..."] * len(self.parameters)]
-            named = ", ".join(map("=".join, zip(self.parameters, values, strict=False)))
+            names = [f"{x}_" if keyword.iskeyword(x) else x for x in self.parameters]
+            named = ", ".join(map("=".join, zip(names, values, strict=False)))
             raise InputError(
                 f"books differ on the order of parameters, so give them by name, as in ({named})."
             )
-        return Model(self, params, fixed)
+        # A parameter may be named as a word of Python's own, and is then written as in lambda_.
+        reserved = {f"{name}_": name for name in self.parameters if keyword.iskeyword(name)}
+        return Model(self, {reserved.get(name, name): x for name, x in params.items()}, fixed)
 
     def grid(self, /, *, fixed: Sequence[str] = (), **params: Any) -> list["Model"]:
         """A model for every combination of the lists among ``params``."""

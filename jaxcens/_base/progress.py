@@ -64,8 +64,8 @@ class _Lines:
         """The rate counts from the first report, since compiling may have come before it."""
         if not self.total or len(self.reports) < 2:
             return ""
-        (first_time, first_done), (last_time, done) = self.reports
+        (first_time, first_done), (_, done) = self.reports
         if done <= first_done:
             return ""
-        left = (last_time - first_time) * (self.total - done) / (done - first_done)
+        left = (time.monotonic() - first_time) * (self.total - done) / (done - first_done)
         return f", {done / self.total:.0%} done, about {left:.0f} s left"

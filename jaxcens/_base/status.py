@@ -27,8 +27,9 @@ NO_VALUE = "no_finite_value"
 
 DOUBTFUL = (
     "A posterior is doubtful if a mean or loss depends on a far tail or on few draws, if the chain "
-    "mixed badly, or if the grid or the importance sample is too small. Use the median or proper "
-    "priors, or more draws or nodes. A fit of one sample names the cause."
+    "mixed badly, if the grid or the importance sample is too small, or if a second peak was "
+    "missed. Use the median, proper priors, more draws or nodes, or the engine auto. A fit of one "
+    "sample names the cause."
 )
 
 ADVICE = {

@@ -12,7 +12,7 @@ import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from rich.cells import cell_len, chop_cells
 
@@ -50,6 +50,17 @@ class Best(float):
     """A number that a table marks as the best."""
 
 
+class Fixed(float):
+    """A number that shows so many decimals, with any zeros at their end."""
+
+    decimals: int
+
+    def __new__(cls, value: float, decimals: int) -> Self:
+        made = super().__new__(cls, value)
+        made.decimals = decimals
+        return made
+
+
 class BestMeasured(Measured):
     """Likewise."""
 
@@ -58,6 +69,8 @@ def plain(value: Any) -> str:
     if isinstance(value, Measured):
         digits, error, power = value.parts()
         return digits + (f"({error})" if error else "") + (f"e{power}" if power else "")
+    if isinstance(value, Fixed) and math.isfinite(value):
+        return f"{value:z.{value.decimals}f}"
     if isinstance(value, float):
         # A number that was typed, or rounded on purpose, keeps its digits.
         is_short = float(f"{value:.12g}") == value

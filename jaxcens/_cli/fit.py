@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from jaxcens._base.errors import InputError, warn
+from jaxcens._base.errors import InputError, NoAnswerError, warn
 from jaxcens._base.view import View, view_of
 from jaxcens._cli.fit_options import FurtherOptions, OutputOptions
 from jaxcens._cli.methods import MethodOptions
@@ -198,6 +198,11 @@ def _stated_plan(options: PlanOptions, sample: DataSet) -> Plan | None:
         raise InputError(
             "the data do not show the removals that were planned after --adapt-at. Add --scheme."
         )
+    if options.inspected and not options.times:
+        raise InputError(
+            "a plan of inspections needs --times. To give only the number on test, leave out the "
+            "plan's options, and add a column removed with the survivors who left at each time."
+        )
     one = sample.first()
     rows = one.rows if options.joint else one.strata()[0].rows
     timed = options.times or options.lost or options.run_until or options.min_failures
@@ -214,10 +219,15 @@ def _add_further(found: Findings, further: FurtherOptions, resamples: int, ends:
         found.predictions += survivor_rows(last)
     if last.converged and further.future:
         found.predictions += future_rows(last, *further.future)
+    if not found.lead.converged and (further.percentiles or ends is not None):
+        warn("Percentiles and a forecast need an estimate, so they are left out.")
     if found.lead.converged and further.percentiles:
         found.percentiles = percentile_rows(found.lead)
     if found.lead.converged and ends is not None:
-        found.forecast = forecast(found.lead, ends)
+        try:
+            found.forecast = forecast(found.lead, ends)
+        except NoAnswerError as error:
+            found.lead.warnings.append(f"There is no forecast: {error}")
     if found.fits[0].converged and further.goodness:
         first = found.fits[0]
         found.goodness, assumption = goodness_rows(first, resamples, first.context.seed)
@@ -260,6 +270,7 @@ def _content(found: Findings) -> dict[str, Any]:
         }
     further = {
         "left_out": fits and fits[0].left_out,
+        "pass_fail": fits and fits[0].pass_fail,
         "percentiles": found.percentiles,
         "forecast": found.forecast and found.forecast.rows,
         "goodness": found.goodness,

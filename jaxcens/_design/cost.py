@@ -38,5 +38,12 @@ class Cost(NamedTuple):
         limit = math.inf if budget is None else checks.number("budget", budget, 0)
         return cls(**prices, budget=limit)
 
+    def in_words(self) -> str:
+        limit = f" The budget is {self.budget:g}." if self.budget < math.inf else ""
+        return (
+            f"The price is {self.unit:g} for a unit, {self.failure:g} for a failure and "
+            f"{self.time:g} for a unit of time.{limit}"
+        )
+
     def of(self, units: Any, failures: Any, duration: Any) -> Any:
         return self.unit * units + self.failure * failures + self.time * duration

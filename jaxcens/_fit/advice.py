@@ -8,13 +8,14 @@ import numpy as np
 
 from jaxcens._base.errors import InputError
 from jaxcens._base.status import ADVICE, DOUBTFUL, NO_VALUE, NONNEGATIVE_HINT, ROUGH_HYPERPRIOR
-from jaxcens._fit.bounds import bounds_asked, bounds_without_estimate
+from jaxcens._fit.bounds import bounds_asked, bounds_without_estimate, pass_fail_bounds
 from jaxcens._fit.misfit import plain_misfit
 from jaxcens._fit.result import Fitted
 from jaxcens._models.rows import Covariates
 
 _LARGEST_R_HAT = 1.01
 _LEAST_EFFECTIVE_SIZE = 400
+_FEW_FAILURES = 3
 _FAR = 3
 """A search that moved a logarithm by this much was running to an end of its range."""
 
@@ -39,6 +40,8 @@ def advise(fit: Fitted) -> None:
         ):
             fit.warnings.append(f"These have no value: {lost}. {fit.method.why_no_value}")
         _advise_on_refits(fit)
+        _advise_on_exact(fit)
+        fit.pass_fail = pass_fail_bounds(fit)
 
 
 def _advise_without_estimate(fit: Fitted) -> None:
@@ -80,6 +83,8 @@ def _advise_on_batch(fit: Fitted) -> None:
 
 def _cause(fit: Fitted) -> str:
     """Which parameters ran to which end of their range, or cannot be told apart."""
+    if fit.status == "no_failures" and len(fit.problem.free) == 2 and fit.structure.is_plain:
+        return f"{ADVICE[fit.status]} With a known shape (--fix), there is a bound on the life."
     if fit.status not in ("boundary", "not_identified") or fit.details is None:
         return ADVICE[fit.status]
     if fit.status == "not_identified":
@@ -193,6 +198,16 @@ def _has_no_profile(fit: Fitted, interval: str) -> bool:
     return interval == "profile" and bool(fit.details.pinned.any())
 
 
+def _advise_on_exact(fit: Fitted) -> None:
+    rows = fit.data.rows
+    ended_by_clock = rows.duration > rows.time[rows.failed > 0].max(initial=-np.inf)
+    if "exact" in fit.method.intervals and ended_by_clock and rows.failures <= _FEW_FAILURES:
+        fit.warnings.append(
+            "The exact interval is conditional on at least one failure. With so few failures it "
+            "can lie far above the estimate, so do not use it to decide whether a test has passed."
+        )
+
+
 def _advise_on_refits(fit: Fitted) -> None:
     if failed := fit.diagnostics.get("failed_refits"):
         share = failed / fit.method.settings()["resamples"]
@@ -239,6 +254,8 @@ def _advise_on_engine(fit: Fitted) -> None:
             "The posterior's tail is so long that some of its mass is out of reach. "
             "Use proper priors."
         )
+    elif posterior.is_rough and "effective_size" not in found and fit.events.get("several_modes"):
+        fit.warnings.append("The grid misses one of the posterior's peaks, or blurs it. Use auto.")
     elif posterior.is_rough and "effective_size" not in found:
         fit.warnings.append(
             "The grid is too coarse for this posterior. Raise nodes, and check with a sampler."

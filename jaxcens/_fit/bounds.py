@@ -1,4 +1,4 @@
-"""What can still be said of data that have no estimate."""
+"""The bounds of a demonstration test, and what else can be said of data with no estimate."""
 
 import math
 from typing import Any
@@ -14,6 +14,7 @@ from jaxcens._methods.likelihood.coordinates import LinkedTargets, LogLikelihood
 from jaxcens._methods.likelihood.local_search import find_start
 from jaxcens._methods.problem import Problem
 from jaxcens._models.likelihood import likelihood_of
+from jaxcens._models.rows import Rows
 from jaxcens._models.targets import Target
 from jaxcens._numerics.derivatives import jacobian
 from jaxcens._numerics.elementary import log
@@ -26,7 +27,7 @@ def bounds_without_estimate(fit: Fitted) -> list[dict[str, Any]]:
         if fit.data.is_simple:
             rows.append(_distribution_free(fit, level))
         if fit.status == "no_failures" and len(fit.problem.free) == 1:
-            rows += _zero_failure_rows(fit, level)
+            rows += _limit_rows(fit, "zero_failure", level, fit.context.blank, -math.log1p(-level))
     return rows
 
 
@@ -70,29 +71,67 @@ def _distribution_free(fit: Fitted, level: float) -> dict[str, Any]:
     }
 
 
-def _zero_failure_rows(fit: Fitted, level: float) -> list[dict[str, Any]]:
+def pass_fail_bounds(fit: Fitted) -> list[dict[str, Any]]:
+    """The one-sided bounds of a test of n units for a time T, from its count of r failures.
+
+    The upper binomial limit p of the share failed by T fixes the one free parameter, by F(T) = p.
+    So a test passes by this bound exactly when it passes by its demonstration plan.
+    """
+    from scipy.special import betaincinv
+
+    rows = fit.data.rows
+    is_one_group = len(fit.data.strata()) == 1 and not (rows.is_truncated or fit.data.causes)
+    has_one_parameter = len(fit.problem.free) == 1 and fit.problem.is_regular
+    if fit.bound is None or not has_one_parameter or not is_one_group:
+        return []
+    survivors = rows.leaving - rows.failed
+    ends_at_failure = np.any(rows.failed[rows.time == rows.duration]) and rows.lower is None
+    if ends_at_failure or not survivors.any() or survivors[rows.time < rows.duration].any():
+        return []
+    blank = fit.context.blank
+    time = np.full_like(blank.time, rows.duration)
+    none_failed = blank._replace(time=time, failed=0 * blank.failed, lower=None)
+    found = []
+    for level in fit.levels:
+        share = betaincinv(rows.failures + 1, survivors.sum(), level)
+        found += _limit_rows(fit, "binomial", level, none_failed, -rows.units * np.log1p(-share))
+    asked = fit.problem.targets[1:] or fit.problem.targets
+    return [
+        row
+        for target in asked
+        for row in found
+        if row["target"] == target.name and target.range.low < row[fit.bound] < target.range.high
+    ]
+
+
+def _limit_rows(
+    fit: Fitted, procedure: str, level: float, survivors: Rows, hazard: float
+) -> list[dict[str, Any]]:
     problem = fit.problem
     fixed = {name: np.array([value]) for name, value in fit.context.fixed.items()}
-    likelihood = LogLikelihood.of(problem, fixed, fit.context.blank.select(None))
+    likelihood = LogLikelihood.of(problem, fixed, survivors.select(None))
     likelihood = likelihood._replace(basis=likelihood_of)
     start = find_start(likelihood, None).point
-    (limits,) = _zero_failure(problem, likelihood, start, np.array([level]))
+    (limits,) = _limits(problem, likelihood, start, np.array([hazard]))
     return [
-        {"target": name, "procedure": "zero_failure", "level": level, "lower": low, "upper": high}
+        {"target": name, "procedure": procedure, "level": level, "lower": low, "upper": high}
         for name, low, high in zip(problem.names, *limits.tolist(), strict=True)
         if not math.isnan(low + high)
     ]
 
 
 @per_sample()
-def _zero_failure(
-    problem: Problem, likelihood: LogLikelihood, start: Array, level: Array
+def _limits(
+    problem: Problem, likelihood: LogLikelihood, start: Array, hazard: Array
 ) -> Float[Array, "2 targets"]:
-    """The values under which seeing no failure has a probability of at least 1 - level."""
+    """The values under which the survivors' cumulative hazards add up to at most ``hazard``.
+
+    Seeing no failure then has a probability of at least exp(-hazard).
+    """
     hazard_rises = -jnp.sign(jacobian(likelihood, start)[1][0])
 
     def excess(x: Array) -> Array:
-        return hazard_rises * (log(-likelihood((x,))) - log(-log(1 - level)))
+        return hazard_rises * (log(-likelihood((x,))) - log(hazard))
 
     limit = solve_increasing(excess, start[0])
     targets = LinkedTargets(likelihood.coordinates, TargetList(problem.targets))

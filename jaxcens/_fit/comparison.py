@@ -26,7 +26,7 @@ _NUMBERS = ("log_likelihood", "aic", "bic", "ks_distance", "ks_p_value", "ks_nom
 
 
 def rivals_named(given: Any) -> list[Family]:
-    """From a family, its name, ``all``, or a formula such as ``cdf=FORMULA; real=mu``."""
+    """From a family, its name, ``all``, or a formula such as ``cdf=FORMULA; name=GE``."""
     if given == "all":
         return list(USUAL_FAMILIES)
     if not isinstance(given, str) or "=" not in given:
@@ -39,7 +39,10 @@ def rivals_named(given: Any) -> list[Family]:
             keys[key] = words if key in ("real", "unit", "nonnegative") else value.strip()
             if key == "support":
                 keys[key] = [float(x) if re.fullmatch(r"-?(inf|[\d.]+)", x) else x for x in words]
-        return [named_or_formula(keys)]
+        name = keys.pop("name", None)
+        family = named_or_formula(keys)
+        family.name = name or family.name
+        return [family]
 
 
 def _kolmogorov_smirnov(fit: Fitted, resamples: int) -> dict[str, float]:

@@ -9,7 +9,7 @@ from jaxcens._base.lazy import jnp
 from jaxcens._engine import batches
 from jaxcens._engine.batches import Shared
 from jaxcens._engine.compiler import Optimisation
-from jaxcens._engine.kernels import compiled, per_batch, per_sample
+from jaxcens._engine.kernels import compiled, in_pieces, per_batch, per_sample
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
 from jaxcens._fit.result import Fitted
@@ -17,10 +17,11 @@ from jaxcens._methods.likelihood.coordinates import Coordinates
 from jaxcens._models.rows import Covariates, Rows
 from jaxcens._models.structure import Structure
 from jaxcens._numerics.derivatives import Point, jacobian
-from jaxcens._numerics.newton import values_at
+from jaxcens._numerics.newton import maximise, values_at
 
 _MOST_POINTS = 20_000
 _GRID = 81
+_PROFILE_GRID = 31
 _WIDENINGS = 6
 
 
@@ -107,23 +108,38 @@ def bands(fit: Fitted, t: np.ndarray, covariates: Covariates) -> Float[np.ndarra
         return np.exp(np.quantile(values, tails, axis=0, weights=weight, method="inverted_cdf"))
 
 
+def _highest_values(fit: Fitted, points: Array, axes: list[int]) -> Array:
+    """Of ln L, with the coordinates on these axes held at each point's."""
+    likelihood = batches.stacked([fit.details.likelihood])
+    is_held = np.isin(np.arange(points.shape[1]), axes)
+    with fit.on_device(evaluations=points.size * len(fit.context.blank.time)):
+        if is_held.all():
+            return values_at(likelihood, points[None])
+        is_log = likelihood.coordinates.is_log
+        held = np.broadcast_to(is_held, points.shape)
+
+        def profiled(points: Array, held: Array) -> Array:
+            each = batches.repeated(likelihood, len(points))
+            return maximise([each], points, is_log, held=held).value
+
+        return in_pieces(profiled, 64 * len(fit.context.blank.time), points, held)
+
+
 def likelihood_surface(fit: Fitted, axes: list[int], depth: float) -> tuple[np.ndarray, np.ndarray]:
     """The parameters on a grid along these axes, and the fall in ln L there.
 
-    The grid widens until it passes ``depth``. Any other parameter moves as the curvature at the
-    estimate says that its best value does.
+    The grid widens until it passes ``depth``. Any other parameter takes its best value there.
     """
     peak = fit.details.maximum
-    likelihood = batches.stacked([fit.details.likelihood])
     covariance = peak.factor.inverse()
     follow = np.linalg.solve(covariance[np.ix_(axes, axes)], covariance[axes])
     reach = np.sqrt(2 * depth * np.diag(covariance))[axes, None] * np.array([-1.2, 1.2])
+    size = _GRID if len(axes) == len(peak.point) else _PROFILE_GRID
     for _ in range(_WIDENINGS):
-        lines = np.linspace(reach[:, 0], reach[:, 1], _GRID).T
+        lines = np.linspace(reach[:, 0], reach[:, 1], size).T
         offsets = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
         points = peak.point + offsets @ follow
-        with fit.on_device(evaluations=offsets.size * len(fit.context.blank.time)):
-            values = values_at(likelihood, points.reshape(1, -1, len(peak.point)))
+        values = _highest_values(fit, points.reshape(-1, len(peak.point)), axes)
         fall = np.nan_to_num(peak.value - values, nan=1e9, posinf=1e9).reshape(offsets.shape[:-1])
         edges = [[fall.take(end, axis).min() for end in (0, -1)] for axis in range(len(axes))]
         is_short = np.array(edges) < depth

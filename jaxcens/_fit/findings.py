@@ -58,6 +58,8 @@ class Findings:
                 found += fit.warnings
         for number, sample in enumerate(self.censored, 1):
             found += [f"Sample {number}: {text}" for fit in sample.fits for text in fit.warnings]
+        if self.forecast is not None and self.forecast.warning:
+            found.append(self.forecast.warning)
         return list(dict.fromkeys(found))
 
 

@@ -31,12 +31,18 @@ _FEWEST_POINTS = 200
 _MIXED_POINTS = 1000
 """The mixture has so many parts, which are spread evenly over the expected total."""
 _EVALUATIONS = 2e8
+_NO_LIMITS = (
+    "The forecast has no prediction limits. They need a posterior, and the default priors give "
+    "none that can be trusted for these data. Fit by Bayes with proper priors, or fix the shape of "
+    "any cause that has very few failures."
+)
 
 
 class Forecast(NamedTuple):
     rows: list[dict[str, Any]]
     survivors: int
     level: float
+    warning: str = ""
 
 
 def _numbers(_: Structure, __: Params, rows: Shared, ends: Shared) -> int:
@@ -56,16 +62,13 @@ def _moments(
     return jnp.stack([jnp.sum(chances**k * survivors.leaving, axis=-1) for k in (1, 2)])
 
 
-def _posterior(fit: Fitted) -> Fitted:
+def _posterior(fit: Fitted) -> Fitted | None:
     if fit.method.has_posterior:
         return fit
     question = replace(fit.question, method=Bayes("auto", estimators=["median"], intervals=[]))
     found = question.with_options(targets=(), bound=None).answer()
     if not found.converged or found.details.is_cut_short or found.details.is_rough:
-        raise NoAnswerError(
-            "a forecast needs a posterior, and the default priors give none that can be trusted "
-            "for these data. Fit by Bayes with proper priors, or fix a parameter."
-        )
+        return None
     return found
 
 
@@ -97,6 +100,19 @@ def _quantile(mean: Array, squares: Array, weight: Array, most: int, p: float) -
     return above
 
 
+def _over_posterior(
+    fit: Fitted, posterior: Any, survivors: Shared, ends: Shared
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two sums of ``_moments`` at points of the posterior, and the weights of the points."""
+    size = len(survivors.value.time) * len(ends.value)
+    affordable = max(int(_EVALUATIONS / size), _FEWEST_POINTS)
+    kept, weight = _thinned(posterior.weight, np.arange(len(posterior.weight)), affordable)
+    params = batches.take(dict(posterior.params), kept)
+    with fit.on_device(evaluations=size * len(weight)):
+        moments = np.asarray(_moments(fit.structure, params, survivors, ends))
+    return moments[:, 0], moments[:, 1], weight
+
+
 def checked_ends(periods: Any, period: Any) -> np.ndarray:
     """The time from now to the end of each period."""
     count = checks.whole("the number of periods", periods, 1, _MOST_PERIODS)
@@ -104,6 +120,7 @@ def checked_ends(periods: Any, period: Any) -> np.ndarray:
 
 
 def forecast(fit: Fitted, ends: np.ndarray, level: float | None = None) -> Forecast:
+    """If the fit has one-sided bounds, each of the two limits is one-sided too."""
     fit.require("a forecast")
     fit.require_every_cause("a forecast")
     if not fit.has_model:
@@ -119,26 +136,24 @@ def forecast(fit: Fitted, ends: np.ndarray, level: float | None = None) -> Forec
     if not (count := int(survivors.leaving.sum())):
         raise NoAnswerError("every unit has failed, so there is nothing to forecast.")
 
-    size = len(survivors.time) * len(ends)
-    posterior = _posterior(fit).details
-    affordable = max(int(_EVALUATIONS / size), _FEWEST_POINTS)
-    kept, weight = _thinned(posterior.weight, np.arange(len(posterior.weight)), affordable)
-    params = batches.take(dict(posterior.params), kept)
     given = (Shared(survivors), Shared(ends))
-    with fit.on_device(evaluations=size * len(weight)):
-        mean, squares = np.moveaxis(np.asarray(_moments(fit.structure, params, *given)), 1, 0)
+    posterior = _posterior(fit)
+    lower = np.full((2, len(ends)), np.nan)
+    upper = lower
+    if posterior is not None:
+        mean, squares, weight = _over_posterior(fit, posterior.details, *given)
         expected: Array = np.tensordot(weight, mean, 1)
-        if not fit.method.has_posterior:
+        kept, weight = _thinned(weight, np.argsort(mean[:, 1, -1]), _MIXED_POINTS)
+        tail = 1 - level if fit.bound else (1 - level) / 2
+        lower = _quantile(mean[kept], squares[kept], weight, count, tail)
+        upper = _quantile(mean[kept], squares[kept], weight, count, 1 - tail)
+    if not fit.method.has_posterior:
+        with fit.on_device():
             expected = _moments(fit.structure, batches.stacked([fit.params]), *given)[0, 0]
-    kept, weight = _thinned(weight, np.argsort(mean[:, 1, -1]), _MIXED_POINTS)
-    mean = mean[kept]
-    squares = squares[kept]
-    tail = 1 - level if fit.bound else (1 - level) / 2
-    lower = _quantile(mean, squares, weight, count, 0 if fit.bound == "upper" else tail)
-    upper = _quantile(mean, squares, weight, count, 2 if fit.bound == "lower" else 1 - tail)
     columns = {"period": np.arange(1, len(ends) + 1), "time": ends}
     for number, prefix in enumerate(("", "total_")):
         own = {"expected": expected[number], "lower": lower[number], "upper": upper[number]}
         columns |= {prefix + name: values for name, values in own.items()}
     by_period = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return Forecast([dict(zip(columns, row, strict=True)) for row in by_period], count, level)
+    table = [dict(zip(columns, row, strict=True)) for row in by_period]
+    return Forecast(table, count, level, _NO_LIMITS if posterior is None else "")

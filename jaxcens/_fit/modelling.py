@@ -1,6 +1,6 @@
 """A model for some data, checked against them before anything is computed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from jaxcens._models.conditions import ACCELERATION
 from jaxcens._models.dataset import Condition, DataSet
 from jaxcens._models.identifiability import Exposure, check_conditions, check_identified
 from jaxcens._models.options import Known, ModelOptions, with_common
-from jaxcens._models.stress import THERMAL, Stress
+from jaxcens._models.stress import THERMAL
 from jaxcens._models.structure import Structure
 from jaxcens._plans.stated.arm import shared_conditions
 
@@ -68,28 +68,29 @@ class Modelling:
                 f"the model does not read the condition {spare[0]}. "
                 "Add a stress for it, or leave it out."
             )
-        for stress in structure.stresses:
-            _check_temperature(stress, conditions[stress.condition])
+        data = replace(data, conditions=conditions)
+        for message in temperature_warnings(structure, data):
+            warn(message)
         samples = data.arms if data.separate else ()
         structure = with_common(structure, samples, data.causes, self.common)
-        return structure, replace(data, conditions=conditions)
+        return structure, data
 
 
-def _check_temperature(stress: Stress, condition: Condition) -> None:
+def temperature_warnings(structure: Structure, data: DataSet) -> Iterator[str]:
     """A wrong unit gives a good fit with a wrong activation energy, so any sign of one is told."""
-    if stress.relation not in THERMAL:
-        return
-    name = stress.condition
-    lowest = min(min(profile.values) for profile in condition.profiles)
-    if condition.unit not in (None, stress.unit):
-        warn(f"The column {name} says {condition.unit}, but is read as {stress.unit}, as stated.")
-    elif stress.unit == "kelvin" and stress.use < _COLD < lowest:
-        warn(f"{name} is in kelvin, and so its value in use is {stress.use:g} kelvin. Check that.")
-    elif condition.unit is None and stress.unit == "celsius" and min(lowest, stress.use) > 273:
-        warn(
-            f"{name} is read in degrees Celsius. If it is in kelvin, write "
-            f"{stress.relation}({name}, kelvin)."
-        )
+    for stress in (stress for stress in structure.stresses if stress.relation in THERMAL):
+        name = stress.condition
+        condition = data.conditions[name]
+        lowest = min(min(profile.values) for profile in condition.profiles)
+        if condition.unit not in (None, stress.unit):
+            yield f"{name} is headed {condition.unit}, but is read as {stress.unit}, as stated."
+        elif stress.unit == "kelvin" and stress.use < _COLD < lowest:
+            yield f"{name} is in kelvin, so its value in use is {stress.use:g} kelvin. Check that."
+        elif condition.unit is None and stress.unit == "celsius" and min(lowest, stress.use) > 273:
+            yield (
+                f"{name} is read in degrees Celsius. If it is in kelvin, write "
+                f"{stress.relation}({name}, kelvin)."
+            )
 
 
 def known_values(structure: Structure, fixed: Mapping[str, float] | None) -> dict[str, Any]:

@@ -13,7 +13,28 @@ _MOST_STEPS = 20_000
 
 def nonparametric_columns(rows: Rows) -> dict[str, np.ndarray]:
     """Of one group. Turnbull's estimate has no counts at risk and no simple standard error."""
+    if rows.truncated_at is not None:
+        return _in_reverse_time(rows)
     return _kaplan_meier(rows) if rows.lower is None else _turnbull(rows)
+
+
+def _in_reverse_time(rows: Rows) -> dict[str, np.ndarray]:
+    """For right truncation: the survival of the units that fail by the latest age of truncation.
+
+    F(t) is the product over s > t of 1 - d(s) / r(s), where r(s) counts the units that failed by s
+    and are truncated at s or later (Lagakos, Barraj and De Gruttola 1988). It is NaN if some units
+    are also censored on the right, or entered late.
+    """
+    assert rows.truncated_at is not None
+    time, row = np.unique(rows.time, return_inverse=True)
+    failed, leaving = (np.bincount(row, x).astype(np.int64) for x in (rows.failed, rows.leaving))
+    cut = np.bincount(np.searchsorted(time, rows.truncated_at, "right"), rows.failed, len(time) + 1)
+    at_risk = np.cumsum(failed) - np.cumsum(cut)[:-1]
+    factors = 1 - failed / np.maximum(at_risk, 1)
+    survival = 1 - np.append(np.cumprod(factors[:0:-1])[::-1], 1)
+    if rows.entry is not None or (leaving > failed).any():
+        survival = np.full(len(time), np.nan)
+    return {"time": time, "failed": failed, "censored": leaving - failed, "survival": survival}
 
 
 def _kaplan_meier(rows: Rows) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base.errors import InputError, NoAnswerError, unknown
+from jaxcens._base.spelling import usual_name
 from jaxcens._base.status import ADVICE, STATUS_NAMES, Status
 from jaxcens._engine import batches
 from jaxcens._engine.executor import Executor
@@ -55,6 +56,8 @@ class Fitted:
         self.bounds: list[dict[str, Any]] = []
         self.bounds_asked: list[dict[str, Any]] = []
         """Those of ``bounds`` that answer the question, though there is no estimate."""
+        self.pass_fail: list[dict[str, Any]] = []
+        """The bounds from the count of failures alone, as a demonstration test gives them."""
         self.criteria: dict[str, Any] = {}
         self.left_out: tuple[str, ...] = ()
         """Causes with too few failures to fit. ``data`` has their failures as censored units."""
@@ -244,7 +247,8 @@ def _find(slots: Mapping[Any, Any], *wanted: Any) -> Any:
     for position, kind in ((1, "target"), (0, "procedure"), (2, "level"))[: len(wanted)]:
         if wanted[position] is not None:
             valid = dict.fromkeys(str(key[position]) for key in keys)
-            keys = [key for key in keys if key[position] == wanted[position]]
+            name = usual_name(wanted[position], valid) if position == 0 else wanted[position]
+            keys = [key for key in keys if key[position] == name]
             if not keys:
                 raise unknown(f"{kind} of this fit", wanted[position], valid)
     return slots[keys[0]]

@@ -248,6 +248,8 @@ class Accelerated:
             model=self.precision.model,
             find_evidence=lambda: self._evidence(best, arms, plan),
             study=self.precision.study,
+            cost=self.cost,
+            time_unit=self.time_unit,
         )
 
     def _level_words(self, level: float) -> str:
@@ -255,6 +257,15 @@ class Accelerated:
             if stress.condition == self.name and stress.relation in THERMAL:
                 return stress.in_words(level)
         return f"{self.name} = {level:g}"
+
+    def _acceleration(self, level: float) -> Row:
+        """How many times as fast a unit ages at this level as in use."""
+        model = self.precision.model
+        own = [x for x in model.structure.stresses if x.condition == self.name]
+        if not own or any(x.parameter not in model.params for x in own):
+            return {}
+        logs = (float(x.log_speed(model.params[x.parameter], np.array(level))) for x in own)
+        return {"acceleration": math.exp(sum(logs))}
 
     def _trade(self, best: Allocation) -> Section:
         rows = []
@@ -272,6 +283,7 @@ class Accelerated:
 
         rows = [
             {"arm": arm["arm"], self.name: arm["conditions"][self.name]}
+            | self._acceleration(arm["conditions"][self.name])
             | {key: arm[key] for key in ("n", "failures")}
             | {"chance_of_none": round(arm["chance_of_none"], 4)}
             for arm in arms

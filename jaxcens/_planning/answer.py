@@ -55,6 +55,8 @@ class Planned(Displayed):
     find_evidence: Callable[[], Evidence]
     study: Row = field(default_factory=dict)
     """What a study file of this test has besides its model and its plan."""
+    cost: Cost | None = None
+    time_unit: str | None = None
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -62,9 +64,12 @@ class Planned(Displayed):
 
     @property
     def assumptions(self) -> list[str]:
-        if self.model is None:
-            return ["No family is assumed."]
-        return [f"The model is {self.model.in_words()}."]
+        model = self.model
+        return [
+            "No family is assumed." if model is None else f"The model is {model.in_words()}.",
+            *([] if self.cost is None else [self.cost.in_words()]),
+            *([] if self.time_unit is None else [f"Times are in {self.time_unit}."]),
+        ]
 
     def content(self) -> Row:
         params = {} if self.model is None else {"params": self.model.params}

@@ -210,6 +210,8 @@ class Demonstration:
             plan,
             self.requirement.model,
             lambda: self._evidence(test, good),
+            cost=self.cost,
+            time_unit=self.time_unit,
         )
 
     def _neighbours(self, test: Test) -> list[Test]:

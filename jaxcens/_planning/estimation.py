@@ -216,6 +216,8 @@ class Estimation:
             model=self.precision.model,
             find_evidence=lambda: self._evidence(n),
             study=self.precision.study,
+            cost=self.cost,
+            time_unit=self.time_unit,
         )
 
     def _row(self, n: int) -> Row:

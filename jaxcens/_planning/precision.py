@@ -152,7 +152,7 @@ class Precision:
         found = {
             "median ratio": (self.ratio(variance), Measured(median, (high - low) / 2)),
             "coverage": (self.level, _share(int(covers.sum()), len(covers))),
-            "chance of no estimate": (0.0, _share(count - len(lower), count)),
+            "chance of no estimate": (None, _share(count - len(lower), count)),
         }
         rows = [{"quantity": x, "promised": y[0], "simulated": y[1]} for x, y in found.items()]
         note = f"The coverage is that of log_wald limits, among the tests that have them. {LEGEND}"

@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 
 from jaxcens._base.view import plain
 
@@ -29,8 +30,18 @@ def prepared(ax: Axes | None, x: str, y: str) -> Axes:
 
 
 def legend(ax: Axes, **options: Any) -> Axes:
-    ax.legend(frameon=False, fontsize="small", **options)
+    ax.legend(**({"frameon": False, "fontsize": "small"} | options))
     return ax
+
+
+def legend_below(ax: Axes, title: str = "") -> Axes:
+    """Under the axis's label, where it covers nothing."""
+    place = ScaledTranslation(0, -32 / 72, ax.figure.dpi_scale_trans)
+    anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes + place}
+    columns = 2 if ax.figure.bbox.width > 5 * ax.figure.dpi else 1
+    return legend(
+        ax, loc="upper center", ncols=columns, title=title, title_fontsize="small", **anchor
+    )
 
 
 def log_scale(ax: Axes, side: str) -> None:

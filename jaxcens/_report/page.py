@@ -28,7 +28,12 @@ class Picture(NamedTuple):
     def figure(self, width: str = "page") -> Figure:
         with mpl.rc_context({"font.size": 8} if width == "column" else {}):
             figure = Figure((INCHES[width], 0.74 * INCHES[width]), layout="constrained")
-            self.draw(ax=figure.subplots())
+            ax = figure.subplots()
+            self.draw(ax=ax)
+            legend = ax.get_legend()
+            if legend and legend.get_bbox_to_anchor().height == 0:  # It hangs below the axes.
+                lines = legend.get_window_extent().height / figure.dpi
+                figure.set_figheight(figure.get_figheight() + lines)
         return figure
 
 

@@ -68,15 +68,25 @@ def _where(own: Sequence[Row], cells: Sequence[Row]) -> str:
     methods = list(dict.fromkeys(cell["labels"]["method"] for cell in own))
     if len(own) == sum(cell["labels"]["method"] in methods for cell in cells):
         return f"For {' and '.join(methods)}: "
+    if len(own) > _NAMED_CELLS:
+        settings = {
+            tuple(str(x) for key, x in cell["labels"].items() if key != "method") for cell in own
+        }
+        return f"For {' and '.join(methods)}, in {len(settings)} of the settings: "
     names = [", ".join(str(x) for x in cell["labels"].values() if x != "") for cell in own]
-    others = f" and {len(own) - _NAMED_CELLS} more" if len(own) > _NAMED_CELLS else ""
-    return f"For {'; '.join(names[:_NAMED_CELLS])}{others}: "
+    return f"For {'; '.join(names)}: "
 
 
 def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
     terms = [Term(*term) for term in cell["terms"]]
     moments = tally.moments
-    if next(missing_numbers(terms, tally), None):
+    lacking = {row["procedure"].partition("_")[0] for row in missing_numbers(terms, tally)}
+    if "bootstrap" in lacking:
+        yield (
+            f"A bootstrap interval counts as {NO_VALUE} where more than half of its refits have no "
+            "estimate. Those replications are left out of its measures."
+        )
+    if lacking - {"bootstrap"}:
         yield (
             f"Replications counted as {NO_VALUE} are left out of that number's measures. "
             f"{ADVICE[NO_VALUE]}"
@@ -105,15 +115,16 @@ def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
             "Fits that run to a boundary are left out, so the measures describe the others, and "
             f"may be biased. {NONNEGATIVE_HINT if is_formula else ''}"
         ).strip()
+    has_many = (moments.used >= _MANY / 5) & (tally.replications >= _MANY)
     is_mse = np.array([term.name == "squared_error" for term in terms])
     is_ruled = np.sqrt(moments.squares) > _MOSTLY * moments.used * moments.mean
-    if np.any(is_mse & is_ruled & (moments.used >= _MANY)):
+    if np.any(is_mse & is_ruled & has_many):
         yield (
             "A few replications make up most of an MSE, so that estimator may have no finite "
             "variance. Its bias, its MSE and their Monte Carlo errors are then no guide."
         )
     is_criterion = np.array([term.procedure == "criteria" for term in terms])
-    if np.any(is_criterion & _is_ruled_by_few(moments) & (moments.used >= _MANY)):
+    if np.any(is_criterion & _is_ruled_by_few(moments) & has_many):
         yield (
             "A few replications make up much of the mean of a criterion, so that mean may not "
             "exist. Compare the plans by the expected information instead."

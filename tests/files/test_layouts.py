@@ -180,3 +180,42 @@ def test_dates_that_lost_their_format_are_not_offered_as_times(tmp_path):
     message = refusal(read, as_text(text, tmp_path))
     assert "Save them as dates" in message
     assert "time=" not in message
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "ages", "unit"),
+    [
+        (
+            "30 days,60 days,90 days",
+            "Jan,500,2,4,5\nFeb,400,3,4,\nMar,600,1,,",
+            (30, 60, 90),
+            "days",
+        ),
+        ("Month 3,Month 6,Month 12", "A,500,2,4,5\nB,400,3,4,\nC,600,1,,", (3, 6, 12), "months"),
+        (
+            "0-30 days,31-60 days,61-90 days",
+            "A,500,2,4,5\nB,400,3,4,\nC,600,1,,",
+            (30, 60, 90),
+            "days",
+        ),
+        ("Apr,Jul,Oct", "Jan,500,2,4,5\nApr,400,,3,4\nJul,600,,,1", (3, 6, 9), "months"),
+        ("Week 14,Week 16,Week 18", "A,500,2,4,5\nB,400,,3,4\nC,600,,,1", (2, 4, 6), "weeks"),
+    ],
+)
+def test_the_headings_of_a_nevada_chart_give_its_ages(tmp_path, header, rows, ages, unit):
+    data = read(as_text(f"Lot,Shipped,{header}\n{rows}\n", tmp_path))
+    first, second, third = ages
+    failed = {(0, first, 6), (first, second, 8), (second, third, 5)}
+    survived = {(third, np.inf, 489), (second, np.inf, 393), (first, np.inf, 599)}
+    assert observations(data.rows) == failed | survived
+    assert data.unit == unit
+
+
+def test_a_nevada_chart_that_skips_a_month_is_refused(tmp_path):
+    text = "Lot,Shipped,Feb,Mar,May\nJan,500,2,4,5\nFeb,400,,3,4\nMar,600,,,1\n"
+    assert "not evenly spaced" in refusal(read, as_text(text, tmp_path))
+
+
+def test_a_unit_in_a_heading_tells_the_time_from_a_count(tmp_path):
+    text = "Inspection (hrs),Number Failed,Number Removed\n100,2,0\n200,3,0\n400,6,39\n"
+    assert observations(read(as_text(text, tmp_path), inspected=True).rows) == READOUTS

@@ -103,3 +103,47 @@ def test_a_target_can_be_asked_for_after_the_fit():
     assert one(after.percentiles(), percent=10).lower == pytest.approx(before.interval("B10")[0])
     assert after.aic == pytest.approx(4 - 2 * after.log_likelihood)
     assert after.bic == pytest.approx(2 * np.log(23) - 2 * after.log_likelihood)
+
+
+@pytest.mark.parametrize("family", ["--family weibull", "--cdf 1-exp(-(t/scale)**shape)"])
+@pytest.mark.parametrize("unit", [1, 3600])
+def test_a_test_with_a_failure_is_signed_off_as_it_was_planned(cli, tmp_path, family, unit):
+    planned = jc.plan_demonstration(
+        f"B10={1000 * unit}", "weibull", {"shape": 2}, stop_at=1500 * unit, failures=1, level=0.9
+    )
+    options = f"{family} --fix shape=2 --target B10 --bound lower --level 0.9 --json".split()
+    for n in (planned.n - 1, planned.n):
+        path = tmp_path / "test.csv"
+        path.write_text(f"hours,status,count\n{1400 * unit},F,1\n{1500 * unit},S,{n - 1}\n")
+        (row,) = json.loads(cli("fit", path, *options)[1])["pass_fail"]
+        share = stats.beta.ppf(0.9, 2, n - 1)
+        assert row["lower"] == pytest.approx(1500 * unit * (np.log(0.9) / np.log1p(-share)) ** 0.5)
+        assert (row["lower"] >= 1000 * unit) == (n == planned.n)
+
+
+def test_a_lower_bound_on_life_goes_with_both_limits_of_a_forecast():
+    data = {"time": [20, 50, 70, 100], "status": [1, 1, 1, 0], "count": [1, 1, 1, 200]}
+    one_sided = jc.fit("exponential", data, level=0.9, bound="lower").forecast(2, 300)
+    assert one_sided.equals(jc.fit("exponential", data, level=0.8).forecast(2, 300))
+
+
+def test_the_contour_of_two_parameters_among_four_is_their_profile():
+    from jaxcens._fit.curves import likelihood_surface
+
+    model = jc.Model("weibull", {"shape": 2, "scale.a": 1, "scale.b": 2}, causes=["a", "b"])
+    data = jc.simulate(model, jc.Plan(n=30))
+    fit = jc.fit("weibull", data)
+    free = fit._inner.problem.free
+    grid, fall = likelihood_surface(fit._inner, [0, 1], 3)
+    held = {free[i]: float(grid[i, 5, 20]) for i in (0, 1)}
+    best = jc.fit("weibull", data, fixed=held).log_likelihood
+    assert fall[5, 20] == pytest.approx(fit.log_likelihood - best, rel=1e-6)
+
+
+def test_the_nonparametric_curve_allows_for_right_truncation():
+    rng = np.random.default_rng(3)
+    lives, ages = rng.weibull(1.5, 40_000), rng.uniform(0.2, 1.5, 40_000)
+    seen = {"time": lives[lives <= ages], "truncated_at": ages[lives <= ages]}
+    curve = jc.kaplan_meier(seen)
+    truth = stats.weibull_min(1.5).cdf(curve.time) / stats.weibull_min(1.5).cdf(1.5)
+    assert np.abs(1 - curve.survival - truth).max() < 0.02  # Three errors, at their largest.

@@ -1,13 +1,15 @@
 """A Nevada chart: a row for each shipment, and a column of returns for each period.
 
-A shipment's first column is its first period in service, so those returns failed at an age between
-0 and 1. The units that have not come back are censored after its last column.
+A shipment's first column is its first period in service, so those returns failed within one period
+of its start. The units that have not come back are censored after its last column.
 """
 
 import re
+from typing import Any
 
 import numpy as np
 
+from jaxcens._base.errors import InputError
 from jaxcens._files.ambiguity import Reading
 from jaxcens._files.columns.dates import month_number
 from jaxcens._files.columns.numbers import counts
@@ -17,6 +19,9 @@ from jaxcens._files.roles.roles import Roles
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.units import unit_in
 from jaxcens._files.words.vocabulary import SUMMARY
+
+_LATEST_FIRST_AGE = 3
+"""In periods. A later first heading, such as "Week 14", is a date and no age."""
 
 
 class Nevada(Layout):
@@ -59,24 +64,62 @@ class Nevada(Layout):
         first, last = _ends(written, periods, label)
         returns = np.stack([counts(x, source.notation, 0, True) for x in periods], axis=1)
         row, period = np.nonzero(returns)
-        age = period - first[row] + 1.0
-        is_early = np.isin(np.arange(len(returns)), row[age < 1])
+        number = period - first[row] + 1
+        is_early = np.isin(np.arange(len(returns)), row[number < 1])
         label.refuse_first(is_early, "and has returns before it was shipped. Check the row.")
+        ages, unit = _ages(periods, label, is_by_age=not first.any())
         everyone = np.arange(len(returns))
-        watched = last - first + 1.0
+        watched = ages[last - first + 1]
         survivors = source.counts("tested") - returns.sum(axis=1)
-        is_monthly = all(month_number(column.heading) is not None for column in periods)
-        is_monthly = is_monthly and len({month_number(x.heading) for x in periods[:2]}) > 1
-        unit = "months" if is_monthly else unit_in(f"{label.heading} {periods[0].heading}")
         return Observations(
             row=np.concatenate([row, everyone]),
-            time=np.concatenate([age, watched]),
+            time=np.concatenate([ages[number], watched]),
             failed=np.concatenate([returns[row, period], np.zeros(len(everyone))]),
             units=np.concatenate([returns[row, period], survivors]),
-            unit=unit or "periods",
-            how={"returns": "a shipment's first is at an age between 0 and 1"},
-            lower=np.concatenate([np.where(age > 1, age - 1, source.earliest), watched]),
+            unit=unit,
+            how={"returns": f"a shipment's first are at an age between 0 and {ages[1]:g}"},
+            lower=np.concatenate(
+                [np.where(number > 1, ages[number - 1], source.earliest), watched]
+            ),
         )
+
+
+def _heading_numbers(periods: list[Column]) -> tuple[np.ndarray, str | None]:
+    """The month, or the one number, in each heading. They only count up if there is no such."""
+    months = [month_number(column.heading) for column in periods]
+    if None not in months and months[0] != months[1]:
+        return np.cumsum([0, *_month_gaps(months)]), "months"
+    found = [re.findall(r"\d+(?:\.\d+)?", column.heading) for column in periods]
+    is_range = all(len(own) == 2 and float(own[0]) < float(own[1]) for own in found)
+    if is_range or all(len(own) == 1 for own in found):
+        numbers = np.array([float(own[-1]) for own in found])
+        if (np.diff(numbers) > 0).all() and (not is_range or float(found[0][0]) <= 1):
+            return numbers, unit_in(periods[0].heading)
+    return np.arange(1.0, len(periods) + 1), None
+
+
+def _ages(periods: list[Column], label: Column, is_by_age: bool) -> tuple[np.ndarray, str]:
+    """The age after 0, 1, 2 and more periods in service, and its unit.
+
+    Headings such as "30 days" and "60 days" are those ages. Others give the length of a period.
+    """
+    numbers, unit = _heading_numbers(periods)
+    steps = np.diff(numbers)
+    unit = unit or unit_in(label.heading)
+    if is_by_age and 0 < numbers[0] <= _LATEST_FIRST_AGE * steps[0]:
+        return np.append(0.0, numbers), unit or "periods"
+    if not np.allclose(steps, steps[0]) or steps[0] <= 0:
+        raise InputError(
+            f"the periods {periods[0]} to {periods[-1]} are not evenly spaced, so the ages of the "
+            "returns are not known. Give every period a column, with 0 for no returns."
+        )
+    return steps[0] * np.arange(len(periods) + 1.0), unit or "periods"
+
+
+def _month_gaps(months: list[Any]) -> np.ndarray:
+    """Without a year, each month is taken as the nearest of its name."""
+    gaps = np.diff(months)
+    return gaps if max(months) > 12 else (gaps + 5) % 12 - 5
 
 
 def _names_period(column: Column) -> bool:
@@ -101,9 +144,9 @@ def _ends(
     steps = np.arange(shipments)
     months = [month_number(cell) for cell in label.cells]
     if None not in months and len(set(months)) > 1:
-        gaps = np.diff(np.array(months))
-        gaps = gaps if max(np.array(months)) > 12 else (gaps + 5) % 12 - 5
-        steps = np.cumsum([0, *gaps])
+        numbers, unit = _heading_numbers(periods)
+        length = max(round(numbers[1] - numbers[0]), 1) if unit == "months" else 1
+        steps = np.cumsum([0, *_month_gaps(months)]) // length
     # Zeros may fill the cells before a shipment, so only a return shows that it had begun.
     has_begun = is_filled & ((returns > 0) | (not is_filled.all()))
     if is_filled.all() and has_begun[np.argmax(steps), 0]:

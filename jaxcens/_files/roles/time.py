@@ -11,7 +11,7 @@ from jaxcens._files.roles.roles import MOST_RIVALS, Roles, best_named, could_eac
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.headings import LIKE, OWN
 from jaxcens._files.words.outcomes import hint
-from jaxcens._files.words.units import unit_named
+from jaxcens._files.words.units import unit_in, unit_named
 
 _MAY_BE_TIMES = ("unknown", "age", "lower", "upper", "number", "status", "failures")
 
@@ -139,6 +139,10 @@ def _by_content(spare: list[Column]) -> Column:
     likely = possible_times(spare)
     if sorted(column.meaning.topic for column in likely) == ["lower", "upper"]:
         return next(column for column in likely if column.meaning.topic == "upper")
+    # Beside counts of failures, a heading such as "Inspection (hrs)" leaves no doubt.
+    uncounted = [column for column in likely if column.meaning.topic != "failures"]
+    if len(uncounted) == 1 and unit_in(uncounted[0].heading):
+        return uncounted[0]
     if len(likely) == 1 and likely[0].meaning.topic != "number":
         # A strength or a voltage may be the life too, if it varies more.
         measured = [column for column in possible if column.meaning.topic == "other"]

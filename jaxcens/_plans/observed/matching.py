@@ -166,7 +166,8 @@ def matched(plan: Plan, data: DataSet) -> Plan:
         if stratum.rows.units != arm.n * arm.group_size:
             raise InputError(
                 f"{where} hold {stratum.rows.units:.0f} units, and the plan "
-                f"{arm.n * arm.group_size}. Check n, the scheme and the group size."
+                f"{arm.n * arm.group_size}. Check n, the scheme and the group size, and that the "
+                "data hold the survivors too."
             )
         if not plan.joint:
             _Replay(arm, stratum.rows, where).check()

@@ -10,13 +10,14 @@ from scipy import interpolate, special
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._fit import nonparametric
-from jaxcens._fit.bands import leading_interval, points_of
-from jaxcens._fit.curves import bands, fitted_incidence, likelihood_surface
+from jaxcens._fit.bands import leading_interval, marked_target, points_of
+from jaxcens._fit.curves import bands, cumulative_hazards, fitted_incidence, likelihood_surface
 from jaxcens._fit.nonparametric import nonparametric_columns
 from jaxcens._fit.result import Fitted
 from jaxcens._models.dataset import Stratum
 from jaxcens._models.rows import Rows
-from jaxcens._report.axes import label, legend, log_scale, prepared
+from jaxcens._report.axes import label, legend, legend_below, log_scale, prepared
+from jaxcens._report.tables.symbols import symbol
 
 _MOST_MARKS = 2000
 _MOST_GROUPS = 8
@@ -25,6 +26,11 @@ _REGIONS = (0.5, 0.9, 0.95, 0.99)
 
 def time_label(fit: Fitted) -> str:
     return f"time, {fit.data.unit}" if fit.data.unit else "time"
+
+
+def limits_name(fit: Fitted, kind: str) -> str:
+    sides = "bounds, each one-sided" if fit.bound else "limits"
+    return f"{100 * fit.levels[0]:g}% {kind} {sides}"
 
 
 def shown_groups(fit: Fitted) -> list[Stratum]:
@@ -51,9 +57,21 @@ def times_over(fit: Fitted, seen: Any, logarithmic: bool) -> np.ndarray:
     return support.low + (np.geomspace if logarithmic else np.linspace)(start, end, 120)
 
 
-def marks_of(rows: Rows) -> dict[str, np.ndarray]:
+def share_seen(fit: Fitted, group: Stratum, cause: int | None = None) -> float:
+    """The fitted share of units that fail by the latest age of truncation.
+
+    Truncated data say nothing of it, so their marks are scaled by it.
+    """
+    if group.rows.truncated_at is None or np.isinf(latest := np.max(group.rows.truncated_at)):
+        return 1.0
+    covariates = group.covariates(fit.structure.conditions)
+    return float(-np.expm1(-cumulative_hazards(fit, np.array([latest]), covariates, cause)[0]))
+
+
+def marks_of(rows: Rows, share: float = 1.0) -> dict[str, np.ndarray]:
     """The nonparametric estimate, thinned. ``before`` is the survival just before each time."""
     table = nonparametric_columns(rows)
+    table["survival"] = 1 - share * (1 - table["survival"])
     table["before"] = np.r_[1, table["survival"][:-1]]
     kept = np.unique(np.linspace(0, len(table["time"]) - 1, _MOST_MARKS).astype(int))
     return {key: column[kept] for key, column in table.items()}
@@ -78,23 +96,27 @@ def _arms(
     groups = shown_groups(fit)
     kind = "credible" if fit.method.has_posterior else "log_wald"
     interval = leading_interval(fit)
+    target = marked_target(fit)
+    is_time = target is not None and target.kind != "quantile" and not fit.structure.use
+    marked = [target.argument] if target and is_time and target.argument > 0 else []
     for index, group in enumerate(groups):
         # Levels of a stress are compared over one range of times.
-        t = times_over(fit, fit.data.rows.time if len(groups) > 2 else group.rows.time, False)
+        seen = fit.data.rows.time if len(groups) > 2 else group.rows.time
+        t = times_over(fit, np.append(seen, marked), False)
         covariates = group.covariates(fit.structure.conditions)
         lower, middle, upper = shown(bands(fit, t, covariates)[:, which])
-        level = fit.context.levels[0]
         if fit.structure.is_plain and interval not in (None, "log_wald", "equal_tail"):
             lower, upper = _limits_by_interval(fit, "hazard" if which else "survival", t)
             kind = str(interval)
         colour = f"C{index}"
         name = f"{label(group.label)}: " if len(groups) > 1 else ""
         ax.plot(t, middle, color=colour, label=name.removesuffix(": ") or "fit")
-        band = f"{100 * level:g}% pointwise {kind} band"
+        band = limits_name(fit, f"pointwise {kind}")
         is_named = index == len(groups) - 1 and (lower != upper).any()
         style: dict[str, Any] = {"color": colour, "alpha": 0.18, "linewidth": 0}
         ax.fill_between(t, lower, upper, label=band if is_named else "_", **style)
-        yield marks_of(group.rows), colour if name else "black", "_" if len(groups) > 2 else name
+        marks = marks_of(group.rows, share_seen(fit, group))
+        yield marks, colour if name else "black", "_" if len(groups) > 2 else name
 
 
 def survival(fit: Fitted, *, ax: Axes | None = None) -> Axes:
@@ -122,17 +144,14 @@ def survival(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     for table, colour, name in _arms(fit, ax, 0, lambda hazard: np.exp(-hazard)):
         time = table["time"]
         height = table["survival"]
+        if "se" not in table:  # Turnbull's estimate is known only at the ends of the intervals.
+            ax.plot(time, height, "o", color=colour, markersize=3.5, label=name + "Turnbull")
+            continue
         left = table["censored"] > 0
         steps = np.r_[min(ax.dataLim.x0, time[0]), time], np.r_[1, height]
-        ax.step(
-            *steps,
-            where="post",
-            color=colour,
-            linewidth=1,
-            label=name + ("Kaplan-Meier" if "se" in table else "Turnbull"),
-        )
+        ax.step(*steps, where="post", color=colour, linewidth=1, label=name + "Kaplan-Meier")
         ax.plot(time[left], height[left], "+", color=colour)
-    return legend(ax)
+    return legend_below(ax) if len(shown_groups(fit)) > 2 else legend(ax)
 
 
 def hazard(fit: Fitted, *, ax: Axes | None = None) -> Axes:
@@ -200,7 +219,7 @@ def incidence(fit: Fitted, *, ax: Axes | None = None) -> Axes:
         time = np.unique(group.rows.time)
         curves = (
             fitted_incidence(fit, t, group.covariates(fit.structure.conditions)),
-            nonparametric.incidence(group.rows, len(causes)),
+            nonparametric.incidence(group.rows, len(causes)) * share_seen(fit, group),
         )
         for number, (cause, fitted, seen) in enumerate(zip(causes, *curves, strict=True)):
             colour = f"C{index * len(causes) + number}"
@@ -249,12 +268,13 @@ def likelihood_contour(
     depths = special.chdtri(len(names), 1 - np.array(_REGIONS)) / 2
     grid, fall = likelihood_surface(fit, [free.index(name) for name in names], depths[-1] + 0.3)
     if len(names) == 1:
-        ax = prepared(ax, names[0], "log-likelihood, from its maximum")
+        ax = prepared(ax, symbol(names[0]), "log-likelihood, from its maximum")
         ax.plot(grid[0], -fall)
-        ax.axhline(-depths[2], color="grey", linestyle="--", label="95% interval")
+        cutoff = special.chdtri(1, 1 - fit.context.levels[0]) / 2
+        ax.axhline(-cutoff, color="grey", linestyle="--", label=limits_name(fit, "profile"))
         ax.set_ylim(-1.3 * depths[-1], 0.2)
         return legend(ax)
-    ax = prepared(ax, *names)
+    ax = prepared(ax, *map(symbol, names))
     lines = ax.contour(*grid, fall, depths, colors="C0", linewidths=1)
     ax.plot(*map(fit.estimate, names), "+", color="black", markersize=9)
     for side, values in zip("xy", grid, strict=True):
@@ -266,5 +286,7 @@ def likelihood_contour(
         fontsize="small",
     )
     if len(free) > 2:
-        ax.set_title("The other parameters follow their linear trend", fontsize="small")
+        ax.set_title(
+            "Likelihood regions, with the other parameters at their best", fontsize="small"
+        )
     return ax

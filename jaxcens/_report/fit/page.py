@@ -6,17 +6,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxcens._base.view import View
+import numpy as np
+
+from jaxcens._base.view import Table, View
 from jaxcens._engine.cache_keys import library_versions
 from jaxcens._fit.bands import has_use_condition, percentile_rows
 from jaxcens._fit.findings import Findings
+from jaxcens._fit.modelling import temperature_warnings
 from jaxcens._fit.result import Fitted
+from jaxcens._models.dataset import DataSet
 from jaxcens._report.fit import curve_plots, posterior_plots, stress_plot
 from jaxcens._report.fit.comparison_plots import families_plot, forecast_plot
 from jaxcens._report.fit.probability_plot import probability_plot
 from jaxcens._report.fit.summary import answers, details
 from jaxcens._report.fit.tables import fit_tables
 from jaxcens._report.page import Picture, facts, images, write_page, write_pdf
+
+_MOST_LISTED = 30
+_COUNT_COLUMNS = ("status", "failures", "removed", "count")
 
 
 def _can_be_drawn(fit: Fitted) -> bool:
@@ -52,7 +59,8 @@ def pictures(found: Findings) -> list[Picture]:
         every += _of_model(found.lead if found.lead in fits else fits[0])
     if found.forecast is not None:
         every.append(Picture("forecast", partial(forecast_plot, found)))
-    if found.comparison and found.data.is_simple and not found.data.arms:
+    is_truncated = found.data.rows.truncated_at is not None
+    if found.comparison and found.data.is_simple and not found.data.arms and not is_truncated:
         every.append(Picture("families", partial(families_plot, found)))
     several = sum(fit.method.has_posterior for fit in fits) > 1
     for fit in fits:
@@ -65,13 +73,24 @@ def write_figures(found: Findings, folder: Path, width: str | float) -> list[Pat
     return [write_pdf(one.name, one.figure(size), folder) for one in pictures(found)]
 
 
+def _listing(data: DataSet) -> list[Table]:
+    """A small data set goes with its report."""
+    counts = {"failed": data.rows.failed, "censored": data.rows.leaving - data.rows.failed}
+    columns = {x: y for x, y in data.columns().items() if x not in _COUNT_COLUMNS} | counts
+    rows = list(zip(*(np.asarray(x).tolist() for x in columns.values()), strict=True))
+    return [Table("The data as read", list(columns), rows, 0)] if len(rows) <= _MOST_LISTED else []
+
+
 def write_fit_report(found: Findings, path: Path) -> Path:
     title = "Families compared"
     run = {}
+    warnings = found.warnings
     if found.fits:
         lead = found.lead
         title = f"Fit of {lead.structure.family.name}"
         run = {"methods": "; ".join(repr(x.method) for x in found.fits), "seed": lead.context.seed}
+        run = run if any(fit.converged for fit in found.fits) else {}
+        warnings = [*temperature_warnings(lead.structure, lead.data), *warnings]
         has_curve = _can_be_drawn(lead) and lead.method.fits_model and has_use_condition(lead)
         if has_curve and not found.percentiles:
             found = replace(found, percentiles=percentile_rows(lead))
@@ -80,8 +99,8 @@ def write_fit_report(found: Findings, path: Path) -> Path:
         "Answer": View(answers(found)).html() + images(drawn[:1]),
         "Tables": View(list(fit_tables(found).values())).html(),
         "More plots": images(drawn[1:]),
-        "The model and the data": View(details(found)).html(),
+        "The model and the data": View([*details(found), *_listing(found.data)]).html(),
         "Run": facts(run | library_versions()),
     }
     title += f", for {found.data.source}" if found.data.source else ""
-    return write_page(path, title, found.warnings, sections)
+    return write_page(path, title, warnings, sections)

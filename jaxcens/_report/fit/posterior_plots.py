@@ -7,6 +7,7 @@ from scipy import signal
 from jaxcens._base import checks
 from jaxcens._fit.result import Fitted
 from jaxcens._report.axes import legend, prepared
+from jaxcens._report.tables.symbols import symbol
 
 
 def _target(fit: Fitted, target: str | None) -> str:
@@ -59,7 +60,7 @@ def posterior(fit: Fitted, target: str | None = None, *, ax: Axes | None = None)
         [weight @ np.exp(-0.5 * ((at - link(values)) / width) ** 2) for at in link(x)]
     )
     density /= width * np.sqrt(2 * np.pi) * allowed.unlink_slope(link(x))
-    ax = prepared(ax, target, "posterior density")
+    ax = prepared(ax, symbol(target), "posterior density")
     (line,) = ax.plot(x, density)
     for (name, bounded, level), (lower, upper) in fit.intervals.items():
         if bounded == target:
@@ -101,7 +102,7 @@ def trace(fit: Fitted, target: str | None = None, *, ax: Axes | None = None) -> 
     """
     target = _target(fit, target)
     chains = fit.draws[target]
-    ax = prepared(ax, "draw", target)
+    ax = prepared(ax, "draw", symbol(target))
     steps = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 2000))
     ax.plot(steps + 1, chains[:, steps].T, linewidth=0.4, alpha=0.7)
     return ax
@@ -140,7 +141,7 @@ def autocorrelation(
     sums = np.sum(
         [signal.correlate(chain, chain)[len(chain) - 1 :][: lags + 1] for chain in centred], axis=0
     )
-    ax = prepared(ax, "lag", f"autocorrelation of {target}")
+    ax = prepared(ax, "lag", f"autocorrelation of {symbol(target)}")
     ax.bar(np.arange(lags + 1), sums / sums[0], width=0.6)
     ax.axhline(0, color="black", linewidth=0.6)
     return ax

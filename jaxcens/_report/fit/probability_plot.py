@@ -18,9 +18,16 @@ from jaxcens._fit.curves import cumulative_hazards
 from jaxcens._fit.result import Fitted
 from jaxcens._models.dataset import Stratum
 from jaxcens._models.rows import Rows
-from jaxcens._report.axes import label, legend, log_scale, prepared
-from jaxcens._report.fit.curve_plots import marks_of, shown_groups, time_label, times_over
+from jaxcens._report.axes import label, legend_below, log_scale, prepared
+from jaxcens._report.fit.curve_plots import (
+    marks_of,
+    share_seen,
+    shown_groups,
+    time_label,
+    times_over,
+)
 from jaxcens._report.fit.tables import rounded
+from jaxcens._report.tables.symbols import symbol
 
 _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
 _BAND_POINTS = 10
@@ -68,19 +75,21 @@ def _series(fit: Fitted) -> list[_Series]:
 
 def _draw_data(ax: Axes, paper: _Paper, series: _Series, colour: str) -> list[float]:
     """Returns the shares failed that are plotted."""
-    marks = marks_of(series.rows)
+    marks = marks_of(series.rows, share_seen(paper.fit, series.group, series.cause))
     after = marks["survival"]
     is_turnbull = "se" not in marks
     failed = (marks["failed"] > 0) & (marks["before"] > after + 1e-6 * is_turnbull)
     # Turnbull's curve is known at an interval's end, where Kaplan-Meier's jump is split.
     shares = 1 - np.where((after > 1e-6) & is_turnbull, after, (marks["before"] + after) / 2)
     style: dict[str, Any] = {"color": colour if series.name else "black", "markersize": 3.5}
-    names = ("_", "_") if series.name else ("failures", "suspensions")
-    ax.plot(marks["time"][failed], paper.of_share(shares[failed]), "o", label=names[0], **style)
+    name = "_" if series.name else "failures"
+    ax.plot(marks["time"][failed], paper.of_share(shares[failed]), "o", label=name, **style)
     rows = series.group.rows
     if len(left := np.unique(rows.time[rows.leaving > rows.failed])[:2000]) and not series.cause:
         style |= {"fillstyle": "none", "transform": ax.get_xaxis_transform()}
-        ax.plot(left, np.full(len(left), 0.02), ">", label=names[1], **style)
+        style |= {"color": "black"} if series.cause is not None else {}
+        name = "_" if "suspensions" in ax.get_legend_handles_labels()[1] else "suspensions"
+        ax.plot(left, np.full(len(left), 0.02), ">", label=name, **style)
     return shares[failed].tolist()
 
 
@@ -170,16 +179,25 @@ def _share_in_view(fit: Fitted, shares: list[float]) -> tuple[float, float]:
     return -np.expm1(-hazards.min() / 3), min(-np.expm1(-hazards.max() * 2.2), 0.999)
 
 
-def _parameter_lines(fit: Fitted) -> list[str]:
+def _parameter_text(fit: Fitted, letters: float) -> str:
+    """In lines of at most so many letters."""
     energies = {x.parameter for x in fit.structure.stresses if "energy" in x.meaning}
-    lines = []
+    parts = []
     for name, value in list(fit.centre.items())[:8]:
         base = fit.structure.base_of[name]
         if base in energies:
-            lines.append(label(f"activation energy{name.removeprefix(base)} = {value:.3g} eV"))
+            parts.append(label(f"activation energy{name.removeprefix(base)} = {value:.3g} eV"))
         else:
-            lines.append(f"{label(name)} = {plain(rounded(value))}")
-    return [*lines, "{failures} failed, {censored} suspended".format(**fit.all_data.counts())]
+            parts.append(f"{label(symbol(name))} = {plain(rounded(value))}")
+    parts[0] = f"Posterior medians: {parts[0]}" if fit.method.has_posterior else parts[0]
+    parts.append("{failures} failed, {censored} suspended".format(**fit.all_data.counts()))
+    lines = parts[:1]
+    for part in parts[1:]:
+        if len(lines[-1]) + len(part) < letters:
+            lines[-1] += f";  {part}"
+        else:
+            lines.append(part)
+    return "\n".join(lines)
 
 
 def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
@@ -237,11 +255,8 @@ def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.set_ylim(bottom, top)
     ax.grid(alpha=0.25)
-    name = "formula" if "=" in family.name else family.name
+    name = "" if "=" in family.name else f", {family.name}"
     source = f": {fit.data.source}" if fit.data.source else ""
-    ax.set_title(label(f"Probability plot, {name}{source}", 64), fontsize="medium")
-    box = {"facecolor": "white", "edgecolor": "0.8", "alpha": 0.85}
-    text = "\n".join(_parameter_lines(fit))
-    place: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "bottom"}
-    ax.text(0.98, 0.07, text, fontsize="x-small", bbox=box, **place)
-    return legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
+    ax.set_title(label(f"Probability plot{name}{source}", 64), fontsize="medium")
+    letters = 13 * ax.figure.bbox.width / ax.figure.dpi
+    return legend_below(ax, _parameter_text(fit, letters))

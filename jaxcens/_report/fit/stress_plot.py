@@ -23,7 +23,8 @@ def life_stress(fit: Fitted, condition: str | None = None, *, ax: Axes | None = 
 
     Any other is held at its value in use.
 
-    Failures and suspensions are marked for the units that met only constant conditions.
+    Failures and suspensions are marked for the units that met only constant conditions, and whose
+    factors are those in use.
 
     Parameters
     ----------
@@ -75,6 +76,8 @@ def life_stress(fit: Fitted, condition: str | None = None, *, ax: Axes | None = 
                 x, curve, style, color=f"C{arm}", label=label(f"{title} {share:.0%} failed".strip())
             )
     steady = [group for group in groups if all(one.is_constant for one in group.profiles.values())]
+    factors = [key for key in held if key not in names]
+    steady = [x for x in steady if all(x.profiles[key].values[0] == held[key] for key in factors)]
     for marker, title, counts in (
         ("x", "failures", lambda rows: rows.failed),
         ("^", "suspensions", lambda rows: rows.leaving - rows.failed),
@@ -96,5 +99,7 @@ def life_stress(fit: Fitted, condition: str | None = None, *, ax: Axes | None = 
         ax.axvline(usual, color="grey", linewidth=0.8, label="in use")
     for side in "xy" if is_power else "y":
         log_scale(ax, side)
-    ax.set_title("Life against stress", fontsize="medium")
+    others = [x.in_words(x.use) for x in fit.structure.stresses if x.condition != name]
+    where = f", at {' and '.join(others)}" if others else ""
+    ax.set_title(label(f"Life against stress{where}", 70), fontsize="medium")
     return legend(ax)

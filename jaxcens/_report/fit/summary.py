@@ -9,11 +9,12 @@ from jaxcens._base import limits
 from jaxcens._base.view import Answer, Table, View, plain
 from jaxcens._fit.bands import leading_targets
 from jaxcens._fit.findings import Findings
+from jaxcens._fit.forecast import Forecast
 from jaxcens._fit.result import Fitted
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.rows import MASKED, Rows
 from jaxcens._models.targets import Target
-from jaxcens._report.fit.tables import fit_tables, shown_rows
+from jaxcens._report.fit.tables import fit_tables, rounded, shown_rows
 
 _TIMES = ("quantile", "mean", "sd", "residual_life")
 _LIMITS = {
@@ -53,10 +54,14 @@ def _model_sentences(fit: Fitted) -> list[str]:
     if parts := [*about.get("stress", ()), *formulas]:
         sentences.append(f"Model: {'; '.join(parts)}.")
     sentences += [f"{x.parameter} is the {x.meaning}." for x in structure.stresses if x.meaning]
+    if any(x.parameter.startswith("effect") for x in structure.stresses):
+        sentences.append("An effect above 0 shortens the life.")
     return [" ".join(sentences)]
 
 
 def _method_sentence(fit: Fitted) -> str:
+    if fit.status == "no_failures" and fit.has_answer:
+        return f"The longest time on test is {fit.data.rows.duration:g} {fit.data.unit or 'units'}."
     if fit.log_likelihood is None:
         return fit.method.sentence(fit.problem, fit.status, fit.diagnostics)
     height = f", log-likelihood {plain(fit.log_likelihood)}" if fit.converged else ""
@@ -72,6 +77,9 @@ def _answer(fit: Fitted, target: Target) -> str | None:
             name = f"{target.name}, the {stress.meaning},"
     point = next((row for row in own if "estimate" in row), None)
     limits = [x for x in own if "level" in x and not math.isnan(x["lower"] + x["upper"])]
+    if point is not None:  # An exact lower limit may lie above the estimate, and then misleads.
+        value = point["estimate"]
+        limits = [x for x in limits if x["procedure"] != "exact" or x["lower"] <= value]
     ends = ""
     if limits:
         row = limits[0]
@@ -87,22 +95,47 @@ def _answer(fit: Fitted, target: Target) -> str | None:
     return f"{text}; {ends}." if ends else f"{text}."
 
 
+def _pass_fail_sentences(fit: Fitted) -> list[str]:
+    rows = fit.data.rows
+    times = {target.name for target in fit.problem.targets if target.kind in _TIMES}
+    unit = f" {fit.data.unit}" if fit.data.unit else ""
+    test = f"{rows.failures:.0f} of {rows.units:.0f} failed by {rows.duration:g}{unit}"
+    sentences = []
+    for row in fit.pass_fail:
+        bound = plain(rounded(row[str(fit.bound)])) + (unit if row["target"] in times else "")
+        sentences.append(
+            f"As a demonstration test, in which {test}, {row['target']} has the "
+            f"{100 * row['level']:g}% {fit.bound} bound {bound} (binomial)."
+        )
+    return sentences
+
+
+def _forecast_sentence(fit: Fitted, forecast: Forecast) -> str:
+    """A lower bound on life goes with an upper bound on the failures to come."""
+    last = forecast.rows[-1]
+    text = (
+        f"Of the {forecast.survivors:,} surviving units, {last['total_expected']:.1f} are expected "
+        f"to fail in the next {last['time']:g} {fit.data.unit or 'units of time'}"
+    )
+    if forecast.warning:
+        return f"{text}."
+    words = _LIMITS["upper" if fit.bound else None]
+    ends = words.format(lower=last["total_lower"], upper=last["total_upper"])
+    return f"{text}; {100 * forecast.level:g}% prediction {ends}."
+
+
 def answers(found: Findings) -> list[str]:
     """A sentence for each target that was asked for, or else for each parameter."""
     if not found.fits or not found.lead.has_answer:
         return []
     fit = found.lead
-    sentences = [Answer(text) for x in leading_targets(fit) if (text := _answer(fit, x))]
+    sentences: list[str] = [Answer(text) for x in leading_targets(fit) if (text := _answer(fit, x))]
+    sentences += _pass_fail_sentences(fit)
     if found.forecast is not None:
-        last = found.forecast.rows[-1]
-        ends = _LIMITS[fit.bound].format(lower=last["total_lower"], upper=last["total_upper"])
+        sentences.append(Answer(_forecast_sentence(fit, found.forecast)))
+    if fit.left_out:
         sentences.append(
-            Answer(
-                f"Of the {found.forecast.survivors:,} surviving units, "
-                f"{last['total_expected']:.1f} are expected to fail in the next {last['time']:g} "
-                f"{fit.data.unit or 'units of time'}; {100 * found.forecast.level:g}% prediction "
-                f"{ends}."
-            )
+            f"Nothing can be given for {' and '.join(fit.left_out)}, or for all causes."
         )
     use = fit.structure.use_in_words()
     return [*sentences, *([f"These results hold at {use}."] if use else [])]

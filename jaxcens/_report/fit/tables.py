@@ -1,5 +1,6 @@
 """The tables of a fit. The same ones go to a terminal, a report and a paper."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base import checks
-from jaxcens._base.view import Best, Table, plain
+from jaxcens._base.view import Best, Fixed, Table, plain
 from jaxcens._fit.bands import interval_rank, leading_interval
 from jaxcens._fit.findings import CensoredSample, Findings, Row
 from jaxcens._fit.result import Fitted
@@ -152,9 +153,12 @@ class _Tables:
             return None
         names = ", ".join(dict.fromkeys(strays))
         note = f"The Wald limits of {names} leave the possible range." if strays else ""
-        title = self.title("One-sided bounds" if lead.bound else "Intervals")
+        title = "One-sided bounds" if lead.bound else "Intervals"
         records = [record for own in by_target.values() for record in own]
-        return Table.of(title, records, 3 if self.found.censored else 2, note)
+        if self.is_for_paper and len(lead.levels) == 1:
+            title = f"{100 * lead.levels[0]:g}% {title.lower()}"
+            records = [{x: y for x, y in row.items() if x != "level"} for row in records]
+        return Table.of(self.title(title), records, 3 if self.found.censored else 2, note)
 
     def bounds(self) -> Table | None:
         if self.found.lead.has_answer or not (rows := self.found.fits[0].bounds):
@@ -203,8 +207,9 @@ class _Tables:
             {x.replace("_", " "): round(y, 2) if "expected" in x else y for x, y in row.items()}
             for row in found.rows
         ]
+        sides = "are each one-sided, and " if self.found.lead.bound else ""
         note = (
-            f"The {100 * found.level:g}% prediction limits include the uncertainty of the "
+            f"The {100 * found.level:g}% prediction limits {sides}include the uncertainty of the "
             "parameters. A total is of all periods so far. Every censored unit is taken to be "
             "still in use, and one that fails is not replaced."
         )
@@ -233,7 +238,7 @@ class _Tables:
         given = [key for key in columns if any(math.isfinite(row[key]) for row in rows)]
         records = []
         for row in rows:
-            whole = {columns[x]: round(row[x], 3 if x.startswith("ks") else 2) for x in given}
+            whole: Row = {columns[x]: Fixed(row[x], 3 if x.startswith("ks") else 2) for x in given}
             family = {"family": labels[row["family"]]}
             for name, value in row["estimates"].items():
                 error = row["se"][name]
@@ -250,18 +255,20 @@ class _Tables:
         }
         note = joined(" ", [*(notes[key] for key in given if key in notes), *legend])
         title = "Families fitted by maximum likelihood, with the best AIC first."
-        return Table.of(title, records, 2, note)
+        return Table.of(title, records, 1, note)
 
     def _family_labels(self) -> tuple[dict[str, str], list[str]]:
         """A formula gets a number, and a line below the table."""
         labels = {}
         legend: list[str] = []
+        numbers = itertools.count(1)
         for family in self.found.families:
             labels[family.name] = family_name(family.name) if self.is_for_paper else family.name
             if "=" in family.name:
-                labels[family.name] = f"formula {len(legend) + 1}"
+                labels[family.name] = f"formula {next(numbers)}"
+            if family.is_custom:
                 words = family_words(family.description(), self.symbols)
-                legend.append(Phrase(f"Formula {len(legend) + 1} is ", words, "."))
+                legend.append(Phrase("Here ", labels[family.name], " is ", words, "."))
         return labels, legend
 
     def samples_drawn(self) -> Table | None:

@@ -11,8 +11,8 @@ from jaxcens._report.axes import label, legend, prepared
 from jaxcens._report.page import Picture, images, write_page
 
 
-def _draw(curves: Curves, *, ax: Axes | None = None) -> Axes:
-    ax = prepared(ax, curves.x, curves.y)
+def _draw(curves: Curves, unit: str | None, *, ax: Axes | None = None) -> Axes:
+    ax = prepared(ax, f"time, {unit}" if unit and curves.x == "time" else curves.x, curves.y)
     for name, (x, y) in curves.lines.items():
         ax.plot(x, y, ".-" if len(x) < 20 else "-", label=label(name) if name else "_")
     if curves.mark is not None:
@@ -21,11 +21,13 @@ def _draw(curves: Curves, *, ax: Axes | None = None) -> Axes:
         ax.set_ylim(bottom=0)
     ax.grid(alpha=0.25)
     ax.set_title(curves.title, fontsize="medium")
-    return legend(ax)
+    return legend(ax, frameon=True)
 
 
 def write_plan_report(planned: Planned, path: Path) -> Path:
-    pictures = [Picture(x.title, partial(_draw, x)) for x in planned.evidence.curves]
+    pictures = [
+        Picture(x.title, partial(_draw, x, planned.time_unit)) for x in planned.evidence.curves
+    ]
     sections = {
         "The plan": View(planned.lead()).html() + images(pictures),
         "The evidence": View(list(planned.tables().values())).html(),

@@ -1,6 +1,6 @@
 """The caption of a study's table. It says all that the table's headings do not."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxcens._base.view import plain
@@ -12,7 +12,7 @@ from jaxcens._plans.stated.words import (
     plan_name,
     value_words,
 )
-from jaxcens._report.study.factors import Row, heading, shown
+from jaxcens._report.study.factors import Row, grouped, heading, shown
 from jaxcens._report.tables.maths import family_words
 from jaxcens._report.tables.symbols import Phrase, joined, priors_with_symbols, symbol, word
 from jaxcens._study.result import Results
@@ -66,6 +66,20 @@ def model_words(result: Results, symbols: Mapping[str, str]) -> str:
     return Phrase(*pieces)
 
 
+def truth_words(result: Results, target: str | None) -> str:
+    """For a target that is no parameter, if all settings share its true value."""
+    if target is None or target in result.cells[0]["definition"]["params"]:
+        return ""
+    own = [x for x in result.rows() if x["target"] == target and x["measure"] in ("mean", "bias")]
+    pairs = grouped(own, ["plan", *result.grid, "method", "procedure"]).values()
+    values = [{row["measure"]: row["value"] for row in pair} for pair in pairs]
+    truths = {f"{x['mean'] - x['bias']:.4g}" for x in values if len(x) == 2} - {"nan"}
+    is_drawn = any(isinstance(x, str) for x in result.cells[0]["definition"]["params"].values())
+    if len(truths) != 1 or is_drawn:
+        return ""
+    return Phrase("The true value of ", symbol(target), f" is {truths.pop()}.")
+
+
 def _key_sentence(key: str, values: Sequence[Any], placed: Mapping[str, str]) -> str:
     """``values`` has the key's value in each plan, or None."""
     before, mark, after = KEYS[key].caption.partition("{}")
@@ -116,29 +130,43 @@ def plans_words(result: Results, placed: Mapping[str, str]) -> dict[str, str]:
     return {label: _plans_words(plans, placed, mixed) for label, plans in by_label.items()}
 
 
-def _assumptions(cell: Row, symbols: Mapping[str, str]) -> str:
+def _assumptions(cell: Row, symbols: Mapping[str, str], has_bootstrap: bool) -> str:
     method = cell["definition"]["method"]
     parts: list[str] = []
     if "family" in method:
         parts.append(Phrase("It fits ", family_words(method["family"], symbols), "."))
     if "assumptions" in cell:
-        parts.append(priors_with_symbols(cell["assumptions"]))
+        is_idle = cell["assumptions"].startswith("The bootstrap") and not has_bootstrap
+        parts += [] if is_idle else [priors_with_symbols(cell["assumptions"])]
     elif "prior" in method:
         stated = "".join(f"{name} {prior}, " for name, prior in method["prior"].items())
         parts.append(f"Priors: {stated}and the default for any other parameter.")
     return joined(" ", parts)
 
 
-def methods_words(result: Results, labels: Sequence[str], symbols: Mapping[str, str]) -> str:
+def methods_words(result: Results, rows: Sequence[Row], symbols: Mapping[str, str]) -> str:
+    """Of the methods that have these rows."""
+    labels = {row["method"] for row in rows}
+    has_bootstrap = any(row["procedure"].startswith("bootstrap") for row in rows)
     found: dict[str, list[str]] = {}
     for cell in result.cells:
-        text = _assumptions(cell, symbols)
+        text = _assumptions(cell, symbols, has_bootstrap)
         if text and cell["labels"]["method"] in labels:
             found.setdefault(text, []).append(cell["labels"]["method"])
-    return joined(
-        " ",
-        (
-            Phrase(f"Method {' and '.join(dict.fromkeys(own))} \u2013 ", text)
-            for text, own in found.items()
-        ),
+    sentences = [
+        Phrase(f"Method {' and '.join(dict.fromkeys(own))} \u2013 ", text)
+        for text, own in found.items()
+    ]
+    return joined(" ", [*sentences, *_shared_remarks(result, labels, found)])
+
+
+def _shared_remarks(result: Results, labels: Collection[str], texts: Iterable[str]) -> list[str]:
+    methods = (x["definition"]["method"] for x in result.cells if x["labels"]["method"] in labels)
+    chains = {(x["draws"], x["warmup"]) for x in methods if x.get("engine") in ("mh", "nuts")}
+    remarks = (
+        ["A gamma prior has a shape and a rate."] if any("gamma(" in text for text in texts) else []
     )
+    if len(chains) == 1:
+        draws, warmup = chains.pop()
+        remarks.append(f"A chain keeps {draws:,} draws, after a burn-in of {warmup:,}.")
+    return remarks

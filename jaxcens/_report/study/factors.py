@@ -103,7 +103,7 @@ def shown(key: str, value: Any) -> str:
     if key == "level":
         return f"{100 * value:g}%"
     if key == "target":
-        return symbol(value)
+        return word(value) if value == "information_trace" else symbol(value)
     return word(value) if key in ("procedure", "measure", "engine") else plain(value)
 
 

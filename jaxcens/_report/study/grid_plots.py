@@ -40,13 +40,15 @@ class _Grid:
             key for key in varied if key == "procedure" or key in telling(self.rows, varied)
         ] or ["procedure"]
         self.ideal = {"coverage": self.rows[0]["level"], "bias": 0}.get(measure)
+        finite = [row["value"] for row in self.rows if math.isfinite(row["value"])]
+        self.least = min(finite, default=0.0)
+        self.spans_magnitudes = self.ideal is None and 0 < 30 * self.least < max(finite, default=0)
 
     def words(self, row: Row, keys: Sequence[str]) -> str:
         named = ("scheme", "plan", "method", "procedure", "level", "engine")
         own = (key for key in keys if row.get(key) not in (None, ""))
-        return ", ".join(
-            (f"{heading(key)} = " if key not in named else "") + shown(key, row[key]) for key in own
-        )
+        words = (("" if x in named else f"{heading(x)} = ") + shown(x, row[x]) for x in own)
+        return ", ".join(dict.fromkeys(words))
 
     def crossed(self) -> str | None:
         """The numeric factor that leaves the fewest panels, if each then has several values."""
@@ -191,6 +193,9 @@ def panels(
                 (ax.axhline if numeric else ax.axvline)(
                     grid.ideal, color="grey", linewidth=0.7, linestyle="--"
                 )
+        if grid.spans_magnitudes:
+            (axes[0].set_yscale if numeric else axes[0].set_xscale)("log")
+            (axes[0].set_ylim if numeric else axes[0].set_xlim)(grid.least / 2)
         for number in range(len(parts), len(axes)):
             axes[number - across].tick_params(labelbottom=True)
             axes[number].remove()
@@ -265,6 +270,7 @@ def heat_map(
             values[line, list(columns).index(key)] = row["value"]
     values[np.isinf(values)] = np.nan
     colours: dict[str, Any] = {"cmap": "viridis"}
+    colours |= {"norm": "log"} if grid.spans_magnitudes else {}
     if grid.ideal is not None:
         reach = max(np.nanmax(np.abs(values - grid.ideal), initial=0), 1e-9)
         colours = {"cmap": "RdBu", "vmin": grid.ideal - reach, "vmax": grid.ideal + reach}

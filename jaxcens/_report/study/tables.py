@@ -3,10 +3,13 @@
 import math
 import re
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
+from jaxcens._base import checks
 from jaxcens._base.errors import InputError
+from jaxcens._base.spelling import usual_name
 from jaxcens._base.view import plain
 from jaxcens._methods.criteria import LARGER_IS_BETTER
 from jaxcens._methods.criteria import PROCEDURE as CRITERIA
@@ -18,6 +21,8 @@ from jaxcens._report.tables.symbols import Phrase, joined, word
 from jaxcens._study.result import Results
 
 _LEAST_IS_BEST = ("bias", "mse", "rmse", "mae", "rab", "coverage")
+_ROUNDING = 1e-9
+_ON_REQUEST = ("mae", "rab")
 _USUAL_MEASURES = (("bias", "mse"), ("length", "coverage"), ("mean", "expected"))
 
 
@@ -28,14 +33,14 @@ def _digits(value: float, error: float) -> tuple[int, int]:
         last = math.floor(math.log10(error / 3))
     else:
         last = max(size - 3, 0) if value % 1 == 0 else size - 3
-    power = 0 if last >= -6 and size < 6 else max(size, last)
+    power = 0 if -6 <= last <= 1 and size < 6 else max(size, last)
     return max(power - last, 0), power
 
 
 def _rounding(rows: Sequence[Row]) -> dict[int, Rounded]:
     """For the numbers of one target and measure, by their identity.
 
-    Their typical error sets the last digit. One that is far rougher than the rest has its own.
+    Their typical error sets the last digit. One that is far rougher or finer has its own.
     """
     finite = [row for row in rows if math.isfinite(row["value"])]
     errors = [x["mcse"] for x in finite if 1e-10 * abs(x["value"]) < x["mcse"] < math.inf]
@@ -43,33 +48,40 @@ def _rounding(rows: Sequence[Row]) -> dict[int, Rounded]:
     usual = _digits(statistics.median([abs(row["value"]) for row in finite] or [0]), typical)
     found = {}
     for row in rows:
-        is_apart = math.inf > row["mcse"] > 100 * typical or row["measure"] == "expected"
-        own = _digits(row["value"], row["mcse"]) if is_apart else usual
+        has_error = 1e-10 * abs(row["value"]) < row["mcse"] < math.inf
+        is_apart = has_error and not typical / 10 < row["mcse"] < 10 * typical
+        own = (
+            _digits(row["value"], row["mcse"])
+            if is_apart or row["measure"] == "expected"
+            else usual
+        )
         found[id(row)] = Rounded(row["value"], *own)
     return found
 
 
-def _leaders(rivals: Sequence[Row]) -> list[Row]:
-    """The best, and those within two Monte Carlo errors of the difference from it."""
+def _shortfall(row: Row) -> float:
+    """The less, the better."""
+    if row["target"] in LARGER_IS_BETTER and row["procedure"] == CRITERIA:
+        return -row["value"]
+    return abs(row["value"] - (row["level"] if row["measure"] == "coverage" else 0))
 
-    def distance(row: Row) -> float:
-        if row["target"] in LARGER_IS_BETTER and row["procedure"] == CRITERIA:
-            return -row["value"]
-        return abs(row["value"] - (row["level"] if row["measure"] == "coverage" else 0))
 
+def _best_and_ties(rivals: Sequence[Row], error: Callable[[float, float], float]) -> list[Row]:
+    """The best, and those within two errors of it. ``error`` joins a row's own with the best's."""
     rivals = [row for row in rivals if not math.isnan(row["value"])]
-    best = min(rivals, key=distance, default={})
-    return [
-        row
-        for row in rivals
-        if not distance(row) - distance(best) > 2 * math.hypot(row["mcse"], best["mcse"])
-    ]
+    best = min(rivals, key=_shortfall, default={})
+
+    def is_tied(row: Row) -> bool:
+        allowed = 2 * error(row["mcse"], best["mcse"]) + _ROUNDING * abs(best["value"])
+        return not _shortfall(row) - _shortfall(best) > allowed
+
+    return list(filter(is_tied, rivals))
 
 
 def _best_methods(rows: Sequence[Row], factors: Factors) -> list[Row]:
     ranked = [row for row in rows if row["measure"] in _LEAST_IS_BEST]
     groups = grouped(ranked, [*factors.settings, "target", "measure", "level"]).values()
-    return [best[0] for own in groups if len(best := _leaders(own)) == 1 < len(own)]
+    return [x[0] for own in groups if len(x := _best_and_ties(own, math.hypot)) == 1 < len(own)]
 
 
 def best_plans(rows: Sequence[Row], factors: Factors) -> list[Row]:
@@ -79,7 +91,12 @@ def best_plans(rows: Sequence[Row], factors: Factors) -> list[Row]:
     groups = grouped(rows, [*alike, "n", "m"])
     if len(groups) == len(rows):
         groups = grouped(rows, alike)
-    return [row for own in groups.values() if len(best := _leaders(own)) < len(own) for row in best]
+    marked = []
+    for own in groups.values():
+        # The smaller error counts, or a mean that one wild replication rules would tie with any.
+        best = _best_and_ties(own, lambda first, second: math.sqrt(2) * min(first, second))
+        marked += best if len(best) < len(own) else []
+    return marked
 
 
 def _note(result: Results, rows: Sequence[Row], best: Sequence[Row]) -> str:
@@ -88,8 +105,8 @@ def _note(result: Results, rows: Sequence[Row], best: Sequence[Row]) -> str:
     for (measure,), own in grouped(rows, ["measure"]).items():
         errors = [row["mcse"] for row in own if math.isfinite(row["mcse"])]
         if errors and measure != "expected":
-            typical = statistics.median(errors)
-            sizes.append(f"{typical:.1g} for {word(measure)} (at most {max(errors):.1g})")
+            typical, most = (float(f"{x:.1g}") for x in (statistics.median(errors), max(errors)))
+            sizes.append(f"{typical:g} for {word(measure)} (at most {most:g})")
     parts = ["PARTIAL: the run has not finished."] if result.partial else []
     span = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     parts.append(f"There are {span} replications.")
@@ -111,6 +128,17 @@ def _note(result: Results, rows: Sequence[Row], best: Sequence[Row]) -> str:
     return " ".join([*parts, "No fit failed."])
 
 
+def _measures_named(factors: Factors, given: Any, present: list[str]) -> list[str]:
+    names = [part.strip() for text in checks.several(given or ()) for part in str(text).split(",")]
+    names = [usual_name(name, [*present, *_ON_REQUEST]) for name in names]
+    if lacking := [name for name in names if name in _ON_REQUEST and name not in present]:
+        raise InputError(
+            f'this run did not keep {lacking[0]}. Add measures = ["{lacking[0]}"] to the study, '
+            "and run it into a new folder."
+        )
+    return factors.named(names, present, "measure")
+
+
 def _chosen_rows(factors: Factors, target: Any, measure: Any) -> tuple[list[Row], list[str], str]:
     """The rows, their measures, and a label for them."""
     rows = [row for row in factors.rows if row["procedure"] != "diagnostics"]
@@ -122,7 +150,7 @@ def _chosen_rows(factors: Factors, target: Any, measure: Any) -> tuple[list[Row]
         rows = [row for row in rows if row["procedure"] not in ("", CRITERIA)] or criteria or rows
     present = list(dict.fromkeys(row["measure"] for row in rows))
     usual = next(pair for pair in _USUAL_MEASURES if pair[0] in present)
-    measures = factors.named(measure, present, "measure") or [x for x in usual if x in present]
+    measures = _measures_named(factors, measure, present) or [x for x in usual if x in present]
     rows = [row for row in rows if row["measure"] in measures]
     label = re.sub(r"[^A-Za-z0-9.]+", "-", "-".join([*measures, *targets])).strip("-")
     return sorted(rows, key=lambda row: measures.index(row["measure"])), measures, f"tab:{label}"
@@ -175,11 +203,11 @@ def paper_table(
         side = side if "plan" in side + top else ["plan", *side]
     constant = {x: own[0].get(x) for x in valid if x not in side and len(grouped(own, [x])) == 1}
     constant = {key: value for key, value in constant.items() if key not in top}
-    methods = [row["method"] for row in own]
     caption = [
         Phrase(captions.subject(measures, constant), captions.model_words(result, symbols or {})),
+        captions.truth_words(result, constant.get("target")),
         *plan_words,
-        captions.methods_words(result, methods, symbols or {}),
+        captions.methods_words(result, own, symbols or {}),
     ]
 
     numbers: dict[int, Rounded] = {}
@@ -202,12 +230,17 @@ def paper_table(
         caption=joined(" ", caption),
         label=label,
         side=list(map(heading, side)),
-        top=[tuple(map(_over_column, top, path)) for path in paths],
+        top=[_once(list(map(_over_column, top, path))) for path in paths],
         measures=shared,
         keys=[tuple(map(shown, side, line)) for line in lines],
         body=[[entry(cells.get(line + path)) for path in paths] for line in lines],
         note=_note(result, own, best),
     )
+
+
+def _once(headings: list[str]) -> tuple[str, ...]:
+    """A method that is named as its estimator is headed only by that."""
+    return tuple("" if x == below else x for x, below in zip_longest(headings, headings[1:]))
 
 
 def _over_column(key: str, value: Any) -> str:

@@ -6,11 +6,13 @@ wrapped, and a table that is still too wide or too long is split into several.
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from jaxcens._base.errors import warn
+from jaxcens._base.progress import note
 from jaxcens._report.tables.latex_text import latex, least_points, points
 from jaxcens._report.tables.paper_table import WIDTHS, Entry, PaperTable, Rounded, Style
 
@@ -21,6 +23,11 @@ _LINE = 9.5
 _CAPTION_LINE = 12.0
 _FLOATS_AT_ONCE = 16
 """LaTeX holds only so many tables that wait for a place."""
+_TWO_COLUMNS = 469.0
+"""The width of the text of a two-column article."""
+_MOST_NARROW_PARTS = 4
+_DAGGER = r"$^\dagger$"
+_DAGGER_POINTS = 4.0
 _TYPE = r"\fontsize{8}{9.5}\selectfont"
 
 
@@ -29,12 +36,12 @@ class _Cell(NamedTuple):
     points: float
 
 
-def _number(number: Rounded | None, decimals: int, brackets: bool) -> _Cell:
+def _number(number: Rounded | None, decimals: int, brackets: bool, mark: str) -> _Cell:
     """Blank digits pad it to the column's decimals, so that the points line up."""
     if number is None or math.isnan(number.value):
-        return _Cell("--", 5)
+        return _Cell(f"--{mark}", 5)
     if math.isinf(number.value):
-        return _Cell(f"${number.digits[:-3]}\\infty$", 16)
+        return _Cell(f"${number.digits[:-3]}\\infty${mark}", 16)
     text = rf"\mathbf{{{number.digits}}}" if number.best else number.digits
     width = points(number.digits) * (1.16 if number.best else 1)
     blank = ""
@@ -44,8 +51,8 @@ def _number(number: Rounded | None, decimals: int, brackets: bool) -> _Cell:
     elif decimals > number.decimals:
         blank = ("" if number.decimals else ".") + "0" * (decimals - number.decimals)
     text = f"({text})" if brackets else text
-    text += rf"\phantom{{{blank}}}" if blank else ""
-    return _Cell(f"${text}$", width + points(blank) + (7 if brackets else 0))
+    padding = rf"\phantom{{{blank}}}" if blank else ""
+    return _Cell(f"${text}${mark}{padding}", width + points(blank) + (7 if brackets else 0))
 
 
 def _wrapped(text: str, width: float, side: str = "t") -> str:
@@ -72,15 +79,24 @@ def _column(entries: Sequence[Entry | None], places: int, most: float) -> _Colum
         max((x.decimals for x in own if x and not x.power), default=0)
         for own in zip(*numbers, strict=True)
     ]
-    parts = [[_number(x, decimals[i], i > 0) for i, x in enumerate(own)] for own in numbers]
+    has_failed = [bool(entry and entry.failed) for entry in entries]
+    unmarked = rf"\phantom{{{_DAGGER}}}" if any(has_failed) else ""
+    marks = [_DAGGER if failed else unmarked for failed in has_failed]
+    parts = [
+        [
+            _number(x, decimals[i], i > 0, mark if i == len(own) - 1 else "")
+            for i, x in enumerate(own)
+        ]
+        for own, mark in zip(numbers, marks, strict=True)
+    ]
     texts = [entry.text if entry else "" for entry in entries]
     width = sum(max(x.points for x in own) + 3 for own in zip(*parts, strict=True)) - 3
+    width += _DAGGER_POINTS if any(has_failed) else 0
     width = max(width, min(max(map(points, texts)), most), *map(least_points, texts))
     cells = []
     for entry, own, text in zip(entries, parts, texts, strict=True):
         if entry and entry.numbers:
-            mark = r"\rlap{$^\dagger$}" if entry.failed else ""
-            cells.append(" & ".join(x.latex for x in own) + mark)
+            cells.append(" & ".join(x.latex for x in own))
         else:
             cells.append(_wrapped(text, width) + " &" * (places - 1))
     return _Column(cells, width, [_lines(text, width) for text in texts])
@@ -156,14 +172,38 @@ class _Layout:
         return found
 
 
+def _blocks(table: PaperTable) -> list[int]:
+    """Where each block of columns ends: a method, or a number with its error or its other limit."""
+    if len(table.top[0]) > 1:
+        return list(itertools.accumulate(count for _, count in table.spans(0)))
+    goes_on = [
+        bool(re.search(r"(^| )(estimate|SE|SD|upper)$", "".join(path))) for path in table.top
+    ]
+    return [end for end in range(1, len(goes_on) + 1) if not any(goes_on[end : end + 1])]
+
+
 def _across(table: PaperTable, room: float) -> list[PaperTable] | None:
-    """The fewest parts of equal size that fit. It is None if even one column does not."""
+    """Parts that fit, cut between blocks where they can be. It is None if no column fits."""
     count = len(table.top)
-    for size in sorted({math.ceil(count / parts) for parts in range(1, count + 1)}, reverse=True):
-        parts = [table.part(slice(None), slice(i, i + size)) for i in range(0, count, size)]
-        if all(_Layout(part, room).points <= room for part in parts):
-            return parts
-    return None
+    parts = []
+    first = 0
+    while first < count:
+        ends = [*reversed(_blocks(table)), *range(count, first, -1)]
+        for end in (end for end in ends if end > first):
+            part = table.part(slice(None), slice(first, end))
+            if _Layout(part, room).points <= room:
+                break
+        else:
+            return None
+        parts.append(part)
+        first = end
+    return parts
+
+
+def _keeps_numbers_together(table: PaperTable, parts: list[PaperTable]) -> bool:
+    """Whether no number is cut off from its error or its other limit."""
+    ends = itertools.accumulate(len(part.top) for part in parts)
+    return len(table.top[0]) > 1 or set(ends) <= set(_blocks(table))
 
 
 def _down(table: PaperTable, room: float) -> list[PaperTable]:
@@ -181,7 +221,7 @@ def _float(table: PaperTable, room: float, is_continued: bool) -> str:
     for entries in zip(*table.body, strict=True):
         side = "r" if any(entry and entry.numbers for entry in entries) else "l"
         columns += r"@{\ }".join(side * layout.places)
-    note = rf"\par\smallskip\parbox{{\linewidth}}{{{latex(table.note, True)}}}"
+    below = rf"\par\smallskip\parbox{{\linewidth}}{{{latex(table.note, True)}}}"
     lines = [
         rf"\begin{{{kind}}}[{'htbp' if kind == 'table' else 'tp'}]",
         *([r"\addtocounter{table}{-1}"] if is_continued else []),
@@ -192,7 +232,7 @@ def _float(table: PaperTable, room: float, is_continued: bool) -> str:
         *layout.rows(),
         r"\bottomrule",
         r"\end{tabular}",
-        *([note] if table.note else []),
+        *([below] if table.note else []),
         rf"\end{{{kind}}}",
     ]
     return "\n".join(lines) + "\n"
@@ -200,11 +240,14 @@ def _float(table: PaperTable, room: float, is_continued: bool) -> str:
 
 def _floats(table: PaperTable, room: float) -> list[str]:
     across = _across(table, room)
-    if across is None and room < WIDTHS["page"]:
-        warn(f"The table {table.label} has too many keys for this width, so it spans the page.")
-        return _floats(table, WIDTHS["page"])
+    is_narrow = room <= WIDTHS["column"] + 20
+    if is_narrow and not (across and _keeps_numbers_together(table, across)):
+        warn(f"The table {table.label} is too wide for one column, so it spans both.")
+        return _floats(table, _TWO_COLUMNS)
     if across is None:
         warn(f"The table {table.label} has too many keys to fit. Move some to its columns.")
+    elif is_narrow and len(across) > _MOST_NARROW_PARTS:
+        note(f"The table {table.label} has {len(across)} parts. At the width 469 it has fewer.")
     parts = [part for own in across or [table] for part in _down(own, room)]
     found = []
     for number, part in enumerate(parts, 1):

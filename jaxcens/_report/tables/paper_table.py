@@ -115,6 +115,7 @@ class PaperTable:
             same = 0
             while same < len(above) - 1 and above[same] == row[same]:
                 same += 1
+            same += above == row
             yield [""] * same + list(row[same:]), bool(above) and same < min(2, len(row) - 1)
 
     def spans(self, level: int) -> list[tuple[str, int]]:

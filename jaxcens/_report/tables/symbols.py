@@ -20,6 +20,7 @@ _WORDS = {
         name: name.upper()
         for name in ("mle", "mps", "ls", "wls", "blue", "hpd", "mse", "rmse", "mae", "rab", "nuts")
     },
+    "spacings": "MPS",
     "mh": "Metropolis",
     "sd": "SD",
     "lindley": "Lindley",

@@ -108,6 +108,9 @@ def describe(case, report):
     for i, name in enumerate(found.parameters):
         information = observed_information(case, rows, name)
         given, mcse = found.information[i, i], found.mcse("information")[i, i]
+        if not information.any():  # It is a cause from which no simulated unit failed.
+            report.require(given < 10 / TESTS / case.truth[name] ** 2, f"{name} has information")
+            continue
         compare_mean(report, f"information on {name}", given, information, mcse)
 
 

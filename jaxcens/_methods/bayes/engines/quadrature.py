@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Float, Key, like, xp
+from jaxcens._base.arrays import Array, Bool, Float, Key, like, xp
 from jaxcens._engine import batches
 from jaxcens._engine.kernels import in_pieces, per_batch
 from jaxcens._methods.analysis import Batch
 from jaxcens._methods.bayes.engines.grid_quantiles import quantiles_on_grid, shortest_on_grid
 from jaxcens._methods.bayes.exploration import Exploration
-from jaxcens._methods.bayes.posterior import LogPosterior, targets_at_points
+from jaxcens._methods.bayes.posterior import MODES, LogPosterior, Modes, targets_at_points
 from jaxcens._methods.bayes.result import Points, Result
 from jaxcens._methods.bayes.summaries import (
     Expectation,
@@ -34,6 +34,9 @@ from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.newton import maximise, total_at
 
 _STEPS_TO_CENTRE = 30
+_NEAR = 3
+"""In standard deviations."""
+_VISIBLE_PEAK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,19 @@ class _Grid(NamedTuple):
     log_weight: Float[Array, "samples rows columns"]
     """The weights add up to 1. One parameter makes one row."""
     linked: list[Float[Array, "samples rows columns"]]
+    misses_peak: Bool[Array, " samples"]
+
+
+def _misses_peak(modes: Modes, points: Array, weight: Array) -> Bool[Array, " samples"]:
+    """Whether the grid has far less mass near some mode than Laplace's approximation gives it."""
+    shares = modes.masses / total(modes.masses)[:, None]
+    missed = xp.zeros_like(shares[:, 0]) > 0
+    for other in range(1, MODES):
+        spread = xp.sqrt(total(modes.roots[:, other] ** 2))
+        offsets = (points - modes.points[:, other, None]) / spread[:, None]
+        near = total(weight * (total(offsets**2) < _NEAR**2))
+        missed = missed | ((shares[:, other] > _VISIBLE_PEAK) & (near < shares[:, other] / 3))
+    return missed
 
 
 @per_batch(inner_loop=True)
@@ -136,10 +152,17 @@ def _build(count: int, targets: tuple[Target, ...], found: Exploration) -> _Grid
     log_weight = _log_density(found.posterior, points) + log_spacing
     log_weight = log_weight - xp.max(log_weight, axis=(1, 2), keepdims=True)
     log_weight = log_weight - log(xp.sum(xp.exp(log_weight), axis=(1, 2), keepdims=True))
-    linked = targets_at_points(
-        found.posterior.coordinates, targets, points.reshape(samples, -1, size)
+    points = points.reshape(samples, -1, size)
+    linked = targets_at_points(found.posterior.coordinates, targets, points)
+    misses_peak = batches.revised(
+        found.modes.are_several,
+        found.modes.are_several,
+        _misses_peak,
+        found.modes,
+        points,
+        xp.exp(log_weight).reshape(samples, -1),
     )
-    return _Grid(log_weight, [x.reshape(log_weight.shape) for x in linked])
+    return _Grid(log_weight, [x.reshape(log_weight.shape) for x in linked], misses_peak)
 
 
 @per_batch()
@@ -164,7 +187,7 @@ def _moments(wanted: Wanted, grid: _Grid) -> tuple[Expectation, Array, Points]:
     is_rough = ~(xp.abs(swing) < 0.02) | (margins[..., 0] + margins[..., -1] > 1e-4)
     return (
         expectations(wanted, linked, weights),
-        xp.any(is_rough, axis=0),
+        xp.any(is_rough, axis=0) | grid.misses_peak,
         Points(linked, weights.weight),
     )
 
@@ -188,5 +211,5 @@ def _limits(wanted: Wanted, log_weight: Array, linked: list[Array]) -> tuple[Arr
 def _integrate(nodes: int, request: Request, found: Exploration) -> Result:
     grid = _build(nodes, request.targets, found)
     moments, is_rough, points = _moments(request.wanted, grid)
-    summary = Summary(moments, *_limits(request.wanted, *grid))
+    summary = Summary(moments, *_limits(request.wanted, grid.log_weight, grid.linked))
     return Result.of(request, found.posterior, summary, is_rough, {}, points)
