@@ -6,8 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jaxcens._base.view import Table, View
 from jaxcens._engine.cache_keys import library_versions
 from jaxcens._fit.bands import has_use_condition, percentile_rows
@@ -23,7 +21,6 @@ from jaxcens._report.fit.tables import fit_tables
 from jaxcens._report.page import Picture, facts, images, write_page, write_pdf
 
 _MOST_LISTED = 30
-_COUNT_COLUMNS = ("status", "failures", "removed", "count")
 
 
 def _can_be_drawn(fit: Fitted) -> bool:
@@ -74,11 +71,14 @@ def write_figures(found: Findings, folder: Path, width: str | float) -> list[Pat
 
 
 def _listing(data: DataSet) -> list[Table]:
-    """A small data set goes with its report."""
-    counts = {"failed": data.rows.failed, "censored": data.rows.leaving - data.rows.failed}
-    columns = {x: y for x, y in data.columns().items() if x not in _COUNT_COLUMNS} | counts
-    rows = list(zip(*(np.asarray(x).tolist() for x in columns.values()), strict=True))
-    return [Table("The data as read", list(columns), rows, 0)] if len(rows) <= _MOST_LISTED else []
+    """A small, plain data set goes with its report."""
+    rows = data.rows
+    is_plain = data.is_simple and not (data.arms or data.causes or data.conditions)
+    if not is_plain or len(rows.time) > _MOST_LISTED:
+        return []
+    columns = (rows.time, rows.failed, rows.leaving - rows.failed)
+    lines = list(zip(*(column.tolist() for column in columns), strict=True))
+    return [Table("The data as read", ["time", "failed", "censored"], lines, 0)]
 
 
 def write_fit_report(found: Findings, path: Path) -> Path:
