@@ -29,7 +29,12 @@ class Optimisation(IntEnum):
     FULL = 2
 
 
-_QUICKER = {"xla_cpu_parallel_codegen_split_count": 1, "xla_llvm_disable_expensive_passes": True}
+_QUICKER = {
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_llvm_disable_expensive_passes": True,
+    # Each core has a job of its own, so splitting one operation among cores only makes them wait.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 _OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False}
 CPU_OPTIONS: dict[Optimisation, dict[str, Any]] = {
     Optimisation.NONE: {"xla_backend_optimization_level": 0, **_OLDER_EMITTER, **_QUICKER},
