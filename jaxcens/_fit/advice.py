@@ -135,6 +135,11 @@ def _check_family(fit: Fitted) -> None:
 def _advise_on_maxima(fit: Fitted) -> None:
     if fit.events.get("several_maxima"):
         fit.notes.append("There is more than one maximum. The highest that was found is taken.")
+        if "profile" in fit.method.intervals:
+            fit.warnings.append(
+                "There is more than one maximum, and a profile interval follows only the highest. "
+                "It may be too narrow, so compare it with a credible interval by the engine auto."
+            )
     if fit.events.get("higher_edge"):
         fit.notes.append(
             "The likelihood rises higher toward an edge of the parameters' range. "
