@@ -76,11 +76,18 @@ class Pipeline:
             own = [ready for ready in self.cells.values() if ready.kind[0] == shape]
             samples = len({ready.setting_number for ready in own})
             samples += sum(ready.analyser.resamples for ready in own)
+            # Plans of any kind with as many rows share the programs of a model's likelihood.
+            likelihood = (own[0].setting.structure, own[0].setting.rows)
+            sharing = [
+                ready
+                for ready in self.cells.values()
+                if (ready.setting.structure, ready.setting.rows) == likelihood
+            ]
             self.executors[shape] = Executor(
                 devices,
                 workload.precision,
                 rows=workload.replications * samples * own[0].setting.rows,
-                evaluations=workload.replications * sum(ready.work for ready in own),
+                evaluations=workload.replications * sum(ready.work for ready in sharing),
                 hardware=hardware,
                 cost=max(ready.cost for ready in own),
             )
