@@ -4,12 +4,14 @@ import os
 
 import numpy as np
 import pytest
+from scipy.stats import qmc
 from support import assert_same_table
 
 import jaxcens as jc
 from jaxcens._engine import cache_keys, compiler, disk_cache
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import Executor
+from jaxcens._numerics.sobol import sobol_points
 
 TIMES = np.array([1.0, 2, 4, 9])
 
@@ -80,6 +82,13 @@ def test_a_damaged_entry_heals(folder, work):
     assert rate() == pytest.approx(1 / 4)
     work.clear()
     assert rate() == pytest.approx(1 / 4) and not work
+
+
+def test_stored_sobol_points_are_those_of_scipy(folder):
+    for size, seed in [(2, 0), (2, 1), (3, 1), (2, None), (2, 0)]:
+        expected = qmc.Sobol(size, scramble=seed is not None, seed=seed).random(64)
+        np.testing.assert_array_equal(sobol_points(64, size, [seed])[0], expected)
+    assert len(list(folder.iterdir())) == 4
 
 
 def test_the_cache_is_private_and_bounded(folder, monkeypatch):

@@ -39,6 +39,7 @@ from jaxcens._methods.likelihood.solution import solve_batch
 from jaxcens._numerics.derivatives import Point
 from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.newton import maximise
+from jaxcens._numerics.sobol import sobol_points
 
 COMBINATIONS = ("expected", "hierarchical", "empirical")
 MOST_HYPERPARAMETERS = 8
@@ -109,10 +110,8 @@ def nodes_of(
         shares = np.stack(np.meshgrid(*[(x + 1) / 2] * size, indexing="ij")).reshape(size, -1)
         weights = reduce(np.multiply.outer, [weight / 2] * size).ravel()
     else:
-        from scipy.stats import qmc
-
         count = _SOBOL_NODES[is_single]
-        shares = qmc.Sobol(size, scramble=False).random(count).T + 0.5 / count
+        shares = sobol_points(count, size, [None])[0].T + 0.5 / count
         weights = np.full(count, 1 / count)
     pairs = zip(hyperpriors.items(), shares, strict=True)
     return {name: prior.quantile(own) for (name, prior), own in pairs}, weights

@@ -22,6 +22,7 @@ import numpy as np
 
 from jaxcens._base.arrays import Float
 from jaxcens._numerics import normal
+from jaxcens._numerics.sobol import sobol_points
 
 _POINTS = 4096
 _SAMPLES_AT_ONCE = 64
@@ -29,9 +30,7 @@ _SAMPLES_AT_ONCE = 64
 
 @cache
 def _standard_variates(thresholds: int) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.stats import qmc
-
-    uniforms = qmc.Sobol(1 + thresholds, seed=0).random(_POINTS).T
+    uniforms = sobol_points(_POINTS, 1 + thresholds, [0])[0].T
     return np.asarray(normal.quantile(uniforms[0])), -np.log(uniforms[1:])
 
 

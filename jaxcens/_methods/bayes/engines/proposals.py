@@ -13,6 +13,7 @@ from jaxcens._base.arrays import Array, Float, Key, xp
 from jaxcens._methods.bayes.posterior import Modes
 from jaxcens._numerics.elementary import log, log1p, total
 from jaxcens._numerics.linalg import diagonal, factorise, product, transposed
+from jaxcens._numerics.sobol import sobol_points
 
 DEGREES = 5
 _POINTS_IN_POOL = 2**14
@@ -28,12 +29,9 @@ def standard_points(count: int, size: int) -> Float[np.ndarray, "sets points k"]
     Given the first j coordinates, the next is a t with j more degrees of freedom.
     """
     from scipy.special import stdtrit
-    from scipy.stats import qmc
 
     sets = min(max(_POINTS_IN_POOL // count, 2), _MOST_SETS)
-    power = (count - 1).bit_length()
-    uniforms = [qmc.Sobol(size, seed=seed).random_base2(power)[:count] for seed in range(sets)]
-    points = np.clip(uniforms, 1e-12, 1 - 1e-12)
+    points = np.clip(sobol_points(count, size, range(sets)), 1e-12, 1 - 1e-12)
     squares = np.zeros(points.shape[:-1])
     for j in range(size):
         scale = np.sqrt((DEGREES + squares) / (DEGREES + j))
