@@ -14,8 +14,10 @@ import importlib.util
 import os
 import re
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -155,8 +157,8 @@ def programs_of(case: str) -> list[Program]:
     return programs
 
 
-def compiled_for(program: Program, card: Card, device: Any) -> tuple[int, Any]:
-    """The samples in one call, and the compiled program."""
+def lowered_for(program: Program, card: Card, device: Any) -> tuple[int, Any]:
+    """The samples in one call, and the traced program."""
     executor = Executor(hardware=Hardware(is_accelerator=True, memory=card.usable_bytes))
     sizes = kernels.choose_sizes(executor, Optimisation.FULL, program.numbers, program.stored)
     shapes = [
@@ -176,17 +178,25 @@ def compiled_for(program: Program, card: Card, device: Any) -> tuple[int, Any]:
         compiling_for("gpu", Optimisation.FULL),
         mock.patch.object(kernels, "_lowered", for_card),
     ):
-        return sizes.call, program.kernel.lower(program.flat, shapes, sizes, [device]).compile()
+        return sizes.call, program.kernel.lower(program.flat, shapes, sizes, [device])
+
+
+def compiled_with_text(lowered: Any) -> tuple[Any, str]:
+    """JAX 0.7 gives no text of a program that has no card, so XLA writes it to a file."""
+    with tempfile.TemporaryDirectory() as folder:
+        compiled = lowered.compile({"xla_dump_to": folder})
+        return compiled, next(Path(folder).glob("*gpu_after_optimizations.txt")).read_text()
 
 
 def report(title: str, program: Program, card: Card, device: Any) -> bool:
     """Whether the program fits the card."""
-    samples, compiled = compiled_for(program, card, device)
+    samples, lowered = lowered_for(program, card, device)
+    compiled, text = compiled_with_text(lowered)
     memory = compiled.memory_analysis()
     needed = memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
     name = program.kernel.function.__name__.strip("_")
     print(f"{title}: {name}, {samples:,} samples a call, {needed / 1e6:,.0f} MB")
-    for depth, steps, launches in loops(compiled.as_text()):
+    for depth, steps, launches in loops(text):
         print(f"  {'  ' * depth}{steps or 'some'} x {launches} launches", flush=True)
     return needed <= card.usable_bytes
 
