@@ -16,6 +16,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from oracle.combinations import combination
 from oracle.run import check, described
 
+from jaxcens._engine.compiler import Optimisation
+from jaxcens._engine.executor import Executor
+
 
 class TooLongError(BaseException):
     """No check may catch it."""
@@ -32,7 +35,14 @@ def main() -> int:
     parser.add_argument("--step", type=int, default=1, help="the gap between their numbers")
     parser.add_argument("--verbose", action="store_true", help="show what was excused, and times")
     parser.add_argument("--limit", type=float, help="the most CPU seconds for one combination")
+    parser.add_argument(
+        "--optimisation",
+        choices=[level.name.lower() for level in Optimisation],
+        help="compile every program as a larger job would; the combinations themselves are small",
+    )
     arguments = parser.parse_args()
+    if arguments.optimisation:
+        Executor.optimisation = lambda *_: Optimisation[arguments.optimisation.upper()]
     signal.signal(signal.SIGPROF, give_up)
     tally: Counter[str] = Counter()
     faulty = []

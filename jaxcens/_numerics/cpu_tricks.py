@@ -154,4 +154,4 @@ def running_total(x: Array) -> Array:
 
 def computed_once(x: Array) -> Array:
     """XLA repeats a cheap operation in each loop that reads it, but never a division."""
-    return x / jnp.where(x > 0, lax.optimization_barrier(jnp.ones((), x.dtype)), 1)
+    return lax.div(x, jnp.where(x > 0, lax.optimization_barrier(jnp.ones((), x.dtype)), 1))

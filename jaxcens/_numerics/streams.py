@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxcens._base.arrays import Array, Key, Number, is_jax, xp
 from jaxcens._base.lazy import jax, jnp
+from jaxcens._numerics.elementary import computed_once
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _FOLDING = np.uint32(0)
@@ -58,9 +59,13 @@ def _cipher(key: Key, purpose: np.uint32, position: Number) -> tuple[Array, Arra
 
 
 def fold(key: Key, index: Number) -> Key:
-    """The key of the sub-stream ``index``, as ``jax.random.fold_in`` gives it."""
+    """The key of the sub-stream ``index``, as ``jax.random.fold_in`` gives it.
+
+    XLA would copy a chain of ciphers into each loop that reads the key, and the time that its
+    vectoriser takes over such a loop grows exponentially with the chain's length.
+    """
     x, y = _cipher(key, _FOLDING, index)
-    return xp.where(np.array([True, False]), x[..., None], y[..., None])
+    return computed_once(xp.where(np.array([True, False]), x[..., None], y[..., None]))
 
 
 def typed(key: Key) -> Any:

@@ -32,7 +32,7 @@ def assert_matches(fit, value, exact, target, kind="mean", digits=1e-4):
 
 
 @pytest.mark.parametrize(
-    "engine", ["quadrature", *(pytest.param(e, marks=pytest.mark.slow) for e in ENGINES[1:])]
+    "engine", ["quadrature", *(pytest.param(e, marks=pytest.mark.second) for e in ENGINES[1:])]
 )
 @pytest.mark.filterwarnings("ignore:Strictly")
 def test_carbon_fibres(engine):

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxcens._base.arrays import Array, Bool, Float, Key, xp
 from jaxcens._base.lazy import LazyModule, jax, jnp
 from jaxcens._engine import batches
@@ -34,6 +36,7 @@ from jaxcens._methods.likelihood.coordinates import Coordinates, LinkedTargets, 
 from jaxcens._methods.user_parts import Proposal
 from jaxcens._models.targets import Target
 from jaxcens._numerics import streams
+from jaxcens._numerics.elementary import computed_once
 from jaxcens._numerics.linalg import dot
 from jaxcens._numerics.newton import total_at
 
@@ -149,19 +152,18 @@ def _chains(
     posterior: LogPosterior,
     probes: Float[Array, "probes k"],
     root: Array,
-    key: Key,
+    keys: Key,
 ) -> _Draws:
-    """The first probe is the mode."""
+    """The first probe is the mode. Each chain has a key of its own."""
     mode = probes[0]
     linked = _rewriting.simplified(LinkedTargets(posterior.coordinates, TargetList(targets)))
     density = _rewriting.hoisted(lambda point: posterior(point), tuple(mode))
     probed = jax.vmap(density)(probes)
 
-    def chain(number: Array | int) -> tuple[tuple[Array, ...], dict[str, Array]]:
-        own = streams.fold(key, number)
+    def chain(own: Key) -> tuple[tuple[Array, ...], dict[str, Array]]:
         first = MetropolisState(mode, probed[0])
         if engine.chains > 1:
-            start = mode + dot(root, 4 * streams.uniform(own, len(mode)) - 2)
+            start = computed_once(mode + dot(root, 4 * streams.uniform(own, len(mode)) - 2))
             spread_out = MetropolisState(start, density(start))
             is_likely = spread_out.log_density > probed[0] - 50
             first = jax.tree.map(partial(jnp.where, is_likely), spread_out, first)
@@ -174,9 +176,9 @@ def _chains(
         return run_metropolis(own, density, first, root, propose, engine.warmup, engine.draws)
 
     if engine.chains == 1:
-        points, counts = jax.tree.map(lambda x: x[None], chain(0))
+        points, counts = jax.tree.map(lambda x: x[None], chain(keys[0]))
     else:
-        points, counts = jax.vmap(chain)(jnp.arange(engine.chains))
+        points, counts = jax.vmap(chain)(keys)
     counts = {
         name: jnp.mean(x) if name == "acceptance" else jnp.sum(x) for name, x in counts.items()
     }
@@ -203,6 +205,11 @@ def _probes(found: Exploration) -> Float[Array, "samples probes k"]:
     return xp.concatenate([mode, xp.where(depth < _PROBED_DEPTH, points, mode)], axis=1)
 
 
+@per_batch()
+def _keys_of_chains(count: int, key: Key) -> Key:
+    return streams.fold(key[:, None], np.arange(count))
+
+
 def _is_costly(request: Request, found: Exploration) -> list[bool]:
     return [
         target.needs_integral(found.posterior.coordinates.structure) for target in request.targets
@@ -220,9 +227,9 @@ def _sample(
     level = Optimisation.FULL if is_long else Optimisation.SOME
     kernel = _chains.using(precision=precision, optimisation=level)
     probes = _probes(found)
-    return kernel(
-        engine, cheap, stride, found.posterior, probes, found.mode.factor.root, key
-    ), probes
+    keys = _keys_of_chains(engine.chains, key)
+    draws = kernel(engine, cheap, stride, found.posterior, probes, found.mode.factor.root, keys)
+    return draws, probes
 
 
 @per_batch()
