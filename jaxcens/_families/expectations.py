@@ -164,7 +164,7 @@ class _Pieces:
             inside = (time >= self.a) & (time <= self.b)
             log_slope = xp.where(inside, log(self.spread * xp.cosh(x)), -np.inf)
             return xp.clip(time, self.a, self.b), log_slope
-        distance = 1 / (xp.exp(-x) + self.curvature)
+        distance = _ratio(1.0, xp.exp(-x) + self.curvature)
         return self.a + distance, 2 * log(distance) - x
 
     def probability(self, first: Array, second: Array) -> Array:
@@ -198,6 +198,12 @@ def _is_one_minus(level: Array) -> Array:
     return xp.all((multiple > 0.5) & (xp.abs(multiple - xp.round(multiple)) < 1e-3), axis=0)
 
 
+def _ratio(above: Number, below: Array) -> Array:
+    """The second derivative of a plain quotient overflows once its divisor is below 1e-103."""
+    size = stop_gradient(below)
+    return (above / size) / (below / size)
+
+
 def _panel(
     pieces: _Pieces, integrand: Integrand, is_monotone: bool, x: Array, width: Array
 ) -> _Panel:
@@ -215,7 +221,7 @@ def _panel(
     exact = pieces.probability(level[0], level[-1])
     by_rule = panels.integral(density)
     has_mass = by_rule > 1e-300
-    weights = xp.where(has_mass, density / xp.where(has_mass, by_rule, 1), 1)
+    weights = xp.where(has_mass, _ratio(density, xp.where(has_mass, by_rule, 1)), 1)
     average = panels.integral(weights * values)
     spread = xp.max(values, axis=0) - xp.min(values, axis=0)
     rules_differ = width * panels.error(density * (values - average))
@@ -286,8 +292,8 @@ def expectation(
             is_floor = is_level & (survival > _ROUNDED_FLOOR[0]) & (survival < _ROUNDED_FLOOR[1])
         accepted = (excess <= 1) & ~leg.done & ~is_floor
 
-        fall = log(panel.left[0] / panel.left[1])
-        rise = log(xp.abs(panel.at_ends[1] / panel.at_ends[0]))
+        fall = log(_ratio(panel.left[0], panel.left[1]))
+        rise = log(xp.abs(_ratio(panel.at_ends[1], panel.at_ends[0])))
         is_telling = accepted & (fall > 0.3) & xp.isfinite(fall + rise) & (not is_bounded)
         growth = xp.where(is_telling, rise / fall, leg.growth)
 

@@ -160,7 +160,7 @@ def test_a_heavy_tail_has_its_mean_while_one_exists(definition, digits):
 @pytest.mark.parametrize(
     "family",
     [
-        pytest.param(jc.Family(cdf="exp(-(scale / t) ** shape)"), marks=pytest.mark.slow),
+        pytest.param(jc.Family(cdf="exp(-(scale / t) ** shape)"), marks=pytest.mark.second),
         jc.LogLogistic,
     ],
     ids=["formula", "own"],
