@@ -10,7 +10,7 @@ from functools import partial, reduce
 import numpy as np
 
 from jaxcens._base.arrays import Array, Number, floating, is_double, stop_gradient, xp
-from jaxcens._families.family import Family, FromHazards
+from jaxcens._families.family import Distribution, Family, FromHazards
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
 from jaxcens._models.rows import Covariates
@@ -28,15 +28,26 @@ _NODES = 1 / (1 + np.exp(-math.pi * np.sinh(_S)))
 _WEIGHTS = _STEP * math.pi / 4 * np.cosh(_S) / np.cosh(math.pi / 2 * np.sinh(_S)) ** 2
 _RULES_AGREE = 2e-3
 """Halving the step squares the error, so the finer rule is then good to about 1e-6."""
+_GENTLE_POWER = 8
+"""The rule needs no help with a cumulative hazard that grows as this power of time."""
+_STEEPEST = 1e4
 
 
-def _ramp_integral(log_function: Callable[[Array], Array], low: Number, high: Array) -> Array:
-    """Of exp(``log_function``). It is NaN if the rule with every other node disagrees."""
+def _ramp_integral(
+    log_function: Callable[[Array], Array], low: Number, high: Array, steepness: Number
+) -> Array:
+    """Of exp(``log_function``). It is NaN if the rule with every other node disagrees.
+
+    A function that rises steeply has its mass near the end. With the ``steepness`` for k, the map
+    from u to k u / (1 + (k - 1) u) moves half of the nodes into the last k-th of the range.
+    """
     length = high - low
     usable = (0 if is_double(high) else 1e-25) < _NODES
     shape = (-1, *[1] * np.ndim(length))
-    nodes = _NODES[usable].reshape(shape)
-    weights = _WEIGHTS[usable].reshape(shape)
+    plain = _NODES[usable].reshape(shape)
+    divisor = 1 + (steepness - 1) * plain
+    nodes = steepness * plain / divisor
+    weights = _WEIGHTS[usable].reshape(shape) * steepness / divisor**2
     terms = weights * xp.exp(log_function(low + xp.where(length > 0, length, 1) * nodes))
     fine = terms.sum(axis=0)
     disagree = xp.abs(2 * terms[::2].sum(axis=0) - fine) > _RULES_AGREE * fine
@@ -98,18 +109,24 @@ class _UnderStress(FromHazards):
         return xp.where(xp.isnan(total), total, found)
 
     def along_ramp(
-        self, log_rate: Callable[[Array], Number], first: Number, time: Array, p: Params
+        self,
+        log_rate: Callable[[Array], Number],
+        first: Number,
+        time: Array,
+        p: Params,
+        steepness: Number = 1.0,
     ) -> Array:
         """The integral of the speed times exp(``log_rate``), from ``first`` to ``time``."""
 
         def log_term(step: int, s: Array) -> Array:
             return self.log_speed(step, s, p) + log_rate(s)
 
-        parts = (
-            _ramp_integral(partial(log_term, step), xp.maximum(low, first), xp.minimum(high, time))
-            for step, (low, high) in enumerate(_steps(p["covariates"].knots))
-        )
-        return reduce(xp.add, parts)
+        def over_step(step: int, low: Number, high: Number) -> Array:
+            ends = (xp.maximum(low, first), xp.minimum(high, time))
+            return _ramp_integral(partial(log_term, step), *ends, steepness)
+
+        steps = enumerate(_steps(p["covariates"].knots))
+        return reduce(xp.add, (over_step(step, low, high) for step, (low, high) in steps))
 
     def _later_knots(self, p: Params) -> list[Number]:
         return [start for start, _ in _steps(p["covariates"].knots)[1:]]
@@ -170,15 +187,27 @@ class OnHazard(_UnderStress):
         inner = [self.baseline.extended_hazard(t, p["baseline"]) for t in self._later_knots(p)]
         return list(zip([0.0, *inner], [*inner, math.inf], strict=True))
 
+    def _under_ramp(self, time: Array, p: Params) -> Array:
+        """H, in two parts that meet at the baseline's median, where a hazard may rise sharply."""
+
+        def log_rate(s: Array) -> Array:
+            return self.baseline.log_hazard(Time.of(s), p["baseline"])
+
+        first = self.lifetime_range(p)[0]
+        constant = Distribution(self.baseline, p["baseline"]).constant()
+        median = stop_gradient(constant.inverse(floating(math.log(2))).value)
+        middle = xp.where(median < time, median, time)
+        level, log_hazard = constant.hazards(Time.of(stop_gradient(middle)))
+        power = stop_gradient((middle - first) * xp.exp(log_hazard) / level)
+        steepness = xp.where(power > _GENTLE_POWER, xp.minimum(power / _GENTLE_POWER, _STEEPEST), 1)
+        early = self.along_ramp(log_rate, first, middle, p, steepness)
+        return early + self.along_ramp(log_rate, middle, time, p)
+
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:
         baseline, log_hazard = self.baseline.hazards(t, p["baseline"])
         log_speed = self.log_speed_at(t.value, p)
         if p["covariates"].rates is not None:
-
-            def log_rate(time: Array) -> Array:
-                return self.baseline.log_hazard(Time.of(time), p["baseline"])
-
-            cumulative = self.along_ramp(log_rate, self.lifetime_range(p)[0], t.value, p)
+            cumulative = self._under_ramp(t.value, p)
         elif p["covariates"].knots.shape[-1] > 1:
             cumulative = self.accumulated(baseline, self._marks(p), p)
         else:

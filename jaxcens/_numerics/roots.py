@@ -10,6 +10,7 @@ from jaxcens._base.lazy import jax, jnp
 from jaxcens._numerics.derivatives import with_slope
 
 _MOST_STEPS = 200
+_NEAR_ROOT = 1e-4
 
 
 class _Search(NamedTuple):
@@ -17,6 +18,9 @@ class _Search(NamedTuple):
     x: Array
     low: Array
     high: Array
+    is_low_nan: Array
+    is_high_nan: Array
+    shortest_step: Array
     done: Array
 
 
@@ -30,6 +34,8 @@ def solve_increasing(
 
     This is Newton's method inside a bracket that it finds itself, with bisection as its safeguard.
     The first step is at most ``reach`` long. A NaN residual counts as an overshoot from ``start``.
+    The edge of such NaNs is a root only if Newton's steps also died away, as they do where
+    lifetimes end.
     """
     tolerance = tolerance or (1e-8 if is_double(start) else 1e-3)
     resolution = 4 * float(np.finfo(start.dtype).eps)
@@ -51,16 +57,38 @@ def solve_increasing(
         moved = xp.where(is_trusted, newton, xp.where(is_close, x, fallback))
         has_collapsed = high - low <= resolution * xp.abs(x)
         done = search.done | is_close | has_collapsed
-        return _Search(search.steps + 1, xp.where(search.done, x, moved), low, high, done)
+        return _Search(
+            steps=search.steps + 1,
+            x=xp.where(search.done, x, moved),
+            low=low,
+            high=high,
+            is_low_nan=xp.where(is_below, xp.isnan(value), search.is_low_nan),
+            is_high_nan=xp.where(is_below, search.is_high_nan, xp.isnan(value)),
+            shortest_step=xp.fmin(
+                search.shortest_step, xp.where(is_close, 0, xp.abs(value / slope))
+            ),
+            done=done,
+        )
 
     def goes_on(search: _Search) -> Array:
         return (search.steps < _MOST_STEPS) & ~xp.all(search.done)
 
     edge = xp.full_like(start, np.inf)
-    first = _Search(np.zeros((), np.int32), start, -edge, edge, ~xp.isfinite(start))
+    no = xp.zeros_like(start, bool)
+    first = _Search(
+        steps=np.zeros((), np.int32),
+        x=start,
+        low=-edge,
+        high=edge,
+        is_low_nan=no,
+        is_high_nan=no,
+        shortest_step=edge,
+        done=~xp.isfinite(start),
+    )
     with np.errstate(all="ignore"):
         found = while_loop(goes_on, improve, like(start, first))
-    return xp.where(found.done, found.x, np.nan)
+    is_mere_edge = (found.is_low_nan | found.is_high_nan) & (found.shortest_step > _NEAR_ROOT)
+    return xp.where(found.done & ~is_mere_edge, found.x, np.nan)
 
 
 def implicit_root(residual: Callable[[Array], Array], start: Array, reads: Any) -> Array:

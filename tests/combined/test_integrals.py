@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from support import assert_near
 
 import jaxcens as jc
+from jaxcens._numerics.roots import solve_increasing
 
 MIXTURE = jc.Family(survival="p*exp(-(t/100)**2) + (1-p)*exp(-(t/5000)**3)", unit=["p"])
 MEANS = (stats.weibull_min(2, scale=100).mean(), stats.weibull_min(3, scale=5000).mean())
@@ -92,3 +93,35 @@ def test_the_rounding_of_a_cdf_is_no_tail():
         near, far = (found.precision(f"residual_life({t})")["value"] for t in (2.3, 2.7))
         assert near == pytest.approx(1 / 7, rel=1e-4)
         assert np.isnan(far) or far == pytest.approx(1 / 7, rel=1e-4)
+
+
+@pytest.mark.second
+@pytest.mark.parametrize(
+    ("family", "params", "twin"),
+    [
+        ("lognormal", {"mu": 0, "sigma": 0.01}, stats.lognorm(0.01)),
+        ("loglogistic", {"shape": 40, "scale": 1}, stats.fisk(40)),
+        ("weibull", {"shape": 0.3, "scale": 1}, stats.weibull_min(0.3)),
+    ],
+)
+def test_lifetimes_under_a_ramp_on_a_sharp_hazard(family, params, twin):
+    """H at the lifetimes is standard exponential."""
+    stress = {"stress": "power(x)", "use": {"x": 2}, "acts_on": "hazard"}
+    model = jc.Model(family, params | {"effect.x": 1.5}, **stress)
+    lives = jc.simulate(model, jc.Plan(n=30, conditions={"x": "ramp(1)"}), seed=1).time
+
+    def hazard(t):
+        return np.exp(twin.logpdf(t) - twin.logsf(t)) * (t / 2) ** 1.5
+
+    levels = [integral(hazard, np.minimum([0, 0.9, 1, 1.1, t], t)) for t in lives]
+    assert_near(np.mean(levels), 1, 30**-0.5)
+    reached = jc.describe(model, jc.Plan(n=1, stop_at=lives[20], conditions={"x": "ramp(1)"}))
+    assert np.sum(reached.failures) == pytest.approx(-np.expm1(-levels[20]), rel=1e-5)
+    assert np.all(np.diff(lives) > 0)
+
+
+def test_the_edge_of_a_gap_in_a_function_is_not_taken_for_its_root():
+    def residual(x):
+        return np.where((x > 1) & (x < 3), np.nan, x - np.array([0.5, 2]))
+
+    np.testing.assert_allclose(solve_increasing(residual, np.zeros(2)), [0.5, np.nan])
