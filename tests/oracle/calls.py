@@ -137,10 +137,18 @@ def fit_options(case):
         options["common"] = [name for name in case.parameters if not name.endswith(labels)]
     if case.model.samples:
         options["by"] = "arm"
-    if "accelerate_at" in plan_keys(case):
-        options["accelerate_at"] = plan_keys(case)["accelerate_at"]
     if case.fixed:
         options["fixed"] = case.fixed
+    return options
+
+
+def frame_options(case):
+    """A table of data does not say when the stress was raised, as a simulated sample does."""
+    options = fit_options(case)
+    if "accelerate_at" in plan_keys(case):
+        options["accelerate_at"] = plan_keys(case)["accelerate_at"]
+    if case.model.causes:
+        options["causes"] = "cause"
     return options
 
 

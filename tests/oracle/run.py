@@ -27,6 +27,15 @@ CHECKS = {
     "planning_value": further.planning_value,
 }
 
+# Any other refusal of a valid model, or of its own sample, is a finding.
+FAIR_REFUSALS = (
+    "a stress cannot act on time within the support",
+    "a free threshold has no Fisher information",
+    "names only the cause",
+    "has no failure",
+    "has only the one level",
+)
+
 
 def check(case, names=None):
     report = Report()
@@ -36,7 +45,10 @@ def check(case, names=None):
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 CHECKS[name](case, report)
         except (jc.InputError, jc.NoAnswerError) as error:
-            report.excused.append(f"refused: {name}: {error}")
+            if any(reason in str(error) for reason in FAIR_REFUSALS):
+                report.excused.append(f"refused: {name}: {error}")
+            else:
+                report.findings.append(f"it is refused: {error}")
         except Exception:
             report.findings.append(traceback.format_exc(limit=-3))
         report.findings[earlier:] = [f"{name}: {text}" for text in report.findings[earlier:]]

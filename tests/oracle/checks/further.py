@@ -101,7 +101,7 @@ def truncated(case, report):
         return
     frame = frame[frame.get("status", 1 + 0 * frame.time) == 1]
     frame = frame.drop(columns=["status", "removed"], errors="ignore").assign(truncated_at=end)
-    options = calls.fit_options(case) | ({"causes": "cause"} if case.model.causes else {})
+    options = calls.frame_options(case)
     fitted = jc.fit(calls.family(case), frame, **options)
     if not report.has_estimate(fitted) or set(fitted.params) != set(case.parameters):
         return

@@ -50,11 +50,9 @@ def fit_in_unit(case, frame, factor):
     if "x" in frame:
         stated = {one.stated(): one.stated(factor) for one in case.conditions}
         frame["x"] = [stated_like(stated, text) for text in frame["x"]]
-    options = calls.fit_options(case)
+    options = calls.frame_options(case)
     if "accelerate_at" in options:
         options["accelerate_at"] *= factor
-    if case.model.causes:
-        options["causes"] = "cause"
     fitted = jc.fit(calls.family(case), frame, calls.method(case), **options)
     params = {x: case.parameters[x].rescaled(y, 1 / factor) for x, y in fitted.params.items()}
     return fitted, params
