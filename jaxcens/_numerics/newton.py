@@ -291,10 +291,10 @@ def _judge(state: _State, length: Array, search: _Search, limits: Tolerances) ->
 
     # Three long steps in a row have gained nothing.
     runs_on = state.flat_steps >= 3
-    # It settled, but a logarithm has a standard error of 10,000, or is loose after a 20,000-fold
+    # It settled, but a logarithm has a standard error of 10,000, or is loose after a 20-fold
     # change. The second makes the verdict on a ridge the same, whichever rule is met first.
     variance = _largest_log(state.factor.variances(), search.is_log)
-    is_loose = (variance > limits.variance) | ((drift > 10) & (variance > _LOOSE_ERROR**2))
+    is_loose = (variance > limits.variance) | ((drift > 3) & (variance > _LOOSE_ERROR**2))
     # The curvature vanished after a parameter had changed 3000-fold.
     went_flat = is_singular & (drift > 8)
     # After a 20,000-fold change, it follows a ridge that is all but level.

@@ -70,3 +70,12 @@ def test_dotted_keys_work_in_a_prior(tmp_path):
     )
     (cell,) = jc.Study.from_file(study)._inner.cells
     assert cell.method.settings()["prior"] == {"rate.a": "gamma(2, 2)"}
+
+
+def test_a_likelihood_that_levels_off_as_the_shape_grows_has_no_estimate():
+    """No unit fails before the first inspection, which only an infinite shape makes certain."""
+    counts = {"lower": [3.5919, 4.5438, 5.1095], "upper": [4.5438, 5.1095, np.nan]}
+    data = counts | {"count": [2, 1, 171]}
+    with pytest.warns(jc.JaxcensWarning):
+        fit = jc.fit("weibull", data, accelerate_at=3.9342, acts_on="time")
+    assert fit.status == "boundary"
