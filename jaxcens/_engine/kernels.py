@@ -68,6 +68,11 @@ def _power_of_two(size: float) -> int:
     return 1 << (max(1, int(size)).bit_length() - 1)
 
 
+def _piece_size(stored: int) -> int:
+    """The samples that a CPU works on at once, if each keeps so many bytes."""
+    return _power_of_two(min(max(_CACHED_BYTES // stored, _LEAST_PIECE), _CPU_BYTES // stored))
+
+
 def choose_sizes(executor: Executor, level: Optimisation, numbers: int, stored: int = 0) -> Sizes:
     """For samples whose working arrays have so many ``numbers``, and that keep ``stored`` bytes.
 
@@ -80,7 +85,7 @@ def choose_sizes(executor: Executor, level: Optimisation, numbers: int, stored: 
         wanted = fits if stored else min(fits // 16, NUMBERS_PER_CALL // numbers)
         call = _power_of_two(wanted >> executor.halvings) * hardware.devices
         return Sizes(call, call)
-    fits = _CPU_BYTES // (stored or 1)
+    fits = _piece_size(stored) if stored else _MOST_PER_CALL
     call = _power_of_two(
         min(NUMBERS_PER_CALL // numbers, _MOST_PER_CALL, fits) >> executor.halvings
     )
@@ -147,7 +152,7 @@ class Kernel(Generic[Arguments, Result]):
     optimisation: Optimisation | None = None
     precision: str | None = None
     numbers: Callable[..., int] = largest_array
-    stored: Callable[..., int] | None = None
+    stored: int = 0
     needs_jax: Callable[..., bool] | None = None
 
     def using(self, **changes: Any) -> "Kernel[Arguments, Result]":
@@ -183,12 +188,11 @@ class Kernel(Generic[Arguments, Result]):
 
     def _in_calls(self, executor: Executor, arguments: Any) -> Any:
         """Every call starts before any result is awaited, so the host and the device overlap."""
-        stored = self.stored(*arguments) if self.stored else 0
         count = batches.count_of(arguments)
         numbers = self.numbers(*arguments)
         executor.evaluated[self.function] += count * numbers
         kernel = self.using(optimisation=self._level(executor))
-        sizes = choose_sizes(executor, kernel._level(executor), numbers, stored)
+        sizes = choose_sizes(executor, kernel._level(executor), numbers, self.stored)
         starts = range(0, count, sizes.call)
         parts = (batches.take(arguments, slice(start, start + sizes.call)) for start in starts)
         results = jax.device_get([kernel._run(executor, part, sizes) for part in parts])
@@ -321,7 +325,7 @@ def per_sample(**options: Any) -> Callable[[Callable[..., Result]], Kernel[..., 
         A function of the arguments: the size of a sample's working arrays, if it is not that of
         its largest argument.
     ``stored``
-        A function of the arguments: the bytes that a long loop keeps for each sample.
+        The bytes that a long loop keeps for each sample.
     """
     return lambda function: Kernel(function, "sample", **options)
 
@@ -350,8 +354,7 @@ def in_pieces(function: Callable[..., Result], stored: int, *arguments: Any) -> 
     with executing() as executor:
         count = batches.count_of(arguments)
         if not executor.hardware.is_accelerator:
-            size = max(_CACHED_BYTES // stored, _LEAST_PIECE)
-            size = _power_of_two(min(size, _CPU_BYTES // stored))
+            size = _piece_size(stored)
             pieces = (slice(start, start + size) for start in range(0, count, size))
             return batches.joined([function(*batches.take(arguments, piece)) for piece in pieces])
         size = choose_sizes(executor, Optimisation.FULL, 1, stored).call

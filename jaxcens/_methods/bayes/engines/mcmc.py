@@ -111,7 +111,7 @@ class Mcmc:
         return [lambda: in_pieces(partial(_sample, self, request, precision), stored, found, key)]
 
 
-def _stored(engine: Mcmc, targets: tuple[Any, ...], *_: Any) -> int:
+def _stored(engine: Mcmc, targets: tuple[Target, ...]) -> int:
     """The draws, the random numbers behind them, and their sorted copies."""
     return engine.chains * (engine.warmup + engine.draws) * (3 * len(targets) + 2) * 4
 
@@ -144,7 +144,7 @@ def _numbers(engine: Mcmc, _: Any, __: int, posterior: LogPosterior, *___: Any) 
     return NUMBERS_PER_BLOCK if engine.is_single else engine.chains * largest_array(posterior)
 
 
-@per_sample(numbers=_numbers, stored=_stored)
+@per_sample(numbers=_numbers)
 def _chains(
     engine: Mcmc,
     targets: tuple[Target, ...],
@@ -225,7 +225,8 @@ def _sample(
     stride = 0 if not any(is_costly) else _COSTLY_STRIDE if is_long else 1
     # Rounding can change a step, so the program must not depend on the size of the study.
     level = Optimisation.FULL if is_long else Optimisation.SOME
-    kernel = _chains.using(precision=precision, optimisation=level)
+    stored = _stored(engine, request.targets)
+    kernel = _chains.using(precision=precision, optimisation=level, stored=stored)
     probes = _probes(found)
     keys = _keys_of_chains(engine.chains, key)
     draws = kernel(engine, cheap, stride, found.posterior, probes, found.mode.factor.root, keys)
