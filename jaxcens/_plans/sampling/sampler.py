@@ -15,7 +15,7 @@ from jaxcens._families.time import Time
 from jaxcens._models.rows import MASKED, Covariates, Rows, join_rows
 from jaxcens._models.structure import Structure
 from jaxcens._numerics import streams
-from jaxcens._numerics.elementary import log
+from jaxcens._numerics.elementary import computed_once, log
 from jaxcens._plans.sampling.arm_data import ArmData
 from jaxcens._plans.sampling.by_clock import counted, inspected_sample, watched
 from jaxcens._plans.sampling.by_failures import censored, progressive_sample, with_unseen
@@ -178,4 +178,5 @@ def with_causes(key: Key, structure: Structure, p: Params, rows: Rows, masked: N
     largest = reduce(jnp.maximum, logs)
     reached = list(itertools.accumulate(jnp.exp(value - largest) for value in logs))
     cause = sum((choice * reached[-1] > part).astype(float) for part in reached[:-1])
-    return rows._replace(cause=jnp.where((rows.failed > 0) & (hiding >= masked), cause, MASKED))
+    is_known = (rows.failed > 0) & (hiding >= masked)
+    return rows._replace(cause=computed_once(jnp.where(is_known, cause, MASKED)))
