@@ -18,7 +18,7 @@ from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, is_jax, lik
 from jaxcens._engine import batches
 from jaxcens._engine.kernels import per_batch
 from jaxcens._methods.bayes.posterior import LogPosterior
-from jaxcens._numerics.elementary import log
+from jaxcens._numerics.elementary import log, log1p
 from jaxcens._numerics.linalg import diagonal
 from jaxcens._numerics.newton import Maximum, expand, maximise
 
@@ -153,6 +153,10 @@ class _Ray(NamedTuple):
     depth: Array
     slope: Array
     """The change of the point for each standard deviation, over the last step."""
+    power: Array
+    """The slope last changed as this power of the distance: 0 on a line, and -1 on a logarithm."""
+    middle: Array
+    """Of the last step."""
     distance: Array
     next_step: Array
     """Its number, which is past the last for a ray that has ended."""
@@ -196,7 +200,9 @@ def trace_rays(posterior: LogPosterior, mode: Maximum, is_thorough: bool, is_exa
 
     def step(ray: _Ray, given: tuple[Array, Array]) -> tuple[_Ray, Rays]:
         number, distance = given
-        start = ray.point + ray.slope * (distance - ray.distance)[:, None]
+        length = (distance - ray.distance)[:, None]
+        middle = length / (log1p(distance) - log1p(ray.distance))[:, None]
+        start = ray.point + ray.slope * (middle / ray.middle) ** ray.power * length
         is_due = ray.next_step == number
         is_in_range = is_due & (own(xp.abs(start) - overflow) < 0)
         if not is_jax(is_due) and not is_due.any():
@@ -213,11 +219,15 @@ def trace_rays(posterior: LogPosterior, mode: Maximum, is_thorough: bool, is_exa
         point = xp.where(is_valid[:, None], found.point, still)
         stride = xp.where((depth < DEPTH) | is_thorough, 1, 2)
         goes_on = is_valid & ((depth < _DEEPEST) | is_thorough)
+        slope = (point - ray.point) / length
+        power = log(slope / ray.slope) / log(middle / ray.middle)
         moved = _Ray(
             held=held,
             point=point,
             depth=xp.where(is_valid, xp.maximum(depth, 0), 0),
-            slope=(point - ray.point) / (distance - ray.distance)[:, None],
+            slope=slope,
+            power=xp.where(~held & (power < 0), xp.maximum(power, -1), 0),
+            middle=middle,
             distance=distance + 0 * ray.distance,
             next_step=xp.where(goes_on, number + stride, len(STEPS)).astype(np.int32),
         )
@@ -229,7 +239,16 @@ def trace_rays(posterior: LogPosterior, mode: Maximum, is_thorough: bool, is_exa
     )
     next_step = xp.where(mode.converged, 0, len(STEPS)).astype(np.int32)
     zero = xp.zeros_like(spread)
-    first = _Ray(held, mode.point, depth=zero, slope=slope, distance=zero, next_step=next_step)
+    first = _Ray(
+        held=held,
+        point=mode.point,
+        depth=zero,
+        slope=slope,
+        power=xp.zeros_like(slope),
+        middle=zero[:, None] + 1,
+        distance=zero,
+        next_step=next_step,
+    )
     _, rays = scan(step, first, (np.arange(len(STEPS), dtype=np.int32), STEPS))
     return Rays._make(
         xp.moveaxis(field, 0, 1).reshape(count, 2, size, len(STEPS), *field.shape[2:])
