@@ -50,8 +50,8 @@ _CACHED_BYTES = 2**25
 _LEAST_PIECE = 64
 _MOST_PER_CALL = 4096
 """On a CPU. A call's arrays are allocated whole, so a large one is costly for few samples."""
-STEPS_PER_CALL = 12
-"""An accelerator takes this many steps of an iteration before it drops the finished samples."""
+STEPS_PER_CALL = {False: 6, True: 12}
+"""Those of a compiled iteration before its finished samples are dropped: on a core, and a card."""
 
 _THREAD = threading.local()
 
@@ -383,7 +383,8 @@ def iterate(
 ) -> State:
     """Apply ``step(state, data)`` to each sample for as long as it is running.
 
-    Finished samples are dropped on the way, so a few slow ones do not hold up the rest.
+    Finished samples are dropped on the way, so a few slow ones do not hold up the rest. A card or a
+    large job compiles the whole step, and any other job only the kernels inside it.
     """
     if is_whole_batch((state, data)):
         return _steps(step, is_running, None, state, data)
@@ -397,8 +398,9 @@ def iterate(
                 if not running.any():
                     return result
                 state, data, index = batches.take((state, data, index), np.flatnonzero(running))
-            if executor.hardware.is_accelerator:
-                state = _some_steps(step, is_running, STEPS_PER_CALL, state, data)
+            if executor.optimisation() == Optimisation.FULL:
+                steps = STEPS_PER_CALL[executor.hardware.is_accelerator]
+                state = _some_steps(step, is_running, steps, state, data)
             else:
                 state = step(state, data)
 
@@ -426,4 +428,4 @@ def _steps(step: Any, is_running: Any, most: int | None, state: Any, data: Any) 
     return jax.lax.while_loop(goes_on, advance, (jnp.int32(0), first))[1]
 
 
-_some_steps = per_batch(inner_loop=True)(_steps)
+_some_steps = per_batch(inner_loop=True, needs_jax=always)(_steps)
