@@ -291,10 +291,14 @@ def _judge(state: _State, length: Array, search: _Search, limits: Tolerances) ->
 
     # Three long steps in a row have gained nothing.
     runs_on = state.flat_steps >= 3
-    # It settled, but a logarithm has a standard error of 10,000, or is loose after a 20-fold
+    # It settled, but a logarithm has a standard error of 10,000, or is loose after a 20,000-fold
     # change. The second makes the verdict on a ridge the same, whichever rule is met first.
-    variance = _largest_log(state.factor.variances(), search.is_log)
-    is_loose = (variance > limits.variance) | ((drift > 3) & (variance > _LOOSE_ERROR**2))
+    variances = state.factor.variances()
+    variance = _largest_log(variances, search.is_log)
+    is_loose = (variance > limits.variance) | ((drift > 10) & (variance > _LOOSE_ERROR**2))
+    # Two are loose together after a 20-fold change. One alone may just be a true maximum near 0.
+    loose = sum(1 * (variances[:, i] > _LOOSE_ERROR**2) for i in np.flatnonzero(search.is_log))
+    is_loose = is_loose | ((drift > 3) & (loose > 1))
     # The curvature vanished after a parameter had changed 3000-fold.
     went_flat = is_singular & (drift > 8)
     # After a 20,000-fold change, it follows a ridge that is all but level.
