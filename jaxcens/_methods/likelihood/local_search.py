@@ -11,7 +11,6 @@ import numpy as np
 from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, xp
 from jaxcens._base.status import Status
 from jaxcens._engine import batches
-from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import Executor
 from jaxcens._engine.kernels import per_batch, per_sample
 from jaxcens._families.parameters import Params
@@ -26,6 +25,8 @@ AT_ZERO = -800.0
 """The coordinates at which a parameter equals that end to the last digit."""
 _RUNAWAY = 15.0
 """A search that never settled, but changed a logarithm by this much, was running to a boundary."""
+_ROWS_THAT_REPAY_COMPILING = 2e6
+"""NumPy takes about as long to find the starts for so many rows as XLA takes to compile that."""
 _SHARPENING = 0.03
 _SHARPENINGS = 4
 _LADDER = np.arange(-64.0, 64)
@@ -47,7 +48,7 @@ def _point_of(coordinates: Coordinates, p: Params) -> Array:
 
 
 def _compiles_start(executor: Executor, likelihood: LogLikelihood, *_: Any) -> bool:
-    is_large = executor.optimisation() == Optimisation.FULL
+    is_large = executor.rows >= _ROWS_THAT_REPAY_COMPILING
     return is_large or likelihood.coordinates.structure.family.holds_function
 
 
