@@ -1,6 +1,7 @@
 """What is measured.
 
-Unless named, the setting is the adaptive log-logistic test with n = 50 and m = 30.
+Unless named, the setting is the adaptive log-logistic test with n = 50 and m = 30. A steady rate is
+that of a large job. A smaller one is optimised less, which shortens its wait and lowers its rate.
 """
 
 import importlib.util
@@ -114,7 +115,7 @@ def families(folder: Path, rounds: int) -> None:
         if gap > 0.01:
             sys.exit(f"R's fits of the {family} differ by {gap:.2g}.")
     race(
-        [ours(20_000, study_text(family), "jaxcens three parameters"), peer], rounds, compare=False
+        [ours(250_000, study_text(family), "jaxcens three parameters"), peer], rounds, compare=False
     )
 
 

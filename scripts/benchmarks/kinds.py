@@ -23,7 +23,7 @@ def causes(folder: Path, rounds: int) -> None:
         if installed("R", shutil.which("Rscript"))
         else None
     )
-    race([ours(60_000, with_causes()), peer], rounds)
+    race([ours(200_000, with_causes()), peer], rounds)
 
 
 def hybrid(folder: Path, rounds: int) -> None:
@@ -52,7 +52,7 @@ def methods(folder: Path, rounds: int) -> None:
         engine: f'kind = "bayes"\nengine = "{engine}"' for engine in ("lindley", "tierney_kadane")
     }
     race(
-        [ours(200_000, study_text("weibull", text), name) for name, text in kinds.items()],
+        [ours(300_000, study_text("weibull", text), name) for name, text in kinds.items()],
         rounds,
         False,
     )
