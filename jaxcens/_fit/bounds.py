@@ -31,17 +31,26 @@ def bounds_without_estimate(fit: Fitted) -> list[dict[str, Any]]:
     return rows
 
 
+def _targets_asked(problem: Problem) -> tuple[Target, ...]:
+    """The free parameters, unless other targets were named."""
+    return problem.targets[len(problem.free) :] or problem.targets
+
+
+def _informative(rows: list[dict[str, Any]], target: Target, side: str) -> list[dict[str, Any]]:
+    """Those whose limit on this side says more than the target's range does."""
+    return [row for row in rows if target.range.low < row[side] < target.range.high]
+
+
 def bounds_asked(fit: Fitted) -> list[dict[str, Any]]:
     """Those of its bounds that are on the side that was asked for, of the targets asked for."""
     if fit.bound is None:
         return []
-    problem = fit.problem
     found = []
-    for target in problem.targets[len(problem.free) :] or problem.targets:
+    for target in _targets_asked(fit.problem):
         own = [x for x in fit.bounds if x["target"] == target.name and "zero" in x["procedure"]]
         free = (x for x in fit.bounds if x["procedure"] == "distribution_free")
         own = own or [row for x in free if (row := _carried_back(x, target))]
-        found += [x for x in own if target.range.low < x[fit.bound] < target.range.high]
+        found += _informative(own, target, fit.bound)
     return found
 
 
@@ -77,8 +86,6 @@ def pass_fail_bounds(fit: Fitted) -> list[dict[str, Any]]:
     The upper binomial limit p of the share failed by T fixes the one free parameter, by F(T) = p.
     So a test passes by this bound exactly when it passes by its demonstration plan.
     """
-    from scipy.special import betaincinv
-
     rows = fit.data.rows
     is_one_group = len(fit.data.strata()) == 1 and not (rows.is_truncated or fit.data.causes)
     has_one_parameter = len(fit.problem.free) == 1 and fit.problem.is_regular
@@ -88,6 +95,9 @@ def pass_fail_bounds(fit: Fitted) -> list[dict[str, Any]]:
     ends_at_failure = np.any(rows.failed[rows.time == rows.duration]) and rows.lower is None
     if ends_at_failure or not survivors.any() or survivors[rows.time < rows.duration].any():
         return []
+
+    from scipy.special import betaincinv
+
     blank = fit.context.blank
     time = np.full_like(blank.time, rows.duration)
     none_failed = blank._replace(time=time, failed=0 * blank.failed, lower=None)
@@ -95,13 +105,11 @@ def pass_fail_bounds(fit: Fitted) -> list[dict[str, Any]]:
     for level in fit.levels:
         share = betaincinv(rows.failures + 1, survivors.sum(), level)
         found += _limit_rows(fit, "binomial", level, none_failed, -rows.units * np.log1p(-share))
-    asked = fit.problem.targets[1:] or fit.problem.targets
-    return [
-        row
-        for target in asked
-        for row in found
-        if row["target"] == target.name and target.range.low < row[fit.bound] < target.range.high
-    ]
+    asked = []
+    for target in _targets_asked(fit.problem):
+        own = [row for row in found if row["target"] == target.name]
+        asked += _informative(own, target, fit.bound)
+    return asked
 
 
 def _limit_rows(

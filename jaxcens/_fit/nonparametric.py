@@ -18,6 +18,14 @@ def nonparametric_columns(rows: Rows) -> dict[str, np.ndarray]:
     return _kaplan_meier(rows) if rows.lower is None else _turnbull(rows)
 
 
+def _counts_by_time(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct times, with the units that fail and all those that leave at each."""
+    time, row = np.unique(rows.time, return_inverse=True)
+    failed = np.bincount(row, rows.failed).astype(np.int64)
+    leaving = np.bincount(row, rows.leaving).astype(np.int64)
+    return time, failed, leaving
+
+
 def _in_reverse_time(rows: Rows) -> dict[str, np.ndarray]:
     """For right truncation: the survival of the units that fail by the latest age of truncation.
 
@@ -26,8 +34,7 @@ def _in_reverse_time(rows: Rows) -> dict[str, np.ndarray]:
     are also censored on the right, or entered late.
     """
     assert rows.truncated_at is not None
-    time, row = np.unique(rows.time, return_inverse=True)
-    failed, leaving = (np.bincount(row, x).astype(np.int64) for x in (rows.failed, rows.leaving))
+    time, failed, leaving = _counts_by_time(rows)
     cut = np.bincount(np.searchsorted(time, rows.truncated_at, "right"), rows.failed, len(time) + 1)
     at_risk = np.cumsum(failed) - np.cumsum(cut)[:-1]
     factors = 1 - failed / np.maximum(at_risk, 1)
@@ -38,10 +45,7 @@ def _in_reverse_time(rows: Rows) -> dict[str, np.ndarray]:
 
 
 def _kaplan_meier(rows: Rows) -> dict[str, np.ndarray]:
-    time, row = np.unique(rows.time, return_inverse=True)
-    failed, leaving = (
-        np.bincount(row, field).astype(np.int64) for field in (rows.failed, rows.leaving)
-    )
+    time, failed, leaving = _counts_by_time(rows)
     at_risk = np.cumsum(leaving[::-1])[::-1]
     if rows.entry is not None:
         entered = np.bincount(
@@ -91,10 +95,7 @@ def turnbull_step(xp: Any, rows: Rows, points: Array) -> Callable[[Array], Array
 
 
 def _turnbull(rows: Rows) -> dict[str, np.ndarray]:
-    time, row = np.unique(rows.time, return_inverse=True)
-    failed, leaving = (
-        np.bincount(row, field).astype(np.int64) for field in (rows.failed, rows.leaving)
-    )
+    time, failed, leaving = _counts_by_time(rows)
     step = turnbull_step(np, rows, time)
     mass = np.append(failed > 0, True) / (1 + np.count_nonzero(failed))
     for _ in range(_MOST_STEPS):

@@ -37,19 +37,23 @@ def _digits(value: float, error: float) -> tuple[int, int]:
     return max(power - last, 0), power
 
 
+def _has_error(row: Row) -> bool:
+    """Whether its Monte Carlo error is finite, and more than rounding."""
+    return 1e-10 * abs(row["value"]) < row["mcse"] < math.inf
+
+
 def _rounding(rows: Sequence[Row]) -> dict[int, Rounded]:
     """For the numbers of one target and measure, by their identity.
 
     Their typical error sets the last digit. One that is far rougher or finer has its own.
     """
     finite = [row for row in rows if math.isfinite(row["value"])]
-    errors = [x["mcse"] for x in finite if 1e-10 * abs(x["value"]) < x["mcse"] < math.inf]
+    errors = [x["mcse"] for x in finite if _has_error(x)]
     typical = statistics.median(errors or [0])
     usual = _digits(statistics.median([abs(row["value"]) for row in finite] or [0]), typical)
     found = {}
     for row in rows:
-        has_error = 1e-10 * abs(row["value"]) < row["mcse"] < math.inf
-        is_apart = has_error and not typical / 10 < row["mcse"] < 10 * typical
+        is_apart = _has_error(row) and not typical / 10 < row["mcse"] < 10 * typical
         own = (
             _digits(row["value"], row["mcse"])
             if is_apart or row["measure"] == "expected"

@@ -185,10 +185,11 @@ def _blocks(table: PaperTable) -> list[int]:
 def _across(table: PaperTable, room: float) -> list[PaperTable] | None:
     """Parts that fit, cut between blocks where they can be. It is None if no column fits."""
     count = len(table.top)
+    blocks = _blocks(table)
     parts = []
     first = 0
     while first < count:
-        ends = [*reversed(_blocks(table)), *range(count, first, -1)]
+        ends = [*reversed(blocks), *range(count, first, -1)]
         for end in (end for end in ends if end > first):
             part = table.part(slice(None), slice(first, end))
             if _Layout(part, room).points <= room:

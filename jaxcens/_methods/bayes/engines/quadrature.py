@@ -126,8 +126,9 @@ class _Grid(NamedTuple):
     misses_peak: Bool[Array, " samples"]
 
 
-def _misses_peak(modes: Modes, points: Array, weight: Array) -> Bool[Array, " samples"]:
+def _misses_peak(modes: Modes, points: Array, log_weight: Array) -> Bool[Array, " samples"]:
     """Whether the grid has far less mass near some mode than Laplace's approximation gives it."""
+    weight = xp.exp(log_weight)
     shares = modes.masses / total(modes.masses)[:, None]
     missed = xp.zeros_like(shares[:, 0]) > 0
     for other in range(1, MODES):
@@ -160,7 +161,7 @@ def _build(count: int, targets: tuple[Target, ...], found: Exploration) -> _Grid
         _misses_peak,
         found.modes,
         points,
-        xp.exp(log_weight).reshape(samples, -1),
+        log_weight.reshape(samples, -1),
     )
     return _Grid(log_weight, [x.reshape(log_weight.shape) for x in linked], misses_peak)
 
