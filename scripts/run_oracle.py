@@ -18,6 +18,7 @@ from oracle.run import check, described
 
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import Executor
+from jaxcens._methods.likelihood import local_search
 
 
 class TooLongError(BaseException):
@@ -43,6 +44,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if arguments.optimisation:
         Executor.optimisation = lambda *_: Optimisation[arguments.optimisation.upper()]
+        local_search._ROWS_THAT_REPAY_COMPILING = 0
     signal.signal(signal.SIGPROF, give_up)
     tally: Counter[str] = Counter()
     faulty = []
