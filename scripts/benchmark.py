@@ -10,7 +10,9 @@ import argparse
 import os
 import platform
 import re
+import subprocess
 import sys
+import sysconfig
 import tempfile
 from importlib import metadata
 from pathlib import Path
@@ -44,6 +46,12 @@ _EVERY_CASE = (
 CASES = {case.__name__: case for case in _EVERY_CASE}
 
 
+def write_bytecode() -> None:
+    """An ordinary installation has it, and ``environment.py`` leaves it out."""
+    folders = [sysconfig.get_path("purelib"), waits.ROOT / "jaxcens"]
+    subprocess.run([sys.executable, "-m", "compileall", "-qq", "-j", "0", *folders])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of: {', '.join(CASES)}; all unless given")
@@ -53,6 +61,7 @@ def main() -> None:
         parser.error(f"unknown case {unknown.pop()!r}. Choose from: {', '.join(CASES)}.")
     if sys.platform != "linux":
         parser.error("pinning processes to cores needs Linux.")
+    write_bytecode()
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     cores = len(os.sched_getaffinity(0))
     versions = f"Python {platform.python_version()}, JAX {metadata.version('jax')}"

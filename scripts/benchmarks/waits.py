@@ -27,8 +27,7 @@ def released(folder: Path) -> Path | None:
     if not installed(needs, not archive.returncode and all(map(find_spec, ("optax", "filelock")))):
         return None
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-    for tree in (folder, ROOT):
-        subprocess.run([sys.executable, "-m", "compileall", "-q", tree / "jaxcens"], check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "jaxcens"], check=True)
     return folder
 
 
