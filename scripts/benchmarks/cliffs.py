@@ -1,9 +1,11 @@
 """Every target, interval and kind of family, against the plain case. Compiling counts."""
 
+import multiprocessing
 import os
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +56,12 @@ def compare(title: str, cases: dict[str, Work]) -> None:
 
 def cliffs(folder: Path, rounds: int) -> None:
     """a study of 200 replications or a fit of 100 rows, in one round, from an empty cache"""
+    # This process must stay small, since Linux counts its peak memory in that of later children.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(compare_all).result()
+
+
+def compare_all() -> None:
     os.environ["JAXCENS_CACHE"] = "off"
     weibull = jc.Weibull(shape=2, scale=1)
     families = {
