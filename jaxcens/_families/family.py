@@ -15,6 +15,7 @@ from jaxcens._base.arrays import Array, Number, is_jax, stop_gradient, xp
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._families.empirical_hazard import EmpiricalHazard
 from jaxcens._families.parameters import POSITIVE, Params, Range
+from jaxcens._families.powers_of_time import PowerOfTime
 from jaxcens._families.time import Time
 from jaxcens._numerics.derivatives import with_slope
 from jaxcens._numerics.elementary import log, sigmoid, softplus
@@ -51,6 +52,8 @@ class Family:
     """Whether survival may stay above 0 for ever."""
     has_gaps = False
     """Whether the hazard may be 0 at some times, where only forward-mode derivatives are safe."""
+    powers_of_time: Mapping[str, PowerOfTime] | None = None
+    """Those of a user's family, if it has any. They make its further starts suit every unit."""
 
     def cumulative_hazard(self, t: Time, p: Params) -> Array:
         raise NotImplementedError

@@ -16,6 +16,7 @@ from jaxcens._families.custom.function_family import FunctionFamily
 from jaxcens._families.family import Family
 from jaxcens._families.formulas.parser import parse_formula
 from jaxcens._families.parameters import NONNEGATIVE, POSITIVE, REAL, UNIT, Params, Range
+from jaxcens._families.powers_of_time import powers_of_time
 from jaxcens._families.time import Time
 
 Definition = str | Callable[..., Any]
@@ -113,6 +114,8 @@ def _examine(family: CustomFamily) -> None:
     if all(family.fault(point) for point in points):
         check_values(family, points[0])
     family.levels_off = any(family.never_fails(x) and not family.fault(x) for x in points)
+    if support in (POSITIVE, REAL):
+        family.powers_of_time = powers_of_time(family.probe, family.ranges, support)
     if isinstance(family, FunctionFamily):
         family.check_derivatives()
 

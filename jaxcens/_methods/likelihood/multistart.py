@@ -1,7 +1,8 @@
 """Further starts, for a likelihood or a posterior that may have several maxima.
 
 Points are spread over the values that each parameter could have in the data's unit of time. They
-form groups, and a search starts from the likeliest point of each group.
+form groups, and a search starts from the likeliest point of each group. Where the parameters'
+powers of time are known, the points are the same in every unit.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, Float, is_double, xp
 from jaxcens._engine import batches
-from jaxcens._methods.likelihood.coordinates import LogLikelihood
+from jaxcens._methods.likelihood.coordinates import Coordinates, LogLikelihood
 from jaxcens._numerics.elementary import log
 from jaxcens._numerics.linalg import dot, largest
 from jaxcens._numerics.newton import Maximum, Objective, total_at
@@ -24,15 +25,43 @@ _SAME_MAXIMUM = 0.05
 
 
 def _spread_points(likelihood: LogLikelihood, count: int) -> Float[Array, "samples points k"]:
+    """If the points can be converted, they are spread in a unit in which the data span 1."""
+    coordinates = likelihood.coordinates
+    structure = coordinates.structure
+    time = likelihood.rows.time
+    powers = structure.family.unshifted.powers_of_time
+    if powers is None or structure.depends:
+        return _spread_in_unit(coordinates, time, count)
+
+    origin = xp.min(time, axis=-1, keepdims=True) if structure.family.support.is_real else 0
+    span = xp.max(time, axis=-1, keepdims=True) - origin
+    points = _spread_in_unit(coordinates, time / span, count)
+    p = {name: value[:, None] for name, value in coordinates.fixed.items()}
+    p |= {axis.name: axis.range.unlink(points[..., i]) for i, axis in enumerate(coordinates.axes)}
+    columns = []
+    for i, axis in enumerate(coordinates.axes):
+        column = points[..., i]
+        # A threshold's share of its ceiling and the effect of a stress are the same in any unit.
+        power = powers.get(structure.base_of[axis.name])
+        if power and not axis.range.is_bounded:
+            part = structure.parts_with(axis.name)[0]
+            shapes = {base: p[structure.name_of(base, part)] for base in power.by_shape}
+            column = power.converted(column, shapes, log(span))
+        columns.append(column)
+    return xp.stack(columns, axis=-1)
+
+
+def _spread_in_unit(
+    coordinates: Coordinates, time: Float[Array, "samples rows"], count: int
+) -> Float[Array, "samples points k"]:
     """Each parameter may be a pure number, a time or a rate. A real one may be a log time too."""
-    axes = likelihood.coordinates.axes
+    axes = coordinates.axes
     # A Kronecker sequence fills the cube evenly, and never changes.
     sequence = np.arange(1, count + 1) * np.sqrt(_PRIMES[: 2 * len(axes)])[:, None] % 1
     kinds, places = sequence.reshape(2, len(axes), count)
-    time = likelihood.rows.time
     first = xp.min(time, axis=-1, keepdims=True)
     last = xp.max(time, axis=-1, keepdims=True)
-    on_line = likelihood.coordinates.structure.family.support.is_real
+    on_line = coordinates.structure.family.support.is_real
     high = log(last - first) if on_line else log(last)
     low = high - 3 if on_line else log(first)
     columns = []
