@@ -68,6 +68,8 @@ class _Format(NamedTuple):
     """The probability below which a formula in 1 - F is too noisy for the tolerance."""
     rounding: float
     """That of a difference between two values of S, as a share of S."""
+    largest_level: float
+    """Beyond this H, a difference of 1 between two of its values has too few digits."""
 
 
 _DOUBLE = _Format(
@@ -77,6 +79,7 @@ _DOUBLE = _Format(
     least_total=1e-25,
     spoiled_below=1e-5,
     rounding=1e-13,
+    largest_level=5e6,
 )
 _SINGLE = _Format(
     reach=35,
@@ -85,6 +88,7 @@ _SINGLE = _Format(
     least_total=1e-12,
     spoiled_below=0.05,
     rounding=1e-5,
+    largest_level=3e3,
 )
 
 
@@ -403,7 +407,11 @@ def standard_deviation(distribution: Distribution, tolerance: float = TOLERANCE)
 
 
 def residual_life(distribution: Distribution, age: float, tolerance: float = TOLERANCE) -> Array:
-    """E[T - age | T > age]."""
+    """E[T - age | T > age].
+
+    Where H is huge, the hazard hardly changes over the life that is left. That life is then 1 / h,
+    with a relative error of about 1 / H.
+    """
     spent = distribution.hazard_at_any_time(age)
     centre, spread = Typical.of(distribution, spent)
 
@@ -413,7 +421,11 @@ def residual_life(distribution: Distribution, age: float, tolerance: float = TOL
     (found,) = expectation(
         distribution, integrand, low=age, centre=centre, spread=spread, tolerance=tolerance
     )
-    return xp.where(lasts_for_ever(distribution, spent) > 0, np.inf, (centre - age) * found)
+    limits = _DOUBLE if is_double(found) else _SINGLE
+    is_far = (spent > limits.largest_level) & xp.isfinite(spent)
+    _, log_hazard = distribution.hazards(Time.of(age))
+    left = xp.where(is_far, xp.exp(-log_hazard), (centre - age) * found)
+    return xp.where(lasts_for_ever(distribution, spent) > 0, np.inf, left)
 
 
 def entropy(distribution: Distribution, order: float, tolerance: float = TOLERANCE) -> Array:

@@ -2,6 +2,7 @@
 
 import itertools
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -83,6 +84,21 @@ def test_a_study_keeps_every_interval_of_exceeds():
     plan = jc.Plan(n=30, m=25, arms={"a": {}, "b": {}})
     study = jc.Study(model, plan, jc.MLE(["wald"]), targets=["exceeds(a, b)"])
     assert study.run(200, progress=False).failures().empty
+
+
+@pytest.mark.parametrize("family", ["weibull", jc.Family(survival="exp(-(t / scale)**shape)")])
+def test_the_residual_life_far_beyond_the_data(family):
+    data = jc.simulate(jc.Weibull(shape=3, scale=1), jc.Plan(n=40))
+    targets = {f"residual_life({age})": age for age in (100, 400, 100_000)}
+    fit = jc.fit(family, data, targets=list(targets))
+    shape = mpmath.mpf(fit.estimate("shape"))
+    scale = fit.estimate("scale")
+    for target, age in targets.items():
+        with mpmath.workdps(50):
+            spent = (mpmath.mpf(age) / scale) ** shape
+            right = scale / shape * mpmath.exp(spent) * mpmath.gammainc(1 / shape, spent)
+        assert fit.estimate(target) == pytest.approx(float(right), rel=1e-6, abs=0)
+        assert fit.se(target) > fit.estimate(target)
 
 
 def test_the_rounding_of_a_cdf_is_no_tail():

@@ -181,7 +181,7 @@ TARGETS = {
     "quantile": Target("quantile(0.75)", lambda life, t: life().quantile(0.75)),
     "survival": Target("survival({t})", lambda life, t: life().survival(t)),
     "cdf": Target("cdf({t})", lambda life, t: -np.expm1(-life().cumulative_hazard(t))),
-    "hazard": Target("hazard({t})", lambda life, t: life().hazard(t)),
+    "hazard": Target("hazard({t})", lambda life, t: life().trusted_hazard(t)),
     "residual_life": Target("residual_life({t})", lambda life, t: targets.residual_life(life(), t)),
     "shannon": Target("shannon_entropy", lambda life, t: targets.shannon_entropy(life())),
     "renyi": Target("renyi_entropy(2)", lambda life, t: targets.renyi_entropy(life(), 2)),

@@ -104,6 +104,10 @@ class Life:
         risks = self.risks if cause < 0 else [self.risks[cause]]
         return sum(np.exp(risk.log_hazard(np.asarray(t, float))) for risk in risks)
 
+    def trusted_hazard(self, t):
+        """The hazard comes from ln f - ln S, which loses its digits once H is huge."""
+        return np.where(self.cumulative_hazard(t) < 1e8, self.hazard(t), np.nan)[()]
+
     def density(self, t, cause=-1):
         survival = self.survival(t)
         return np.where(survival > 0, self.hazard(t, cause) * survival, 0)
