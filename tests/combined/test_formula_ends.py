@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from support import assert_near, one
 
 import jaxcens as jc
@@ -79,3 +79,36 @@ def test_a_nonnegative_parameter_may_be_estimated_as_zero():
     np.testing.assert_allclose(
         table.b.iloc[at_zero], jc.fit("weibull", samples).estimate("shape"), 1e-6
     )
+
+
+@pytest.mark.second
+@pytest.mark.parametrize("unit", [1, 5000])
+def test_a_parameter_estimated_as_zero_has_a_profile_interval_from_zero(unit):
+    family = jc.Family(cumulative_hazard="a * t + b * t**2 / 2", nonnegative=["a", "b"])
+    samples = jc.simulate(family(a=1 / unit, b=0.5 / unit**2), jc.Plan(n=10), 60)
+    fitted = jc.fit(family, samples, jc.MLE(["profile"]))
+    estimates = np.stack([fitted.estimate("a") * unit, fitted.estimate("b") * unit**2], axis=1)
+    assert (estimates == 0).any(axis=0).all()
+
+    def log_likelihood(times, a, b):
+        return np.sum(np.log(a + b * times) - a * times - b * times**2 / 2)
+
+    def highest(function):
+        options = {"xatol": 1e-10}
+        return -optimize.minimize_scalar(
+            lambda x: -function(x), bounds=(0, 50), options=options
+        ).fun
+
+    cutoff = stats.chi2.ppf(0.95, 1)
+    for i, times in enumerate(np.asarray(samples.time) / unit):
+        profiles = {
+            "a": lambda a, times=times: highest(lambda b: log_likelihood(times, a * unit, b)),
+            "b": lambda b, times=times: highest(lambda a: log_likelihood(times, a, b * unit**2)),
+        }
+        for name, profile in profiles.items():
+            for limit in (ends[i] for ends in fitted.interval(name)):
+                deviance = 2 * (log_likelihood(times, *estimates[i]) - profile(limit))
+                if limit == 0:
+                    assert deviance < cutoff
+                else:
+                    assert deviance == pytest.approx(cutoff, abs=2e-3)

@@ -123,7 +123,7 @@ def _move(walk: _Walk, sought: _Limit) -> _Walk:
     is_open = has_left_range | (is_cornered & ((inside > 20) | (slope < 1e-2)))
     # The target itself can go no further, as a quantile cannot once a parameter is at 0.
     has_stopped = is_short & (slope > 1e3 * _STIFFNESS) & (not sought.problem.is_regular)
-    limit = xp.where(has_stopped, reached, xp.where(is_open, np.inf, np.nan))
+    limit = xp.where(has_stopped & ~has_left_range, reached, xp.where(is_open, np.inf, np.nan))
     return _Walk(
         moves_left=walk.moves_left - 1,
         centre=xp.where(is_trusted, proposed, fallback),
@@ -165,7 +165,8 @@ def _irregular_scales(
     rates = (fit.linked[:, None] - shifted) / np.take_along_axis(falls, rung, axis=2)
     at_ceiling = (fit.pinned & (ends > 0))[:, closed, None]
     rates = np.where(at_ceiling & np.isfinite(rates), rates, 0)
-    is_own = np.pad(fit.pinned, ((0, 0), (0, len(problem.targets) - len(ends))))
+    to_targets = ((0, 0), (0, len(problem.targets) - len(ends)))
+    is_own = np.pad(fit.pinned, to_targets)
     regular = np.where(is_own, 0, fit.errors.linked_se)
     unit = np.sqrt(regular**2 + np.sum(rates**2, axis=1))
 
@@ -178,10 +179,8 @@ def _irregular_scales(
         at_ceiling.sum(axis=(1, 2)) / fit.likelihood.rows.failures,
     )
     # A parameter at 0 has no logarithm, so its walk starts a little inside, and only goes up.
-    is_zero = is_own & np.isinf(fit.linked)
-    origin = np.where(
-        is_zero, np.pad(inner, ((0, 0), (0, is_own.shape[1] - len(ends)))), fit.linked
-    )
+    is_zero = np.pad(fit.pinned & (ends < 0), to_targets)
+    origin = np.where(is_zero, np.pad(inner, to_targets), fit.linked)
     cutoffs = cutoffs.copy()
     cutoffs[:, 0] = np.where(is_zero[:, None], np.inf, cutoffs[:, 0])
     # Nothing takes a target past its estimate if only thresholds at their ceilings set it.
