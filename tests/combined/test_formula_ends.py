@@ -112,3 +112,19 @@ def test_a_parameter_estimated_as_zero_has_a_profile_interval_from_zero(unit):
                     assert deviance < cutoff
                 else:
                     assert deviance == pytest.approx(cutoff, abs=2e-3)
+
+
+@pytest.mark.second
+def test_a_maximum_just_above_zero_is_found():
+    """Its likelihood is only about 2e-6 above that at a = 0."""
+    family = jc.Family(cumulative_hazard="a * t + b * t**2 / 2", nonnegative=["a", "b"])
+    times = np.array([0.32216, 0.389057, 0.452729, 0.468316, 0.534153])
+    times = np.append(times, [0.772462, 0.883457, 1.091195, 1.827541, 1.948523])
+
+    def score(p):
+        hazard = p[0] + p[1] * times
+        return [np.sum(1 / hazard - times), np.sum(times / hazard - times**2 / 2)]
+
+    a, b = optimize.fsolve(score, [0, 2], xtol=1e-12)
+    assert 0 < a < 0.01
+    assert jc.fit(family, times).params == pytest.approx({"a": a, "b": b}, rel=1e-4)

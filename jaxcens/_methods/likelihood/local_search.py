@@ -27,6 +27,9 @@ _RUNAWAY = 15.0
 """A search that never settled, but changed a logarithm by this much, was running to a boundary."""
 _ROWS_THAT_REPAY_COMPILING = 2e6
 """NumPy takes about as long to find the starts for so many rows as XLA takes to compile that."""
+_RESUMPTIONS = 3
+_NEARBY = 5.0
+"""A search that has changed no logarithm by this much has not yet shown a run to a boundary."""
 _SHARPENING = 0.03
 _SHARPENINGS = 4
 _LADDER = np.arange(-64.0, 64)
@@ -98,12 +101,16 @@ def _ends(coordinates: Coordinates) -> np.ndarray:
 
 
 def _on_closed_ends(likelihood: LogLikelihood, found: LocalMaximum) -> LocalMaximum:
-    """Pin each parameter whose end is no worse than where the search stopped."""
+    """Pin each parameter whose end is hardly worse than where the search stopped.
+
+    A search for a maximum just inside an end looks like a run to it, so that case is pinned too,
+    and then released.
+    """
     maximum = found.maximum
     coordinates = likelihood.coordinates
     is_moved = np.diag(closed_ends(coordinates) != 0)
     at_each_end = xp.where(is_moved, _ends(coordinates), maximum.point[:, None])
-    slack = 1e-6 if is_double(maximum.value) else 1e-2
+    slack = 1e-4 if is_double(maximum.value) else 1e-2
     is_no_worse = values_at(likelihood, at_each_end) >= maximum.value[:, None] - slack
     found = found._replace(pinned=is_no_worse & is_moved.any(axis=0))
     return batches.revised(found, xp.any(found.pinned, axis=-1), _pinned, likelihood, found)
@@ -151,7 +158,13 @@ def _pinned(likelihood: LogLikelihood, found: LocalMaximum) -> LocalMaximum:
 
 def _released(likelihood: LogLikelihood, found: LocalMaximum, start: Array) -> LocalMaximum:
     pinned = found.pinned & (start == found.maximum.point)
-    maximum = maximise([likelihood], start, likelihood.coordinates.is_log, MAX_STEPS, pinned)
+    is_log = likelihood.coordinates.is_log
+    maximum = maximise([likelihood], start, is_log, MAX_STEPS, pinned)
+    # Just inside an end, steps gain so little that the search gives up before it has settled.
+    for _ in range(_RESUMPTIONS):
+        gave_up = (maximum.status == int(Status.BOUNDARY)) & (largest(maximum.travel) < _NEARBY)
+        given = ([likelihood], maximum.point, is_log, MAX_STEPS, pinned)
+        maximum = batches.revised(maximum, gave_up, maximise, *given)
     is_unfinished = maximum.status == int(Status.UNFINISHED)
     status = xp.where(is_unfinished, int(Status.NOT_CONVERGED), maximum.status)
     return LocalMaximum(
