@@ -54,7 +54,9 @@ ADVICE = {
         "Different parameter values fit equally well. Fix one of the parameters (--fix)."
     ),
     "not_converged": (
-        "Newton's method found no maximum from any start. Fix a parameter, or try another family."
+        "Newton's method found no maximum from any start. Fix a parameter, or try another family. "
+        "If a parameter sets where the lifetimes begin or end, use the product of spacings "
+        "(--method spacings), which has a maximum there."
     ),
     "invalid_sample": (
         "A time is not inside the family's support at this precision, or a removal rule gave an "

@@ -128,3 +128,19 @@ def test_a_maximum_just_above_zero_is_found():
     a, b = optimize.fsolve(score, [0, 2], xtol=1e-12)
     assert 0 < a < 0.01
     assert jc.fit(family, times).params == pytest.approx({"a": a, "b": b}, rel=1e-4)
+
+
+@pytest.mark.second
+def test_the_advice_for_a_range_that_ends_at_the_last_failure_gives_an_estimate():
+    family = jc.Family(cdf="(t / s) ** a")
+    times = np.asarray(jc.simulate(family(a=2, s=3), jc.Plan(n=20)).time)
+    with pytest.warns(jc.JaxcensWarning, match="--method spacings"):
+        jc.fit(family, times)
+
+    def minus_log_spacings(p):
+        spacings = np.diff((times / p[0]) ** p[1], prepend=0, append=1)
+        return -np.log(spacings).sum() if spacings.min() > 0 else np.inf
+
+    options = {"xatol": 1e-8, "fatol": 1e-12}
+    s, a = optimize.minimize(minus_log_spacings, [3.2, 2], method="Nelder-Mead", options=options).x
+    assert jc.fit(family, times, jc.Spacings()).params == pytest.approx({"s": s, "a": a}, rel=1e-5)
