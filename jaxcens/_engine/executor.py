@@ -130,7 +130,7 @@ class Executor:
         return slot.program
 
 
-def side_by_side(calls: Sequence[Callable[[], Any]], cores: int | None = None) -> None:
+def side_by_side(calls: Sequence[Callable[[], Any]]) -> None:
     """Make these calls in threads. XLA compiles outside Python's lock, so this uses every core."""
     executor = active_executor()
 
@@ -138,7 +138,7 @@ def side_by_side(calls: Sequence[Callable[[], Any]], cores: int | None = None) -
         with executor.active() if executor else nullcontext():
             call()
 
-    pool = ThreadPoolExecutor(cores or usable_cores())
+    pool = ThreadPoolExecutor(usable_cores())
     try:
         list(pool.map(make, calls))
     finally:

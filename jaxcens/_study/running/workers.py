@@ -6,7 +6,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from jaxcens._base import checks
 from jaxcens._base.errors import warn
 from jaxcens._engine.devices import Hardware, find_devices, usable_cores, warn_of_an_idle_card
-from jaxcens._engine.executor import side_by_side
 from jaxcens._study.running.jobs import Chunk, JobQueue
 from jaxcens._study.running.pipeline import Pipeline, Workload
 
@@ -26,7 +25,7 @@ class LocalWorkers:
             self._threads = _THREADS_FOR_CARDS
             self.description = f"{own.devices} x {first.device_kind} ({first.platform})"
             if cores is not None:
-                warn(f"On {self.description}, cores limits only the compiling.")
+                warn(f"On {self.description}, cores limits only a NumpyEstimator.")
         else:
             self.hardware = [own] * self._cores
             self._threads = self._cores
@@ -36,11 +35,11 @@ class LocalWorkers:
         self._pipeline = Pipeline(workload, self.devices, self.hardware[0], self._cores)
 
     def run(self, queue: JobQueue, keep: bool) -> Generator[Chunk, None, None]:
+        """The jobs queue up behind the compiling, so no thread waits for the last program."""
         pipeline = self._pipeline
         calls = [call for span in queue.first_spans() for call in pipeline.warm_up(span, keep)]
-        side_by_side(calls, self._cores)
         pool = ThreadPoolExecutor(self._threads)
-        running: set[Future[list[Chunk]]] = set()
+        running: set[Future[list[Chunk] | None]] = {pool.submit(call) for call in calls}
         try:
             while True:
                 while len(running) <= self._threads and (job := queue.take(self.hardware[0])):
@@ -49,7 +48,7 @@ class LocalWorkers:
                     return
                 done, running = wait(running, return_when=FIRST_COMPLETED)
                 for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield from future.result()
+                    yield from future.result() or ()
         finally:
             pool.shutdown(cancel_futures=True)
 
