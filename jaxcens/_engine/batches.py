@@ -88,12 +88,22 @@ def stacked(samples: Sequence[Tree]) -> Tree:
     return each_array(lambda *arrays: np.stack(arrays), *samples)
 
 
+def write(array: Any, index: np.ndarray, values: Array) -> None:
+    """``array[index] = values``. NumPy is slow with short rows, so each goes as one item."""
+    if array.ndim == 1 or not array.size or not array.flags.c_contiguous:
+        array[index] = values
+        return
+    row = np.dtype((np.void, array[0].nbytes))
+    values = np.broadcast_to(values, (len(index), *array.shape[1:]))
+    array.reshape(-1).view(row)[index] = np.ascontiguousarray(values, array.dtype).ravel().view(row)
+
+
 def replaced(tree: Tree, index: np.ndarray, new: Tree) -> Tree:
     """A copy in which the samples at these positions are the ``new`` ones."""
 
     def replace(array: Array, values: Array) -> np.ndarray:
         copy = np.array(array, np.result_type(array, values))
-        copy[index] = values
+        write(copy, index, values)
         return copy
 
     return each_array(replace, tree, new)

@@ -11,7 +11,7 @@ from support import ROOT, assert_same_table
 
 import jaxcens as jc
 from jaxcens._base.status import Status
-from jaxcens._engine import devices, kernels
+from jaxcens._engine import batches, devices, kernels
 from jaxcens._engine.devices import Hardware
 from jaxcens._engine.executor import Executor
 from jaxcens._methods.bayes.engines.weighted_points import _Ordered
@@ -167,3 +167,32 @@ def test_weighted_quantiles_of_many_samples_keep_their_digits_in_float32():
     ordered = _Ordered(jax.numpy.asarray(values), jax.numpy.asarray((values + 0.5) / 50))
     found = ordered.quantiles(np.array([0.025, 0.975], "float32"))
     np.testing.assert_allclose(found, np.tile([0.75, 48.25], (200_000, 1)), atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(), (0,), (1,), (3,), (2, 2)])
+@pytest.mark.parametrize("dtype", [bool, "int32", "float32", float])
+@pytest.mark.parametrize("order", "CF")
+def test_writing_some_samples_is_indexed_assignment(shape, dtype, order):
+    rng = np.random.default_rng(0)
+    expected = rng.integers(0, 3, (7, *shape)).astype(dtype)
+    found = np.array(expected, order=order)
+    index = np.array([5, 0, 2])
+    values = np.asfortranarray(rng.integers(0, 9, (3, *shape)))
+    expected[index] = values
+    batches.write(found, index, values)
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_weighted_quantiles_are_each_samples_own_despite_ties_and_a_sample_with_no_weights():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40, 64))
+    weight = rng.random(x.shape) * (rng.random(x.shape) < 0.7)
+    weight /= weight.sum(axis=1, keepdims=True)
+    weight[17] = np.nan
+    wanted = np.array([1e-9, 0.025, 0.5, 0.1, 0.975, 1 - 1e-9])
+    with np.errstate(all="ignore"):
+        ordered = _Ordered.of(x, weight)
+        found = ordered.quantiles(wanted)
+    for i in set(range(40)) - {17}:
+        expected = np.interp(wanted, ordered.middles[i], np.sort(x[i]))
+        np.testing.assert_allclose(found[i], expected, atol=1e-9)

@@ -10,15 +10,16 @@ it. Since the steps grow about geometrically, the mass per step is the density t
 This is numerical evidence, and no proof.
 """
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, is_jax, like, scan, xp
+from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, like, scan, xp
 from jaxcens._engine import batches
 from jaxcens._engine.kernels import per_batch
 from jaxcens._methods.bayes.posterior import LogPosterior
-from jaxcens._numerics.elementary import log, log1p
+from jaxcens._numerics.elementary import log, log1p, total
 from jaxcens._numerics.linalg import diagonal
 from jaxcens._numerics.newton import Maximum, expand, maximise
 
@@ -129,7 +130,7 @@ class Rays(NamedTuple):
 def _highest(values: Float[Array, "functions samples ..."]) -> Float[Array, "functions samples"]:
     """A NaN counts for nothing."""
     flat = values.reshape(*values.shape[:2], -1)
-    return xp.max(xp.fmax(flat, -np.inf), axis=-1, initial=-np.inf)
+    return xp.nanmax(flat, axis=-1, initial=-np.inf)
 
 
 def _at_step(values: Array, step: Int[Array, "samples sides k"]) -> Array:
@@ -143,12 +144,14 @@ def deviations(mode: Maximum) -> Array:
 
 
 def _log_volume(found: Maximum) -> Array:
-    return found.value + xp.sum(log(diagonal(found.factor.root)), axis=-1)
+    return found.value + total(log(diagonal(found.factor.root)))
 
 
 class _Ray(NamedTuple):
     held: Array
     """Marks the coordinate along which it runs."""
+    peak: Array
+    """The marginal log density of that coordinate at the mode."""
     point: Array
     depth: Array
     slope: Array
@@ -162,6 +165,68 @@ class _Ray(NamedTuple):
     """Its number, which is past the last for a ray that has ended."""
 
 
+def _along(held: Array, vector: Array) -> Array:
+    return total(xp.where(held, vector, 0))
+
+
+def _conditional_mode(
+    is_exact: bool, posterior: LogPosterior, ray: _Ray, start: Array, steps: Array
+) -> Maximum:
+    """The deeper a ray is, the fewer digits of its depth matter."""
+    slack = None if is_exact else 0.25 + 0.05 * ray.depth
+    return maximise(posterior, start, posterior.coordinates.is_log, steps, ray.held, slack)
+
+
+def _moved_on(
+    is_thorough: bool,
+    is_exact: bool,
+    number: Array,
+    distance: Array,
+    posterior: LogPosterior,
+    ray: _Ray,
+) -> tuple[_Ray, Rays]:
+    """The ray after the step with this number, and what it found there."""
+
+    def second_try(
+        posterior: LogPosterior, ray: _Ray, found: Maximum, still: Array, is_due: Array
+    ) -> Maximum:
+        """A ridge may bend, so going straight on is only kept if it beats standing still."""
+        is_better = expand(posterior, still).value > found.value
+        start = xp.where(is_better[:, None], still, found.point)
+        steps = xp.where((ray.depth < DEPTH) | is_thorough, _MOST_STEPS, 2 * _QUICK_STEPS)
+        return _conditional_mode(is_exact, posterior, ray, start, xp.where(is_due, steps, 0))
+
+    length = (distance - ray.distance)[:, None]
+    middle = length / (log1p(distance) - log1p(ray.distance))[:, None]
+    start = ray.point + ray.slope * (middle / ray.middle) ** ray.power * length
+    still = xp.where(ray.held, start, ray.point)
+    largest_log = 600.0 if is_double(posterior.likelihood.rows.time) else 75.0
+    overflow = np.where(posterior.coordinates.is_log, largest_log, np.inf)
+    is_in_range = (ray.next_step == number) & (_along(ray.held, xp.abs(start) - overflow) < 0)
+    steps = xp.where(is_in_range, _QUICK_STEPS, 0)
+    found = _conditional_mode(is_exact, posterior, ray, start, steps)
+    is_left = is_in_range & ~found.converged
+    found = batches.revised(found, is_left, second_try, posterior, ray, found, still, is_left)
+
+    is_valid = is_in_range & found.converged
+    depth = xp.where(is_valid, ray.peak - _log_volume(found), np.inf)
+    point = xp.where(is_valid[:, None], found.point, still)
+    stride = xp.where((depth < DEPTH) | is_thorough, 1, 2)
+    goes_on = is_valid & ((depth < _DEEPEST) | is_thorough)
+    slope = (point - ray.point) / length
+    power = log(slope / ray.slope) / log(middle / ray.middle)
+    moved = ray._replace(
+        point=point,
+        depth=xp.where(is_valid, xp.maximum(depth, 0), 0),
+        slope=slope,
+        power=xp.where(~ray.held & (power < 0), xp.maximum(power, -1), 0),
+        middle=middle,
+        distance=distance + 0 * ray.distance,
+        next_step=xp.where(goes_on, number + stride, len(STEPS)).astype(np.int32),
+    )
+    return moved, Rays(point, depth, xp.where(is_valid[:, None, None], found.factor.root, 0))
+
+
 @per_batch(inner_loop=True)
 def trace_rays(posterior: LogPosterior, mode: Maximum, is_thorough: bool, is_exact: bool) -> Rays:
     """Follow each ray outward from the mode.
@@ -170,85 +235,30 @@ def trace_rays(posterior: LogPosterior, mode: Maximum, is_thorough: bool, is_exa
     skip every other step. Unless ``is_exact``, each conditional mode is found roughly.
     """
     count, size = mode.point.shape
-    is_log = posterior.coordinates.is_log
     posterior, mode = batches.repeated((posterior, mode), 2 * size)
     held = like(mode.point, np.tile(np.eye(size, dtype=bool), (2 * count, 1)))
     side = np.tile(np.repeat(SIDES, size), count)[:, None]
-
-    def own(vector: Array) -> Array:
-        return xp.sum(xp.where(held, vector, 0), axis=-1)
-
-    spread = own(deviations(mode))
-    peak = _log_volume(mode) - log(spread)
-    overflow = np.where(
-        is_log, 600.0 if is_double(posterior.likelihood.rows.time) else 75.0, np.inf
-    )
-
-    def conditional_mode(posterior: Any, ray: _Ray, start: Array, steps: Any) -> Maximum:
-        """The deeper a ray is, the fewer digits of its depth matter."""
-        slack = None if is_exact else 0.25 + 0.05 * ray.depth
-        return maximise(posterior, start, is_log, steps, ray.held, slack)
-
-    def second_try(
-        posterior: Any, ray: _Ray, found: Maximum, still: Array, is_due: Array
-    ) -> Maximum:
-        """A ridge may bend, so going straight on is only kept if it beats standing still."""
-        is_better = expand(posterior, still).value > found.value
-        start = xp.where(is_better[:, None], still, found.point)
-        steps = xp.where((ray.depth < DEPTH) | is_thorough, _MOST_STEPS, 2 * _QUICK_STEPS)
-        return conditional_mode(posterior, ray, start, xp.where(is_due, steps, 0))
-
-    def step(ray: _Ray, given: tuple[Array, Array]) -> tuple[_Ray, Rays]:
-        number, distance = given
-        length = (distance - ray.distance)[:, None]
-        middle = length / (log1p(distance) - log1p(ray.distance))[:, None]
-        start = ray.point + ray.slope * (middle / ray.middle) ** ray.power * length
-        is_due = ray.next_step == number
-        is_in_range = is_due & (own(xp.abs(start) - overflow) < 0)
-        if not is_jax(is_due) and not is_due.any():
-            return ray, Rays(
-                ray.point, np.full(len(start), np.inf), np.zeros_like(mode.factor.root)
-            )
-        still = xp.where(held, start, ray.point)
-        found = conditional_mode(posterior, ray, start, xp.where(is_in_range, _QUICK_STEPS, 0))
-        is_left = is_in_range & ~found.converged
-        found = batches.revised(found, is_left, second_try, posterior, ray, found, still, is_left)
-
-        is_valid = is_in_range & found.converged
-        depth = xp.where(is_valid, peak - _log_volume(found), np.inf)
-        point = xp.where(is_valid[:, None], found.point, still)
-        stride = xp.where((depth < DEPTH) | is_thorough, 1, 2)
-        goes_on = is_valid & ((depth < _DEEPEST) | is_thorough)
-        slope = (point - ray.point) / length
-        power = log(slope / ray.slope) / log(middle / ray.middle)
-        moved = _Ray(
-            held=held,
-            point=point,
-            depth=xp.where(is_valid, xp.maximum(depth, 0), 0),
-            slope=slope,
-            power=xp.where(~held & (power < 0), xp.maximum(power, -1), 0),
-            middle=middle,
-            distance=distance + 0 * ray.distance,
-            next_step=xp.where(goes_on, number + stride, len(STEPS)).astype(np.int32),
-        )
-        ray = batches.where(is_due, moved, ray)
-        return ray, Rays(ray.point, depth, xp.where(is_valid[:, None, None], found.factor.root, 0))
-
-    slope = (
-        side * xp.sum(xp.where(held[..., None], mode.factor.inverse(), 0), axis=1) / spread[:, None]
-    )
-    next_step = xp.where(mode.converged, 0, len(STEPS)).astype(np.int32)
+    spread = _along(held, deviations(mode))
+    covariances = xp.sum(xp.where(held[..., None], mode.factor.inverse(), 0), axis=1)
     zero = xp.zeros_like(spread)
     first = _Ray(
         held=held,
+        peak=_log_volume(mode) - log(spread),
         point=mode.point,
         depth=zero,
-        slope=slope,
-        power=xp.zeros_like(slope),
+        slope=side * covariances / spread[:, None],
+        power=xp.zeros_like(mode.point),
         middle=zero[:, None] + 1,
         distance=zero,
-        next_step=next_step,
+        next_step=xp.where(mode.converged, 0, len(STEPS)).astype(np.int32),
     )
+
+    def step(ray: _Ray, given: tuple[Array, Array]) -> tuple[_Ray, Rays]:
+        number, distance = given
+        skipped = Rays(ray.point, zero + np.inf, xp.zeros_like(mode.factor.root))
+        move_on = partial(_moved_on, is_thorough, is_exact, number, distance)
+        return batches.revised((ray, skipped), ray.next_step == number, move_on, posterior, ray)
+
     _, rays = scan(step, first, (np.arange(len(STEPS), dtype=np.int32), STEPS))
     return Rays._make(
         xp.moveaxis(field, 0, 1).reshape(count, 2, size, len(STEPS), *field.shape[2:])

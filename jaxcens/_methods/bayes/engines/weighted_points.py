@@ -68,14 +68,18 @@ class _Ordered(NamedTuple):
         return cls(xp.take(x, flat), xp.cumsum(weight, axis=-1) - weight / 2)
 
     def _points_below(self, probabilities: Array) -> Array:
-        """A card counts them in one launch. NumPy searches all samples, each moved on by 2."""
+        """A card counts them in one launch. NumPy searches all samples, each moved on by 2.
+
+        ``interp`` starts each search where the last one ended, which ``searchsorted`` does not.
+        """
         count, size = self.values.shape
-        middles = xp.nan_to_num(self.middles)
+        middles = xp.fmax(self.middles, 0)
         if is_jax(middles):
             return xp.sum(middles[:, None] < probabilities[..., None], axis=-1)
         sample = np.arange(count)[:, None]
         every = (middles + 2 * sample).ravel()
-        return np.searchsorted(every, probabilities + 2 * sample) - size * sample
+        position = np.interp(np.fmax(probabilities, 0) + 2 * sample, every, np.arange(every.size))
+        return position.astype(int) + 1 - size * sample
 
     def quantiles(self, probabilities: Array) -> Array:
         """By linear interpolation."""
