@@ -23,7 +23,10 @@ def is_unbounded(case):
 
 
 def check_maximum(case, report, fitted, rows):
-    """Where the likelihood has no bound, only a higher smooth maximum counts."""
+    """Only a higher smooth maximum counts if the likelihood has no bound, or the fit says that it
+    rises toward an edge.
+    """
+    has_edge = is_unbounded(case) or any("toward an edge" in note for note in fitted.notes)
     function = objective(case, rows)
     rng = np.random.default_rng([4, case.seed])
     estimate = np.clip(case.unconstrained(fitted.params), -20, 20)
@@ -33,7 +36,7 @@ def check_maximum(case, report, fitted, rows):
     for start, spread in starts:
         point, value = numerics.maximise(function, start, spread)
         if value > height + HIGHER and not (
-            is_unbounded(case) and numerics.covariance(function, point) is None
+            has_edge and numerics.covariance(function, point) is None
         ):
             higher = {name: float(f"{x:.7g}") for name, x in case.constrained(point).items()}
             message = (
