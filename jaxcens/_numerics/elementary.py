@@ -96,6 +96,11 @@ def log_expm1(x: Array) -> Array:
     return x + log1mexp(-x)
 
 
+def log_size_expm1(x: Array) -> Array:
+    """ln |exp(x) - 1|."""
+    return xp.where(x > 0, x, 0) + log1mexp(-xp.abs(x))
+
+
 def logit(p: Number) -> Array:
     return log(p) - log1p(-p)
 

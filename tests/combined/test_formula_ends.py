@@ -144,3 +144,28 @@ def test_the_advice_for_a_range_that_ends_at_the_last_failure_gives_an_estimate(
     options = {"xatol": 1e-8, "fatol": 1e-12}
     s, a = optimize.minimize(minus_log_spacings, [3.2, 2], method="Nelder-Mead", options=options).x
     assert jc.fit(family, times, jc.Spacings()).params == pytest.approx({"s": s, "a": a}, rel=1e-5)
+
+
+@pytest.mark.parametrize("a", [0.2, 0.5, 3])
+@pytest.mark.parametrize("end", [1, 3e-5, 4e4])
+def test_an_even_power_keeps_its_digits_at_both_ends(a, end):
+    model = jc.Family(cdf="(1 - (1 - t / s)**2)**a")(a=a, s=end)
+    p = np.array([1e-14, 1e-3, 0.5])
+    share = p ** (1 / a) / (1 + np.sqrt(1 - p ** (1 / a)))
+    density = 2 * a * (1 - share) * (share * (2 - share)) ** (a - 1) / end
+    np.testing.assert_allclose(model.quantile(p), end * share, rtol=1e-9)
+    np.testing.assert_allclose(model.density(end * share), density, rtol=1e-9)
+    assert model.survival(end * (1 - 1e-7)) == pytest.approx(a * 1e-14, rel=1e-6, abs=0)
+    assert model.survival(1.5 * end) == 0
+
+
+def test_a_topp_leone_test_with_a_small_shape_has_its_exact_duration():
+    model = jc.Family(cdf="(1 - (1 - t)**2)**a", support=(0, 1))(a=0.2)
+    expected = stats.beta(3, 3).expect(lambda p: 1 - np.sqrt(1 - p**5))
+    assert jc.describe(model, jc.Plan("0 0 2")).duration == pytest.approx(expected, rel=1e-7)
+
+
+def test_an_even_power_may_have_a_negative_base():
+    model = jc.Family(cdf="(1 - (1 - t)**-2)**a", support=(2, np.inf))(a=2)
+    assert model.quantile(0.25) == pytest.approx(1 + 2**0.5, rel=1e-9)
+    assert model.density(3.0) == pytest.approx(2 * 0.75 * 2 / 8, rel=1e-9)

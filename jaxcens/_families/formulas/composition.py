@@ -16,7 +16,7 @@ from jaxcens._families.formulas.evaluator import Evaluator
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
 from jaxcens._numerics import normal
-from jaxcens._numerics.elementary import expm1, log, log1mexp, log1p, log_expm1
+from jaxcens._numerics.elementary import expm1, log, log1mexp, log1p, log_expm1, softplus
 
 
 class NotInvertibleError(Exception):
@@ -28,6 +28,8 @@ class _Invertible(NamedTuple):
     """ln |f'|, from the argument x and the value y."""
     inverse: Callable[[Array], Array]
     sign: int = 1
+    other_root: Callable[[Array], Array] | None = None
+    """The inverse for x > 0, if the function turns round at 0."""
 
 
 _INVERTIBLE = {
@@ -38,6 +40,7 @@ _INVERTIBLE = {
     "sqrt": _Invertible(lambda _, y: -log(2 * y), lambda y: xp.where(y < 0, np.nan, y * y)),
     "softplus": _Invertible(lambda x, y: x - y, log_expm1),
     "log1mexp": _Invertible(lambda x, y: x - y, log1mexp, -1),
+    "log_size_expm1": _Invertible(lambda x, y: x - y, log1mexp, -1, softplus),
     "log_cdf": _Invertible(
         lambda x, y: (x - y) - xp.exp(x), lambda y: xp.where(y < -36, y, log(-log1mexp(y)))
     ),
@@ -87,7 +90,10 @@ class _Step(NamedTuple):
                 return xp.sign(y) * xp.exp(_log_size(y) / self.operand)
             case "**":
                 return xp.where(xp.signbit(on_branch), -1, 1) * xp.exp(log(y) / self.operand)
-        return _INVERTIBLE[self.kind].inverse(y)
+        function = _INVERTIBLE[self.kind]
+        if function.other_root is None:
+            return function.inverse(y)
+        return xp.where(on_branch > 0, function.other_root(y), function.inverse(y))
 
 
 @dataclass(frozen=True)
@@ -168,8 +174,9 @@ class Composition:
                 )
                 log_x = operand * log_x
             else:
-                varying = varying + _INVERTIBLE[kind].log_slope(x, y)
-                sign = sign * _INVERTIBLE[kind].sign
+                function = _INVERTIBLE[kind]
+                varying = varying + function.log_slope(x, y)
+                sign = sign * function.sign * (xp.where(x > 0, -1, 1) if function.other_root else 1)
                 log_x = x if kind == "exp" else None
         steady = steady + xp.where(sign < 0, np.nan, 0)
         return values[-1], varying + steady + xp.zeros_like(values[-1])

@@ -80,6 +80,17 @@ class Evaluator:
             return self.is_positive(node) and any(map(self._is_exponential, node.operands))
         return node.kind in ("exp", "**", "gamma", *_PROBABILITIES) and self.is_positive(node)
 
+    def _is_even_power_of_complement(self, node: Node) -> bool:
+        """Whether it is like (1 - t / s)**2. That is positive, although its base may not be."""
+        match _parts(node):
+            case "**", Node(kind="-", operands=(a, b)), power if is_whole(power) and _is_one(a):
+                return power.number % 2 == 0 and self.is_positive(b) and "t" in b.names()
+        return False
+
+    def _has_exact_log(self, node: Node) -> bool:
+        """Whether its logarithm keeps the digits that 1 minus its value would lose."""
+        return self._is_exponential(node) or self._is_even_power_of_complement(node)
+
     def value(self, node: Node) -> Array:
         value = self.value
         match _parts(node):
@@ -91,7 +102,7 @@ class Evaluator:
                 return -value(a)
             case "+", a, b:
                 return value(a) + value(b)
-            case "-", a, b if _is_one(a) and self._is_exponential(b):
+            case "-", a, b if _is_one(a) and self._has_exact_log(b):
                 return -self.apply("expm1", self.log(b))
             case "-", a, b if _is_one(b) and self._is_exponential(a):
                 return self.apply("expm1", self.log(a))
@@ -145,6 +156,8 @@ class Evaluator:
                 return self._tails(node).lower
             case "**", a, b if self.is_positive(node):
                 return self.value(b) * log(a)
+            case "**", a, b if self._is_even_power_of_complement(node):
+                return self.value(b) * self.apply("log_size_expm1", log(a.operands[1]))
             case "*", a, b if self.is_positive(a) or self.is_positive(b):
                 return log(a) + log(b)
             case "/", a, b if self.is_positive(a) or self.is_positive(b):
@@ -176,7 +189,7 @@ class Evaluator:
                 return self.apply("log_cdf", self.log(a))
             case "/", a, Node(kind="+", operands=(b, c)) if self.is_positive(node) and a in (b, c):
                 return -self.apply("softplus", self.log(a) - self.log(c if a == b else b))
-        if self._is_exponential(node):
+        if self._has_exact_log(node):
             return self.apply("log1mexp", self.log(node))
         return self.apply("log1p", -self.value(node))
 

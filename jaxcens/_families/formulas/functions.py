@@ -24,7 +24,7 @@ def _gamma(x: Array) -> Array:
 
 
 _PLAIN = ("exp", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "abs")
-_EXACT = ("log", "log1p", "expm1", "log1mexp", "softplus", "log_cdf", "lgamma")
+_EXACT = ("log", "log1p", "expm1", "log1mexp", "log_size_expm1", "softplus", "log_cdf", "lgamma")
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(xp, name) for name in _PLAIN},
