@@ -18,6 +18,7 @@ from oracle.run import check, described
 
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import Executor
+from jaxcens._methods.intervals import exact
 from jaxcens._methods.likelihood import local_search
 
 
@@ -45,6 +46,8 @@ def main() -> int:
     if arguments.optimisation:
         Executor.optimisation = lambda *_: Optimisation[arguments.optimisation.upper()]
         local_search._ROWS_THAT_REPAY_COMPILING = 0
+    # A fit's exact interval simulates as few tests as a study's, or it would take half the run.
+    exact._TESTS = (exact._TESTS[0], exact._TESTS[0])
     signal.signal(signal.SIGPROF, give_up)
     tally: Counter[str] = Counter()
     faulty = []

@@ -16,7 +16,7 @@ from jaxcens._base.arrays import Array, Float, xp
 from jaxcens._base.errors import InputError
 from jaxcens._engine.executor import Executor, executing
 from jaxcens._families.priors import Prior
-from jaxcens._methods.analysis import Limits
+from jaxcens._methods.analysis import Analyser, Limits
 from jaxcens._methods.intervals.bootstrap import Resampling, over_resamples
 from jaxcens._methods.likelihood.coordinates import LinkedTargets, TargetList
 from jaxcens._methods.likelihood.solution import Solution
@@ -31,6 +31,7 @@ _FEWEST_ESTIMATES = 200
 """The grid ends where fewer tests than this have an estimate. A limit beyond it is open."""
 _SPACING = 0.4
 """In standard errors."""
+_USUAL_POINTS = 10
 _MOST_POINTS = 60
 _TIE = 1e-6
 _FAR = 40.0
@@ -77,6 +78,13 @@ class ExactLimits:
             self.origin = float(parameter.range.link(centre))
             self._check_monotone([self._point(position) for position in range(-2, 3)])
 
+    def _executor(self) -> Executor:
+        """It is sized by the grid's own work, so the limits do not depend on the study's size."""
+        rows = _USUAL_POINTS * self.tests * self.resampling.rows
+        with executing() as outer:
+            evaluations = rows * Analyser.evaluations
+            return Executor(outer.devices, "float64", rows, evaluations, cost=self.problem.cost)
+
     def _point(self, position: int) -> _GridPoint:
         if position in self.grid:
             return self.grid[position]
@@ -88,9 +96,7 @@ class ExactLimits:
         (parameter,) = self.problem.parameters
         p: dict[str, Array] = {name: np.array([value], float) for name, value in self.fixed.items()}
         p[parameter.name] = parameter.range.unlink(np.array([theta]))
-        with executing() as executor:
-            own = Executor(executor.devices, rows=10**6, evaluations=10**7)
-        with own.active():
+        with self._executor().active():
             (found,) = over_resamples(self.resampling, self.tests, self.key, p)
         estimates, errors = found[np.isfinite(found).all(axis=-1)].T
         step = _SPACING * float(np.median(errors)) if len(errors) else np.nan
