@@ -6,6 +6,10 @@ from scipy import optimize, stats
 from support import assert_near, one
 
 import jaxcens as jc
+from jaxcens._base.status import Status
+from jaxcens._methods.likelihood.multistart import without_level_ridges
+from jaxcens._numerics.linalg import InverseFactor
+from jaxcens._numerics.newton import Maximum
 
 PARETO = jc.Family(survival="(1+xi*t/s)**(-1/xi)", real=["xi"])
 ALPHA_POWER = jc.Family(cdf="(alpha ** (1 - exp(-lam * t ** beta)) - 1) / (alpha - 1)")
@@ -169,3 +173,12 @@ def test_an_even_power_may_have_a_negative_base():
     model = jc.Family(cdf="(1 - (1 - t)**-2)**a", support=(2, np.inf))(a=2)
     assert model.quantile(0.25) == pytest.approx(1 + 2**0.5, rel=1e-9)
     assert model.density(3.0) == pytest.approx(2 * 0.75 * 2 / 8, rel=1e-9)
+
+
+def test_no_point_of_a_level_ridge_passes_for_a_maximum():
+    ridge, found = int(Status.NOT_IDENTIFIED), int(Status.CONVERGED)
+    value = np.array([[-20, -20 + 1e-9], [-20, -20], [-20, -19]])
+    pivot = np.array([[0, 3e-11], [0, 0.1], [0, 3e-11]])
+    status = np.tile([ridge, found], (3, 1))
+    searches = Maximum(None, value, InverseFactor(None, pivot), status, None)
+    assert without_level_ridges(searches).status[:, 1].tolist() == [ridge, found, found]

@@ -8,14 +8,13 @@ from oracle.run import check, described
 # Structures 2 and 8 take minutes, and are left to the long run.
 STRUCTURES = [i for i in range(30) if i not in (2, 8)]
 QUICK = (3, 10)
+ONCE_FAULTY = (20101, 20283)
 
 
 @pytest.mark.parametrize(
     "number",
-    [
-        pytest.param(VARIANTS * i, marks=() if i in QUICK else pytest.mark.second)
-        for i in STRUCTURES
-    ],
+    [pytest.param(VARIANTS * i, marks=() if i in QUICK else pytest.mark.second) for i in STRUCTURES]
+    + [pytest.param(number, marks=pytest.mark.slow) for number in ONCE_FAULTY],
 )
 def test_a_combination_agrees_with_the_reference(number):
     case = combination(number)

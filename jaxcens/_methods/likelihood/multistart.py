@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, Float, is_double, xp
+from jaxcens._base.status import Status
 from jaxcens._engine import batches
 from jaxcens._methods.likelihood.coordinates import Coordinates, LogLikelihood
 from jaxcens._numerics.elementary import log
@@ -22,6 +23,8 @@ STEPS = 60
 _PRIMES = [n for n in range(2, 230) if all(n % k for k in range(2, n))]
 _SAME_MAXIMUM = 0.05
 """Two maxima are one if they lie within so many standard errors."""
+_NEARLY_SINGULAR = 1e-6
+"""A relative pivot of the Hessian."""
 
 
 def _spread_points(likelihood: LogLikelihood, count: int) -> Float[Array, "samples points k"]:
@@ -103,11 +106,29 @@ def is_apart(searches: Maximum, one: Maximum) -> Bool[Array, "samples starts"]:
     return largest((searches.point - one.point[:, None]) / errors[:, None]) > _SAME_MAXIMUM
 
 
+def _margin(value: Array) -> Array:
+    """Heights that differ by less than this are equal."""
+    margin = (1e-6 if is_double(value) else 1e-2) + 1e3 * np.finfo(value.dtype).eps * xp.abs(value)
+    return xp.where(xp.isfinite(margin), margin, 0)
+
+
+def without_level_ridges(searches: Maximum) -> Maximum:
+    """Rounding can make a point of a level ridge look like a maximum.
+
+    It is none if it is nearly singular, and another search found a ridge of the same height.
+    """
+    value = searches.value
+    is_ridge = searches.status == int(Status.NOT_IDENTIFIED)
+    is_as_high = xp.abs(value[:, :, None] - value[:, None]) < _margin(value)[:, :, None]
+    is_on_ridge = xp.any(is_as_high & is_ridge[:, None], axis=-1)
+    is_false = searches.converged & is_on_ridge & (searches.factor.least_pivot < _NEARLY_SINGULAR)
+    return searches._replace(status=xp.where(is_false, int(Status.NOT_IDENTIFIED), searches.status))
+
+
 def ranked(searches: Maximum) -> RankedMaxima:
     """The searches are along a second axis. The first wins unless another is clearly higher."""
     value = xp.where(xp.isnan(searches.value), -np.inf, searches.value)
-    margin = (1e-6 if is_double(value) else 1e-2) + 1e3 * np.finfo(value.dtype).eps * xp.abs(value)
-    margin = xp.where(xp.isfinite(margin), margin, 0)
+    margin = _margin(value)
     is_first = np.arange(value.shape[1]) == 0
     height = xp.where(is_first, value + margin, value)
     has_maximum = xp.any(searches.converged, axis=-1)

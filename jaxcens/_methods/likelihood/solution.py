@@ -163,6 +163,8 @@ def from_many_starts(likelihood: LogLikelihood, first: LocalMaximum, starts: int
         first,
         batches.regrouped(found, starts - 1),
     )
+    searches = searches._replace(maximum=multistart.without_level_ridges(searches.maximum))
+    first = batches.each_array(lambda each: each[:, 0], searches)
     ranking = multistart.ranked(searches.maximum)
     best = batches.chosen(searches, ranking.best)
     # With no maximum anywhere, the first search has had the most steps in which to find out why.
