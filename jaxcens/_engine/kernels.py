@@ -409,7 +409,7 @@ def _write(result: Any, index: np.ndarray, state: Any, finished: np.ndarray) -> 
     positions = index[finished]
     pairs = zip(batches.batched_arrays(result), batches.batched_arrays(state), strict=True)
     for whole, part in pairs:
-        batches.write(whole, positions, np.take(part, finished, axis=0))
+        batches.write(whole, positions, np.asarray(part).take(finished, axis=0))
 
 
 def _steps(step: Any, is_running: Any, most: int | None, state: Any, data: Any) -> Any:
