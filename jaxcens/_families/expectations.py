@@ -234,7 +234,11 @@ def _panel(
     if not is_monotone:
         # Where mass hides between the nodes, the function may have any value of order 1.
         least = xp.minimum(level[0], level[-1])
-        rounding = pieces.format.rounding * (1 + least) * xp.exp(pieces.spent - least)
+        of_levels = (1 + least) * xp.exp(pieces.spent - least)
+        # In a narrow peak, the rounding of the times moves more mass than that of H.
+        moved = xp.abs(time) * xp.exp(log_density)
+        of_times = xp.max(xp.where(xp.isfinite(moved), moved, 0), axis=0)
+        rounding = pieces.format.rounding * stop_gradient(of_levels + of_times)
         mass_differs = mass_differs + xp.where(missed > rounding, missed, 0)
         spread = xp.maximum(spread, 1)
     return _Panel(

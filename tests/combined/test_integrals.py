@@ -9,6 +9,10 @@ from scipy import integrate, stats
 from support import assert_near
 
 import jaxcens as jc
+from jaxcens._families.builtin.exponential import Exponential
+from jaxcens._families.builtin.lognormal import LogNormal
+from jaxcens._families.family import Distribution
+from jaxcens._models.competing_risks import cause_chances
 from jaxcens._numerics.roots import solve_increasing
 
 MIXTURE = jc.Family(survival="p*exp(-(t/100)**2) + (1-p)*exp(-(t/5000)**3)", unit=["p"])
@@ -141,3 +145,16 @@ def test_the_edge_of_a_gap_in_a_function_is_not_taken_for_its_root():
         return np.where((x > 1) & (x < 3), np.nan, x - np.array([0.5, 2]))
 
     np.testing.assert_allclose(solve_increasing(residual, np.zeros(2)), [0.5, np.nan])
+
+
+@pytest.mark.parametrize("sigma", [1e-3, 1e-5, 1e-6])
+def test_the_chance_of_a_cause_in_an_interval_that_cuts_a_narrow_peak(sigma):
+    peak = np.array([5e5])
+    wear = Distribution(Exponential(), {"rate": 1 / peak})
+    shock = Distribution(LogNormal(), {"mu": np.log(peak), "sigma": sigma})
+    by_wear, _ = cause_chances([wear, shock], peak, 2 * peak, tolerance=1e-6)
+
+    def density_of_wear(z):
+        return sigma * np.exp(sigma * z - np.expm1(sigma * z)) * stats.norm.sf(z) / 0.5
+
+    assert by_wear == pytest.approx(integrate.quad(density_of_wear, 0, 40, epsabs=0)[0], rel=1e-6)
