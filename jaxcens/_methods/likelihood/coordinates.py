@@ -194,7 +194,7 @@ class LogLikelihood(NamedTuple):
     @property
     def numbers(self) -> int:
         """The size of its working arrays for one point."""
-        nodes = 64 if needs_integrals(self.coordinates.structure, self.rows) else 1
+        nodes = 256 if needs_integrals(self.coordinates.structure, self.rows) else 1
         return nodes * self.rows.time.shape[-1]
 
 
