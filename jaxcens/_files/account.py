@@ -7,6 +7,7 @@ import numpy as np
 from jaxcens._base.errors import InputError, quoted, warn
 from jaxcens._files.columns.labels import failure_labels
 from jaxcens._files.layouts.layout import Layout, Observations, Source
+from jaxcens._files.roles.out_of import is_shipped, names_failures
 from jaxcens._files.tables.table import InputTable
 from jaxcens._files.words.outcomes import hint, verdict
 from jaxcens._models.dataset import DataSet
@@ -14,6 +15,7 @@ from jaxcens._models.rows import Rows
 
 _SCHEME = re.compile(r"\b(R|[Ss]cheme)\W+\d+\s*[,*]")
 _MOST_NAMED = 20
+_ABOUT_FAILURES = ("cause", "status", "state")
 _ROLE_WORDS = {
     "censored": "status",
     "removed": "further units removed",
@@ -45,6 +47,32 @@ def check_remarks(table: InputTable, rows: Rows) -> None:
             return
 
 
+def _has_outcome(source: Source) -> bool:
+    return bool(source.roles.keys() & {"status", "censored", "failures", "censored_time", "upper"})
+
+
+def check_lost_survivors(source: Source, rows: Rows) -> None:
+    """Where nothing has failed yet, a column of failures may be empty, or may be missing."""
+    if _has_outcome(source) or not np.all(rows.failures == rows.units):
+        return
+    ignored = [column for name in source.options.ignore for column in source.table.called(name)]
+    for column in source.unused:
+        if column in ignored:
+            continue
+        is_about_failures = column.meaning.topic in _ABOUT_FAILURES or names_failures(column)
+        if column.kind == "empty" and is_about_failures:
+            cause = "is empty"
+        elif is_shipped(column) and column.is_whole:
+            cause = "counts units, but no column counts their failures"
+        else:
+            continue
+        warn(
+            f"the column {column} {cause}, so each row was read as a failure. If some units have "
+            "not failed, give a column status, or the number of failures in each row."
+        )
+        return
+
+
 def _some(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
@@ -53,8 +81,7 @@ def _some(names: list[str]) -> str:
 def notes(layout: Layout, source: Source, observed: Observations, data: DataSet) -> list[str]:
     found = [f"Layout: {layout.name}, {layout.summary}."] if layout.is_announced else []
     found.append(f"Columns used: {', '.join(_uses(source, observed))}.")
-    has_outcome = source.roles.keys() & {"status", "censored", "failures", "censored_time", "upper"}
-    if not has_outcome and observed.failed.all():
+    if not _has_outcome(source) and observed.failed.all():
         found.append("No column gives a status, so each row is a failure.")
     unused = [x for x in source.unused if x.heading or x.kind != "empty"]
     if unused:

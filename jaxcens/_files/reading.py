@@ -101,6 +101,7 @@ def _read(table: InputTable, family: Family | None, options: ReadOptions) -> Dat
     observations = source.completed(layout.observations(source))
     data = data_set_of(observations, source, family)
     account.check_remarks(table, data.rows)
+    account.check_lost_survivors(source, data.rows)
     _warn_of_idle_options(source)
     notes = (*table.notes, *account.notes(layout, source, observations, data))
     return replace(data, notes=notes, unit=observations.unit)

@@ -219,3 +219,20 @@ def test_a_nevada_chart_that_skips_a_month_is_refused(tmp_path):
 def test_a_unit_in_a_heading_tells_the_time_from_a_count(tmp_path):
     text = "Inspection (hrs),Number Failed,Number Removed\n100,2,0\n200,3,0\n400,6,39\n"
     assert observations(read(as_text(text, tmp_path), inspected=True).rows) == READOUTS
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("Hours,Failure mode\n410,\n780,\n900,\n", "Failure mode"),
+        ("Months,Returns\n4,\n7,\n9,\n", "Returns"),
+        ("Months in service,Shipped,Failures\n1,1200,\n2,1100,\n3,1300,\n", "Shipped"),
+        ("Months in service,Shipped\n1,1200\n2,1100\n3,1300\n", "Shipped"),
+    ],
+)
+def test_data_in_which_nothing_has_failed_yet_are_not_read_in_silence(tmp_path, text, column):
+    path = as_text(text, tmp_path)
+    with pytest.warns(jc.JaxcensWarning, match=f"'{column}'.*each row was read as a failure"):
+        read(path)
+    others = text.partition("\n")[0].split(",")[1:]
+    assert read(path, ignore=others).rows.failed.sum() == 3

@@ -32,7 +32,7 @@ def names_group(column: Column) -> bool:
     return _is_tested(column) or topic in ("count", "number", "at_risk")
 
 
-def _names_failures(column: Column) -> bool:
+def names_failures(column: Column) -> bool:
     if column.meaning.topic == "status":
         return hint(column.heading) == 1 and column.word not in _WORDS_OF_A_STATUS
     return column.meaning.topic == "failures" or known.RETURNS.occur_in(column.word)
@@ -42,7 +42,7 @@ def _bounds(group: Column, failures: Column) -> bool:
     """One mistyped row does not change what a column is."""
     if group is failures or (failures.is_flag and not _is_tested(group)):
         return False
-    may_be_mistyped = _is_tested(group) and _names_failures(failures)
+    may_be_mistyped = _is_tested(group) and names_failures(failures)
     if group.missing.any() and not may_be_mistyped:
         return False
     wrong = np.sum(failures.sizes > group.sizes)
@@ -61,7 +61,7 @@ def find_failures_out_of(roles: Roles, role: str) -> bool | None:
     wholes = [x for x in numeric if x.is_mostly_whole and x.meaning.topic != "time"]
     unknown = [x for x in wholes if x.meaning.topic == "unknown" and not x.is_serial]
     still_on = [x for x in wholes if known.ON_TEST.occur_in(x.word)]
-    failures = [roles["failures"]] if "failures" in roles else list(filter(_names_failures, wholes))
+    failures = [roles["failures"]] if "failures" in roles else list(filter(names_failures, wholes))
     groups = [roles[role]] if role in roles else list(filter(names_group, wholes))
     groups.sort(key=lambda column: not _is_tested(column))
     has_status = any(
