@@ -26,6 +26,8 @@ _FAR_ON_AXIS = 69.0
 _LADDER = np.linspace(-36, 50, 27)
 """Points of the axis that show on which side of all lifetimes a formula has overflowed."""
 
+_INHERITED = ("is_custom", "adds_terms", "can_mislead", "holds_function", "levels_off", "has_gaps")
+
 
 class Family:
     """To add a family, give ``name``, ``ranges`` and ``cumulative_hazard``.
@@ -44,6 +46,8 @@ class Family:
     """Whether a user stated it, so that one start proves little and a formula may overflow."""
     adds_terms = False
     """Whether it is a sum of terms in t, as a mixture is, so that several maxima are likely."""
+    can_mislead = False
+    """Whether its likelihood is known to have a second maximum now and then."""
     holds_function = False
     """Whether a user's Python function defines it, so that only JAX can evaluate it."""
     threshold: str | None = None
@@ -170,7 +174,7 @@ class Family:
         """Take the traits of the families that this one is built on."""
         self.support = parts[0].support
         self.cost = max(part.cost for part in parts)
-        for trait in ("is_custom", "adds_terms", "holds_function", "levels_off", "has_gaps"):
+        for trait in _INHERITED:
             setattr(self, trait, any(getattr(part, trait) for part in (self, *parts)))
 
     def with_parts(self, change: Callable[["Family"], "Family"]) -> "Family":

@@ -26,6 +26,7 @@ def advise(fit: Fitted) -> None:
         _advise_on_batch(fit)
     elif not fit.converged:
         _advise_without_estimate(fit)
+        _advise_on_starts(fit)
     elif fit.method.fits_model:
         if fit.has_model:
             _check_family(fit)
@@ -132,7 +133,21 @@ def _check_family(fit: Fitted) -> None:
         )
 
 
+def _advise_on_starts(fit: Fitted) -> bool:
+    """Whether a higher maximum was passed over."""
+    is_one_start = fit.problem.checks_one_start and getattr(fit.method, "starts", None) is None
+    if not (is_one_start and fit.events.get("misled")):
+        return False
+    fit.warnings.append(
+        "The search from the usual start missed the highest maximum. "
+        "Give --starts 17, or starts=17 in Python, to take it."
+    )
+    return True
+
+
 def _advise_on_maxima(fit: Fitted) -> None:
+    if _advise_on_starts(fit):
+        return
     if fit.events.get("several_maxima"):
         fit.notes.append("There is more than one maximum. The highest that was found is taken.")
         if "profile" in fit.method.intervals:

@@ -23,7 +23,7 @@ from jaxcens._fit.rare_causes import without_rare_causes
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.analysis import Analyser, Analysis, Batch
 from jaxcens._methods.criteria import Criteria
-from jaxcens._methods.likelihood.pilot import PILOT, is_audited, shows_several_maxima
+from jaxcens._methods.likelihood.pilot import PILOT, Pilot, is_audited
 from jaxcens._methods.method import Context, Method
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
@@ -163,7 +163,8 @@ class Fits:
 
     def _of_one(self, ready: list[_Ready]) -> list[Analysis]:
         key = streams.root_key(self.seed, "fit")[None]
-        many_starts = self.problem.is_custom and self.data.rows.time.size <= _MANY_STARTS_UP_TO
+        is_wanted = self.problem.is_custom or self.problem.checks_one_start
+        many_starts = is_wanted and self.data.rows.time.size <= _MANY_STARTS_UP_TO
         shared: dict[Any, Batch] = {}
         own = [
             shared.setdefault(
@@ -179,22 +180,31 @@ class Fits:
             )
         return [one.analyser(batch) for one, batch in pairs]
 
+    def _many_starts(self, pilot: Pilot, rows: Rows) -> Array:
+        """The samples of a batch that get many starts, whether or not they are in doubt."""
+        count = len(rows.time)
+        if not pilot.is_needed or count <= 4 * PILOT:
+            return np.full(count, pilot.is_needed)
+        first = self._batch(rows.select(slice(PILOT)), self._keys(PILOT), True)
+        has_several = pilot.shows_several_maxima(first.fixed, first.rows).any()
+        return is_audited(np.arange(count)) | has_several
+
     def _of_batch(self, ready: list[_Ready]) -> list[Analysis]:
         rows = ready[0].rows
         count, size = rows.time.shape
         keys = self._keys(count)
-        many_starts: Array = np.zeros(count, bool)
-        if self.problem.is_custom and any(one.analyser.seeks_maximum for one in ready):
-            many_starts = is_audited(np.arange(count)) | (count <= 4 * PILOT)
-            if not many_starts.all():
-                pilot = self._batch(rows.select(slice(PILOT)), keys[:PILOT], True)
-                many_starts |= shows_several_maxima(self.problem, pilot.fixed, pilot.rows).any()
+        pilots = [Pilot.of(one.analyser) for one in ready]
+        many_starts = {pilot: self._many_starts(pilot, rows) for pilot in dict.fromkeys(pilots)}
         step = max(min(_SAMPLES_AT_ONCE, 4 * NUMBERS_PER_CALL // size), 1)
         parts = []
         for start in range(0, count, step):
             own = slice(start, start + step)
-            batch = self._batch(rows.select(own), keys[own], many_starts[own])
-            parts.append([_without_rows(one.method, one.analyser(batch)) for one in ready])
+            batch = {
+                pilot: self._batch(rows.select(own), keys[own], marked[own])
+                for pilot, marked in many_starts.items()
+            }
+            pairs = zip(ready, pilots, strict=True)
+            parts.append([_without_rows(x.method, x.analyser(batch[pilot])) for x, pilot in pairs])
         return [batches.joined(own) for own in zip(*parts, strict=True)]
 
     def _fitted(self, ready: _Ready, analysis: Analysis) -> Fitted:

@@ -137,6 +137,11 @@ class Analyser:
     """Whether it reads ``Batch.multistart``."""
     has_first_attempt = False
 
+    @property
+    def maximised(self) -> tuple[Problem, ...]:
+        """A problem for each criterion, such as the likelihood, whose maximum it seeks."""
+        return (self.problem,) if self.seeks_maximum else ()
+
     def __call__(self, batch: Batch) -> Analysis:
         raise NotImplementedError
 

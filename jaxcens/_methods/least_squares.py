@@ -73,8 +73,6 @@ class _Squares:
 
 
 class _Analyser(Analyser):
-    seeks_maximum = True
-
     def __init__(self, method: "LeastSquares", context: Context) -> None:
         self.problem = context.problem
         self.levels = context.levels
@@ -101,6 +99,10 @@ class _Analyser(Analyser):
             tuple((name, names) for name in self.interval_names.values()),
             ("failed_refits",) if self.interval_names else (),
         )
+
+    @property
+    def maximised(self) -> tuple[Problem, ...]:
+        return tuple(self.problems.values())
 
     def __call__(self, batch: Batch) -> Analysis:
         estimates = {}

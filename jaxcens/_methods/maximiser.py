@@ -173,14 +173,14 @@ class MaximumAnalyser(Analyser):
             linked |= found
         intervals = {name: Limits(*map(problem.unlink, ends)) for name, ends in linked.items()}
         events = {
-            "several_maxima": fit.search.has_several,
-            "higher_edge": fit.search.has_higher_edge,
+            "several_maxima": fit.search.has_several & fit.maximum.converged,
+            "higher_edge": fit.search.has_higher_edge & fit.maximum.converged,
             "misled": fit.search.misled,
         }
         return analysis._replace(
             intervals={**analysis.intervals, **intervals},
             diagnostics=diagnostics,
-            events={name: happened & fit.maximum.converged for name, happened in events.items()},
+            events=events,
         )
 
     def _with_wald(self, fit: Solution) -> Analysis:

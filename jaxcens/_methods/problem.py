@@ -70,6 +70,11 @@ class Problem:
         return self.structure.family.is_custom or bool(self.structure.depends)
 
     @property
+    def checks_one_start(self) -> bool:
+        """A built-in family keeps to one start, in a study as in a fit. A fit may check it."""
+        return self.structure.family.can_mislead and not self.is_custom
+
+    @property
     def is_smooth(self) -> bool:
         """Whether no term has a branch that reverse-mode derivatives could turn into NaN."""
         family = self.structure.family

@@ -65,6 +65,26 @@ def test_a_study_takes_the_maximum_that_a_fit_takes():
 
 
 @pytest.mark.second
+@pytest.mark.parametrize(("scheme", "number"), [("0*39 40", 297), ("0*9 10", 19)])
+def test_a_fit_says_when_the_one_start_of_a_built_in_family_misses_the_maximum(scheme, number):
+    model = jc.ExponentiatedWeibull(shape=1, scale=1, power=1)
+    data = jc.simulate(model, scheme, 300).take(number)
+    with pytest.warns(jc.JaxcensWarning) as warned:
+        usual = jc.fit("exponentiated_weibull", data)
+    assert any("missed the highest maximum" in str(one.message) for one in warned)
+    study = jc.Study(model, scheme, jc.MLE([])).run(300, keep=True, progress=False)
+    in_study = study.replications().query("target == 'shape'").estimate.to_numpy()
+    np.testing.assert_allclose(usual.params["shape"], in_study[number], rtol=1e-6)
+
+    best = jc.fit("exponentiated_weibull", data, jc.MLE(starts=17))
+    rows = data.to_frame()
+    found = stats.exponweib(best.params["power"], best.params["shape"], scale=best.params["scale"])
+    height = np.sum(found.logpdf(rows.time) + rows.removed * found.logsf(rows.time))
+    assert best.log_likelihood == pytest.approx(height)
+    assert not usual.log_likelihood >= height
+
+
+@pytest.mark.second
 def test_a_nonnegative_parameter_may_be_estimated_as_zero():
     def run(**options):
         family = jc.Family(cumulative_hazard="a * t^b * exp(lam * t)", **options)

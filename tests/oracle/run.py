@@ -34,6 +34,7 @@ FAIR_REFUSALS = (
     "names only the cause",
     "has no failure",
     "has only the one level",
+    "has only the label",
 )
 
 

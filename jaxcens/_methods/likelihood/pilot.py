@@ -2,13 +2,18 @@
 
 Many starts cost some thirty times as much as one. So the first samples of each setting are a
 *pilot*: if any of them has a second maximum, every sample gets many starts. Otherwise only those in
-doubt do, and a few others as an *audit*, whose failures a note reports.
+doubt do, and a few others as an *audit*, whose failures a note reports. Each criterion has its own
+pilot, since a sum of squares may have two minima where the likelihood has one maximum.
 """
+
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, Int
 from jaxcens._families.parameters import Params
+from jaxcens._methods.analysis import Analyser
 from jaxcens._methods.likelihood.solution import solve
 from jaxcens._methods.problem import Problem
 from jaxcens._models.rows import Rows
@@ -21,6 +26,25 @@ def is_audited(replication: Int[Array, " samples"]) -> Bool[Array, " samples"]:
     return replication % _ONE_AUDIT_IN == _ONE_AUDIT_IN - 1
 
 
-def shows_several_maxima(problem: Problem, fixed: Params, rows: Rows) -> np.ndarray:
-    search = solve(problem, fixed, rows, wants_more=True).search
-    return np.asarray(search.has_several | search.has_higher_edge | search.misled)
+@dataclass(frozen=True)
+class Pilot:
+    """Methods that maximise the same criteria have equal pilots."""
+
+    criteria: tuple[Any, ...]
+    problems: tuple[Problem, ...] = field(compare=False)
+
+    @classmethod
+    def of(cls, analyser: Analyser) -> "Pilot":
+        problems = tuple(problem for problem in analyser.maximised if problem.is_custom)
+        return cls(tuple(problem.basis for problem in problems), problems)
+
+    @property
+    def is_needed(self) -> bool:
+        return bool(self.problems)
+
+    def shows_several_maxima(self, fixed: Params, rows: Rows) -> np.ndarray:
+        shown = np.zeros(len(rows.time), bool)
+        for problem in self.problems:
+            search = solve(problem, fixed, rows, wants_more=True).search
+            shown |= np.asarray(search.has_several | search.has_higher_edge | search.misled)
+        return shown

@@ -112,6 +112,8 @@ def solve(
             search, has_hope & is_due, from_many_starts, likelihood, first, count
         )
         search = search._replace(misled=search.misled & ~in_doubt)
+    if starts is None and problem.checks_one_start:
+        search = search._replace(best=batches.where(search.misled, first, search.best))
     return solution_at(problem, likelihood, start, search)
 
 

@@ -17,7 +17,7 @@ from jaxcens._engine.devices import Hardware
 from jaxcens._engine.executor import Executor, OutOfMemoryError
 from jaxcens._engine.kernels import NUMBERS_PER_CALL
 from jaxcens._methods.analysis import Batch
-from jaxcens._methods.likelihood.pilot import PILOT, is_audited, shows_several_maxima
+from jaxcens._methods.likelihood.pilot import PILOT, Pilot, is_audited
 from jaxcens._numerics import streams
 from jaxcens._plans.sampling.setting import METHOD, Drawn, Setting, draw
 from jaxcens._study.running.jobs import Chunk, Job, Span
@@ -92,8 +92,8 @@ class Pipeline:
                 cost=max(ready.cost for ready in own),
             )
             self.executors[shape].cores = cores
-        self.needs_many_starts: dict[int, bool] = {}
-        """By setting, once its pilot has run."""
+        self.needs_many_starts: dict[Pilot, dict[int, bool]] = {}
+        """By pilot and setting, once that has run."""
 
     def run(self, job: Job, keep: bool = False) -> list[Chunk]:
         """If memory runs out, the calls are halved. No number depends on their size."""
@@ -138,9 +138,7 @@ class _Run:
         scored = {name for ready in self.methods for name in ready.analyser.layout.targets}
         self.targets = [target for target in self.problem.targets if target.name in scored]
         self.predicted = scored - set(self.problem.names)
-        self.has_pilot = self.problem.is_custom and any(
-            ready.analyser.seeks_maximum for ready in self.methods
-        )
+        self.pilots = [Pilot.of(ready.analyser) for ready in self.methods]
 
     @property
     def suits_one_program(self) -> bool:
@@ -151,12 +149,13 @@ class _Run:
 
     def chunks(self) -> list[Chunk]:
         results: Results = {}
-        many_starts = self._pilots()
+        many_starts = {pilot: self._run_pilot(pilot) for pilot in dict.fromkeys(self.pilots)}
         truth = self._truth_by_span()
         pieces = [_Piece(i, np.arange(span.start, span.stop)) for i, span in enumerate(self.job)]
         if self.suits_one_program:
-            plain = [piece for piece in pieces if not many_starts[piece.span]]
-            pieces = [piece for piece in pieces if many_starts[piece.span]]
+            needs_more = np.any(list(many_starts.values()), axis=0)
+            plain = [piece for piece in pieces if not needs_more[piece.span]]
+            pieces = [piece for piece in pieces if needs_more[piece.span]]
             left = self._in_one_program(plain, truth, results)
             with self.executor.for_stragglers():
                 self._stage_by_stage(left, truth, many_starts, results)
@@ -170,11 +169,11 @@ class _Run:
         params = batches.stacked([setting.params for setting in self.settings])
         return true_values(self.structure, self.targets, params, is_by_setting=True)
 
-    def _pilots(self) -> np.ndarray:
+    def _run_pilot(self, pilot: Pilot) -> np.ndarray:
         """By span: whether the first replications of its setting show more than one maximum."""
-        if not self.has_pilot:
+        if not pilot.is_needed:
             return np.zeros(len(self.job), bool)
-        known = self.needs_many_starts
+        known = self.needs_many_starts.setdefault(pilot, {})
         pairs = zip(self.setting_numbers, self.settings, strict=True)
         lacking = {number: setting for number, setting in pairs if number not in known}
         if lacking:
@@ -182,7 +181,7 @@ class _Run:
                 self.executor.for_stragglers() if self.suits_one_program else self.executor.active()
             ):
                 drawn = draw(list(lacking.values()), [np.arange(PILOT)] * len(lacking))
-                shown = shows_several_maxima(self.problem, self._fixed(drawn), drawn.rows)
+                shown = pilot.shows_several_maxima(self._fixed(drawn), drawn.rows)
             for number, own in zip(lacking, shown.reshape(-1, PILOT), strict=True):
                 known[number] = bool(own.any())
         return np.array([known[number] for number in self.setting_numbers])
@@ -202,7 +201,7 @@ class _Run:
             [self.settings[span] for span in spans],
             batches.take(truth, spans),
             [piece.numbers for piece in pieces],
-            self.has_pilot,
+            any(pilot.is_needed for pilot in self.pilots),
         )
         for piece, (tallies, _) in zip(pieces, found, strict=True):
             for method, tally in enumerate(tallies):
@@ -231,23 +230,27 @@ class _Run:
         self,
         pieces: list[_Piece],
         truth_by_span: Mapping[str, Array],
-        many_starts: np.ndarray,
+        many_starts: Mapping[Pilot, np.ndarray],
         results: Results,
     ) -> None:
         for own in self._batches(pieces):
             numbers = [piece.numbers for piece in own]
             drawn = draw([self.settings[piece.span] for piece in own], numbers)
             span = np.repeat([piece.span for piece in own], list(map(len, numbers)))
-            audited = is_audited(np.concatenate(numbers)) & self.has_pilot & ~many_starts[span]
             key = streams.fold(drawn.key, METHOD)
-            batch = Batch(drawn.rows, self._fixed(drawn), key, many_starts[span] | audited)
+            is_due = is_audited(np.concatenate(numbers))
+            audited = {}
+            batch = {}
+            for pilot, always in many_starts.items():
+                audited[pilot] = is_due & pilot.is_needed & ~always[span]
+                multistart = always[span] | audited[pilot]
+                batch[pilot] = Batch(drawn.rows, self._fixed(drawn), key, multistart)
             truth = batches.take(dict(truth_by_span), span)
             truth = truth or true_values(self.structure, self.targets, drawn.truth)
             truth |= new_lifetimes(self.structure, self.predicted, drawn.truth, key)
-            for method, ready in enumerate(self.methods):
-                for piece, scored in zip(
-                    own, self._scored(ready, batch, truth, audited, own), strict=True
-                ):
+            for method, (ready, pilot) in enumerate(zip(self.methods, self.pilots, strict=True)):
+                by_piece = self._scored(ready, batch[pilot], truth, audited[pilot], own)
+                for piece, scored in zip(own, by_piece, strict=True):
                     results.setdefault((piece.span, method), []).append(scored)
 
     def _scored(
