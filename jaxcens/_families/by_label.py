@@ -7,6 +7,7 @@ from jaxcens._base.arrays import Array, Number, xp
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._families.family import Family, FromHazards
 from jaxcens._families.parameters import Params
+from jaxcens._families.powers_of_time import PowerOfTime
 from jaxcens._families.time import Time
 
 MEMBER = "the member"
@@ -56,6 +57,16 @@ class ByLabel(FromHazards):
 
     def breaks(self, p: Params) -> list[Number]:
         return [time for member in self.members.values() for time in member.breaks(p)]
+
+    def powers_of_time(self) -> Mapping[str, PowerOfTime] | None:
+        """Members that share a parameter's name must agree on its power."""
+        powers: dict[str, PowerOfTime] = {}
+        for member in self.members.values():
+            own = member.powers_of_time()
+            if own is None or any(powers.get(name, own[name]) != own[name] for name in own):
+                return None
+            powers |= own
+        return powers
 
     def with_parts(self, change: Callable[[Family], Family]) -> Family:
         changed = {label: member.with_parts(change) for label, member in self.members.items()}

@@ -15,7 +15,7 @@ from jaxcens._base.arrays import Array, Number, is_jax, stop_gradient, xp
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._families.empirical_hazard import EmpiricalHazard
 from jaxcens._families.parameters import POSITIVE, Params, Range
-from jaxcens._families.powers_of_time import PowerOfTime
+from jaxcens._families.powers_of_time import PowerOfTime, powers_of_time
 from jaxcens._families.time import Time
 from jaxcens._numerics.derivatives import with_slope
 from jaxcens._numerics.elementary import log, sigmoid, softplus
@@ -56,8 +56,8 @@ class Family:
     """Whether survival may stay above 0 for ever."""
     has_gaps = False
     """Whether the hazard may be 0 at some times, where only forward-mode derivatives are safe."""
-    powers_of_time: Mapping[str, PowerOfTime] | None = None
-    """Those of a user's family, if it has any. They make its further starts suit every unit."""
+    found_powers: Mapping[str, PowerOfTime] | None = None
+    """The powers of time of a user's family, which are sought when it is stated."""
 
     def cumulative_hazard(self, t: Time, p: Params) -> Array:
         raise NotImplementedError
@@ -176,6 +176,17 @@ class Family:
         self.cost = max(part.cost for part in parts)
         for trait in _INHERITED:
             setattr(self, trait, any(getattr(part, trait) for part in (self, *parts)))
+
+    def powers_of_time(self) -> Mapping[str, PowerOfTime] | None:
+        """How each parameter changes with the unit of time. A family without a scale has none."""
+        if self.is_custom:
+            return self.found_powers
+
+        def hazard(times: Array, p: Params) -> np.ndarray:
+            return np.asarray(self.cumulative_hazard(Time.of(times), p))
+
+        with np.errstate(all="ignore"):
+            return powers_of_time(hazard, self.ranges, self.support)
 
     def with_parts(self, change: Callable[["Family"], "Family"]) -> "Family":
         """This family, with ``change`` applied to the basic families that it is built on."""

@@ -70,10 +70,10 @@ def test_parameters_are_converted_to_another_unit(definition, in_tenths):
     family = jc.Family(**definition)._inner
     given = dict.fromkeys(family.ranges, 2.0)
     for name, allowed in family.ranges.items():
-        linked = family.powers_of_time[name].converted(allowed.link(2.0), given, np.log(10))
+        linked = family.powers_of_time()[name].converted(allowed.link(2.0), given, np.log(10))
         assert allowed.unlink(linked) == pytest.approx(in_tenths[name])
 
 
 @pytest.mark.parametrize("hazard", ["a * expm1(t**b)", "k * log(1 + t**c)", "a * t + t**2"])
 def test_a_family_without_a_scale_has_no_powers_of_time(hazard):
-    assert jc.Family(cumulative_hazard=hazard)._inner.powers_of_time is None
+    assert jc.Family(cumulative_hazard=hazard)._inner.powers_of_time() is None

@@ -115,7 +115,7 @@ def _examine(family: CustomFamily) -> None:
         check_values(family, points[0])
     family.levels_off = any(family.never_fails(x) and not family.fault(x) for x in points)
     if support in (POSITIVE, REAL):
-        family.powers_of_time = powers_of_time(family.probe, family.ranges, support)
+        family.found_powers = powers_of_time(family.probe, family.ranges, support)
     if isinstance(family, FunctionFamily):
         family.check_derivatives()
 

@@ -13,6 +13,7 @@ from jaxcens._base.arrays import Array, Bool, Float, is_double, xp
 from jaxcens._base.status import Status
 from jaxcens._engine import batches
 from jaxcens._methods.likelihood.coordinates import Coordinates, LogLikelihood
+from jaxcens._methods.likelihood.local_search import find_start
 from jaxcens._numerics.elementary import log
 from jaxcens._numerics.linalg import dot, largest
 from jaxcens._numerics.newton import Maximum, Objective, total_at
@@ -28,12 +29,15 @@ _NEARLY_SINGULAR = 1e-6
 
 
 def _spread_points(likelihood: LogLikelihood, count: int) -> Float[Array, "samples points k"]:
-    """If the points can be converted, they are spread in a unit in which the data span 1."""
+    """If the points can be converted, they are spread in a unit in which the data span 1.
+
+    A parameter whose power of time a formula of ``depends`` hides is spread round its usual start.
+    """
     coordinates = likelihood.coordinates
     structure = coordinates.structure
     time = likelihood.rows.time
-    powers = structure.family.unshifted.powers_of_time
-    if powers is None or structure.depends:
+    powers = structure.family.unshifted.powers_of_time()
+    if powers is None:
         return _spread_in_unit(coordinates, time, count)
 
     origin = xp.min(time, axis=-1, keepdims=True) if structure.family.support.is_real else 0
@@ -41,17 +45,36 @@ def _spread_points(likelihood: LogLikelihood, count: int) -> Float[Array, "sampl
     points = _spread_in_unit(coordinates, time / span, count)
     p = {name: value[:, None] for name, value in coordinates.fixed.items()}
     p |= {axis.name: axis.range.unlink(points[..., i]) for i, axis in enumerate(coordinates.axes)}
+    dependent = {one.parameter for one in structure.depends}
+    around = _around_start(likelihood, count) if dependent else points
     columns = []
     for i, axis in enumerate(coordinates.axes):
         column = points[..., i]
+        base = structure.base_of[axis.name]
         # A threshold's share of its ceiling and the effect of a stress are the same in any unit.
-        power = powers.get(structure.base_of[axis.name])
-        if power and not axis.range.is_bounded:
+        power = powers.get(base)
+        if base in structure.new_bases or (power and dependent & set(power.by_shape)):
+            column = around[..., i]
+        elif power and not (axis.range.is_bounded or axis.has_ceiling):
             part = structure.parts_with(axis.name)[0]
-            shapes = {base: p[structure.name_of(base, part)] for base in power.by_shape}
+            shapes = {shape: p[structure.name_of(shape, part)] for shape in power.by_shape}
             column = power.converted(column, shapes, log(span))
         columns.append(column)
     return xp.stack(columns, axis=-1)
+
+
+def _sequence(count: int, size: int) -> Float[np.ndarray, "2 k points"]:
+    """A Kronecker sequence fills the cube evenly, and never changes."""
+    sequence = np.arange(1, count + 1) * np.sqrt(_PRIMES[: 2 * size])[:, None] % 1
+    return sequence.reshape(2, size, count)
+
+
+def _around_start(likelihood: LogLikelihood, count: int) -> Float[Array, "samples points k"]:
+    """A real parameter may be the slope of a condition, so its moves have many sizes."""
+    coordinates = likelihood.coordinates
+    kinds, places = _sequence(count, len(coordinates.axes))
+    sizes = np.where(np.array(coordinates.is_log)[:, None], 1, 1e-3**kinds)
+    return find_start(likelihood, None).point[:, None] + (sizes * (6 * places - 3)).T
 
 
 def _spread_in_unit(
@@ -59,9 +82,7 @@ def _spread_in_unit(
 ) -> Float[Array, "samples points k"]:
     """Each parameter may be a pure number, a time or a rate. A real one may be a log time too."""
     axes = coordinates.axes
-    # A Kronecker sequence fills the cube evenly, and never changes.
-    sequence = np.arange(1, count + 1) * np.sqrt(_PRIMES[: 2 * len(axes)])[:, None] % 1
-    kinds, places = sequence.reshape(2, len(axes), count)
+    kinds, places = _sequence(count, len(axes))
     first = xp.min(time, axis=-1, keepdims=True)
     last = xp.max(time, axis=-1, keepdims=True)
     on_line = coordinates.structure.family.support.is_real
