@@ -301,8 +301,12 @@ def expectation(
         accepted = (excess <= 1) & ~leg.done & ~is_floor
 
         fall = log(_ratio(panel.left[0], panel.left[1]))
-        rise = log(xp.abs(_ratio(panel.at_ends[1], panel.at_ends[0])))
-        is_telling = accepted & (fall > 0.3) & xp.isfinite(fall + rise) & (not is_bounded)
+        # XLA turns a quotient of two quotients into products, which overflow far in a tail.
+        logs = log(xp.abs(panel.at_ends / stop_gradient(panel.at_ends[0])))
+        rise = logs[1] - logs[0]
+        # A very heavy tail falls little over any panel, but is a pure power near the leg's limit.
+        least_fall = xp.where(xp.abs(leg.x - start) > 0.9 * pieces.format.reach, 1e-3, 0.3)
+        is_telling = accepted & (fall > least_fall) & xp.isfinite(fall + rise) & (not is_bounded)
         growth = xp.where(is_telling, rise / fall, leg.growth)
 
         left = xp.where(accepted, panel.left[1], panel.left[0])

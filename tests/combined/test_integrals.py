@@ -158,3 +158,11 @@ def test_the_chance_of_a_cause_in_an_interval_that_cuts_a_narrow_peak(sigma):
         return sigma * np.exp(sigma * z - np.expm1(sigma * z)) * stats.norm.sf(z) / 0.5
 
     assert by_wear == pytest.approx(integrate.quad(density_of_wear, 0, 40, epsabs=0)[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.1, 0.5])
+def test_a_very_heavy_tail_has_no_standard_deviation_or_residual_life(shape):
+    data = jc.simulate(jc.Lomax(shape=shape, scale=1), "0*199 100")
+    with pytest.warns(jc.JaxcensWarning, match="infinite"):
+        fit = jc.fit("lomax", data, targets=["sd", "residual_life(2)"])
+    assert fit.estimate("sd") == fit.estimate("residual_life(2)") == np.inf
