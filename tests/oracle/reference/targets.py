@@ -19,6 +19,8 @@ def expectation(life, function, cause=-1, after=-np.inf, also=()):
     """The integral of ``function`` against the density, if that density has the right mass."""
     times = np.maximum(np.concatenate([cuts(life), also]), after)
     mass = life.survival(times.min()) - life.survival(times.max())
+    if life.survival(times.max()) - life.survival(1e200) > 1e-6 * mass:
+        return np.nan  # So heavy a tail goes on beyond the last cut.
     if not abs(integral(life.density, times) - mass) <= 1e-8 * mass:
         return np.nan
     return integral(lambda t: function(t) * life.density(t, cause), times)
