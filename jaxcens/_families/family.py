@@ -7,6 +7,7 @@ or JAX arrays.
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -179,14 +180,7 @@ class Family:
 
     def powers_of_time(self) -> Mapping[str, PowerOfTime] | None:
         """How each parameter changes with the unit of time. A family without a scale has none."""
-        if self.is_custom:
-            return self.found_powers
-
-        def hazard(times: Array, p: Params) -> np.ndarray:
-            return np.asarray(self.cumulative_hazard(Time.of(times), p))
-
-        with np.errstate(all="ignore"):
-            return powers_of_time(hazard, self.ranges, self.support)
+        return self.found_powers if self.is_custom else _powers_of_builtin(self)
 
     def with_parts(self, change: Callable[["Family"], "Family"]) -> "Family":
         """This family, with ``change`` applied to the basic families that it is built on."""
@@ -224,6 +218,15 @@ class Family:
 
     def __hash__(self) -> int:
         return hash(self.name)
+
+
+@cache
+def _powers_of_builtin(family: Family) -> Mapping[str, PowerOfTime] | None:
+    def hazard(times: Array, p: Params) -> np.ndarray:
+        return np.asarray(family.cumulative_hazard(Time.of(times), p))
+
+    with np.errstate(all="ignore"):
+        return powers_of_time(hazard, family.ranges, family.support)
 
 
 class FromHazards(Family):
