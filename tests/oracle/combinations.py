@@ -176,9 +176,22 @@ def time_by(life, share):
     return float(f"{life.quantile(min(share, 0.97) * ever):.5g}")
 
 
-@np.errstate(all="ignore")
+def has_positive_times(plan):
+    """A plan needs them, even if its family lies on the whole line."""
+    times = [plan[key] for key in ("adapt_at", "run_until", "stop_at", "deadline") if key in plan]
+    return all(time > 0 for time in [*times, *plan.get("times", ())])
+
+
 def with_values(structure, seed):
     rng = np.random.default_rng([2, seed])
+    while True:
+        case = drawn_values(structure, seed, rng)
+        if has_positive_times(case.plan):
+            return case
+
+
+@np.errstate(all="ignore")
+def drawn_values(structure, seed, rng):
     labels = features.LABELS[structure.labels]
     model = model_of(structure, float(rng.choice(features.UNITS)))
     parameters = parameters_of(model, labels.all_separate)
