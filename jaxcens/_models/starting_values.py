@@ -46,8 +46,9 @@ class _InOrder(NamedTuple):
             is_own = arm == part.arm
             failed = failed * is_own
             leaving = leaving * is_own
-            latest = xp.max(xp.where(is_own, time, -np.inf), axis=-1, keepdims=True)
-            time = xp.where(is_own, time, latest)
+            # In a joint test an arm has empty rows, at the times of the other arms.
+            latest = xp.max(xp.where(leaving > 0, time, -np.inf), axis=-1, keepdims=True)
+            time = xp.where(is_own, xp.minimum(time, latest), latest)
         if structure.causes:
             failed = failed * ((cause == part.cause) + (cause == MASKED) / len(structure.causes))
         times = Time.of(time)
