@@ -36,7 +36,7 @@ class MethodOptions:
     ] = None
     interval: Annotated[list[str] | None, Option(help=f"Any of: {', '.join(_INTERVALS)}.")] = None
     starts: Annotated[
-        int | None, Option(help="The starts of the search for the highest maximum.")
+        int | None, Option(help="The starts of the search for the best estimate.")
     ] = None
     bound: Annotated[
         str | None, Option(metavar="SIDE", help="Give one-sided bounds: lower or upper.")

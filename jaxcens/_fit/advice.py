@@ -18,6 +18,10 @@ _LEAST_EFFECTIVE_SIZE = 400
 _FEW_FAILURES = 3
 _FAR = 3
 """A search that moved a logarithm by this much was running to an end of its range."""
+_SEVERAL = {
+    "several_maxima": "maximum, and the highest",
+    "several_minima": "minimum of a sum of squares, and the lowest",
+}
 
 
 def advise(fit: Fitted) -> None:
@@ -75,11 +79,12 @@ def _advise_on_batch(fit: Fitted) -> None:
         fit.notes.append(f"Samples with no finite value: {', '.join(lost)}. {ADVICE[NO_VALUE]}")
     if doubtful := int(np.nansum(fit.diagnostics.get("doubtful", 0))):
         fit.notes.append(f"{doubtful} posteriors are doubtful. {DOUBTFUL}")
-    if several := int(np.sum(fit.events.get("several_maxima", 0))):
-        fit.notes.append(
-            f"At least {several} samples have more than one maximum, and the highest is taken. "
-            "With starts=17, every sample is searched for others."
-        )
+    for event, words in _SEVERAL.items():
+        if several := int(np.sum(fit.events.get(event, 0))):
+            fit.notes.append(
+                f"At least {several} samples have more than one {words} is taken. "
+                "With starts=17, every sample is searched for others."
+            )
 
 
 def _cause(fit: Fitted) -> str:
@@ -135,8 +140,7 @@ def _check_family(fit: Fitted) -> None:
 
 def _advise_on_starts(fit: Fitted) -> bool:
     """Whether a higher maximum was passed over."""
-    is_one_start = fit.problem.checks_one_start and getattr(fit.method, "starts", None) is None
-    if not (is_one_start and fit.events.get("misled")):
+    if not fit.events.get("passed_over"):
         return False
     fit.warnings.append(
         "The search from the usual start missed the highest maximum. "
@@ -155,6 +159,10 @@ def _advise_on_maxima(fit: Fitted) -> None:
                 "There is more than one maximum, and a profile interval follows only the highest. "
                 "It may be too narrow, so compare it with a credible interval by the engine auto."
             )
+    if fit.events.get("several_minima"):
+        fit.notes.append(
+            "A sum of squares has more than one minimum. The lowest that was found is taken."
+        )
     if fit.events.get("higher_edge"):
         fit.notes.append(
             "The likelihood rises higher toward an edge of the parameters' range. "

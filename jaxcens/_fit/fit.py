@@ -163,18 +163,16 @@ class Fits:
 
     def _of_one(self, ready: list[_Ready]) -> list[Analysis]:
         key = streams.root_key(self.seed, "fit")[None]
-        is_wanted = self.problem.is_custom or self.problem.checks_one_start
-        many_starts = is_wanted and self.data.rows.time.size <= _MANY_STARTS_UP_TO
+        is_small = self.data.rows.time.size <= _MANY_STARTS_UP_TO
         shared: dict[Any, Batch] = {}
-        own = [
-            shared.setdefault(
-                (one.method.needs_single_failures, one.rows.time.shape),
-                self._batch(one.rows, key, many_starts),
-            )
-            for one in ready
-        ]
-        pairs = list(zip(ready, own, strict=True))
-        if self.data.rows.time.size <= _MANY_STARTS_UP_TO:
+        pairs = []
+        for one in ready:
+            problems = (self.problem, *one.analyser.maximised)
+            is_wanted = any(x.may_have_several_maxima or x.checks_one_start for x in problems)
+            batch = self._batch(one.rows, key, is_wanted and is_small)
+            kind = (one.method.needs_single_failures, one.rows.time.shape, is_wanted)
+            pairs.append((one, shared.setdefault(kind, batch)))
+        if is_small:
             side_by_side(
                 [call for one, batch in pairs[::-1] for call in one.analyser.warm_up(batch)]
             )

@@ -27,6 +27,8 @@ from jaxcens._models.structure import Structure
 from jaxcens._numerics.elementary import expm1, log1p, total
 
 _PERCENTILE = "bootstrap_percentile"
+_IN_PROBABILITY = ("ls", "wls")
+"""No gap of these exceeds 1, so a small sample may have a minimum for each subset of failures."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class _Squares:
             cumulative = structure.distribution(p, rows.covariates).cumulative_hazard(time)
             return mean + expm1(-ranks.group_size * cumulative)
 
-        if self.kind in ("ls", "wls"):
+        if self.kind in _IN_PROBABILITY:
             gap = gap_in_probability
             weight = 1 / variance if self.kind == "wls" else xp.ones_like(variance)
             weight = weight / total(rows.failed * weight * variance)
@@ -76,8 +78,13 @@ class _Analyser(Analyser):
     def __init__(self, method: "LeastSquares", context: Context) -> None:
         self.problem = context.problem
         self.levels = context.levels
+        self.starts = method.starts
         self.problems = {
-            name: replace(context.problem, basis=_Squares(name, context.form.group_sizes))
+            name: replace(
+                context.problem,
+                basis=_Squares(name, context.form.group_sizes),
+                is_robust=name in _IN_PROBABILITY,
+            )
             for name in method.estimators
             if name != "blue"
         }
@@ -102,21 +109,28 @@ class _Analyser(Analyser):
 
     @property
     def maximised(self) -> tuple[Problem, ...]:
-        return tuple(self.problems.values())
+        return tuple(self.problems.values()) if self.starts is None else ()
 
     def __call__(self, batch: Batch) -> Analysis:
         estimates = {}
         intervals = {}
         statuses: list[Array] = []
         failed_refits = np.zeros(len(batch))
+        events: dict[str, Array] = {}
         if self.blue is not None:
             estimates["blue"] = self.blue(batch)
             exists = np.isfinite(estimates["blue"].value[:, 0])
             statuses.append(np.where(exists, Status.CONVERGED, Status.NO_SPREAD))
         for name, problem in self.problems.items():
-            fit = solve_batch(problem, batch)
+            fit = solve_batch(problem, batch, self.starts)
             estimates[name] = Estimates.without_errors(fit.estimate)
             statuses.append(fit.maximum.status)
+            own = {
+                "several_minima": fit.search.has_several & fit.maximum.converged,
+                "misled": fit.search.misled,
+                "passed_over": fit.search.passed_over,
+            }
+            events = {event: marked | events.get(event, False) for event, marked in own.items()}
             if name in self.interval_names:
                 resampling = bootstrap.Resampling.of(problem, self.rerun, bootstrap.keep_refit)
                 count = self.resamples // len(self.problems)
@@ -129,7 +143,7 @@ class _Analyser(Analyser):
                 failed_refits = np.fmax(failed_refits, failed)
         # One estimate is enough for the analysis to stand.
         status = np.min(statuses, axis=0)
-        return Analysis(status, estimates, intervals, {"failed_refits": failed_refits})
+        return Analysis(status, estimates, intervals, {"failed_refits": failed_refits}, events)
 
     def warm_up(self, batch: Batch) -> list[Callable[[], Any]]:
         return [call for own in self.problems.values() for call in likelihood_warm_up(own, batch)]
@@ -146,6 +160,8 @@ class LeastSquares(Bootstrapped):
         ``bootstrap_percentile``, or none.
     resamples
         The size of a bootstrap.
+    starts
+        The starts of the search for the lowest minimum. 1 gives the one nearest the usual start.
     family
         In a study, the family to fit in the place of the true one.
 
@@ -171,9 +187,10 @@ class LeastSquares(Bootstrapped):
         intervals: Sequence[str] = (),
         *,
         resamples: int = 1000,
+        starts: int | None = None,
         family: Any = None,
     ) -> None:
-        super().__init__(intervals, resamples, family)
+        super().__init__(intervals, resamples, starts, family)
         self.estimators = checks.names(
             "estimator of least squares", estimators, self.valid_estimators
         )

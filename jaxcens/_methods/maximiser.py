@@ -35,14 +35,17 @@ _MOST_STARTS = 1000
 
 
 class Bootstrapped(Method):
-    """A method whose intervals may include those of the bootstrap."""
+    """A method that searches for its estimate, and whose intervals may include the bootstrap's."""
 
     needs_maximum = True
 
-    def __init__(self, intervals: Sequence[str], resamples: int, family: Any) -> None:
+    def __init__(
+        self, intervals: Sequence[str], resamples: int, starts: int | None, family: Any
+    ) -> None:
         self.intervals = interval_names(self, intervals)
         self.has_usual_intervals = intervals is WALD
         self.resamples = checks.whole("resamples", resamples, 19, limits.DRAWS)
+        self.starts = None if starts is None else checks.whole("starts", starts, 1, _MOST_STARTS)
         self.family = other_family(family)
         self.bootstraps = bool(set(self.intervals) & set(bootstrap.INTERVALS))
         self.reads_plan = self.bootstraps or bool({"pivotal", "exact"} & set(self.intervals))
@@ -64,12 +67,6 @@ class Maximiser(Bootstrapped):
     """A method whose errors come from the curvature at a maximum."""
 
     has_curvature = True
-
-    def __init__(
-        self, intervals: Sequence[str], resamples: int, starts: int | None, family: Any
-    ) -> None:
-        super().__init__(intervals, resamples, family)
-        self.starts = None if starts is None else checks.whole("starts", starts, 1, _MOST_STARTS)
 
     def check(self, problem: Problem, form: SampleForm) -> None:
         problem.require_free()
@@ -176,6 +173,7 @@ class MaximumAnalyser(Analyser):
             "several_maxima": fit.search.has_several & fit.maximum.converged,
             "higher_edge": fit.search.has_higher_edge & fit.maximum.converged,
             "misled": fit.search.misled,
+            "passed_over": fit.search.passed_over,
         }
         return analysis._replace(
             intervals={**analysis.intervals, **intervals},

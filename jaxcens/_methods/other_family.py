@@ -83,9 +83,8 @@ class OnSharedTargets(Analyser):
         problem = self.problem
         known = [name for name in problem.structure.ranges if name not in problem.free]
         fixed = {name: batch.fixed[name] for name in known}
-        found = self.inner(
-            Batch(batch.rows, fixed, batch.key, np.full(len(batch), problem.is_custom))
-        )
+        many_starts = any(one.may_have_several_maxima for one in self.inner.maximised)
+        found = self.inner(Batch(batch.rows, fixed, batch.key, np.full(len(batch), many_starts)))
 
         def columns(results: Any, whole: Slots, kept: Slots) -> dict[str, Any]:
             positions = {name: list(map(dict(whole)[name].index, own)) for name, own in kept}

@@ -25,6 +25,8 @@ class Problem:
     free: tuple[str, ...]
     targets: tuple[Target, ...]
     basis: Basis = likelihood_of
+    is_robust: bool = False
+    """Whether a failure far from the fit costs only so much, so that a fit may give some up."""
 
     @classmethod
     def of(
@@ -65,14 +67,14 @@ class Problem:
         return self.structure.family.cost * parts
 
     @property
-    def is_custom(self) -> bool:
-        """Whether a user's formula shapes the likelihood, so that it may have several maxima."""
-        return self.structure.family.is_custom or bool(self.structure.depends)
+    def may_have_several_maxima(self) -> bool:
+        """So it is if a user's formula shapes the criterion, or if the criterion is robust."""
+        return self.structure.family.is_custom or bool(self.structure.depends) or self.is_robust
 
     @property
     def checks_one_start(self) -> bool:
         """A built-in family keeps to one start, in a study as in a fit. A fit may check it."""
-        return self.structure.family.can_mislead and not self.is_custom
+        return self.structure.family.can_mislead and not self.may_have_several_maxima
 
     @property
     def is_smooth(self) -> bool:

@@ -27,13 +27,17 @@ _EVENT_NOTES = {
         "Some samples have more than one maximum. The highest is taken, as a fit takes it. "
         "With starts = 1, the one nearest the usual start is taken instead."
     ),
+    "several_minima": (
+        "In some samples a sum of squares has more than one minimum. The lowest is taken, as a fit "
+        "takes it. With starts = 1, the one nearest the usual start is taken instead."
+    ),
     "higher_edge": (
         "In some samples the likelihood rises higher toward an edge of the parameters' range than "
         "at the maximum that is taken."
     ),
     "rough_hyperprior": f"Some posteriors are doubtful. {ROUGH_HYPERPRIOR}",
     "failed_audit": (
-        "Most samples had one start, and a check of a few found a higher maximum from another. "
+        "Most samples had one start, and a check of a few found a better estimate from another. "
         "Set starts = 17 to measure exactly the estimator that a fit gives."
     ),
 }

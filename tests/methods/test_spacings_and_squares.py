@@ -8,6 +8,7 @@ import jaxcens as jc
 FLUID, BEARINGS = jc.load_data("insulating_fluid"), jc.load_data("ball_bearings")
 FORMULA = jc.Family(survival="exp(-(t / scale)^shape)")
 SQUARES = ["ls", "wls", "percentile", "rank_regression"]
+TWO_MINIMA = [0.26, 0.84, 0.88, 0.91, 1.02, 1.91]
 
 
 @pytest.mark.parametrize(
@@ -89,6 +90,55 @@ def test_least_squares_of_a_formula_follow_the_unit_of_time():
         assert scaled.estimate("scale", name) == pytest.approx(
             1e-5 * plain.estimate("scale", name), rel=1e-6
         )
+
+
+def weibull_minima(time, starts):
+    """Of the sum of squares of a complete sample, by SciPy from each start, the lowest first."""
+    positions = np.arange(1, len(time) + 1) / (len(time) + 1)
+
+    def gaps(x):
+        return stats.weibull_min.cdf(time, x[0], scale=x[1]) - positions
+
+    found = [optimize.least_squares(gaps, start, ftol=1e-15, gtol=1e-15) for start in starts]
+    return [one.x for one in sorted(found, key=lambda one: one.cost)]
+
+
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_least_squares_of_a_built_in_family_take_the_lowest_minimum(unit):
+    time = np.array(TWO_MINIMA)
+    lowest, other = weibull_minima(time, [(1, 1), (6, 1)])
+    with pytest.warns(jc.JaxcensWarning, match="fits these data badly"):
+        fit = jc.fit("weibull", time * unit, jc.LeastSquares())
+    nearest = jc.fit("weibull", time * unit, jc.LeastSquares(starts=1))
+    assert list(fit.params.values()) == pytest.approx(lowest * [1, unit], rel=1e-5)
+    assert list(nearest.params.values()) == pytest.approx(other * [1, unit], rel=1e-5)
+    assert lowest[0] > 3 * other[0]
+    assert "more than one minimum" in " ".join(fit.notes) and not nearest.notes
+
+
+def test_a_study_of_least_squares_measures_what_the_whole_search_gives():
+    methods = [jc.LeastSquares(), jc.LeastSquares(starts=17), jc.LeastSquares(starts=1)]
+    usual, whole, nearest = (
+        jc.Study(jc.Weibull(shape=2, scale=3), jc.Plan(n=5), method).run(500, progress=False)
+        for method in methods
+    )
+    bias = [x.summary().query("measure == 'bias'").value.tolist() for x in (usual, whole, nearest)]
+    assert bias[0] == pytest.approx(bias[1], rel=1e-9) and abs(bias[0][0] - bias[2][0]) > 0.01
+    assert "more than one minimum" in " ".join(usual.notes)
+
+
+@pytest.mark.filterwarnings("ignore::jaxcens.JaxcensWarning")
+def test_the_empty_rows_of_a_joint_test_do_not_move_the_start():
+    plan = jc.Plan("1 0 1 0 1", run_until=1.3, joint=True, arms={"a": {"n": 3}, "b": {"n": 5}})
+    model = jc.Model("gompertz", {"rate.a": 0.45, "rate.b": 0.14, "shape": 2.7})
+    batch = jc.simulate(model, plan, 60)
+    options = {"method": jc.LeastSquares(starts=1), "by": "arm", "common": ["shape"]}
+    together = jc.fit("gompertz", batch, **options)
+    frames = batch.to_frame().groupby("replication")
+    alone = [jc.fit("gompertz", x.drop(columns="replication"), **options) for _, x in frames]
+    assert together.status.tolist() == [fit.status for fit in alone]
+    shapes = [fit.estimate("shape") for fit in alone if fit.converged]
+    assert together.estimate("shape")[together.converged] == pytest.approx(shapes, rel=1e-5)
 
 
 @pytest.mark.parametrize("fixed", [[], ["sigma"], ["mu"]], ids=str)

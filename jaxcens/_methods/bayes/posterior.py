@@ -131,7 +131,8 @@ def find_modes(priors: Priors, posterior: LogPosterior, batch: Batch) -> tuple[M
         posterior, usual_start(posterior, batch), posterior.coordinates.is_log, MAX_STEPS
     )
     problem = priors.problem
-    is_due = ~first.converged if problem.is_custom else first.status == int(Status.NOT_CONVERGED)
+    is_lost = first.status == int(Status.NOT_CONVERGED)
+    is_due = ~first.converged if problem.may_have_several_maxima else is_lost
     has_numpyro = any(prior.distribution is not None for prior in priors.each)
     has_unknown_prior = has_numpyro or priors.joint is not None
     is_due = is_due | batch.multistart | problem.structure.family.adds_terms | has_unknown_prior

@@ -35,7 +35,7 @@ class Pilot:
 
     @classmethod
     def of(cls, analyser: Analyser) -> "Pilot":
-        problems = tuple(problem for problem in analyser.maximised if problem.is_custom)
+        problems = tuple(one for one in analyser.maximised if one.may_have_several_maxima)
         return cls(tuple(problem.basis for problem in problems), problems)
 
     @property

@@ -45,11 +45,13 @@ class Search(NamedTuple):
     """Whether the likelihood rose higher toward an edge of the parameters' range."""
     misled: Bool[Array, " samples"]
     """Whether the usual start led to a lower maximum, with no sign of doubt."""
+    passed_over: Bool[Array, " samples"]
+    """Whether that lower maximum is kept all the same, since the other starts were only a check."""
 
     @classmethod
     def of_one(cls, found: LocalMaximum) -> "Search":
         none = xp.zeros_like(found.maximum.value, bool)
-        return cls(found, none, none, none)
+        return cls(found, none, none, none, none)
 
 
 class Errors(NamedTuple):
@@ -113,7 +115,8 @@ def solve(
         )
         search = search._replace(misled=search.misled & ~in_doubt)
     if starts is None and problem.checks_one_start:
-        search = search._replace(best=batches.where(search.misled, first, search.best))
+        kept = batches.where(search.misled, first, search.best)
+        search = search._replace(best=kept, passed_over=search.misled)
     return solution_at(problem, likelihood, start, search)
 
 
@@ -147,8 +150,8 @@ def has_few_steps(problem: Problem) -> bool:
 
 
 def is_in_doubt(problem: Problem, found: Maximum, is_original: bool) -> Array:
-    """One start is no evidence that a user's formula has no maximum, or no higher one."""
-    if not problem.is_custom:
+    """One start is no evidence that a criterion with several maxima has none, or none higher."""
+    if not problem.may_have_several_maxima:
         return found.status == int(Status.NOT_CONVERGED)
     is_log = np.array([not parameter.range.is_real for parameter in problem.parameters])
     is_flat = largest(xp.where(is_log, found.factor.variances(), 0)) > _DOUBTFUL_ERROR**2
@@ -177,6 +180,7 @@ def from_many_starts(likelihood: LogLikelihood, first: LocalMaximum, starts: int
         has_several=xp.any(ranking.others, axis=-1),
         has_higher_edge=ranking.higher_edge,
         misled=best.maximum.converged & (ranking.best > 0),
+        passed_over=xp.zeros_like(ranking.higher_edge),
     )
 
 

@@ -21,7 +21,7 @@ COLUMNS = (
 )
 _MEANS = {"value": "mean", "error": "bias", "squared_error": "mse", "length": "length"}
 _SHARES = ("coverage", "miss_below", "miss_above")
-_COUNTED_EVENTS = ("several_maxima", "higher_edge", "several_modes")
+_COUNTED_EVENTS = ("several_maxima", "several_minima", "higher_edge", "several_modes")
 
 
 class _Measure(NamedTuple):
