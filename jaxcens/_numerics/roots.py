@@ -10,12 +10,18 @@ from jaxcens._base.lazy import jax, jnp
 from jaxcens._numerics.derivatives import with_slope
 
 _MOST_STEPS = 200
+_MOST_SWINGS = 24
+_SWING = -1.25
+"""From a start without a value, the search swings to each side in turn, so much further each time.
+"""
 _NEAR_ROOT = 1e-4
 
 
 class _Search(NamedTuple):
     steps: Array
     x: Array
+    origin: Array
+    """The first x whose residual was not NaN."""
     low: Array
     high: Array
     is_low_nan: Array
@@ -33,9 +39,9 @@ def solve_increasing(
     """The x with ``residual(x) = 0``, or NaN.
 
     This is Newton's method inside a bracket that it finds itself, with bisection as its safeguard.
-    The first step is at most ``reach`` long. A NaN residual counts as an overshoot from ``start``.
-    The edge of such NaNs is a root only if Newton's steps also died away, as they do where
-    lifetimes end.
+    The first step is at most ``reach`` long. A NaN residual counts as an overshoot from the first
+    point that has a value. The edge of such NaNs is a root only if Newton's steps also died away,
+    as they do where lifetimes end.
     """
     tolerance = tolerance or (1e-8 if is_double(start) else 1e-3)
     resolution = 4 * float(np.finfo(start.dtype).eps)
@@ -43,9 +49,11 @@ def solve_increasing(
     def improve(search: _Search) -> _Search:
         x = search.x
         value, slope = with_slope(residual, x)
-        is_below = xp.where(xp.isnan(value), x < start, value < 0)
+        origin = xp.where(xp.isnan(search.origin) & ~xp.isnan(value), x, search.origin)
+        is_lost = xp.isnan(origin)
+        is_below = xp.where(xp.isnan(value), x < origin, value < 0)
         low = xp.where(is_below, x, search.low)
-        high = xp.where(is_below, search.high, x)
+        high = xp.where(is_below | is_lost, search.high, x)
         limit = reach + xp.abs(x - start)
         newton = x - xp.clip(value / slope, -limit, limit)
         is_close = xp.abs(value) < tolerance
@@ -55,11 +63,14 @@ def solve_increasing(
         outward = x + xp.where(is_below, limit, -limit)
         fallback = xp.where(xp.isinf(high - low), outward, (low + high) / 2)
         moved = xp.where(is_trusted, newton, xp.where(is_close, x, fallback))
+        swing = xp.where(search.steps == 0, -reach, _SWING * (x - start))
+        moved = xp.where(is_lost, start + swing, moved)
         has_collapsed = high - low <= resolution * xp.abs(x)
-        done = search.done | is_close | has_collapsed
+        done = search.done | is_close | has_collapsed | (is_lost & (search.steps >= _MOST_SWINGS))
         return _Search(
             steps=search.steps + 1,
             x=xp.where(search.done, x, moved),
+            origin=xp.where(search.done, search.origin, origin),
             low=low,
             high=high,
             is_low_nan=xp.where(is_below, xp.isnan(value), search.is_low_nan),
@@ -78,6 +89,7 @@ def solve_increasing(
     first = _Search(
         steps=np.zeros((), np.int32),
         x=start,
+        origin=xp.full_like(start, np.nan),
         low=-edge,
         high=edge,
         is_low_nan=no,
@@ -88,7 +100,7 @@ def solve_increasing(
     with np.errstate(all="ignore"):
         found = while_loop(goes_on, improve, like(start, first))
     is_mere_edge = (found.is_low_nan | found.is_high_nan) & (found.shortest_step > _NEAR_ROOT)
-    return xp.where(found.done & ~is_mere_edge, found.x, np.nan)
+    return xp.where(found.done & ~is_mere_edge & ~xp.isnan(found.origin), found.x, np.nan)
 
 
 def implicit_root(residual: Callable[[Array], Array], start: Array, reads: Any) -> Array:

@@ -147,6 +147,15 @@ def test_the_edge_of_a_gap_in_a_function_is_not_taken_for_its_root():
     np.testing.assert_allclose(solve_increasing(residual, np.zeros(2)), [0.5, np.nan])
 
 
+def test_a_root_is_found_from_a_start_that_has_no_value():
+    roots = np.array([-200, -12, -3, 3, 12, 200, np.nan])
+
+    def residual(x):
+        return np.where(np.abs(x / roots - 1) < 0.7, x - roots, np.nan)
+
+    np.testing.assert_allclose(solve_increasing(residual, np.zeros(7)), roots)
+
+
 @pytest.mark.parametrize("sigma", [1e-3, 1e-5, 1e-6])
 def test_the_chance_of_a_cause_in_an_interval_that_cuts_a_narrow_peak(sigma):
     peak = np.array([5e5])
