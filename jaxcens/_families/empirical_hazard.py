@@ -34,6 +34,8 @@ class EmpiricalHazard(NamedTuple):
     """The times on the family's axis, which is ln t for the usual support."""
     hazard: Float[Array, "samples rows"]
     """The Nelson-Aalen estimate, at the middle of each jump."""
+    final: Float[Array, "samples 1"]
+    """The same after the last jump, which empty rows at the end of a sample do not change."""
     weight: Float[Array, "samples rows"]
     """Each row's share of the failures."""
     failures: Float[Array, "samples 1"]
@@ -46,9 +48,10 @@ class EmpiricalHazard(NamedTuple):
         failed = xp.where(row_sum(failed) > 0, failed, leaving / (2 * units))
         at_risk = units - running_total(leaving) + leaving
         jump = failed / xp.maximum(at_risk, 1)
-        hazard = xp.maximum(running_total(jump) - jump / 2, 0.1 / units)
+        after = running_total(jump)
+        hazard = xp.maximum(after - jump / 2, 0.1 / units)
         failures = row_sum(failed)
-        return cls(time, axis, hazard, failed / failures, failures, leaving)
+        return cls(time, axis, hazard, after[..., -1:], failed / failures, failures, leaving)
 
     def average(self, x: Array) -> Array:
         """Over the failures."""
@@ -70,7 +73,7 @@ class EmpiricalHazard(NamedTuple):
         rise = xp.maximum(self.average((y - height) ** 2), 1e-2)
         scale = xp.sqrt(self.average((self.axis - centre) ** 2) / rise)
         # Survivors far beyond a tight cluster of failures must stay possible.
-        to_last = (self.axis[..., -1:] - centre) / (xp.abs(y[..., -1:] - height) + 2)
+        to_last = (self.axis[..., -1:] - centre) / (xp.abs(standardise(self.final) - height) + 2)
         scale = xp.maximum(scale, to_last)
         return Line(centre, height, xp.where(scale > 1e-12 * xp.abs(centre) + 1e-30, scale, 1))
 

@@ -40,7 +40,7 @@ def family_start(
         return {**(near or {}), **fixed}
 
     line = data.line(log)
-    rises = np.array([-0.7, 0.0, 0.7]) * xp.maximum(log(data.hazard[..., -1:]) - line.height, 0.5)
+    rises = np.array([-0.7, 0.0, 0.7]) * xp.maximum(log(data.final) - line.height, 0.5)
     at = family.from_axis(line.centre + line.scale * rises)
 
     def misses(p: Params) -> Array:

@@ -14,6 +14,7 @@ from jaxcens._base.status import Status
 from jaxcens._engine import batches
 from jaxcens._methods.likelihood.coordinates import Coordinates, LogLikelihood
 from jaxcens._methods.likelihood.local_search import find_start
+from jaxcens._models.rows import Rows
 from jaxcens._numerics.elementary import log
 from jaxcens._numerics.linalg import dot, largest
 from jaxcens._numerics.newton import Maximum, Objective, total_at
@@ -35,7 +36,7 @@ def _spread_points(likelihood: LogLikelihood, count: int) -> Float[Array, "sampl
     """
     coordinates = likelihood.coordinates
     structure = coordinates.structure
-    time = likelihood.rows.time
+    time = _times_of_units(likelihood.rows)
     powers = structure.family.unshifted.powers_of_time()
     if powers is None:
         return _spread_in_unit(coordinates, time, count)
@@ -61,6 +62,13 @@ def _spread_points(likelihood: LogLikelihood, count: int) -> Float[Array, "sampl
             column = power.converted(column, shapes, log(span))
         columns.append(column)
     return xp.stack(columns, axis=-1)
+
+
+def _times_of_units(rows: Rows) -> Float[Array, "samples rows"]:
+    """A batch has empty rows that a table of the same sample lacks. They take the last time."""
+    has_units = rows.leaving > 0
+    last = xp.max(xp.where(has_units, rows.time, -np.inf), axis=-1, keepdims=True)
+    return xp.where(has_units, rows.time, last)
 
 
 def _sequence(count: int, size: int) -> Float[np.ndarray, "2 k points"]:
