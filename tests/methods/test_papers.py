@@ -116,6 +116,24 @@ def test_the_exact_interval_is_the_pivotal_one_under_type_2():
     assert fit.interval("MTTF") == pytest.approx(1 / right[::-1], rel=0.012)
 
 
+@pytest.mark.second
+@pytest.mark.parametrize("unit", [1e-7, 1, 1e7])
+def test_the_exact_interval_of_a_location_is_right_in_any_unit(unit):
+    """With a known scale s, the sum of exp((t - location) / s) has a gamma distribution."""
+    times = np.array([0.1, 0.2, 0.4, 0.7, 1.1])
+    data = {"time": unit * np.append(times, 1.1), "status": [1] * 5 + [0], "count": [1] * 5 + [3]}
+    total = np.exp(times).sum() + 3 * np.exp(1.1)
+    fit = jc.fit(
+        "smallest_extreme_value",
+        data,
+        jc.MLE(["exact"]),
+        fixed={"scale": unit},
+        plan=jc.Plan(n=8, m=5),
+    )
+    right = np.log(total / stats.gamma.ppf([0.975, 0.025], 5))
+    assert np.array(fit.interval("location")) / unit == pytest.approx(right, abs=0.02)
+
+
 @pytest.mark.parametrize(
     ("model", "plan"),
     [

@@ -33,7 +33,8 @@ _SPACING = 0.4
 """In standard errors."""
 _USUAL_POINTS = 10
 _MOST_POINTS = 60
-_TIE = 1e-6
+_TIE = 1e-5
+"""Estimates that differ by less than this share of the grid's step are equal."""
 _FAR = 40.0
 
 
@@ -104,10 +105,10 @@ class ExactLimits:
         return self.grid.setdefault(position, _GridPoint(theta, np.sort(estimates), step))
 
     def _check_monotone(self, points: list[_GridPoint]) -> None:
-        usable = [x.estimates for x in points if len(x.estimates) >= _FEWEST_ESTIMATES]
-        for low, high in itertools.pairwise(usable):
-            probes = np.quantile(low, np.linspace(0.02, 0.98, 25))
-            shares = [np.searchsorted(x, probes + _TIE) / len(x) for x in (low, high)]
+        usable = [point for point in points if len(point.estimates) >= _FEWEST_ESTIMATES]
+        for (_, low, step), (_, high, _) in itertools.pairwise(usable):
+            probes = np.quantile(low, np.linspace(0.02, 0.98, 25)) + _TIE * step
+            shares = [np.searchsorted(x, probes) / len(x) for x in (low, high)]
             if np.max(shares[1] - shares[0]) > 3 / np.sqrt(min(len(low), len(high))):
                 raise InputError(
                     "exact intervals are not defined here, since the estimate does not tend to "
@@ -116,7 +117,7 @@ class ExactLimits:
 
     def _normal_scores(self, point: _GridPoint, x: Array, side: int) -> Array:
         """Of G at each x. A tie counts on the side that widens the interval."""
-        below = np.searchsorted(point.estimates, x + side * _TIE)
+        below = np.searchsorted(point.estimates, x + side * _TIE * point.step)
         return normal.quantile((below + 0.5) / (len(point.estimates) + 1))
 
     def _spanning(self, estimates: np.ndarray) -> list[_GridPoint]:
@@ -166,7 +167,8 @@ class ExactLimits:
     def _of_targets(self, fit: Solution, ends: Float[Array, "samples levels 2"]) -> Limits:
         """A target that is monotone between the limits takes them along. Any other has none."""
         centre = fit.point[:, :, None]
-        reach = _FAR * (1 + np.abs(centre) * self.problem.parameters[0].range.is_real)
+        size = np.abs(centre) + fit.errors.linked_se[:, :1, None]
+        reach = _FAR * (1 + size if self.problem.parameters[0].range.is_real else 1)
         finite = np.clip(ends, centre - reach, centre + reach)
         between = finite[..., :1] + np.diff(finite) * np.linspace(0, 1, 9)
         targets = LinkedTargets(fit.likelihood.coordinates, TargetList(self.problem.targets))
