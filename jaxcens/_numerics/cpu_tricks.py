@@ -56,15 +56,24 @@ def _format(dtype: Any) -> _Format:
 
 
 def _log(x: Array, x_minus_one: Array | None = None) -> Array:
-    """With x = 2^k (1 + f) and s = f / (f + 2), ln x is k ln 2 + 2 atanh(s)."""
+    """With x = 2^k (1 + f) and s = f / (f + 2), ln x is k ln 2 + 2 atanh(s).
+
+    XLA computes s in one loop and the rest in another, and may round x differently in each. So the
+    second takes k from s, as the whole number nearest to log2(x / (1 + 2 s)).
+    """
     form = _format(x.dtype)
     bits = lax.bitcast_convert_type(jnp.abs(x), form.integer)
+
+    def fraction(k: Array) -> Array:
+        f = lax.bitcast_convert_type(bits - (k << form.mantissa), x.dtype) - 1
+        return f if x_minus_one is None else jnp.where(k == 0, x_minus_one, f)
+
     sqrt_half = np.array(math.sqrt(0.5), x.dtype).view(form.integer)
-    k = (bits - sqrt_half) >> form.mantissa
-    f = lax.bitcast_convert_type(bits - (k << form.mantissa), x.dtype) - 1
-    if x_minus_one is not None:
-        f = jnp.where(k == 0, x_minus_one, f)
+    f = fraction((bits - sqrt_half) >> form.mantissa)
     s = f / (f + 2)
+    rough_bits = lax.bitcast_convert_type(1 + 2 * s, form.integer)
+    k = (bits - rough_bits + (1 << (form.mantissa - 1))) >> form.mantissa
+    f = fraction(k)
     near_one = f - s * (f - s * s * polynomial(s * s, form.log_series))
     value = k.astype(jnp.int32).astype(x.dtype) * math.log(2) + near_one
     # Ending in a division also keeps XLA from copying the polynomial into each loop that reads it.

@@ -202,3 +202,10 @@ def test_no_point_of_a_level_ridge_passes_for_a_maximum():
     status = np.tile([ridge, found], (3, 1))
     searches = Maximum(None, value, InverseFactor(None, pivot), status, None)
     assert without_level_ridges(searches).status[:, 1].tolist() == [ridge, found, found]
+
+
+def test_a_tail_that_has_lost_most_of_its_digits_keeps_the_rest():
+    """Here 1 - F is below 1e-11, and the hazard has reached lam."""
+    family = jc.Family(cdf="(alpha ** (1 - exp(-lam * t)) - 1) / (alpha - 1)")
+    model = jc.Model(family, {"alpha": 1.3888, "lam": 0.00094199})
+    assert model.hazard(np.linspace(27_000, 34_000, 4000)) == pytest.approx(0.00094199, rel=0.05)
