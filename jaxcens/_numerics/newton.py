@@ -115,7 +115,7 @@ _DOUBLE = Tolerances(
     flat=1e-6,
     long_step=1e-2,
     pivot=1e-11,
-    variance=1e8,
+    variance=1e6,
     noise=1e-13,
     overflow=700,
 )
@@ -291,7 +291,7 @@ def _judge(state: _State, length: Array, search: _Search, limits: Tolerances) ->
 
     # Three long steps in a row have gained nothing.
     runs_on = state.flat_steps >= 3
-    # It settled, but a logarithm has a standard error of 10,000, or is loose after a 20,000-fold
+    # It settled, but a logarithm has a standard error of 1000, or is loose after a 20,000-fold
     # change. The second makes the verdict on a ridge the same, whichever rule is met first.
     variances = state.factor.variances()
     variance = _largest_log(variances, search.is_log)

@@ -173,3 +173,17 @@ def test_a_million_rows(tmp_path):
 def test_a_boundary_names_the_parameter_and_the_side(family, data, words):
     with pytest.warns(jc.JaxcensWarning, match=words):
         jc.fit(family, data)
+
+
+@pytest.mark.slow
+def test_the_error_of_an_integral_makes_no_maximum():
+    """The likelihood rises for ever with the shape, by less than the integrals can resolve."""
+    data = {
+        "lower": [12.369, 12.369, 12.369, 17.659, 17.659],
+        "upper": [np.inf, 17.659, 17.659, np.inf, 23.242],
+        "cause": [None, "shock", "unknown", None, "wear"],
+        "count": [1, 1, 2, 1, 2],
+    }
+    with pytest.warns(jc.JaxcensWarning, match="boundary"):
+        fit = jc.fit("loglogistic", data, causes="cause", common=["shape"])
+    assert fit.status == "boundary"

@@ -8,7 +8,8 @@ from oracle.run import check, described
 # Structures 2 and 8 take minutes, and are left to the long run.
 STRUCTURES = [i for i in range(30) if i not in (2, 8)]
 QUICK = (3, 10)
-ONCE_FAULTY = (20101, 20283, 20949, 22555, 22563, 27048, 27078, 30082, 30116)
+ONCE_FAULTY = (20101, 20283, 20949, 22555, 22563, 27048, 27078, 28045, 28125)
+ONCE_FAULTY += (30082, 30116, 30526)
 
 
 @pytest.mark.parametrize(
