@@ -33,10 +33,20 @@ class PowerOfTime:
     of_real: float
     """The power of a parameter that takes either sign."""
 
+    @property
+    def is_zero(self) -> bool:
+        return not (self.constant or self.by_shape or self.of_real)
+
     def converted(self, x: Array, shapes: Params, log_factor: Number) -> Array:
         """The parameter on its link scale, once all times are multiplied by this factor."""
         power = self.constant + sum(times * shapes[name] for name, times in self.by_shape.items())
         return x * xp.exp(self.of_real * log_factor) + power * log_factor
+
+    def rescaled(self, value: Array, allowed: Range, shapes: Params, log_factor: Number) -> Array:
+        """The same on the parameter's own scale. A shape or a share stays as it is."""
+        if allowed.is_bounded or self.is_zero:
+            return value
+        return allowed.unlink(self.converted(allowed.link(value), shapes, log_factor))
 
 
 def powers_of_time(

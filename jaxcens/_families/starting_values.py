@@ -20,6 +20,9 @@ _MOST_CANDIDATES = 243
 _RIDGE = 0.03
 _OFF_ZERO = 0.01
 """Many formulas are 0 / 0 where a parameter is exactly 0 or 1, so no candidate lies there."""
+_SHAPE_SPREAD = 0.3
+_SCALE_SPREAD = 2.0
+"""How far candidates lie from 0 on the link scale, when the data are near 1."""
 
 
 def family_start(
@@ -46,9 +49,24 @@ def family_start(
     def misses(p: Params) -> Array:
         return log(family.cumulative_hazard(at, {**fixed, **p})) - (line.height + rises)
 
-    if family.support.is_real:
-        return {**fixed, **matching(misses, free, log(line.scale), line.centre, own)}
-    return {**fixed, **matching(misses, free, at.log[..., 1:2], at.value[..., 1:2], own)}
+    on_line = family.support.is_real
+    log_size = log(line.scale) if on_line else at.log[..., 1:2]
+    size = line.centre if on_line else at.value[..., 1:2]
+    powers = family.powers_of_time()
+    if powers is None or own is not None:
+        return {**fixed, **matching(misses, free, guesses(free, log_size, size), own)}
+
+    # The match is sought in a unit in which the data are near 1, so it is the same in any unit.
+    def in_unit_of_data(p: Params) -> Params:
+        return {x: powers[x].rescaled(p[x], free[x], {**fixed, **p}, log_size) for x in free}
+
+    zero = 0 * log_size
+    scaled = size / xp.exp(log_size)
+    options = guesses(free, zero + _SCALE_SPREAD, scaled)
+    shapes = {name: free[name] for name in free if powers[name].is_zero}
+    options |= guesses(shapes, zero + _SHAPE_SPREAD, scaled)
+    found = matching(lambda p: misses(in_unit_of_data(p)), free, options)
+    return {**fixed, **in_unit_of_data(found)}
 
 
 class _Match(NamedTuple):
@@ -60,8 +78,7 @@ class _Match(NamedTuple):
 def matching(
     misses: Callable[[Params], Array],
     free: Mapping[str, Range],
-    log_size: Array,
-    size: Array,
+    options: Mapping[str, list[Array]],
     own: Params | None = None,
 ) -> Params:
     """The values that make a few ``misses`` small: the best candidate, then Gauss-Newton steps.
@@ -104,9 +121,9 @@ def matching(
             xp.where(is_better[:, None], step, best.step / 4),
         )
 
-    candidates = _candidates(list(free.values()), log_size, size)
+    candidates = _candidates([options[name] for name in free])
     if own is not None:
-        linked = [free[name].link(own[name]) + 0 * log_size for name in free]
+        linked = [free[name].link(own[name]) + 0 * options[name][0] for name in free]
         candidates = xp.concatenate([xp.concatenate(linked, axis=-1)[None], candidates])
     best = xp.argmin(misfit(misses(params(columns_of(candidates)))), axis=0)
     first = xp.take_along_axis(candidates, best[None, :, None], axis=0)[0]
@@ -114,9 +131,7 @@ def matching(
     return params(columns_of(repeat(_MATCHING_STEPS, improve, like(first, state)).point))
 
 
-def _candidates(
-    ranges: list[Range], log_size: Array, size: Array
-) -> Float[Array, "candidates samples k"]:
+def guesses(free: Mapping[str, Range], log_size: Array, size: Array) -> dict[str, list[Array]]:
     """Each parameter may be a pure number, a time or a rate. A real one may be a log time too."""
     zero = 0 * log_size + _OFF_ZERO
 
@@ -125,7 +140,12 @@ def _candidates(
             return [zero, zero - 1.5, zero + 1.5]
         return [zero, log_size, -log_size, *([size] if allowed.is_real else [])]
 
-    axes = [xp.stack(options(allowed)) for allowed in ranges]
+    return {name: options(allowed) for name, allowed in free.items()}
+
+
+def _candidates(options: list[list[Array]]) -> Float[Array, "candidates samples k"]:
+    """Combinations of each parameter's options, which are on its link scale."""
+    axes = [xp.stack(values) for values in options]
     every = itertools.product(*(range(len(axis)) for axis in axes))
     picks = np.array(sorted(every, key=np.count_nonzero)[:_MOST_CANDIDATES])
     return xp.concatenate([axis[picks[:, i]] for i, axis in enumerate(axes)], axis=-1)

@@ -11,7 +11,7 @@ from jaxcens._base.arrays import Array, xp
 from jaxcens._families.empirical_hazard import EmpiricalHazard, row_sum
 from jaxcens._families.family import Family
 from jaxcens._families.parameters import Params
-from jaxcens._families.starting_values import family_start, matching
+from jaxcens._families.starting_values import family_start, guesses, matching
 from jaxcens._families.time import Time
 from jaxcens._models.rows import MASKED, Covariates, Rows
 from jaxcens._models.structure import Part, Structure
@@ -115,4 +115,4 @@ def _formula_start(
         return xp.concatenate([link(own[x]) - link(pooled[x]) for x, link in links], axis=-1)
 
     size = pooled[depends[0].parameter] + 0 * rows.time[..., :1]
-    return matching(misses, free, log(xp.abs(size)), size)
+    return matching(misses, free, guesses(free, log(xp.abs(size)), size))

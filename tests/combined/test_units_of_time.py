@@ -1,4 +1,4 @@
-"""A formula's further starts must serve in any unit of time."""
+"""A formula's starts must serve in any unit of time."""
 
 import numpy as np
 import pandas as pd
@@ -77,3 +77,15 @@ def test_parameters_are_converted_to_another_unit(definition, in_tenths):
 @pytest.mark.parametrize("hazard", ["a * expm1(t**b)", "k * log(1 + t**c)", "a * t + t**2"])
 def test_a_family_without_a_scale_has_no_powers_of_time(hazard):
     assert jc.Family(cumulative_hazard=hazard)._inner.powers_of_time() is None
+
+
+@pytest.mark.filterwarnings("ignore::jaxcens.JaxcensWarning")
+def test_one_start_reaches_the_same_maximum_in_any_unit():
+    """This likelihood has several maxima, and the usual start alone chooses among them."""
+    family = jc.Family(survival="p * exp(-(t / a)**2) + (1 - p) * exp(-(t / b)**3)", unit=["p"])
+    times = jc.simulate(family(p=0.6, a=1, b=5), jc.Plan(n=12)).time.ravel()
+    heights = [
+        jc.fit(family, times * unit, jc.MLE(starts=1)).log_likelihood + 12 * np.log(unit)
+        for unit in (1, 1e-4, 0.3, 7, 3600)
+    ]
+    assert heights == pytest.approx([heights[0]] * 5, abs=1e-6)
