@@ -19,13 +19,11 @@ def posterior(case, report):
         log_prior = sum(calls.prior(case, name)[1](x[:, 0]) for name, x in pairs)
         return log_prior + case.log_likelihood(case.constrained(point), rows)
 
-    axes, mass = reference.grid(log_posterior, len(case.free))
-    values = case.constrained(axes)
     central, outer = TOLERANCES[calls.method(case).engine]
     # A jump in the density may fall anywhere within a cell of the grid.
     jumps = case.model.threshold or "moving_end" in case.model.family.traits
-    for i, name in enumerate(case.free):
-        right = reference.summary(values[name], mass.sum(axis=1 - i) if mass.ndim == 2 else mass)
+    summaries = reference.summaries(log_posterior, case.constrained, case.free, jumps)
+    for name, right in summaries.items():
         lower, upper = fitted.interval(name, "equal_tail")
         given = {
             "mean": (fitted.estimate(name, "mean"), central),

@@ -11,7 +11,7 @@ def next_box(axis, with_mass):
     return low, high
 
 
-def grid(log_posterior, dimensions, nodes=400):
+def grid(log_posterior, dimensions, nodes):
     """Each axis and the mass at each node. The grid closes in on where the mass is."""
     boxes = [(-12.0, 12.0)] * dimensions
     for size in (121, 121, 121, 121, nodes if dimensions == 2 else 50 * nodes):
@@ -35,4 +35,21 @@ def summary(values, mass):
     return {
         name: (value, np.interp(mean if name == "sd" else value, values, widths))
         for name, value in found.items()
+    }
+
+
+def summaries(log_posterior, constrained, names, may_have_pole):
+    """By parameter. A node can fall beside a pole of the density, and then takes too much mass.
+
+    That is an accident of one grid, so the median of three grids is taken.
+    """
+    found = []
+    for nodes in (400, 371, 433) if may_have_pole else (400,):
+        axes, mass = grid(log_posterior, len(names), nodes)
+        values = constrained(axes)
+        margins = [mass.sum(axis=1), mass.sum(axis=0)] if mass.ndim == 2 else [mass]
+        found.append([summary(values[x], own) for x, own in zip(names, margins, strict=True)])
+    return {
+        name: {key: np.median([one[i][key] for one in found], axis=0) for key in found[0][i]}
+        for i, name in enumerate(names)
     }
