@@ -272,6 +272,20 @@ def _step(old: _State, search: _Search) -> _State:
     return batches.where(gains, new, retreat)
 
 
+def is_loosely_fixed(factor: InverseFactor, travel: Array, is_log: tuple[bool, ...]) -> Array:
+    """Whether a point where a search settled, after this travel, is too flat to be a maximum."""
+    limits = _DOUBLE if is_double(travel) else _SINGLE
+    drift = _largest_log(travel, is_log)
+    variances = factor.variances()
+    variance = _largest_log(variances, is_log)
+    # A logarithm has a standard error of 1000, or is loose after a 20,000-fold change. The second
+    # makes the verdict on a ridge the same, whichever of the search's rules is met first.
+    is_loose = (variance > limits.variance) | ((drift > 10) & (variance > _LOOSE_ERROR**2))
+    # Two are loose together after a 20-fold change. One alone may just be a true maximum near 0.
+    loose = sum(1 * (variances[:, i] > _LOOSE_ERROR**2) for i in np.flatnonzero(is_log))
+    return is_loose | ((drift > 3) & (loose > 1))
+
+
 def _judge(state: _State, length: Array, search: _Search, limits: Tolerances) -> Array:
     """The status at a new best point, from which the Newton step has this ``length``.
 
@@ -291,14 +305,8 @@ def _judge(state: _State, length: Array, search: _Search, limits: Tolerances) ->
 
     # Three long steps in a row have gained nothing.
     runs_on = state.flat_steps >= 3
-    # It settled, but a logarithm has a standard error of 1000, or is loose after a 20,000-fold
-    # change. The second makes the verdict on a ridge the same, whichever rule is met first.
-    variances = state.factor.variances()
-    variance = _largest_log(variances, search.is_log)
-    is_loose = (variance > limits.variance) | ((drift > 10) & (variance > _LOOSE_ERROR**2))
-    # Two are loose together after a 20-fold change. One alone may just be a true maximum near 0.
-    loose = sum(1 * (variances[:, i] > _LOOSE_ERROR**2) for i in np.flatnonzero(search.is_log))
-    is_loose = is_loose | ((drift > 3) & (loose > 1))
+    # It settled, but at a point that the data do not pin down.
+    is_loose = is_loosely_fixed(state.factor, state.point - search.start, search.is_log)
     # The curvature vanished after a parameter had changed 3000-fold.
     went_flat = is_singular & (drift > 8)
     # After a 20,000-fold change, it follows a ridge that is all but level.

@@ -84,3 +84,16 @@ def test_a_grid_gives_the_quantiles_of_a_pareto_scale():
     assert fit.interval("scale") == pytest.approx(
         2 * np.array([0.025, 0.975]) ** (1 / 90), rel=1e-4
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [jc.MLE([]), jc.Spacings([])], ids=["mle", "spacings"])
+def test_a_soft_ceiling_makes_no_maximum(method):
+    """If all failures follow the change of stress, the acceleration may run down to 0."""
+    model = jc.Model("pareto", {"shape": 3.5, "scale": 92, "acceleration": 3}, acts_on="time")
+    plan = jc.Plan("1 0 1 0 1", group_size=3, accelerate_at=94)
+    kept = jc.Study(model, plan, method).run(3000, keep=True, progress=False).replications()
+    acceleration = kept[kept.target == "acceleration"]
+    assert (acceleration.status == "boundary").any()
+    assert acceleration.estimate.min() > 1e-5
+    assert (acceleration.se / acceleration.estimate).max() < 250

@@ -18,7 +18,14 @@ from jaxcens._methods.likelihood.coordinates import Coordinates, LogLikelihood, 
 from jaxcens._models.likelihood import screen
 from jaxcens._models.starting_values import starting_params
 from jaxcens._numerics.linalg import largest
-from jaxcens._numerics.newton import MAX_STEPS, Maximum, Objective, maximise, values_at
+from jaxcens._numerics.newton import (
+    MAX_STEPS,
+    Maximum,
+    Objective,
+    is_loosely_fixed,
+    maximise,
+    values_at,
+)
 
 AT_CEILING = 40.0
 AT_ZERO = -800.0
@@ -121,6 +128,7 @@ def _pinned(likelihood: LogLikelihood, found: LocalMaximum) -> LocalMaximum:
     is_log = likelihood.coordinates.is_log
     start = xp.where(pinned, _ends(likelihood.coordinates), found.maximum.point)
     held = earlier = maximise([likelihood], start, is_log, MAX_STEPS, pinned)
+    travel = found.maximum.travel + held.travel
 
     ceilings = likelihood.coordinates.ceilings
     is_soft = ceilings is not None and ceilings.softness is not None
@@ -130,6 +138,8 @@ def _pinned(likelihood: LogLikelihood, found: LocalMaximum) -> LocalMaximum:
         likelihood = likelihood._replace(coordinates=coordinates.with_ceilings(softness=softness))
         earlier = held
         held = maximise([likelihood], held.point, is_log, MAX_STEPS, pinned)
+        travel = travel + held.travel
+    travel = xp.where(pinned, 0, travel)
 
     # A likelihood that still rises over the last digits before a ceiling is unbounded there.
     almost, tolerance = (28, 1e-3) if is_double(held.value) else (14, 0.1)
@@ -137,10 +147,12 @@ def _pinned(likelihood: LogLikelihood, found: LocalMaximum) -> LocalMaximum:
     nearby = values_at(likelihood, xp.where(at_ceiling, almost, held.point)[:, None])[:, 0]
     rise = xp.maximum(xp.abs(nearby - held.value), xp.abs(earlier.value - held.value))
     is_unbounded = xp.any(at_ceiling, axis=-1) & ~(rise < tolerance)
+    # A maximum that moves on as the ceiling is sharpened was made by its softness.
+    moves_on = largest(xp.where(np.array(is_log) & ~pinned, held.point - earlier.point, 0)) > 1
+    is_loose = held.converged & is_loosely_fixed(held.factor, travel, is_log)
     status = xp.where(held.status == int(Status.UNFINISHED), found.maximum.status, held.status)
-    travel = xp.where(pinned, 0, found.maximum.travel + held.travel)
     held = held._replace(
-        status=xp.where(is_unbounded, int(Status.BOUNDARY), status),
+        status=xp.where(is_unbounded | moves_on | is_loose, int(Status.BOUNDARY), status),
         travel=xp.where(at_ceiling & is_unbounded[:, None], AT_CEILING, travel),
     )
     on_corner = held.factor.variances() < earlier.factor.variances() / 2
