@@ -97,3 +97,27 @@ def test_a_soft_ceiling_makes_no_maximum(method):
     assert (acceleration.status == "boundary").any()
     assert acceleration.estimate.min() > 1e-5
     assert (acceleration.se / acceleration.estimate).max() < 250
+
+
+@pytest.mark.second
+def test_a_posterior_with_a_corner_at_its_peak_is_integrated():
+    """With a known rate, the threshold integrates out in closed form, given the effect."""
+    params = {"rate": 1, "threshold": 3, "effect.v": 0.5}
+    options = {"threshold": True, "stress": "linear(v)", "acts_on": "time", "use": {"v": 0}}
+    model = jc.Model("exponential", params, ["rate"], **options)
+    plan = jc.Plan(n=200, m=4, arms={x: {"conditions": {"v": v}} for x, v in (("a", 0), ("b", 1))})
+    prior = {"threshold": "uniform(0, 10)", "effect.v": "normal(0.5, 0.3)"}
+    study = jc.Study(model, plan, jc.Bayes("quadrature", prior=prior))
+    kept = study.run(40, keep=True, progress=False).replications()
+    kept = kept[(kept.target == "effect.v") & (kept.procedure == "mean")]
+    samples = jc.simulate(model, plan, 40)
+    effect = np.linspace(0.45, 0.55, 20_001)
+    for i, row in enumerate(kept.itertuples()):
+        frame = samples.take(i).to_frame()
+        ages = frame.time.to_numpy() * np.exp(effect[:, None] * frame.v.to_numpy(float))
+        exposure = (ages - ages.min(axis=1, keepdims=True)) @ (1 + frame.removed.to_numpy())
+        density = np.exp(effect * frame.v.sum() - exposure - (effect - 0.5) ** 2 / 0.18)
+        mean = np.average(effect, weights=density)
+        sd = np.sqrt(np.average((effect - mean) ** 2, weights=density))
+        assert row.estimate == pytest.approx(mean, abs=0.06 * sd)
+        assert row.se == pytest.approx(sd, rel=0.05)

@@ -31,7 +31,7 @@ from jaxcens._methods.bayes.summaries import (
 from jaxcens._methods.bayes.tails import DEPTH, SIDES, STEPS, deviations, reach
 from jaxcens._models.targets import Target
 from jaxcens._numerics.elementary import log, total
-from jaxcens._numerics.newton import maximise, total_at
+from jaxcens._numerics.newton import Maximum, maximise, total_at
 
 _STEPS_TO_CENTRE = 30
 _NEAR = 3
@@ -87,6 +87,17 @@ def _along_rays(found: Exploration, outer: Array, offsets: Array) -> Array:
     return before + share * (xp.take_along_axis(inner, after, axis=1) - before)
 
 
+def _overstatement(posterior: LogPosterior, centres: Maximum, across: Array) -> Array:
+    """How many times too wide each row is, as it is if the density has a corner at its peak.
+
+    One width from a normal peak, the log density has fallen by 1/2. At a corner the curvature
+    says nothing of the fall, which is then nearly in proportion to the distance.
+    """
+    beside = centres.point[:, :, None] + SIDES[:, None] * across[:, :, None]
+    fall = centres.value - xp.max(_log_density(posterior, beside), axis=-1)
+    return xp.where(xp.isfinite(fall) & (fall > 1), fall, 1)
+
+
 def _two_dimensional(
     found: Exploration, extents: Array, count: int, depth: float
 ) -> tuple[Array, Array]:
@@ -106,6 +117,7 @@ def _two_dimensional(
     root = centres.factor.root
     width = xp.where(held[..., 0], root[..., 1, 1], root[..., 0, 0])
     width = xp.where(xp.isfinite(width), width, batches.chosen(spread, 1 - outer)[:, None])
+    width = width / _overstatement(found.posterior, centres, xp.where(held, 0, width[..., None]))
     across = xp.where(held, 0, width[..., None])
 
     # Three rows show how far the inner coordinate must reach.
