@@ -122,4 +122,6 @@ def observed_information(case, rows, name):
         log_likelihood_by_test(case.lives(case.truth | {name: x}), rows, case.structure.group_size)
         for x in (value - step, value, value + step)
     )
-    return (2 * at - below - above) / step**2
+    curvature = 2 * at - below - above
+    is_rounding = np.abs(curvature) < 1e-14 * (1 + np.abs(at))
+    return np.where(is_rounding, 0, curvature) / step**2
