@@ -38,6 +38,16 @@ FAIR_REFUSALS = (
 )
 
 
+def is_fair(case, name, error):
+    """Whether a refusal is right. The check of truncation sees the failures alone."""
+    if "no unit ran under acceleration" not in str(error):
+        return any(reason in str(error) for reason in FAIR_REFUSALS)
+    rows = calls.rows(calls.sample(case))
+    if name == "truncated":
+        rows = rows.where(rows.failed > 0)
+    return np.all(rows.time <= calls.plan_keys(case).get("accelerate_at", 0))
+
+
 def check(case, names=None):
     report = Report()
     for name in names or features.METHODS[case.structure.method].checks:
@@ -46,7 +56,7 @@ def check(case, names=None):
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 CHECKS[name](case, report)
         except (jc.InputError, jc.NoAnswerError) as error:
-            if any(reason in str(error) for reason in FAIR_REFUSALS):
+            if is_fair(case, name, error):
                 report.excused.append(f"refused: {name}: {error}")
             else:
                 report.findings.append(f"it is refused: {error}")

@@ -9,7 +9,7 @@ from oracle.run import check, described
 STRUCTURES = [i for i in range(30) if i not in (2, 8)]
 QUICK = (3, 10)
 ONCE_FAULTY = (20101, 20283, 20949, 22555, 22563, 27048, 27078, 28045, 28125)
-ONCE_FAULTY += (28286, 28801, 28869, 29097, 30082, 30116, 30526, 41057)
+ONCE_FAULTY += (28286, 28801, 28869, 29097, 30082, 30116, 30526, 41057, 41426)
 
 
 @pytest.mark.parametrize(

@@ -102,14 +102,7 @@ def truncated(case, report):
     frame = frame[frame.get("status", 1 + 0 * frame.time) == 1]
     frame = frame.drop(columns=["status", "removed"], errors="ignore").assign(truncated_at=end)
     options = calls.frame_options(case)
-    try:
-        fitted = jc.fit(calls.family(case), frame, **options)
-    except jc.InputError as error:
-        none_was_accelerated = frame.time.max() <= options.get("accelerate_at", 0)
-        if not (none_was_accelerated and "no unit ran under acceleration" in str(error)):
-            raise
-        report.excused.append(f"refused: truncated: {error}")
-        return
+    fitted = jc.fit(calls.family(case), frame, **options)
     if not report.has_estimate(fitted) or set(fitted.params) != set(case.parameters):
         return
     rows = rows.where(rows.failed > 0)
