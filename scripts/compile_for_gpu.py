@@ -1,4 +1,4 @@
-"""Compile a study's programs for an NVIDIA T4 and an A100 with XLA's GPU compiler, with no card.
+"""Compile a study's programs for NVIDIA's T4, A100 and H100 with XLA's GPU compiler, with no card.
 
 A small study first takes the path of a card on the CPU, which shows the programs that it needs.
 Each is then compiled at the size that the real card would get. The script prints its memory, and
@@ -22,17 +22,18 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
+from cards.stand_in import as_card
 
 import jaxcens as jc
 from jaxcens._base.lazy import jax
 from jaxcens._engine import kernels
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.devices import Hardware
-from jaxcens._engine.executor import Executor, compiling_for, working_in
+from jaxcens._engine.executor import Executor, active_executor, compiling_for, working_in
+from jaxcens._engine.sizes import Sizes, choose_sizes
 
 PLAN = jc.Plan("0*10 2*10 0*10", adapt_at=1)
 MODEL = jc.LogLogisticSD(mu=0, sigma=1)
-SMALL_CARD = Hardware(is_accelerator=True, memory=2**26)
 CASES = {
     "mle": jc.MLE(),
     "profile": jc.MLE(["profile"]),
@@ -93,6 +94,7 @@ class Card(NamedTuple):
 CARDS = {
     "T4": Card((7, 5), 40, 1024, 64 * 1024, 15, 320e9, 4 * 2**20, 1.59),
     "A100": Card((8, 0), 108, 2048, 164 * 1024, 40, 1555e9, 40 * 2**20, 1.41),
+    "H100": Card((9, 0), 132, 2048, 228 * 1024, 80, 3350e9, 50 * 2**20, 1.98),
 }
 
 
@@ -128,6 +130,8 @@ class Program(NamedTuple):
     flat: Any
     shapes: Any
     precision: str
+    piece: int
+    """The size of that call. A kernel inside a piece of work may have a multiple of it."""
     numbers: int
     stored: int
 
@@ -135,36 +139,36 @@ class Program(NamedTuple):
 def programs_of(case: str) -> list[Program]:
     programs = []
     last = threading.local()
-    choose_sizes = kernels.choose_sizes
     lower = kernels.Kernel.lower
 
-    def sized(executor: Executor, level: Optimisation, numbers: int, stored: int = 0) -> Any:
-        last.needs = (numbers, stored)
-        return choose_sizes(executor, level, numbers, stored)
+    def sized(*given: Any) -> Sizes:
+        sizes = choose_sizes(*given)
+        last.needs = (sizes.call, *given[-2:])
+        return sizes
 
     def noted(kernel: kernels.Kernel, flat: Any, shapes: Any, *others: Any) -> Any:
-        if kernel.kind != "whole":
+        if kernel.kind != "whole" and active_executor().hardware.is_accelerator:
             precision = jax.numpy.result_type(float).name
             programs.append(Program(kernel, flat, shapes, precision, *last.needs))
         return lower(kernel, flat, shapes, *others)
 
     with (
-        mock.patch.object(Hardware, "of", lambda devices: SMALL_CARD),
+        as_card(),
         mock.patch.object(kernels, "choose_sizes", sized),
         mock.patch.object(kernels.Kernel, "lower", noted),
     ):
-        jc.Study(MODEL, PLAN, CASES[case], targets=["survival(1)"]).run(32, progress=False)
+        jc.Study(MODEL, PLAN, CASES[case], targets=["survival(1)"]).run(128, progress=False)
     return programs
 
 
 def lowered_for(program: Program, card: Card, device: Any) -> tuple[int, Any]:
-    """The samples in one call, and the traced program."""
+    """The samples in the largest call, and the traced program."""
     executor = Executor(hardware=Hardware(is_accelerator=True, memory=card.usable_bytes))
-    sizes = kernels.choose_sizes(executor, Optimisation.FULL, program.numbers, program.stored)
-    shapes = [
-        ((sizes.call, *shape[1:]) if is_batched else shape, dtype)
-        for (shape, dtype), is_batched in zip(program.shapes, program.flat.is_batched, strict=True)
-    ]
+    needs = (program.numbers, program.stored)
+    piece = choose_sizes(executor, None, Optimisation.FULL, 2**30, *needs).call
+    pairs = list(zip(program.shapes, program.flat.is_split, strict=True))
+    call = next(shape[0] for (shape, _), is_split in pairs if is_split) * piece // program.piece
+    shapes = [((call, *shape[1:]) if own else shape, dtype) for (shape, dtype), own in pairs]
     mesh = jax.sharding.Mesh(np.array([device]), ("cards",))
     on_card = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec())
 
@@ -174,11 +178,12 @@ def lowered_for(program: Program, card: Card, device: Any) -> tuple[int, Any]:
         )
 
     with (
+        executor.active(),
         working_in(program.precision),
         compiling_for("gpu", Optimisation.FULL),
         mock.patch.object(kernels, "_lowered", for_card),
     ):
-        return sizes.call, program.kernel.lower(program.flat, shapes, sizes, [device])
+        return call, program.kernel.lower(program.flat, shapes, Sizes(call, call), [device])
 
 
 def compiled_with_text(lowered: Any) -> tuple[Any, str]:
@@ -206,7 +211,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("cases", nargs="*", help=f"any of: {', '.join(CASES)}; all unless given")
-    parser.add_argument("--card", action="append", choices=list(CARDS), help="both unless given")
+    parser.add_argument("--card", action="append", choices=list(CARDS), help="all unless given")
     options = parser.parse_args()
     compiler = importlib.util.find_spec("nvidia") and importlib.util.find_spec("nvidia.cuda_nvcc")
     if not compiler or set(options.cases) - set(CASES):

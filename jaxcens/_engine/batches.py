@@ -4,6 +4,7 @@ Any other leaf, such as a family or a number of draws, is static: it is compiled
 """
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,6 +14,8 @@ from jaxcens._base.lazy import jax
 
 Tree = TypeVar("Tree")
 _NUMBERS = (np.ndarray, np.generic, float)
+_LARGE = 1024
+"""A sample with fewer numbers than this is copied sooner than a program is compiled to share it."""
 
 
 class Shared(NamedTuple):
@@ -56,16 +59,35 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def is_common(array: Any) -> bool:
+    """Whether this is one large sample, which any number of lanes can read with no copy."""
+    if not isinstance(array, np.ndarray) or array.size < _LARGE * max(len(array), 1):
+        return False
+    return len(array) == 1 or array.strides[0] == 0
+
+
+def _in_lanes(array: Any, lanes: int) -> np.ndarray:
+    return np.broadcast_to(array[:1], (lanes, *array.shape[1:]))
+
+
 def take(tree: Tree, index: Any) -> Tree:
     """Some of the samples, by their positions or by a slice."""
-    if isinstance(index, np.ndarray):
-        return each_array(lambda array: xp.take(array, index, axis=0), tree)
-    return each_array(lambda array: array[index], tree)
+
+    def at_positions(array: Array) -> Array:
+        return _in_lanes(array, len(index)) if is_common(array) else xp.take(array, index, axis=0)
+
+    return each_array(at_positions if isinstance(index, np.ndarray) else itemgetter(index), tree)
 
 
 def repeated(tree: Tree, times: int) -> Tree:
     """Each sample, so many times in a row."""
-    return each_array(lambda array: xp.repeat(array, times, axis=0), tree)
+
+    def repeat(array: Array) -> Array:
+        if is_common(array):
+            return _in_lanes(array, len(array) * times)
+        return xp.repeat(array, times, axis=0)
+
+    return each_array(repeat, tree)
 
 
 def joined(parts: Sequence[Tree]) -> Tree:
@@ -76,7 +98,12 @@ def joined(parts: Sequence[Tree]) -> Tree:
 
 def regrouped(tree: Tree, times: int) -> Tree:
     """The results for samples that were ``repeated``, with the repeats along a second axis."""
-    return each_array(lambda array: array.reshape(-1, times, *array.shape[1:]), tree)
+    return each_array(lambda x: x.reshape(len(x) // times, times, *x.shape[1:]), tree)
+
+
+def flattened(tree: Tree) -> Tree:
+    """The first two axes as one."""
+    return each_array(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), tree)
 
 
 def chosen(tree: Tree, choice: Array) -> Tree:

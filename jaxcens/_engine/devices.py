@@ -14,24 +14,28 @@ _INSTALL = (
     "On a machine with an NVIDIA card, install the GPU build: "
     'pip install "jax[cuda13]", or "jax[cuda12]".'
 )
-_SIMULATED_MEMORY = 2**28
-"""The share of each of several CPU devices, which report no memory of their own."""
+_WORK_THAT_REPAYS_A_CARD = 1e9
+"""A core makes so many evaluations of a row in about twenty seconds."""
+_SMALLEST_CARD = 2**32
+"""It stands for the memory of a card that reports none."""
 
 
 class Hardware(NamedTuple):
     """What the sizes of batches depend on. It can describe another machine, or a card not owned."""
 
     is_accelerator: bool
-    """Whether it wants few, wide calls. Several CPU devices stand in for several cards."""
-    memory: int
-    """Of one device, in bytes."""
+    """Whether it wants few, wide calls."""
+    memory: int = 0
+    """Of one card, in bytes."""
     devices: int = 1
 
     @classmethod
     def of(cls, devices: Sequence[Any]) -> "Hardware":
-        first = devices[0]
-        memory = (first.memory_stats() or {}).get("bytes_limit", _SIMULATED_MEMORY)
-        return cls(first.platform != "cpu" or len(devices) > 1, memory, len(devices))
+        """Several CPU devices, as NumPyro's users often ask for, are the same cores as one."""
+        if devices[0].platform == "cpu":
+            return cls(False)
+        memory = (devices[0].memory_stats() or {}).get("bytes_limit", _SMALLEST_CARD)
+        return cls(True, memory, len(devices))
 
 
 def usable_cores() -> int:
@@ -55,6 +59,16 @@ def find_devices(kind: str = "auto") -> list[Any]:
         raise InputError(
             f"a {kind.upper()} was asked for, but JAX finds none. {remedy} Or leave the device out."
         ) from None
+
+
+def devices_for(kind: str, work: float) -> list[Any]:
+    """Those for a job in which each core of the CPU would make so many evaluations of a row.
+
+    Unless a card was asked for, a job stays on the CPU if that ends it before a card had compiled.
+    """
+    found = find_devices(kind)
+    is_small = kind == "auto" and work < _WORK_THAT_REPAYS_A_CARD
+    return [host_device()] if is_small and found[0].platform != "cpu" else found
 
 
 def host_device() -> Any:

@@ -23,6 +23,7 @@ _REPAYS = {Optimisation.SOME: 1.5e6, Optimisation.FULL: 3e7}
 _ROWS_PER_DRAW = 4
 """Drawing a row, or finding its starting values, takes about as long as this many evaluations."""
 _STRAGGLERS_ARE_ONE_IN = 50
+_MOST_LEFT_TO_THE_CPU = 4096
 
 _THREAD = threading.local()
 
@@ -66,11 +67,12 @@ class Executor:
         hardware: Hardware | None = None,
         cost: float = 1,
     ) -> None:
-        self.devices = tuple(devices) or (host_device(),)
+        devices = tuple(devices) or (host_device(),)
+        self.hardware = hardware or Hardware.of(devices)
+        self.devices = devices[: self.hardware.devices]
         self.precision = precision
         self.rows = rows
         self.evaluations = evaluations
-        self.hardware = hardware or Hardware.of(self.devices)
         self.cost = cost
         self.cores = usable_cores()
         """Those that work outside JAX may use."""
@@ -78,6 +80,8 @@ class Executor:
         """By kernel, so far. A job whose searches prove long is optimised further on the way."""
         self.halvings = 0
         """How often the calls were halved because memory ran out."""
+        self.call_sizes: dict[Hashable, list[int]] = {}
+        """By kind of work, the sizes for which a card has programs."""
         self._slots: dict[Hashable, _Slot] = {}
         self._stragglers: Executor | None = None
 
@@ -113,13 +117,16 @@ class Executor:
         finally:
             _THREAD.executor = before
 
-    def for_stragglers(self) -> AbstractContextManager["Executor"]:
-        """For the few samples that a large job's first attempt leaves. They repay less."""
+    def for_stragglers(self, count: int) -> AbstractContextManager["Executor"]:
+        """For the few samples that a large job's first attempt leaves. They repay less.
+
+        A card leaves them to the CPU, which ends them before the card could compile for them.
+        """
+        if self.hardware.is_accelerator and count > _MOST_LEFT_TO_THE_CPU:
+            return self.active()
         if self._stragglers is None:
             sizes = (self.rows / _STRAGGLERS_ARE_ONE_IN, self.evaluations / _STRAGGLERS_ARE_ONE_IN)
-            self._stragglers = Executor(
-                self.devices, self.precision, *sizes, self.hardware, self.cost
-            )
+            self._stragglers = Executor((), self.precision, *sizes, Hardware(False), self.cost)
         return self._stragglers.active()
 
     def program(self, key: Hashable, build: Callable[[], Program]) -> Program:

@@ -7,9 +7,8 @@
 
 Each is called with NumPy arrays and returns NumPy arrays. Inside another one it is simply inlined.
 
-Every call of a program has the same shape, so the number of samples never recompiles. A CPU goes
-through a call a block at a time, which stays in its cache, and skips the blocks that hold only
-padding. An accelerator takes the whole call at once, split evenly over its cards.
+A CPU goes through a call a block at a time, which stays in its cache. An accelerator takes the
+whole call at once, split evenly over its cards. ``sizes.py`` says how large the calls are.
 """
 
 import math
@@ -23,7 +22,7 @@ import numpy as np
 from jaxcens._base.arrays import Array, Bool, xp
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._engine import batches, compiler
-from jaxcens._engine.batches import is_array, is_shared
+from jaxcens._engine.batches import Shared, is_array, is_shared
 from jaxcens._engine.compiler import Optimisation, Program
 from jaxcens._engine.executor import (
     Executor,
@@ -32,70 +31,17 @@ from jaxcens._engine.executor import (
     uses_cpu_tricks,
     working_in,
 )
+from jaxcens._engine.sizes import Sizes, choose_sizes, largest_array, piece_size
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 State = TypeVar("State")
 
-NUMBERS_PER_BLOCK = 4096
-"""The size of the working arrays that a core's cache holds."""
-NUMBERS_PER_CALL = 2**19
-"""Enough that the cost of making the call does not show, and enough to fill a card."""
-_MOST_PER_BLOCK = {Optimisation.NONE: 4, Optimisation.SOME: 128, Optimisation.FULL: 128}
-_BYTES_PER_NUMBER = 512
-"""A program holds some dozens of working arrays."""
-_CPU_BYTES = 2**26
-_CACHED_BYTES = 2**25
-"""NumPy makes many passes over a piece of work, and is much faster if that stays in the cache."""
-_LEAST_PIECE = 64
-_MOST_PER_CALL = 4096
-"""On a CPU. A call's arrays are allocated whole, so a large one is costly for few samples."""
-STEPS_PER_CALL = {False: 6, True: 12}
+_STEPS_PER_CALL = {False: 6, True: 12}
 """Those of a compiled iteration before its finished samples are dropped: on a core, and a card."""
+_ALL_STEPS = 2**30
 
 _THREAD = threading.local()
-
-
-class Sizes(NamedTuple):
-    """The samples in one call, and those of them that go under one ``vmap``."""
-
-    call: int
-    block: int
-
-
-def _power_of_two(size: float) -> int:
-    """The largest that is at most ``size``, or 1."""
-    return 1 << (max(1, int(size)).bit_length() - 1)
-
-
-def _piece_size(stored: int) -> int:
-    """The samples that a CPU works on at once, if each keeps so many bytes."""
-    return _power_of_two(min(max(_CACHED_BYTES // stored, _LEAST_PIECE), _CPU_BYTES // stored))
-
-
-def choose_sizes(executor: Executor, level: Optimisation, numbers: int, stored: int = 0) -> Sizes:
-    """For samples whose working arrays have so many ``numbers``, and that keep ``stored`` bytes.
-
-    A loop that keeps much, as a chain does, gets as many samples as half a card's memory holds.
-    """
-    hardware = executor.hardware
-    each = numbers * _BYTES_PER_NUMBER + stored
-    if hardware.is_accelerator:
-        fits = hardware.memory // 2 // each
-        wanted = fits if stored else min(fits // 16, NUMBERS_PER_CALL // numbers)
-        call = _power_of_two(wanted >> executor.halvings) * hardware.devices
-        return Sizes(call, call)
-    fits = _piece_size(stored) if stored else _MOST_PER_CALL
-    call = _power_of_two(
-        min(NUMBERS_PER_CALL // numbers, _MOST_PER_CALL, fits) >> executor.halvings
-    )
-    block = _power_of_two(min(NUMBERS_PER_BLOCK // numbers, _MOST_PER_BLOCK[level], call))
-    return Sizes(block if stored else call, block)
-
-
-def largest_array(*arguments: Any) -> int:
-    """The numbers that one sample has in the largest array."""
-    return max(math.prod(array.shape[1:]) for array in batches.batched_arrays(arguments))
 
 
 class _Flat(NamedTuple):
@@ -105,6 +51,8 @@ class _Flat(NamedTuple):
     static: tuple[Any, ...]
     """The leaves, with None in the place of each array."""
     is_batched: tuple[bool, ...]
+    is_common: tuple[bool, ...] = ()
+    """Marks the batched arrays that are the same in every lane, and so are sent once."""
 
     @classmethod
     def of(cls, arguments: Any) -> tuple["_Flat", list[Array]]:
@@ -121,8 +69,13 @@ class _Flat(NamedTuple):
         leaves = [next(remaining) if leaf is None else leaf for leaf in self.static]
         return jax.tree.unflatten(self.structure, leaves)
 
+    @property
+    def is_split(self) -> list[bool]:
+        """Marks the arrays of which each block and each card gets its own part."""
+        return [a and not b for a, b in zip(self.is_batched, self.is_common, strict=True)]
+
     def identity(self) -> Any:
-        return [_spelled_structure(self.structure), self.static, self.is_batched]
+        return [_spelled_structure(self.structure), *self[1:]]
 
 
 def _spelled_structure(structure: Any) -> list[Any]:
@@ -192,7 +145,8 @@ class Kernel(Generic[Arguments, Result]):
         numbers = self.numbers(*arguments)
         executor.evaluated[self.function] += count * numbers
         kernel = self.using(optimisation=self._level(executor))
-        sizes = choose_sizes(executor, kernel._level(executor), numbers, self.stored)
+        level = kernel._level(executor)
+        sizes = choose_sizes(executor, self.function, level, count, numbers, self.stored)
         starts = range(0, count, sizes.call)
         parts = (batches.take(arguments, slice(start, start + sizes.call)) for start in starts)
         results = jax.device_get([kernel._run(executor, part, sizes) for part in parts])
@@ -204,43 +158,57 @@ class Kernel(Generic[Arguments, Result]):
         precision = self.precision or executor.precision
         level = self._level(executor)
         flat, arrays = _Flat.of(arguments)
+        pairs = zip(arrays, flat.is_batched, strict=True)
+        flat = flat._replace(
+            is_common=tuple(bool(sizes and own and batches.is_common(x)) for x, own in pairs)
+        )
         blocks = 1 if sizes is None else -(-batches.count_of(arguments) // sizes.block)
         arrays = [
-            _prepared(array, precision, sizes if is_batched else None, blocks)
-            for array, is_batched in zip(arrays, flat.is_batched, strict=True)
+            _prepared(array[0] if is_common else array, precision, sizes if split else None, blocks)
+            for array, is_common, split in zip(arrays, flat.is_common, flat.is_split, strict=True)
         ]
         shapes = tuple((array.shape, array.dtype.str) for array in arrays)
+        devices = executor.devices if sizes else executor.devices[:1]
 
         def build() -> Program:
-            platform = executor.devices[0].platform
-            devices = executor.devices if sizes else executor.devices[:1]
+            platform = devices[0].platform
             options = compiler.CPU_OPTIONS[level] if platform == "cpu" else {}
             with compiling_for(platform, level):
-                name = [self.function, self.kind, flat.identity(), shapes, sizes, uses_cpu_tricks()]
+                name = [self.function, self.kind, flat.identity(), shapes, sizes]
+                name += [executor.hardware, uses_cpu_tricks()]
                 return compiler.build(
                     lambda: self.lower(flat, shapes, sizes, devices), name, devices, options
                 )
 
         with working_in(precision):
             program = executor.program((self.function, flat, shapes, sizes, level), build)
-            return program(np.int32(blocks), *arrays)
+            given = [np.int32(blocks), *arrays]
+            if len(devices) > 1:
+                given = jax.device_put(given, _placements(flat, devices))
+            return program(*given)
 
     def lower(self, flat: _Flat, shapes: Any, sizes: Sizes | None, devices: Sequence[Any]) -> Any:
         """Trace the program, which takes the number of blocks and then the arrays."""
 
         def whole_call(*arrays: Array) -> Any:
-            return self._inlined(flat.arguments(arrays))
+            lanes = sizes.block // len(devices) if sizes else 0
+            pairs = zip(arrays, flat.is_common, strict=True)
+            spread = [jnp.broadcast_to(x, (lanes, *x.shape)) if own else x for x, own in pairs]
+            return self._inlined(flat.arguments(spread))
 
         # This is a new function each time, so that JAX's own caches cannot serve an old trace.
         def program(blocks: Array, *arrays: Array) -> Any:
             if sizes is None or sizes.block == sizes.call:
                 return whole_call(*arrays)
-            return _block_by_block(whole_call, arrays, flat.is_batched, sizes, blocks)
+            return _block_by_block(whole_call, arrays, flat.is_split, sizes, blocks)
 
+        places: list[Any] = [None] * (len(shapes) + 1)
         if len(devices) > 1:
-            program = _over_devices(program, flat.is_batched, devices)
+            places = _placements(flat, devices)
+            program = _over_devices(program, places)
         program.__name__ = self.function.__name__
-        given = [jax.ShapeDtypeStruct(*shape) for shape in (((), np.int32), *shapes)]
+        pairs = zip((((), np.int32), *shapes), places, strict=True)
+        given = [jax.ShapeDtypeStruct(*shape, sharding=place) for shape, place in pairs]
         _THREAD.is_tracing = True
         try:
             return _lowered(jax.jit(program, keep_unused=True), *given)
@@ -279,7 +247,7 @@ def _prepared(array: Any, precision: str, sizes: Sizes | None, blocks: int) -> A
 def _block_by_block(
     function: Callable[..., Any],
     arrays: Sequence[Array],
-    is_batched: Sequence[bool],
+    is_split: Sequence[bool],
     sizes: Sizes,
     blocks: Array,
 ) -> Any:
@@ -288,7 +256,7 @@ def _block_by_block(
     def block_of(number: Any) -> list[Array]:
         return [
             jax.lax.dynamic_slice_in_dim(array, number * sizes.block, sizes.block) if own else array
-            for array, own in zip(arrays, is_batched, strict=True)
+            for array, own in zip(arrays, is_split, strict=True)
         ]
 
     def run_block(number: Array, results: Any) -> Any:
@@ -303,15 +271,40 @@ def _block_by_block(
     return jax.lax.fori_loop(0, blocks, run_block, empty)
 
 
-def _over_devices(
-    program: Callable[..., Any], is_batched: Sequence[bool], devices: Sequence[Any]
-) -> Any:
-    """One program for all the cards, each of which takes its share of the samples."""
+def _placements(flat: _Flat, devices: Sequence[Any]) -> list[Any]:
+    """Where each argument of a program lies: split over the cards, or whole on each."""
     mesh = jax.sharding.Mesh(np.array(devices), ("samples",))
-    split = jax.sharding.PartitionSpec("samples")
-    whole = jax.sharding.PartitionSpec()
-    given = (whole, *(split if own else whole for own in is_batched))
-    return jax.shard_map(program, mesh=mesh, in_specs=given, out_specs=split, check_vma=False)
+    return [
+        jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec(*["samples"] * is_split))
+        for is_split in (False, *flat.is_split)
+    ]
+
+
+def _over_devices(program: Callable[..., Any], places: Sequence[Any]) -> Any:
+    """One program for all the cards, each of which takes its share of the samples.
+
+    JAX 0.11 crashes on an empty argument, so those are made again on each card. The inner ``jit``
+    keeps empty constants from becoming arguments.
+    """
+
+    def on_all(*arrays: Array) -> Any:
+        def on_one(*shares: Array | None) -> Any:
+            made = (
+                jnp.zeros(place.shard_shape(whole.shape), whole.dtype) if share is None else share
+                for share, whole, place in zip(shares, arrays, places, strict=True)
+            )
+            return program(*made)
+
+        spread = jax.shard_map(
+            jax.jit(on_one),
+            mesh=places[0].mesh,
+            in_specs=tuple(place.spec for place in places),
+            out_specs=jax.sharding.PartitionSpec("samples"),
+            check_vma=False,
+        )
+        return spread(*(array if array.size else None for array in arrays))
+
+    return on_all
 
 
 def per_sample(**options: Any) -> Callable[[Callable[..., Result]], Kernel[..., Result]]:
@@ -345,19 +338,22 @@ def always(*_: Any) -> bool:
     return True
 
 
-def in_pieces(function: Callable[..., Result], stored: int, *arguments: Any) -> Result:
+def in_pieces(
+    function: Callable[..., Result], stored: int, *arguments: Any, numbers: int = 0
+) -> Result:
     """``function`` of a batch, a piece at a time, for work that keeps ``stored`` bytes per sample.
 
     On an accelerator, what one kernel inside passes to the next stays on the device, and only the
-    results of ``function`` cross to the host.
+    results of ``function`` cross to the host. ``numbers`` is as in ``per_sample``.
     """
     with executing() as executor:
         count = batches.count_of(arguments)
         if not executor.hardware.is_accelerator:
-            size = _piece_size(stored)
+            size = piece_size(stored)
             pieces = (slice(start, start + size) for start in range(0, count, size))
             return batches.joined([function(*batches.take(arguments, piece)) for piece in pieces])
-        size = choose_sizes(executor, Optimisation.FULL, 1, stored).call
+        numbers = numbers or largest_array(arguments)
+        size = choose_sizes(executor, in_pieces, Optimisation.FULL, count, numbers, stored).call
         results = []
         _THREAD.stays_on_device = True
         try:
@@ -384,13 +380,16 @@ def iterate(
     """Apply ``step(state, data)`` to each sample for as long as it is running.
 
     Finished samples are dropped on the way, so a few slow ones do not hold up the rest. A card or a
-    large job compiles the whole step, and any other job only the kernels inside it.
+    large job compiles the whole step, and any other job only the kernels inside it. A card is
+    waited for at most twice: after the steps that most samples need, and after all the rest.
     """
     if is_whole_batch((state, data)):
-        return _steps(step, is_running, None, state, data)
+        return _steps(step, is_running, Shared(_ALL_STEPS), state, data)
     result = batches.each_array(np.array, state)
     index = np.arange(batches.count_of(state))
     with executing() as executor:
+        on_card = executor.hardware.is_accelerator
+        steps = _STEPS_PER_CALL[on_card]
         while True:
             running = is_running(state)
             if not running.all():
@@ -399,8 +398,8 @@ def iterate(
                     return result
                 state, data, index = batches.take((state, data, index), np.flatnonzero(running))
             if executor.optimisation() == Optimisation.FULL:
-                steps = STEPS_PER_CALL[executor.hardware.is_accelerator]
-                state = _some_steps(step, is_running, steps, state, data)
+                state = _some_steps(step, is_running, Shared(np.int32(steps)), state, data)
+                steps = _ALL_STEPS if on_card else steps
             else:
                 state = step(state, data)
 
@@ -412,12 +411,12 @@ def _write(result: Any, index: np.ndarray, state: Any, finished: np.ndarray) -> 
         batches.write(whole, positions, np.asarray(part).take(finished, axis=0))
 
 
-def _steps(step: Any, is_running: Any, most: int | None, state: Any, data: Any) -> Any:
+def _steps(step: Any, is_running: Any, most: Shared, state: Any, data: Any) -> Any:
     """The loop of ``iterate`` inside a program, where finished samples can only stand still."""
 
     def goes_on(carry: tuple[Array, Any]) -> Array:
         count, now = carry
-        return xp.any(is_running(now)) & (most is None or count < most)
+        return xp.any(is_running(now)) & (count < most.value)
 
     def advance(carry: tuple[Array, Any]) -> tuple[Array, Any]:
         count, now = carry

@@ -9,7 +9,7 @@ from jaxcens._base.lazy import jnp
 from jaxcens._engine import batches
 from jaxcens._engine.batches import Shared
 from jaxcens._engine.compiler import Optimisation
-from jaxcens._engine.kernels import compiled, in_pieces, per_batch, per_sample
+from jaxcens._engine.kernels import compiled, per_batch, per_sample
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
 from jaxcens._fit.result import Fitted
@@ -17,7 +17,8 @@ from jaxcens._methods.likelihood.coordinates import Coordinates
 from jaxcens._models.rows import Covariates, Rows
 from jaxcens._models.structure import Structure
 from jaxcens._numerics.derivatives import Point, jacobian
-from jaxcens._numerics.newton import maximise, values_at
+from jaxcens._numerics.newton import maximise
+from jaxcens._numerics.objective import values_at
 
 _MOST_POINTS = 20_000
 _GRID = 81
@@ -115,14 +116,9 @@ def _highest_values(fit: Fitted, points: Array, axes: list[int]) -> Array:
     with fit.on_device(evaluations=points.size * len(fit.context.blank.time)):
         if is_held.all():
             return values_at(likelihood, points[None])
-        is_log = likelihood.coordinates.is_log
         held = np.broadcast_to(is_held, points.shape)
-
-        def profiled(points: Array, held: Array) -> Array:
-            each = batches.repeated(likelihood, len(points))
-            return maximise([each], points, is_log, held=held).value
-
-        return in_pieces(profiled, 64 * len(fit.context.blank.time), points, held)
+        each = batches.repeated(likelihood, len(points))
+        return maximise([each], points, likelihood.coordinates.is_log, held=held).value
 
 
 def likelihood_surface(fit: Fitted, axes: list[int], depth: float) -> tuple[np.ndarray, np.ndarray]:

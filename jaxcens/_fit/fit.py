@@ -12,9 +12,9 @@ from jaxcens._base.arrays import Array
 from jaxcens._base.errors import InputError
 from jaxcens._base.progress import progress_bar
 from jaxcens._engine import batches
-from jaxcens._engine.devices import KINDS, find_devices, host_device
+from jaxcens._engine.devices import KINDS, devices_for
 from jaxcens._engine.executor import Executor, side_by_side
-from jaxcens._engine.kernels import NUMBERS_PER_CALL
+from jaxcens._engine.sizes import NUMBERS_PER_CALL
 from jaxcens._families.family import Family
 from jaxcens._fit.advice import advise
 from jaxcens._fit.modelling import check_against, known_values
@@ -41,8 +41,6 @@ _MANY_STARTS_UP_TO = 10_000
 
 With more, a second maximum that matters is unlikely, and only doubt prompts more starts.
 """
-_WIDE_WORK = 1e8
-"""Below so many evaluations of a row, a card would spend longer on compiling than it saves."""
 _SAMPLES_AT_ONCE = 4096
 
 
@@ -131,9 +129,9 @@ class Fits:
         return _Ready(method, context, method.prepare(context), rows)
 
     def executor(self, rows: float, evaluations: float) -> Executor:
-        """Unless a card was asked for, narrow work stays on the CPU."""
-        is_narrow = self.device == "auto" and (evaluations < _WIDE_WORK or rows < NUMBERS_PER_CALL)
-        devices = [host_device()] if is_narrow else find_devices(self.device)
+        """Few rows cannot fill a card, however often they are evaluated."""
+        work = evaluations * self.problem.cost if rows >= NUMBERS_PER_CALL else 0
+        devices = devices_for(self.device, work) if work or self.device != "auto" else ()
         return Executor(devices, rows=rows, evaluations=evaluations, cost=self.problem.cost)
 
     def run(self, show: bool = False) -> list[Fitted]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Bool, Float, Int, xp
+from jaxcens._base.arrays import Array, Bool, Float, Int, Key, xp
 from jaxcens._engine import batches
 from jaxcens._families.parameters import Params
 from jaxcens._methods.problem import Problem
@@ -136,6 +136,8 @@ class Analyser:
     seeks_maximum = False
     """Whether it reads ``Batch.multistart``."""
     has_first_attempt = False
+    stored = 0
+    """The bytes that its first attempt keeps for each sample, besides the rows."""
 
     @property
     def maximised(self) -> tuple[Problem, ...]:
@@ -145,8 +147,8 @@ class Analyser:
     def __call__(self, batch: Batch) -> Analysis:
         raise NotImplementedError
 
-    def first_attempt(self, rows: Rows, fixed: Params) -> Analysis:
-        """The analysis in a few fixed steps, which can be compiled together with the draw.
+    def first_attempt(self, rows: Rows, fixed: Params, key: Key) -> Analysis:
+        """The usual route of the analysis, made of kernels alone, so that it stays on the device.
 
         A sample that needs more has the status ``UNFINISHED``, and then gets the whole analysis.
         """

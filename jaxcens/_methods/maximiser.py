@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base import checks, limits
-from jaxcens._base.arrays import xp
+from jaxcens._base.arrays import Key, xp
 from jaxcens._base.errors import InputError
+from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
 from jaxcens._methods.intervals import bootstrap, exact, pivotal
@@ -27,7 +28,7 @@ from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.likelihood import likelihood_of
 from jaxcens._models.rows import Rows
-from jaxcens._numerics.newton import expand
+from jaxcens._numerics.objective import expand
 
 WALD = ("wald", "log_wald")
 _PROFILE_EVALUATIONS = 40
@@ -150,7 +151,10 @@ class MaximumAnalyser(Analyser):
         is_plain = set(self.intervals) <= set(WALD) and (self.starts or 1) == 1
         return is_plain and has_few_steps(self.problem)
 
-    def first_attempt(self, rows: Rows, fixed: Params) -> Analysis:
+    def first_attempt(self, rows: Rows, fixed: Params, key: Key) -> Analysis:
+        return per_batch()(MaximumAnalyser._in_few_steps)(self, rows, fixed)
+
+    def _in_few_steps(self, rows: Rows, fixed: Params) -> Analysis:
         return self._with_wald(solve_in_few_steps(self.problem, fixed, rows))
 
     def __call__(self, batch: Batch) -> Analysis:

@@ -157,11 +157,11 @@ class _NoAnalysis(Analyser):
     evaluations = 1
     has_first_attempt = True
 
-    def first_attempt(self, rows: Rows, fixed: Params) -> Analysis:
-        return Analysis(xp.zeros_like(rows.time[:, 0], np.int32), {})
+    def first_attempt(self, rows: Rows, fixed: Params, key: Key) -> Analysis:
+        return Analysis(np.zeros(len(key), np.int32), {})
 
     def __call__(self, batch: Batch) -> Analysis:
-        return self.first_attempt(batch.rows, batch.fixed)
+        return self.first_attempt(batch.rows, batch.fixed, batch.key)
 
 
 class NoMethod(Method):

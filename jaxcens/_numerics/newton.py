@@ -6,87 +6,21 @@ not (Nocedal and Wright 2006, chapters 3 and 4). Only the objective's derivative
 the family.
 """
 
-import operator
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, xp
-from jaxcens._base.lazy import LazyModule, jax
 from jaxcens._base.status import Status
 from jaxcens._engine import batches
-from jaxcens._engine.kernels import (
-    NUMBERS_PER_BLOCK,
-    is_whole_batch,
-    iterate,
-    largest_array,
-    per_sample,
-)
-from jaxcens._numerics.derivatives import Expansion, Point, expansion
+from jaxcens._engine.kernels import is_whole_batch, iterate
 from jaxcens._numerics.linalg import InverseFactor, dot, factorise, largest
-
-_rewriting = LazyModule("jaxcens._engine.rewriting")
+from jaxcens._numerics.objective import Objective, expand
 
 MAX_STEPS = 300
 _FIRST_RADIUS = 2.0
 _STALLED = -1
-_MOST_POINTS_AT_ONCE = 32
-
-
-class ObjectiveTerm(Protocol):
-    """A term of an objective, such as a log-likelihood: a tuple of arrays and static parts."""
-
-    def __call__(self, point: Point) -> Array:
-        """Its value for one sample."""
-
-
-Objective = Sequence[ObjectiveTerm]
-"""The sum of these terms. Each is compiled apart, so one likelihood serves every prior."""
-
-
-def _rows_of(term: ObjectiveTerm) -> int:
-    """The size of a term's working arrays at one point."""
-    own = largest_array(term) if batches.batched_arrays(term) else 1
-    return max(own, getattr(term, "numbers", 1))
-
-
-@per_sample(inner_loop=True, numbers=lambda term, _: _rows_of(term))
-def _expand_term(term: ObjectiveTerm, point: Float[Array, " k"]) -> Expansion:
-    return expansion(term, point)
-
-
-def expand(objective: Objective, point: Float[Array, "samples k"]) -> Expansion:
-    """The value, gradient and Hessian."""
-    parts = [_expand_term(term, point) for term in objective]
-    return Expansion(*(reduce(operator.add, field) for field in zip(*parts, strict=True)))
-
-
-@per_sample(inner_loop=True, numbers=lambda term, points: points.shape[1] * _rows_of(term))
-def _term_at(term: ObjectiveTerm, points: Float[Array, "points k"]) -> Array:
-    return jax.vmap(_rewriting.simplified(term))(tuple(points.T))
-
-
-def values_at(term: ObjectiveTerm, points: Float[Array, "samples points k"]) -> Array:
-    """A term at many points of each sample.
-
-    They go in groups of one size, so that one program serves any number of points.
-    """
-    if is_whole_batch((term, points)):
-        return _term_at(term, points)
-    samples, count, size = points.shape
-    group = min(max(NUMBERS_PER_BLOCK // _rows_of(term), 1), _MOST_POINTS_AT_ONCE)
-    groups = -(-count // group)
-    if groups * group > count:
-        points = np.take(points, np.arange(groups * group), axis=1, mode="clip")
-    values = _term_at(batches.repeated(term, groups), points.reshape(-1, group, size))
-    return values.reshape(samples, -1, *values.shape[2:])[:, :count]
-
-
-def total_at(objective: Objective, points: Float[Array, "samples points k"]) -> Array:
-    return reduce(operator.add, (values_at(term, points) for term in objective))
 
 
 @dataclass(frozen=True)

@@ -62,9 +62,9 @@ class RunOptions:
         if self.chunk_size is not None:
             self.chunk_size = checks.whole("chunk_size", self.chunk_size, 1, limits.REPLICATIONS)
 
-    def workers(self) -> LocalWorkers | ClusterWorkers:
+    def workers(self, work: float) -> LocalWorkers | ClusterWorkers:
         if self.scheduler is None:
-            return LocalWorkers(self.device, self.cores)
+            return LocalWorkers(self.device, self.cores, work)
         if self.cores is not None:
             warn("cores has no effect with a scheduler. Give each worker its --nthreads instead.")
         return ClusterWorkers(self.scheduler, self.device)
@@ -85,9 +85,10 @@ def run_study(study: Study, options: RunOptions) -> Results:
         if folder is not None:
             stack.enter_context(folder.locked())
             stored = _stored_cells(folder, cells, replications)
-        workers = stack.enter_context(closing(options.workers()))
         with Executor(rows=SIMULATED_PIVOTS * 32, evaluations=SIMULATED_PIVOTS * 256).active():
             ready = make_ready(cells)
+        work = expected * sum(one.work * one.cost for one in ready.values())
+        workers = stack.enter_context(closing(options.workers(work)))
         entries = _entries(study, ready, stored, replications)
         manifest = {
             "versions": library_versions(),

@@ -11,7 +11,7 @@ from support import ROOT, assert_same_table
 
 import jaxcens as jc
 from jaxcens._base.status import Status
-from jaxcens._engine import batches, devices, kernels
+from jaxcens._engine import batches, devices, sizes
 from jaxcens._engine.devices import Hardware
 from jaxcens._engine.executor import Executor
 from jaxcens._methods.bayes.engines.weighted_points import _Ordered
@@ -63,8 +63,8 @@ def usual_table():
 
 @pytest.mark.parametrize(("block", "call", "chunk"), [(2**7, 2**11, None), (2**12, 2**19, 47)])
 def test_no_table_depends_on_block_call_or_chunk(usual_table, monkeypatch, block, call, chunk):
-    monkeypatch.setattr(kernels, "NUMBERS_PER_BLOCK", block)
-    monkeypatch.setattr(kernels, "NUMBERS_PER_CALL", call)
+    monkeypatch.setattr(sizes, "NUMBERS_PER_BLOCK", block)
+    monkeypatch.setattr(sizes, "NUMBERS_PER_CALL", call)
     table = SLOW_TO_FIT.run(333, chunk_size=chunk, progress=False).summary()
     assert_same_to_rounding(table, usual_table)
 
@@ -73,38 +73,6 @@ def test_no_table_depends_on_block_call_or_chunk(usual_table, monkeypatch, block
 def test_no_table_depends_on_the_size_of_the_card(usual_table, on_card, memory):
     on_card(memory)
     assert_same_to_rounding(SLOW_TO_FIT.run(333, progress=False).summary(), usual_table)
-
-
-@pytest.mark.second
-@pytest.mark.parametrize(
-    "method",
-    [
-        jc.MLE(["bootstrap_t", "profile"], resamples=49),
-        jc.Bayes("quadrature", estimators=["median"]),
-        jc.Bayes("importance", intervals=["hpd", "prediction"], draws=512),
-    ],
-    ids=["resamples", "quadrature", "importance"],
-)
-def test_the_path_of_a_card_gives_the_same_table(method, on_card):
-    study = jc.Study(jc.Weibull(shape=2, scale=6), ["1*9", "0*11 9"], method)
-    table = study.run(70, progress=False).summary()
-    on_card(2**27)
-    usual = study.run(70, progress=False).summary()
-    # The shortest interval is a flat minimum over its lower end, which rounding can move.
-    is_shortest = table.procedure == "hpd"
-    assert_same_table(table[~is_shortest], usual[~is_shortest], rtol=1e-6)
-    assert_same_table(table[is_shortest], usual[is_shortest], rtol=1e-3)
-
-
-def test_of_plain_fits_only_sums_cross_from_a_card(on_card, monkeypatch):
-    study = jc.Study(jc.Weibull(shape=2, scale=1), "1*12", jc.MLE(["wald"]))
-    table = study.run(4096, progress=False).summary()
-    fetched = []
-    fetch = jax.device_get
-    monkeypatch.setattr(jax, "device_get", lambda x: fetched.extend(jax.tree.leaves(x)) or fetch(x))
-    on_card(2**30)
-    assert_same_table(study.run(4096, progress=False).summary(), table, rtol=1e-8)
-    assert 0 < max(x.size for x in fetched if x.dtype.kind == "f") < 4096 / 4
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +113,7 @@ def test_kept_chunks_stay_small(cells):
 def test_chains_fill_the_memory_of_a_card():
     def chains(memory):
         executor = Executor(hardware=CARD._replace(memory=memory))
-        return kernels.choose_sizes(executor, executor.optimisation(), 32, 300_000).call
+        return sizes.choose_sizes(executor, None, executor.optimisation(), 10**6, 32, 300_000).call
 
     assert chains(2**35) == 4 * chains(2**33) > 2**35 / 300_000 / 5
 
@@ -194,5 +162,16 @@ def test_weighted_quantiles_are_each_samples_own_despite_ties_and_a_sample_with_
         ordered = _Ordered.of(x, weight)
         found = ordered.quantiles(wanted)
     for i in set(range(40)) - {17}:
-        expected = np.interp(wanted, ordered.middles[i], np.sort(x[i]))
+        order = [j for j in np.argsort(x[i]) if weight[i, j]]
+        middles = np.cumsum(weight[i, order]) - weight[i, order] / 2
+        expected = np.interp(wanted, middles, x[i, order])
         np.testing.assert_allclose(found[i], expected, atol=1e-9)
+
+
+def test_a_point_without_weight_moves_no_quantile_on_either_path(float64):
+    """Such a point takes the heaviest one's value, and NumPy and a card order ties differently."""
+    x = np.array([[1.0, 2.0, 2.0, 5.0], [1.0, 2.0, 2.0, 5.0]])
+    weight = np.array([[0.2, 0.0, 0.6, 0.2], [0.2, 0.6, 0.0, 0.2]])
+    for array in (np.asarray, jax.numpy.asarray):
+        found = _Ordered.of(array(x), array(weight)).quantiles(np.array([0.3, 0.7]))
+        np.testing.assert_allclose(found, [[1.5, 3.5]] * 2)

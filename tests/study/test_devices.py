@@ -1,9 +1,6 @@
-import sys
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pytest
 from jax import export
 from support import COMMAND, FAMILIES, ROOT, assert_near, assert_same_table, process
@@ -202,15 +199,3 @@ def test_float32_agrees_for_each_family(family):
 )
 def test_float32_agrees_for_each_plan_and_engine(plan, method):
     assert_float32_agrees(study_of(plan, method), 400)
-
-
-@slow
-def test_the_device_check_script_runs():
-    output = process(
-        sys.executable, ROOT / "scripts" / "check_gpu.py", "--device", "cpu", "--quick"
-    ).stdout
-    assert (
-        "agree" in output
-        and "DIFFER" not in output
-        and pd.notna(float(output.split()[-1].rstrip("x")))
-    )

@@ -5,12 +5,22 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Bool, Float, Key
+from jaxcens._base.arrays import Array, Bool, Float, Key, Number, xp
+from jaxcens._base.status import Status
+from jaxcens._engine.executor import executing
+from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
-from jaxcens._methods.bayes.exploration import Exploration, explore
+from jaxcens._methods.bayes.engines.importance import AUTO_ROUNDS, Importance, stored_bytes
+from jaxcens._methods.bayes.exploration import Exploration, explore, explore_one_peak
 from jaxcens._methods.bayes.losses import Loss, positions_by_loss
-from jaxcens._methods.bayes.posterior import LogPosterior, Modes, posterior_of, targets_at_points
+from jaxcens._methods.bayes.posterior import (
+    LogPosterior,
+    Modes,
+    always_needs_many_starts,
+    posterior_of,
+    targets_at_points,
+)
 from jaxcens._methods.bayes.priors import PriorNumbers, Priors
 from jaxcens._methods.bayes.result import Result
 from jaxcens._methods.bayes.summaries import Request, Wanted
@@ -18,8 +28,10 @@ from jaxcens._methods.bayes.tails import STEPS, Rays, TailVerdict
 from jaxcens._methods.likelihood.local_search import find_start
 from jaxcens._methods.likelihood.solution import solve_batch
 from jaxcens._methods.method import Context
+from jaxcens._models.rows import Rows
 from jaxcens._numerics.linalg import InverseFactor
-from jaxcens._numerics.newton import Maximum, expand, values_at
+from jaxcens._numerics.newton import Maximum
+from jaxcens._numerics.objective import expand, values_at
 
 _EXPLORING_EVALUATIONS = 60
 
@@ -100,24 +112,56 @@ class BayesAnalyser(Analyser):
         losses = request.wanted.losses
         found = explore(self.priors, numbers, losses, batch, request.is_single, is_exact)
         result = self.engine(request, found, batch)
-        estimates, is_infinite, is_thin = self._estimates(batch, found.tails, result)
+        at_maximum = solve_batch(self.problem, batch).estimate if self._is_balanced else np.nan
+        return self._analysis(batch.fixed, found, result, at_maximum)
 
+    @property
+    def _is_balanced(self) -> bool:
+        return any(loss.weight is not None for loss in self.positions)
+
+    @property
+    def has_first_attempt(self) -> bool:  # type: ignore[override]
+        """Only a card has one, since a CPU summarises the points faster in NumPy."""
+        is_auto = isinstance(self.engine, Importance) and self.engine.fallback is not None
+        is_usual = self.problem.is_regular and not always_needs_many_starts(self.priors)
+        with executing() as executor:
+            suits = executor.hardware.is_accelerator and executor.precision == "float64"
+        return suits and is_auto and is_usual and not self._is_balanced
+
+    @property
+    def stored(self) -> int:  # type: ignore[override]
+        return stored_bytes(self.request, AUTO_ROUNDS[0])
+
+    def first_attempt(self, rows: Rows, fixed: Params, key: Key) -> Analysis:
+        assert isinstance(self.engine, Importance)
+        batch = Batch(rows, fixed, key, np.zeros(len(key), bool))
+        posterior = posterior_of(self.priors, batch)
+        reference = self.engine.reference
+        usual = None if reference is None else posterior_of(reference, batch)
+        given = (self.engine, self.request, self.priors.are_proper, posterior, usual, key)
+        return per_batch()(BayesAnalyser._analysis)(self, fixed, *_first_round(*given))
+
+    def _analysis(
+        self, fixed: Params, found: Exploration, result: Result, at_maximum: Number = np.nan
+    ) -> Analysis:
+        request = self.request
+        estimates, is_infinite, is_thin = self._estimates(at_maximum, found.tails, result)
         summary = result.summary
         ends = {
             "equal_tail": summary.quantiles[:, : 2 * len(request.wanted.levels)],
             "hpd": summary.shortest,
             "prediction": result.prediction,
         }
-        intervals = {x: Limits(*np.split(ends[x], 2, axis=1)) for x in request.wanted.intervals}
+        intervals = {x: Limits(*xp.split(ends[x], 2, axis=1)) for x in request.wanted.intervals}
         faults = [result.is_rough, found.is_cut_short, *is_infinite.values(), *is_thin.values()]
-        diagnostics = {**result.diagnostics, "doubtful": np.any(faults, axis=0)}
+        diagnostics = {**result.diagnostics, "doubtful": xp.any(xp.stack(faults), axis=0)}
 
         details = None
         if result.points is not None:
             linked, weight = result.points
             pairs = zip(request.targets, linked, strict=True)
             values = np.stack([target.range.unlink(x) for target, x in pairs], axis=1)
-            params = {name: value[:, None] + 0 * weight for name, value in batch.fixed.items()}
+            params = {name: value[:, None] + 0 * weight for name, value in fixed.items()}
             details = Posterior(
                 params=params | {name: values[:, i] for i, name in enumerate(self.problem.free)},
                 weight=weight,
@@ -134,11 +178,9 @@ class BayesAnalyser(Analyser):
         return Analysis(found.status, estimates, intervals, diagnostics, events, details)
 
     def _estimates(
-        self, batch: Batch, tails: TailVerdict, result: Result
+        self, at_maximum: Number, tails: TailVerdict, result: Result
     ) -> tuple[dict[str, Estimates], dict[tuple[str, str], Array], dict[tuple[str, str], Array]]:
         """An estimate is NaN if it does not exist, or depends on a tail that is out of reach."""
-        is_balanced = any(loss.weight is not None for loss in self.positions)
-        at_maximum = solve_batch(self.problem, batch).estimate if is_balanced else np.nan
         estimates = {}
         is_infinite = {}
         is_thin = {}
@@ -147,10 +189,11 @@ class BayesAnalyser(Analyser):
                 estimates[loss.name] = Estimates.without_errors(result.summary.quantiles[:, -1])
                 continue
             value, sd, is_unreached, has_few = (x[:, number] for x in result.summary.expectations)
-            is_missing = tails.is_heavy[:, number] | is_unreached | ~np.isfinite(value)
+            is_missing = tails.is_heavy[:, number] | is_unreached | ~xp.isfinite(value)
             has_sd = ~is_missing & ~tails.is_heavy[:, -1] & (loss.name == "mean")
-            value = loss.balanced(np.where(is_missing, np.nan, value), at_maximum)
-            estimates[loss.name] = Estimates(value[:, own], np.where(has_sd, sd, np.nan)[:, own])
+            value = loss.balanced(xp.where(is_missing, np.nan, value), at_maximum)
+            both = Estimates(value, xp.where(has_sd, sd, np.nan))
+            estimates[loss.name] = Estimates._make(x[:, np.array(own)] for x in both)
             for i in own:
                 slot = (loss.name, self.problem.names[i])
                 is_infinite[slot] = tails.rises_again[:, number, i] & ~is_missing[:, i]
@@ -170,6 +213,22 @@ class BayesAnalyser(Analyser):
             lambda: expand([posterior.prior], point),
             lambda: values_at(posterior.prior, point[:, None]),
         ]
+
+
+@per_batch()
+def _first_round(
+    engine: Importance,
+    request: Request,
+    are_proper: bool,
+    posterior: LogPosterior,
+    usual: LogPosterior | None,
+    key: Key,
+) -> tuple[Exploration, Result]:
+    start = find_start(posterior.likelihood, None).point
+    found = explore_one_peak(posterior, start, are_proper, request.wanted.losses, request.targets)
+    result, has_passed = engine.first_attempt(request, found, usual, start, key)
+    status = xp.where(has_passed, found.status, int(Status.UNFINISHED))
+    return found._replace(status=status, posterior=None, rays=None), result  # type: ignore[arg-type]
 
 
 def _blank_exploration(posterior: LogPosterior, count: int) -> Exploration:

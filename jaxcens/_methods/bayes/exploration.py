@@ -23,9 +23,11 @@ from jaxcens._methods.bayes.posterior import (
 )
 from jaxcens._methods.bayes.priors import PriorNumbers, Priors
 from jaxcens._methods.bayes.tails import DEPTH, Rays, TailVerdict, deviations, trace_rays
+from jaxcens._methods.likelihood.solution import FIRST_ATTEMPT_STEPS
 from jaxcens._models.targets import Target
 from jaxcens._numerics.linalg import product
-from jaxcens._numerics.newton import Maximum, total_at
+from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.objective import total_at
 
 
 class Exploration(NamedTuple):
@@ -77,6 +79,30 @@ def explore(
     is_cut_short = rays.is_cut_short()
     return Exploration(
         posterior, status, mode, modes, rays, is_cut_short, is_formally_improper, tails
+    )
+
+
+def explore_one_peak(
+    posterior: LogPosterior,
+    start: Array,
+    are_proper: bool,
+    losses: tuple[Loss, ...],
+    targets: tuple[Target, ...],
+) -> Exploration:
+    """The usual route of ``explore`` for a regular problem. Any other sample is ``UNFINISHED``."""
+    mode = maximise(posterior, start, posterior.coordinates.is_log, FIRST_ATTEMPT_STEPS)
+    rays = trace_rays(posterior, mode, False, False)
+    is_usual = mode.converged & ~rays.passes_peak().any(axis=(1, 2, 3))
+    is_usual = is_usual & (are_proper | ~rays.levels_off())
+    return Exploration(
+        posterior=posterior,
+        status=xp.where(is_usual, int(Status.CONVERGED), int(Status.UNFINISHED)),
+        mode=mode,
+        modes=Modes.of_one(mode),
+        rays=rays,
+        is_cut_short=rays.is_cut_short(),
+        is_formally_improper=xp.zeros_like(is_usual),
+        tails=_judge_tails(posterior, mode, rays, losses, targets),
     )
 
 

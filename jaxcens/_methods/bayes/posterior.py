@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Float
+from jaxcens._base.arrays import Array, Float, xp
 from jaxcens._base.status import Status
 from jaxcens._engine import batches
 from jaxcens._engine.kernels import per_sample
@@ -23,7 +23,8 @@ from jaxcens._methods.likelihood.local_search import find_start, search_from
 from jaxcens._models.targets import Target
 from jaxcens._numerics.derivatives import Point
 from jaxcens._numerics.linalg import diagonal
-from jaxcens._numerics.newton import MAX_STEPS, Maximum, values_at
+from jaxcens._numerics.newton import MAX_STEPS, Maximum
+from jaxcens._numerics.objective import values_at
 
 MODES = 4
 """The most that an importance sample is spread over."""
@@ -72,12 +73,10 @@ class Modes(NamedTuple):
 
     @classmethod
     def of_one(cls, mode: Maximum) -> "Modes":
-        masses = np.zeros((len(mode.point), MODES))
-        masses[:, 0] = 1
         return cls(
-            points=np.repeat(mode.point[:, None], MODES, axis=1),
-            roots=np.repeat(mode.factor.root[:, None], MODES, axis=1),
-            masses=masses,
+            points=xp.repeat(mode.point[:, None], MODES, axis=1),
+            roots=xp.repeat(mode.factor.root[:, None], MODES, axis=1),
+            masses=xp.zeros_like(mode.value)[:, None] + (np.arange(MODES) == 0),
         )
 
     @classmethod
@@ -126,6 +125,12 @@ def _from_many_starts(posterior: LogPosterior, first: Maximum) -> tuple[Maximum,
     return searched_from(posterior, first, starts)
 
 
+def always_needs_many_starts(priors: Priors) -> bool:
+    """So it is for a mixture, and for a prior whose shape is not known."""
+    has_numpyro = any(prior.distribution is not None for prior in priors.each)
+    return has_numpyro or priors.joint is not None or priors.problem.structure.family.adds_terms
+
+
 def find_modes(priors: Priors, posterior: LogPosterior, batch: Batch) -> tuple[Maximum, Modes]:
     first = search_from(
         posterior, usual_start(posterior, batch), posterior.coordinates.is_log, MAX_STEPS
@@ -133,9 +138,7 @@ def find_modes(priors: Priors, posterior: LogPosterior, batch: Batch) -> tuple[M
     problem = priors.problem
     is_lost = first.status == int(Status.NOT_CONVERGED)
     is_due = ~first.converged if problem.may_have_several_maxima else is_lost
-    has_numpyro = any(prior.distribution is not None for prior in priors.each)
-    has_unknown_prior = has_numpyro or priors.joint is not None
-    is_due = is_due | batch.multistart | problem.structure.family.adds_terms | has_unknown_prior
+    is_due = is_due | batch.multistart | always_needs_many_starts(priors)
     return batches.revised(
         (first, Modes.of_one(first)), is_due, _from_many_starts, posterior, first
     )

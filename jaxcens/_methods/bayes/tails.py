@@ -21,7 +21,8 @@ from jaxcens._engine.kernels import per_batch
 from jaxcens._methods.bayes.posterior import LogPosterior
 from jaxcens._numerics.elementary import log, log1p, total
 from jaxcens._numerics.linalg import diagonal
-from jaxcens._numerics.newton import Maximum, expand, maximise
+from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.objective import expand
 
 STEPS = np.array([1.5, 3, 4.5, 6.5, 9, 13, 20, 32, 55, 100, 200, 500, 1500, 5000, 20000])
 """Distances from the mode, in standard deviations."""

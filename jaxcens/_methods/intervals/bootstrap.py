@@ -16,7 +16,8 @@ from jaxcens._engine import batches
 from jaxcens._engine.batches import Shared
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import executing
-from jaxcens._engine.kernels import NUMBERS_PER_CALL, always, per_batch, per_sample
+from jaxcens._engine.kernels import always, per_batch, per_sample
+from jaxcens._engine.sizes import NUMBERS_PER_CALL
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Limits
 from jaxcens._methods.likelihood.coordinates import Coordinates
@@ -26,7 +27,7 @@ from jaxcens._methods.problem import Problem
 from jaxcens._models.rows import Rows
 from jaxcens._numerics import normal, streams
 from jaxcens._numerics.linalg import product, times, transposed
-from jaxcens._numerics.newton import expand
+from jaxcens._numerics.objective import expand
 from jaxcens._plans.observed.rerun import Rerun
 
 INTERVALS = ("bootstrap_percentile", "bootstrap_t", "bootstrap_bca")
@@ -94,7 +95,7 @@ def over_resamples(
             if is_large and has_few_steps(resampling.problem):
                 found = _first_attempt(*given)
                 is_left = found[0] == int(Status.UNFINISHED)
-                with executor.for_stragglers():
+                with executor.for_stragglers(int(is_left.sum())):
                     found = batches.revised(found, is_left, _refit, solve, *given)
             else:
                 found = _refit(solve, *given)

@@ -23,7 +23,7 @@ from jaxcens._methods.likelihood.solution import Solution
 from jaxcens._methods.method import Context, normal_scores
 from jaxcens._methods.problem import Problem
 from jaxcens._numerics import normal, streams
-from jaxcens._numerics.newton import values_at
+from jaxcens._numerics.objective import values_at
 
 _TESTS = (20_000, 100_000)
 """At each point of the grid: in a study, and for a single fit."""

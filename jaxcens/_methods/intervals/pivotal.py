@@ -22,7 +22,7 @@ from jaxcens._models.targets import Target
 from jaxcens._numerics import streams
 from jaxcens._numerics.derivatives import with_slope
 from jaxcens._numerics.elementary import log, log1p, log_expm1
-from jaxcens._numerics.newton import values_at
+from jaxcens._numerics.objective import values_at
 from jaxcens._plans.stated.plan import Plan
 
 SIMULATED_PIVOTS = 100_000

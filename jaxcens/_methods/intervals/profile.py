@@ -29,7 +29,8 @@ from jaxcens._methods.likelihood.solution import Solution, targets_at
 from jaxcens._methods.method import normal_scores
 from jaxcens._methods.problem import Problem
 from jaxcens._numerics.derivatives import Point
-from jaxcens._numerics.newton import maximise, values_at
+from jaxcens._numerics.newton import maximise
+from jaxcens._numerics.objective import values_at
 
 _STIFFNESS = 30.0
 _MOST_MOVES = 60

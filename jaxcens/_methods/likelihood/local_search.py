@@ -18,14 +18,8 @@ from jaxcens._methods.likelihood.coordinates import Coordinates, LogLikelihood, 
 from jaxcens._models.likelihood import screen
 from jaxcens._models.starting_values import starting_params
 from jaxcens._numerics.linalg import largest
-from jaxcens._numerics.newton import (
-    MAX_STEPS,
-    Maximum,
-    Objective,
-    is_loosely_fixed,
-    maximise,
-    values_at,
-)
+from jaxcens._numerics.newton import MAX_STEPS, Maximum, is_loosely_fixed, maximise
+from jaxcens._numerics.objective import Objective, values_at
 
 AT_CEILING = 40.0
 AT_ZERO = -800.0

@@ -17,7 +17,8 @@ from jaxcens._methods.likelihood.local_search import find_start
 from jaxcens._models.rows import Rows
 from jaxcens._numerics.elementary import log
 from jaxcens._numerics.linalg import dot, largest
-from jaxcens._numerics.newton import Maximum, Objective, total_at
+from jaxcens._numerics.newton import Maximum
+from jaxcens._numerics.objective import Objective, total_at
 
 STARTS = 17
 """In all, with the usual start."""

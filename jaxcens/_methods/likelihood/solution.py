@@ -29,7 +29,8 @@ from jaxcens._models.rows import Rows
 from jaxcens._models.targets import Target
 from jaxcens._numerics.derivatives import jacobian
 from jaxcens._numerics.linalg import InverseFactor, factorise, largest, product, transposed
-from jaxcens._numerics.newton import MAX_STEPS, Maximum, expand, maximise
+from jaxcens._numerics.newton import MAX_STEPS, Maximum, maximise
+from jaxcens._numerics.objective import expand
 
 FIRST_ATTEMPT_STEPS = 12
 _DOUBTFUL_ERROR = 2.0

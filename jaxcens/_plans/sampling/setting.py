@@ -13,7 +13,8 @@ from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._base.lazy import jax
 from jaxcens._engine import batches
 from jaxcens._engine.batches import Shared
-from jaxcens._engine.kernels import NUMBERS_PER_BLOCK, NUMBERS_PER_CALL, per_sample
+from jaxcens._engine.kernels import per_sample
+from jaxcens._engine.sizes import NUMBERS_PER_BLOCK, NUMBERS_PER_CALL
 from jaxcens._families.catalogue import FAMILIES
 from jaxcens._families.parameters import POSITIVE, Params
 from jaxcens._families.priors import Prior
@@ -83,46 +84,27 @@ class Setting(NamedTuple):
         return Drawn(truth, self.sampler(key, self.structure, truth, self.arms), key)
 
 
-class Groups(NamedTuple):
-    """Replications of some settings of one kind, in groups that each belong to one setting."""
-
-    settings: Setting
-    indices: Int[Array, "groups group"]
-    """The numbers of the replications. A setting's last one fills its last group."""
-    is_real: Array
-    position: Int[Array, " groups"]
-    """Of each group's setting."""
-
-    @classmethod
-    def of(cls, settings: Sequence[Setting], indices: Sequence[np.ndarray]) -> "Groups":
-        size = settings[0].group
-        places = [np.arange(-(-len(own) // size) * size).reshape(-1, size) for own in indices]
-        pairs = list(zip(indices, places, strict=True))
-        position = np.repeat(np.arange(len(settings)), list(map(len, places)))
-        return cls(
-            settings=batches.take(batches.stacked(settings), position),
-            indices=np.concatenate([np.take(own, at, mode="clip") for own, at in pairs]),
-            is_real=np.concatenate([at < len(own) for own, at in pairs]),
-            position=position,
-        )
-
-
-def group_numbers(settings: Setting, *_: Any) -> int:
-    """A group fills a block by itself."""
-    return max(settings.group * settings.rows, NUMBERS_PER_BLOCK)
-
-
-@per_sample(numbers=group_numbers)
+@per_sample(numbers=lambda settings, _: max(settings.group * settings.rows, NUMBERS_PER_BLOCK))
 def draw_group(setting: Setting, indices: Int[Array, " group"]) -> Drawn:
     return jax.vmap(setting.replicate)(indices)
 
 
 def draw(settings: Sequence[Setting], indices: Sequence[np.ndarray]) -> Drawn:
-    """These replications of each setting, one setting after another."""
-    groups = Groups.of(settings, indices)
-    drawn = draw_group(groups.settings, groups.indices)
-    flat = batches.each_array(lambda array: array.reshape(-1, *array.shape[2:]), drawn)
-    return flat if groups.is_real.all() else batches.take(flat, np.flatnonzero(groups.is_real))
+    """These replications of each setting, one setting after another.
+
+    They are drawn in groups of one setting, whose last replication fills its last group.
+    """
+    size = settings[0].group
+    places = [np.arange(-(-len(own) // size) * size).reshape(-1, size) for own in indices]
+    pairs = list(zip(indices, places, strict=True))
+    setting_of = np.repeat(np.arange(len(settings)), list(map(len, places)))
+    drawn = draw_group(
+        batches.take(batches.stacked(settings), setting_of),
+        np.concatenate([np.take(own, at, mode="clip") for own, at in pairs]),
+    )
+    flat = batches.flattened(drawn)
+    is_real = np.concatenate([at < len(own) for own, at in pairs])
+    return flat if is_real.all() else batches.take(flat, np.flatnonzero(is_real))
 
 
 class _RealLives(NamedTuple):

@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -14,8 +14,8 @@ from jaxcens._base.arrays import Array
 from jaxcens._engine import batches
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.devices import Hardware
-from jaxcens._engine.executor import Executor, OutOfMemoryError
-from jaxcens._engine.kernels import NUMBERS_PER_CALL
+from jaxcens._engine.executor import Executor, OutOfMemoryError, executing
+from jaxcens._engine.sizes import NUMBERS_PER_CALL
 from jaxcens._methods.analysis import Batch
 from jaxcens._methods.likelihood.pilot import PILOT, Pilot, is_audited
 from jaxcens._numerics import streams
@@ -109,15 +109,20 @@ class Pipeline:
                 executor.halvings = halvings + 1
 
     def warm_up(self, span: Span, keep: bool) -> list[Callable[[], Any]]:
-        """Cheap calls that compile the main programs of this span's kind."""
+        """Cheap calls that compile the main programs of this span's kind, for a CPU.
+
+        A card's programs are sized by their work, so it has none to compile beforehand.
+        """
         executor = self.executors[self.cells[span.cells[0]].kind[0]]
+        if executor.hardware.is_accelerator:
+            return []
 
         def make(call: Callable[[], Any]) -> None:
             with suppress(OutOfMemoryError), executor.active():  # The first job then finds a size.
                 call()
 
         with executor.active():
-            calls = _Run(self, executor, (span,), keep).warm_up()
+            calls = _Run(self, executor, (span._replace(stop=span.start + 1),), keep).warm_up()
         return [partial(make, call) for call in calls]
 
 
@@ -151,14 +156,13 @@ class _Run:
         results: Results = {}
         many_starts = {pilot: self._run_pilot(pilot) for pilot in dict.fromkeys(self.pilots)}
         truth = self._truth_by_span()
-        pieces = [_Piece(i, np.arange(span.start, span.stop)) for i, span in enumerate(self.job)]
-        if self.suits_one_program:
-            needs_more = np.any(list(many_starts.values()), axis=0)
-            plain = [piece for piece in pieces if not needs_more[piece.span]]
-            pieces = [piece for piece in pieces if needs_more[piece.span]]
+        is_staged = np.any(list(many_starts.values()), axis=0) | (not self.suits_one_program)
+        if len(plain := np.flatnonzero(~is_staged)):
             left = self._in_one_program(plain, truth, results)
-            with self.executor.for_stragglers():
+            with self.executor.for_stragglers(sum(len(piece.numbers) for piece in left)):
                 self._stage_by_stage(left, truth, many_starts, results)
+        spans = [(i, span) for i, span in enumerate(self.job) if is_staged[i]]
+        pieces = [_Piece(i, np.arange(span.start, span.stop)) for i, span in spans]
         self._stage_by_stage(pieces, truth, many_starts, results)
         return [self._chunk(*place, results[place]) for place in sorted(results)]
 
@@ -177,9 +181,8 @@ class _Run:
         pairs = zip(self.setting_numbers, self.settings, strict=True)
         lacking = {number: setting for number, setting in pairs if number not in known}
         if lacking:
-            with (
-                self.executor.for_stragglers() if self.suits_one_program else self.executor.active()
-            ):
+            few = self.executor.for_stragglers(PILOT * len(lacking))
+            with few if self.suits_one_program else nullcontext():
                 drawn = draw(list(lacking.values()), [np.arange(PILOT)] * len(lacking))
                 shown = pilot.shows_several_maxima(self._fixed(drawn), drawn.rows)
             for number, own in zip(lacking, shown.reshape(-1, PILOT), strict=True):
@@ -190,27 +193,25 @@ class _Run:
         return {name: drawn.truth[name] for name in self.methods[0].cell.model.fixed}
 
     def _in_one_program(
-        self, pieces: list[_Piece], truth: Mapping[str, Array], results: Results
+        self, spans: np.ndarray, truth: Mapping[str, Array], results: Results
     ) -> list[_Piece]:
-        """Returns the replications that need the whole analysis."""
-        if not pieces:
-            return []
-        spans = np.array([piece.span for piece in pieces])
+        """Returns the replications of these spans that need the whole analysis."""
         found = sums_in_one_program(
             self.methods,
             [self.settings[span] for span in spans],
             batches.take(truth, spans),
-            [piece.numbers for piece in pieces],
+            [range(self.job[span].start, self.job[span].stop) for span in spans],
             any(pilot.is_needed for pilot in self.pilots),
         )
-        for piece, (tallies, _) in zip(pieces, found, strict=True):
+        pairs = list(zip(spans.tolist(), found, strict=True))
+        for span, (tallies, _) in pairs:
             for method, tally in enumerate(tallies):
-                results.setdefault((piece.span, method), []).append(_Scored(tally, None))
-        pairs = zip(pieces, found, strict=True)
-        return [piece._replace(numbers=left) for piece, (_, left) in pairs if len(left)]
+                results.setdefault((span, method), []).append(_Scored(tally, None))
+        return [_Piece(span, left) for span, (_, left) in pairs if len(left)]
 
     def _batches(self, pieces: list[_Piece]) -> Iterator[list[_Piece]]:
-        hardware = self.executor.hardware
+        with executing() as executor:
+            hardware = executor.hardware
         size = NUMBERS_PER_CALL * (16 if hardware.is_accelerator else 1) // self.settings[0].rows
         if any(ready.analyser.evaluations > _LIGHT for ready in self.methods):
             size = min(size, _MOST_SAMPLES[hardware.is_accelerator])
@@ -287,14 +288,11 @@ class _Run:
 
     def warm_up(self) -> list[Callable[[], Any]]:
         setting: Setting = self.settings[0]
-        first = [np.arange(1)]
         if self.suits_one_program:
-            return [lambda: self._in_one_program([_Piece(0, *first)], self._truth_by_span(), {})]
-        calls: list[Callable[[], Any]] = []
-        if not self.executor.hardware.is_accelerator:
-            rows = batches.stacked([setting.sampler.blank(self.structure, setting.arms)])
-            fixed = {name: np.ones(1) for name in self.methods[0].cell.model.fixed}
-            batch = Batch(rows, fixed, setting.key[None], np.zeros(1, bool))
-            analysers = sorted((x.analyser for x in self.methods), key=lambda x: -x.evaluations)
-            calls = [call for analyser in analysers for call in analyser.warm_up(batch)]
-        return [*calls, lambda: draw([setting], first), self._truth_by_span]
+            return [lambda: self._in_one_program(np.arange(1), self._truth_by_span(), {})]
+        rows = batches.stacked([setting.sampler.blank(self.structure, setting.arms)])
+        fixed = {name: np.ones(1) for name in self.methods[0].cell.model.fixed}
+        batch = Batch(rows, fixed, setting.key[None], np.zeros(1, bool))
+        analysers = sorted((x.analyser for x in self.methods), key=lambda x: -x.evaluations)
+        calls = [call for analyser in analysers for call in analyser.warm_up(batch)]
+        return [*calls, lambda: draw([setting], [np.arange(1)]), self._truth_by_span]

@@ -5,7 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from jaxcens._base import checks
 from jaxcens._base.errors import warn
-from jaxcens._engine.devices import Hardware, find_devices, usable_cores, warn_of_an_idle_card
+from jaxcens._engine.devices import Hardware, devices_for, usable_cores, warn_of_an_idle_card
 from jaxcens._study.running.jobs import Chunk, JobQueue
 from jaxcens._study.running.pipeline import Pipeline, Workload
 
@@ -14,22 +14,25 @@ _THREADS_FOR_CARDS = 2
 
 
 class LocalWorkers:
-    def __init__(self, device: str, cores: int | None) -> None:
-        self.devices = find_devices(device)
-        warn_of_an_idle_card(device)
+    def __init__(self, device: str, cores: int | None, work: float) -> None:
+        """``work`` counts the study's evaluations of a row."""
         self._cores = usable_cores() if cores is None else checks.whole("cores", cores, 1, 4096)
+        self.devices = devices_for(device, work / self._cores)
+        warn_of_an_idle_card(device)
         own = Hardware.of(self.devices)
         first = self.devices[0]
+        shown = f"{len(self.devices)} x {first.device_kind}"
         if own.is_accelerator:
             self.hardware = [own]
             self._threads = _THREADS_FOR_CARDS
-            self.description = f"{own.devices} x {first.device_kind} ({first.platform})"
+            self.description = f"{shown} ({first.platform})"
             if cores is not None:
                 warn(f"On {self.description}, cores limits only a NumpyEstimator.")
         else:
             self.hardware = [own] * self._cores
             self._threads = self._cores
             self.description = f"the CPU, {self._cores} {'core' if self._cores == 1 else 'cores'}"
+            self.description += f", which JAX lists as {shown}" * (len(self.devices) > 1)
 
     def load(self, workload: Workload) -> None:
         self._pipeline = Pipeline(workload, self.devices, self.hardware[0], self._cores)

@@ -26,7 +26,8 @@ from jaxcens._methods.maximiser import likelihood_warm_up
 from jaxcens._models.targets import Target
 from jaxcens._numerics.derivatives import Point, expansion, jacobian
 from jaxcens._numerics.linalg import diagonal, dot, product
-from jaxcens._numerics.newton import Maximum, maximise, values_at
+from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.objective import values_at
 
 _STEPS = 60
 

@@ -34,6 +34,7 @@ from jaxcens._methods.bayes.engines.proposals import Mixture, standard_points
 from jaxcens._methods.bayes.exploration import Exploration
 from jaxcens._methods.bayes.posterior import (
     MODES,
+    LogPosterior,
     Modes,
     posterior_of,
     targets_at_points,
@@ -47,7 +48,8 @@ from jaxcens._methods.likelihood.coordinates import LogLikelihood
 from jaxcens._models.targets import Target
 from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.linalg import diagonal, dot, factorise
-from jaxcens._numerics.newton import maximise, values_at
+from jaxcens._numerics.newton import maximise
+from jaxcens._numerics.objective import values_at
 
 ROUTES = ("few_points", "more_points", "chain")
 _CLOSE_POSTERIORS = 0.15
@@ -220,7 +222,7 @@ def _pool(size: Round, proposal: Mixture) -> Shared:
     return Shared(standard_points(size.points // components * components, parameters))
 
 
-def _stored(request: Request, size: Round) -> int:
+def stored_bytes(request: Request, size: Round) -> int:
     return size.points * (4 * len(request.targets) + 16) * 8
 
 
@@ -266,6 +268,24 @@ class Importance:
         taken = {name: 1.0 * (outcome.route == i) for i, name in enumerate(ROUTES)}
         return outcome.result._replace(diagnostics={**outcome.result.diagnostics, **taken})
 
+    def first_attempt(
+        self,
+        request: Request,
+        found: Exploration,
+        usual: LogPosterior | None,
+        start: Array,
+        key: Key,
+    ) -> tuple[Result, Array]:
+        """The first round of ``auto``, and whether it passed. ``usual`` has the default priors."""
+        proposal = Mixture.at_modes(found.modes, 1)
+        if usual is not None:
+            shared = _reference(usual, start)
+            is_close = _divergence(proposal, shared) < _CLOSE_POSTERIORS
+            proposal = batches.where(is_close, shared, proposal)
+        result, has_passed, _ = _round(request, self.rounds[0], found, proposal, key)
+        taken = {name: xp.full_like(found.mode.value, name == ROUTES[0]) for name in ROUTES}
+        return result._replace(diagnostics={**result.diagnostics, **taken}), has_passed
+
     def _own_rounds(
         self, request: Request, components: int, found: Exploration, key: Key
     ) -> _Outcome:
@@ -278,7 +298,7 @@ class Importance:
             own_key = key[index] + np.uint32(number)
             given = (*batches.take((found, proposal), index), own_key)
             result, has_passed, adapted = in_pieces(
-                partial(_round, request, size), _stored(request, size), *given
+                partial(_round, request, size), stored_bytes(request, size), *given
             )
             new = _Outcome(
                 result, has_passed, np.full(len(index), int(size is not self._first_final))
@@ -297,7 +317,9 @@ class Importance:
         assert reference is not None
         size = self._first_final
         problem = reference.problem
-        proposal = batch.shared(("reference", problem), lambda: _reference(reference, batch))
+        usual = posterior_of(reference, batch)
+        start = usual_start(usual, batch)
+        proposal = batch.shared(("reference", problem), lambda: _reference(usual, start))
         is_close = is_open & (
             _divergence(Mixture.at_modes(found.modes, 1), proposal) < _CLOSE_POSTERIORS
         )
@@ -312,7 +334,7 @@ class Importance:
                 _shared_values(request, size, problem, batch, found, proposal, index),
             )
             result, has_passed, _ = in_pieces(
-                partial(_round, request, size), _stored(request, size), *given
+                partial(_round, request, size), stored_bytes(request, size), *given
             )
             return _Outcome(result, has_passed, np.zeros(len(key), int))
 
@@ -356,11 +378,9 @@ def _merged(
     return spread._replace(has_passed=spread.has_passed & is_due)
 
 
-def _reference(priors: Priors, batch: Batch) -> Mixture:
-    posterior = posterior_of(priors, batch)
-    start = usual_start(posterior, batch)
+def _reference(posterior: LogPosterior, start: Array) -> Mixture:
     mode = maximise(posterior, start, posterior.coordinates.is_log, _REFERENCE_STEPS)
-    mode = mode._replace(point=np.where(mode.converged[:, None], mode.point, np.nan))
+    mode = mode._replace(point=xp.where(mode.converged[:, None], mode.point, np.nan))
     return Mixture.at_modes(Modes.of_one(mode), 1)
 
 
@@ -369,7 +389,7 @@ def _divergence(own: Mixture, other: Mixture) -> Array:
     first = factorise(own.scales[:, 0])
     second = factorise(other.scales[:, 0])
     offset = own.centres[:, 0] - other.centres[:, 0]
-    trace = np.sum(second.inverse() * own.scales[:, 0], axis=(1, 2))
+    trace = xp.sum(second.inverse() * own.scales[:, 0], axis=(1, 2))
     volume = total(log(diagonal(first.root) / diagonal(second.root)))
     return (trace + dot(second.solve(offset), offset) - offset.shape[1]) / 2 + volume
 
@@ -397,7 +417,7 @@ def _shared_values(
     if len(lacking):
         given = batches.take((found.posterior.likelihood, proposal, batch.key[index]), lacking)
         evaluate = partial(_evaluate, request.targets, _pool(size, proposal))
-        new = in_pieces(evaluate, _stored(request, size), *given)
+        new = in_pieces(evaluate, stored_bytes(request, size), *given)
         if "values" not in store:
             store["values"] = batches.each_array(
                 lambda x: np.empty((len(batch), *x.shape[1:])), new

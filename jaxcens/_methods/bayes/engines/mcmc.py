@@ -17,13 +17,8 @@ from jaxcens._base.lazy import LazyModule, jax, jnp
 from jaxcens._engine import batches
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import executing
-from jaxcens._engine.kernels import (
-    NUMBERS_PER_BLOCK,
-    in_pieces,
-    largest_array,
-    per_batch,
-    per_sample,
-)
+from jaxcens._engine.kernels import in_pieces, per_batch, per_sample
+from jaxcens._engine.sizes import NUMBERS_PER_BLOCK, largest_array
 from jaxcens._methods.analysis import Batch
 from jaxcens._methods.bayes.engines import chains
 from jaxcens._methods.bayes.engines.metropolis import MetropolisState, Propose, run_metropolis
@@ -38,7 +33,7 @@ from jaxcens._models.targets import Target
 from jaxcens._numerics import streams
 from jaxcens._numerics.elementary import computed_once
 from jaxcens._numerics.linalg import dot
-from jaxcens._numerics.newton import total_at
+from jaxcens._numerics.objective import total_at
 
 _rewriting = LazyModule("jaxcens._engine.rewriting")
 

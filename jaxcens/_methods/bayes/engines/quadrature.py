@@ -31,7 +31,8 @@ from jaxcens._methods.bayes.summaries import (
 from jaxcens._methods.bayes.tails import DEPTH, SIDES, STEPS, deviations, reach
 from jaxcens._models.targets import Target
 from jaxcens._numerics.elementary import log, total
-from jaxcens._numerics.newton import Maximum, maximise, total_at
+from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.objective import total_at
 
 _STEPS_TO_CENTRE = 30
 _NEAR = 3
@@ -54,6 +55,7 @@ class Quadrature:
 
     def __call__(self, request: Request, found: Exploration, batch: Batch) -> Result:
         stored = self.nodes**self.parameters * (len(request.targets) + 12) * 8
+        stored += 32 * self.nodes ** (self.parameters - 1) * found.posterior.likelihood.numbers
         return in_pieces(partial(_integrate, self.nodes, request), stored, found)
 
     def warm_up(self, request: Request, found: Exploration, key: Key) -> list[Callable[[], Any]]:

@@ -24,6 +24,8 @@ _SPLITS = np.linspace(-7, 7, 29)
 _SMOOTHING = np.exp(-(((_SPLITS[:, None] - _SPLITS) / 0.6) ** 2) / 2)
 _SMOOTHING /= _SMOOTHING.sum(axis=0)
 _SHAPES_TRIED = 20
+_NO_WEIGHT = 1e-300
+"""A card rounds a weight a little below this to 0, where NumPy does not."""
 
 
 def tail_index(shares: Float[Array, "samples points"]) -> Array:
@@ -62,7 +64,10 @@ class _Ordered(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, weight: Array) -> "_Ordered":
-        order = xp.argsort(x, axis=-1)
+        """Points without weight go last, so that the order of ties cannot move a quantile."""
+        counts = weight > _NO_WEIGHT
+        order = xp.argsort(xp.where(counts, x, np.inf), axis=-1)
+        x = xp.where(counts, x, xp.max(xp.where(counts, x, -np.inf), axis=-1, keepdims=True))
         flat = order + x.shape[1] * np.arange(len(x))[:, None]
         weight = xp.take(weight, flat)
         return cls(xp.take(x, flat), xp.cumsum(weight, axis=-1) - weight / 2)
