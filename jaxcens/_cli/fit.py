@@ -36,6 +36,8 @@ from jaxcens._fit.prediction import future_rows, survivor_rows
 from jaxcens._fit.question import FitOptions
 from jaxcens._fit.removals import fit_removals
 from jaxcens._fit.result import Fitted
+from jaxcens._methods.intervals.bootstrap import RESAMPLES
+from jaxcens._methods.intervals.catalogue import may_be_open
 from jaxcens._methods.method import Method
 from jaxcens._models.dataset import DataSet
 from jaxcens._plans.stated.plan import Plan
@@ -89,6 +91,7 @@ def fit(
         chosen, model_options = family.build()
     modelling = Modelling(model_options, common or (), plan.conditions, plan.accelerate_at)
     wanted = methods.build() if chosen else []
+    resamples = RESAMPLES if methods.resamples is None else methods.resamples
     style = styling.style()
     output.check(data, as_json)
     ends = None if further.forecast is None else checked_ends(further.forecast, further.period)
@@ -121,12 +124,12 @@ def fit(
             _show_batch(found.fits, as_json)
             return
         found.censored = [CensoredSample(x, own.run()) for x, own in zip(plans, drawn, strict=True)]
-        _add_further(found, further, methods.resamples, ends)
+        _add_further(found, further, resamples, ends)
     if rivals:
         by_name = {one.name: one for one in [*([chosen] if chosen else []), *rivals]}
         found.families = list(by_name.values())
         options = FitOptions(modelling, plan=stated, seed=seed, device=device)
-        found.comparison = comparison_rows(sample, found.families, options, methods.resamples)
+        found.comparison = comparison_rows(sample, found.families, options, resamples)
 
     content = _content(found)
     view = fit_view(found)
@@ -247,8 +250,7 @@ def _results(fits: Sequence[Fitted]) -> list[dict[str, Any]]:
     rows = []
     for one in fits:
         for row in result_rows(one):
-            may_be_open = row["procedure"] in ("profile", "exact")
-            ends = {"open": open_sides(row, one.bound)} if may_be_open else {}
+            ends = {"open": open_sides(row, one.bound)} if may_be_open(row["procedure"]) else {}
             rows.append(row | ends | ({"method": one.method.label} if len(fits) > 1 else {}))
     return rows
 

@@ -41,7 +41,9 @@ class MethodOptions:
     bound: Annotated[
         str | None, Option(metavar="SIDE", help="Give one-sided bounds: lower or upper.")
     ] = None
-    resamples: Annotated[int, Option(help="The size of a bootstrap.")] = 1000
+    resamples: Annotated[int | None, Option(help="The size of a bootstrap; 1000 unless given.")] = (
+        None
+    )
     bayes: Annotated[
         list[str] | None, Option(metavar="ENGINE", help=f"Add Bayes, by {', '.join(ENGINES)}.")
     ] = None

@@ -7,23 +7,11 @@ import numpy as np
 
 from jaxcens._base import checks
 from jaxcens._fit.result import Fitted
+from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._models.targets import Target
 
 PERCENTS = (0.1, 1, 5, 10, 20, 50, 80, 90, 99)
-_BEST_FIRST = (
-    "zero_failure",
-    "distribution_free",
-    "exact",
-    "pivotal",
-    "profile",
-    "bootstrap_bca",
-    "bootstrap_t",
-    "bootstrap_percentile",
-    "log_wald",
-    "equal_tail",
-    "hpd",
-    "wald",
-)
+_BEST_FIRST = ("zero_failure", "distribution_free", *INTERVALS, "equal_tail", "hpd")
 
 
 def interval_rank(name: str) -> int:

@@ -13,12 +13,12 @@ from jaxcens._base.status import Status
 from jaxcens._families.builtin.location_scale import LocationScale
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
-from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
+from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, ResultLayout
 from jaxcens._methods.blue import Blue
-from jaxcens._methods.intervals import bootstrap
+from jaxcens._methods.intervals.bootstrap import Percentile
 from jaxcens._methods.likelihood.ranks import Ranks
 from jaxcens._methods.likelihood.solution import solve_batch
-from jaxcens._methods.maximiser import Bootstrapped, likelihood_warm_up
+from jaxcens._methods.maximiser import Searching, likelihood_warm_up
 from jaxcens._methods.method import Context
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
@@ -77,7 +77,6 @@ class _Squares:
 class _Analyser(Analyser):
     def __init__(self, method: "LeastSquares", context: Context) -> None:
         self.problem = context.problem
-        self.levels = context.levels
         self.starts = method.starts
         self.problems = {
             name: replace(
@@ -89,16 +88,17 @@ class _Analyser(Analyser):
             if name != "blue"
         }
         self.blue = Blue.of(context) if "blue" in method.estimators else None
-        self.interval_names: dict[str, str] = {}
+        self.intervals = {
+            name: Percentile.prepare(context._replace(problem=problem), method.asked)
+            for name, problem in self.problems.items()
+            if method.intervals
+        }
+        self.interval_names = {
+            name: f"{_PERCENTILE}.{name}" if len(self.problems) > 1 else _PERCENTILE
+            for name in self.intervals
+        }
         """By estimator. Where several have an interval, each carries its estimator's name."""
-        if method.bootstraps:
-            bootstrap.check_size(method.resamples, context.levels)
-            self.rerun = context.rerun()
-            self.resamples = method.resamples * len(self.problems)
-            for name in self.problems:
-                self.interval_names[name] = (
-                    f"{_PERCENTILE}.{name}" if len(self.problems) > 1 else _PERCENTILE
-                )
+        self.resamples = sum(interval.refits for interval in self.intervals.values())
         self.evaluations = 2 * Analyser.evaluations * (len(method.estimators) + self.resamples)
         names = self.problem.names
         self.layout = ResultLayout(
@@ -131,15 +131,9 @@ class _Analyser(Analyser):
                 "passed_over": fit.search.passed_over,
             }
             events = {event: marked | events.get(event, False) for event, marked in own.items()}
-            if name in self.interval_names:
-                resampling = bootstrap.Resampling.of(problem, self.rerun, bootstrap.keep_refit)
-                count = self.resamples // len(self.problems)
-                found, failed = bootstrap.intervals(
-                    [_PERCENTILE], resampling, count, self.levels, batch.key, fit
-                )
-                intervals[self.interval_names[name]] = Limits(
-                    *map(problem.unlink, found[_PERCENTILE])
-                )
+            if interval := self.intervals.get(name):
+                intervals[self.interval_names[name]] = interval(fit, batch)
+                failed = interval.diagnosed(fit, batch)["failed_refits"]
                 failed_refits = np.fmax(failed_refits, failed)
         # One estimate is enough for the analysis to stand.
         status = np.min(statuses, axis=0)
@@ -149,7 +143,7 @@ class _Analyser(Analyser):
         return [call for own in self.problems.values() for call in likelihood_warm_up(own, batch)]
 
 
-class LeastSquares(Bootstrapped):
+class LeastSquares(Searching):
     """Least squares against plotting positions.
 
     Parameters
@@ -159,7 +153,7 @@ class LeastSquares(Bootstrapped):
     intervals
         ``bootstrap_percentile``, or none.
     resamples
-        The size of a bootstrap.
+        The size of a bootstrap, which is 1000 unless given.
     starts
         The starts of the search for the lowest minimum. 1 gives the one nearest the usual start.
     family
@@ -186,7 +180,7 @@ class LeastSquares(Bootstrapped):
         estimators: Sequence[str] = ("ls",),
         intervals: Sequence[str] = (),
         *,
-        resamples: int = 1000,
+        resamples: int | None = None,
         starts: int | None = None,
         family: Any = None,
     ) -> None:

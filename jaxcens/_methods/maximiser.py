@@ -8,12 +8,13 @@ import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.arrays import Key, xp
-from jaxcens._base.errors import InputError
 from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Params
-from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
-from jaxcens._methods.intervals import bootstrap, exact, pivotal
-from jaxcens._methods.intervals.profile import profile_limits
+from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, ResultLayout
+from jaxcens._methods.intervals.bootstrap import RESAMPLES
+from jaxcens._methods.intervals.catalogue import INTERVALS
+from jaxcens._methods.intervals.interval import Asked, Interval
+from jaxcens._methods.intervals.profile import Profile
 from jaxcens._methods.likelihood.coordinates import LogLikelihood
 from jaxcens._methods.likelihood.local_search import find_start
 from jaxcens._methods.likelihood.solution import (
@@ -23,7 +24,7 @@ from jaxcens._methods.likelihood.solution import (
     solve_in_few_steps,
     targets_at,
 )
-from jaxcens._methods.method import Context, Method, interval_names, normal_scores, other_family
+from jaxcens._methods.method import Context, Method, interval_names, other_family
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.likelihood import likelihood_of
@@ -31,32 +32,35 @@ from jaxcens._models.rows import Rows
 from jaxcens._numerics.objective import expand
 
 WALD = ("wald", "log_wald")
-_PROFILE_EVALUATIONS = 40
 _MOST_STARTS = 1000
 
 
-class Bootstrapped(Method):
-    """A method that searches for its estimate, and whose intervals may include the bootstrap's."""
+class Searching(Method):
+    """A method that searches for its estimate, and takes its intervals from the catalogue."""
 
     needs_maximum = True
 
     def __init__(
-        self, intervals: Sequence[str], resamples: int, starts: int | None, family: Any
+        self, intervals: Sequence[str], resamples: int | None, starts: int | None, family: Any
     ) -> None:
         self.intervals = interval_names(self, intervals)
         self.has_usual_intervals = intervals is WALD
-        self.resamples = checks.whole("resamples", resamples, 19, limits.DRAWS)
+        stated = RESAMPLES if resamples is None else resamples
+        self.resamples = checks.whole("resamples", stated, 19, limits.DRAWS)
+        self.asked = Asked(self.intervals, resamples and self.resamples)
         self.starts = None if starts is None else checks.whole("starts", starts, 1, _MOST_STARTS)
         self.family = other_family(family)
-        self.bootstraps = bool(set(self.intervals) & set(bootstrap.INTERVALS))
-        self.reads_plan = self.bootstraps or bool({"pivotal", "exact"} & set(self.intervals))
-        self.padding_cost = 50 if "profile" in self.intervals else 1
+        self.kinds = [INTERVALS[name] for name in self.intervals]
+        self.reads_plan = any(kind.reads_plan for kind in self.kinds)
+        self.padding_cost = 50 if any(issubclass(x, Profile) for x in self.kinds) else 1
 
     def assumptions(self, problem: Problem) -> str:
-        return f"The bootstrap has {self.resamples:,} resamples." if self.bootstraps else ""
+        bootstraps = any(name.startswith("bootstrap") for name in self.intervals)
+        return f"The bootstrap has {self.resamples:,} resamples." if bootstraps else ""
 
     def idle(self) -> dict[str, str]:
-        return {} if self.bootstraps else {"resamples": "a bootstrap interval"}
+        reads_resamples = any(kind.reads_resamples for kind in self.kinds)
+        return {} if reads_resamples else {"resamples": "a bootstrap interval"}
 
     def settings(self) -> dict[str, Any]:
         """An option that is unset, or that has no effect, is not recorded."""
@@ -64,17 +68,15 @@ class Bootstrapped(Method):
         return {key: x for key, x in settings.items() if x is not None and key not in self.idle()}
 
 
-class Maximiser(Bootstrapped):
+class Maximiser(Searching):
     """A method whose errors come from the curvature at a maximum."""
 
     has_curvature = True
 
     def check(self, problem: Problem, form: SampleForm) -> None:
         problem.require_free()
-        if "exact" in self.intervals:
-            exact.check(problem)
-            if self.family is not None:
-                raise InputError("an interval is exact only for the true family. Use profile.")
+        for kind in self.kinds:
+            kind.check(problem, self.family is None)
 
     def assumptions(self, problem: Problem) -> str:
         if self.starts == 1:
@@ -91,24 +93,12 @@ class Maximiser(Bootstrapped):
         ]
 
     def analyser(self, context: Context) -> "MaximumAnalyser":
-        resampling = None
-        if self.bootstraps:
-            bootstrap.check_size(self.resamples, context.levels)
-            resampling = bootstrap.Resampling.of(
-                context.problem, context.rerun(), bootstrap.keep_refit
-            )
         return MaximumAnalyser(
             problem=context.problem,
             procedure=self.procedure,
-            intervals=self.intervals,
-            levels=context.levels,
+            intervals=tuple(kind.prepare(context, self.asked) for kind in self.kinds),
             starts=self.starts,
-            is_one_sided=context.is_one_sided,
             keeps_details=context.keeps_details,
-            resamples=self.resamples if self.bootstraps else 0,
-            resampling=resampling,
-            pivot=pivotal.prepare(context) if "pivotal" in self.intervals else None,
-            exact=exact.ExactLimits(context) if "exact" in self.intervals else None,
         )
 
 
@@ -116,31 +106,27 @@ class Maximiser(Bootstrapped):
 class MaximumAnalyser(Analyser):
     problem: Problem
     procedure: str
-    intervals: tuple[str, ...]
-    levels: tuple[float, ...]
+    intervals: tuple[Interval, ...]
     starts: int | None
-    is_one_sided: bool
     keeps_details: bool
-    resamples: int
-    resampling: bootstrap.Resampling | None
-    pivot: pivotal.Pivot | None
-    exact: exact.ExactLimits | None
 
     @property
     def layout(self) -> ResultLayout:  # type: ignore[override]
         names = self.problem.names
         diagnostics = ["log_likelihood"] if self.problem.basis is likelihood_of else []
-        diagnostics += ["failed_refits"] if self.resamples else []
-        intervals = tuple((interval, names) for interval in self.intervals)
+        diagnostics += dict.fromkeys(name for x in self.intervals for name in x.diagnostics)
+        intervals = tuple((interval.name, names) for interval in self.intervals)
         return ResultLayout(((self.procedure, names),), intervals, tuple(diagnostics))
 
     @property
+    def resamples(self) -> int:  # type: ignore[override]
+        return max((interval.refits for interval in self.intervals), default=0)
+
+    @property
     def evaluations(self) -> float:  # type: ignore[override]
-        walks = (
-            2 * len(self.levels) * len(self.problem.targets) if "profile" in self.intervals else 0
-        )
         many = 500 if self.problem.structure.family.adds_terms or (self.starts or 1) > 1 else 0
-        return Analyser.evaluations * (1 + self.resamples) + _PROFILE_EVALUATIONS * walks + many
+        further = sum(interval.evaluations for interval in self.intervals)
+        return Analyser.evaluations * (1 + self.resamples) + further + many
 
     @property
     def seeks_maximum(self) -> bool:  # type: ignore[override]
@@ -148,68 +134,38 @@ class MaximumAnalyser(Analyser):
 
     @property
     def has_first_attempt(self) -> bool:  # type: ignore[override]
-        is_plain = set(self.intervals) <= set(WALD) and (self.starts or 1) == 1
+        is_plain = all(x.is_closed_form for x in self.intervals) and (self.starts or 1) == 1
         return is_plain and has_few_steps(self.problem)
 
     def first_attempt(self, rows: Rows, fixed: Params, key: Key) -> Analysis:
         return per_batch()(MaximumAnalyser._in_few_steps)(self, rows, fixed)
 
     def _in_few_steps(self, rows: Rows, fixed: Params) -> Analysis:
-        return self._with_wald(solve_in_few_steps(self.problem, fixed, rows))
+        return self._analysis(solve_in_few_steps(self.problem, fixed, rows), None)
 
     def __call__(self, batch: Batch) -> Analysis:
-        problem = self.problem
-        fit = solve_batch(problem, batch, self.starts)
-        analysis = self._with_wald(fit)
+        fit = solve_batch(self.problem, batch, self.starts)
+        analysis = self._analysis(fit, batch)
         diagnostics = dict(analysis.diagnostics)
-        linked = {}
-        if "profile" in self.intervals:
-            linked["profile"] = profile_limits(problem, fit, self.levels, self.is_one_sided)
-        if self.pivot is not None:
-            linked["pivotal"] = self.pivot(fit)
-        if self.exact is not None:
-            linked["exact"] = self.exact(fit)
-        if self.resampling is not None:
-            found, diagnostics["failed_refits"] = self._bootstrap(batch, fit)
-            linked |= found
-        intervals = {name: Limits(*map(problem.unlink, ends)) for name, ends in linked.items()}
+        for interval in self.intervals:
+            diagnostics |= interval.diagnosed(fit, batch)
         events = {
             "several_maxima": fit.search.has_several & fit.maximum.converged,
             "higher_edge": fit.search.has_higher_edge & fit.maximum.converged,
             "misled": fit.search.misled,
             "passed_over": fit.search.passed_over,
         }
-        return analysis._replace(
-            intervals={**analysis.intervals, **intervals},
-            diagnostics=diagnostics,
-            events=events,
-        )
+        return analysis._replace(diagnostics=diagnostics, events=events)
 
-    def _with_wald(self, fit: Solution) -> Analysis:
-        """The estimate plus and minus z standard errors, on its own scale and on its link scale."""
-        z = normal_scores(self.levels)[:, None]
-        errors = fit.errors
-        margin = z * errors.se[:, None]
-        intervals = {"wald": Limits(fit.estimate[:, None] - margin, fit.estimate[:, None] + margin)}
-        if "log_wald" in self.intervals:
-            margin = z * errors.linked_se[:, None]
-            ends = (fit.linked[:, None] - margin, fit.linked[:, None] + margin)
-            intervals["log_wald"] = Limits(*map(self.problem.unlink, ends))
+    def _analysis(self, fit: Solution, batch: Batch | None) -> Analysis:
         return Analysis(
             status=fit.maximum.status,
-            estimates={self.procedure: Estimates(fit.estimate, errors.se)},
-            intervals=intervals,
+            estimates={self.procedure: Estimates(fit.estimate, fit.errors.se)},
+            intervals={interval.name: interval(fit, batch) for interval in self.intervals},
             diagnostics={
                 "log_likelihood": xp.where(fit.maximum.converged, fit.maximum.value, np.nan)
             },
             details=fit if self.keeps_details else None,
-        )
-
-    def _bootstrap(self, batch: Batch, fit: Solution) -> tuple[dict[str, Limits], np.ndarray]:
-        assert self.resampling is not None
-        names = [name for name in bootstrap.INTERVALS if name in self.intervals]
-        return bootstrap.intervals(
-            names, self.resampling, self.resamples, self.levels, batch.key, fit
         )
 
     def warm_up(self, batch: Batch) -> list[Callable[[], Any]]:

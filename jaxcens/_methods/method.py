@@ -38,6 +38,8 @@ class Context(NamedTuple):
     """Whether this is one data set, which deserves more care than a replication can afford."""
     is_one_sided: bool = False
     """Whether only one end of each interval will be used."""
+    is_curve: bool = False
+    """Whether the targets are points of a band to be drawn, and the parameters need no limits."""
     truth: Params | None = None
     """In a study, the true values or their priors. They may only guide where a table is laid."""
     trial: Callable[[], Batch] | None = None

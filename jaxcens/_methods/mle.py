@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxcens._methods.analysis import Analyser
-from jaxcens._methods.intervals import bootstrap
+from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._methods.maximiser import WALD, Maximiser
 from jaxcens._methods.method import Context
 
@@ -18,7 +18,7 @@ class MLE(Maximiser):
         Any of ``wald``, ``log_wald``, ``profile``, ``bootstrap_percentile``, ``bootstrap_t``,
         ``bootstrap_bca``, ``pivotal`` and ``exact``.
     resamples
-        The size of a bootstrap.
+        The size of a bootstrap, which is 1000 unless given.
     starts
         The starts of the search for the highest maximum. 1 gives the one nearest the usual start.
     family
@@ -34,14 +34,14 @@ class MLE(Maximiser):
     kind = "mle"
     procedure = "mle"
     title = "Maximum likelihood"
-    valid_intervals = (*WALD, "profile", *bootstrap.INTERVALS, "pivotal", "exact")
+    valid_intervals = tuple(reversed(INTERVALS))
     maximises_likelihood = True
 
     def __init__(
         self,
         intervals: Sequence[str] = WALD,
         *,
-        resamples: int = 1000,
+        resamples: int | None = None,
         starts: int | None = None,
         family: Any = None,
     ) -> None:

@@ -8,7 +8,7 @@ from jaxcens._base.arrays import Array, xp
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
 from jaxcens._methods.analysis import Analyser
-from jaxcens._methods.intervals import bootstrap
+from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._methods.likelihood.ranks import Ranks
 from jaxcens._methods.maximiser import WALD, Maximiser
 from jaxcens._methods.method import Context
@@ -66,7 +66,7 @@ class Spacings(Maximiser):
         Any of ``wald``, ``log_wald``, ``bootstrap_percentile``, ``bootstrap_t``,
         ``bootstrap_bca`` and ``exact``.
     resamples
-        The size of a bootstrap.
+        The size of a bootstrap, which is 1000 unless given.
     starts
         The starts of the search for the highest maximum. 1 gives the one nearest the usual start.
     family
@@ -83,13 +83,13 @@ class Spacings(Maximiser):
     kind = "spacings"
     procedure = "mps"
     title = "Maximum product of spacings"
-    valid_intervals = (*WALD, *bootstrap.INTERVALS, "exact")
+    valid_intervals = tuple(x for x in reversed(INTERVALS) if not INTERVALS[x].needs_likelihood)
 
     def __init__(
         self,
         intervals: Sequence[str] = WALD,
         *,
-        resamples: int = 1000,
+        resamples: int | None = None,
         starts: int | None = None,
         family: Any = None,
     ) -> None:

@@ -209,6 +209,8 @@ KINDS = {
     "exceeds": Kind("", UNIT, _exceeds, is_integral=True),
     "acceleration_factor": Kind("", POSITIVE, _acceleration_factor),
 }
+CURVES = ("survival", "cdf", "hazard", "cumulative_hazard", "quantile")
+"""The kinds whose argument may be a traced number."""
 
 
 def _is_read_by_its_log(part: Target) -> bool:

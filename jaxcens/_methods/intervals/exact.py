@@ -8,6 +8,7 @@ is interpolated.
 """
 
 import itertools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from jaxcens._base.arrays import Array, Float, xp
 from jaxcens._base.errors import InputError
 from jaxcens._engine.executor import Executor, executing
 from jaxcens._families.priors import Prior
-from jaxcens._methods.analysis import Analyser, Limits
-from jaxcens._methods.intervals.bootstrap import Resampling, over_resamples
+from jaxcens._methods.analysis import Analyser, Batch, Limits
+from jaxcens._methods.intervals.interval import Asked, Interval
 from jaxcens._methods.likelihood.coordinates import LinkedTargets, TargetList
 from jaxcens._methods.likelihood.solution import Solution
 from jaxcens._methods.method import Context, normal_scores
 from jaxcens._methods.problem import Problem
+from jaxcens._methods.resampling import Resampling, over_resamples
 from jaxcens._numerics import normal, streams
 from jaxcens._numerics.objective import values_at
 
@@ -50,16 +52,34 @@ def _keep(problem: Problem, fit: Solution, _: None) -> Array:
     return xp.stack([fit.point[:, 0], fit.errors.linked_se[:, 0]], axis=-1)
 
 
-def check(problem: Problem) -> None:
-    if len(problem.free) != 1 or not problem.is_regular:
-        raise InputError(
-            "exact intervals need one free parameter, which is no threshold and is not "
-            f"nonnegative. Here the free parameters are {', '.join(problem.free)}. Fix the others, "
-            "or use profile."
-        )
+@dataclass(frozen=True, eq=False)
+class Exact(Interval):
+    grid: "_Grid"
+
+    name = "exact"
+    reads_plan = True
+    may_be_open = True
+
+    @classmethod
+    def check(cls, problem: Problem, is_true_family: bool) -> None:
+        if len(problem.free) != 1 or not problem.is_regular:
+            raise InputError(
+                "exact intervals need one free parameter, which is no threshold and is not "
+                f"nonnegative. Here the free parameters are {', '.join(problem.free)}. Fix the "
+                "others, or use profile."
+            )
+        if not is_true_family:
+            raise InputError("an interval is exact only for the true family. Use profile.")
+
+    @classmethod
+    def prepare(cls, context: Context, asked: Asked) -> Interval:
+        return cls(context.problem, context.levels, _Grid(context))
+
+    def __call__(self, fit: Solution, batch: Batch | None) -> Limits:
+        return self.unlinked(self.grid(fit))
 
 
-class ExactLimits:
+class _Grid:
     def __init__(self, context: Context) -> None:
         self.problem = context.problem
         self.fixed = context.fixed

@@ -1,6 +1,8 @@
 """Exact intervals, where a pivot exists (Lawless 2003, sections 4.1 and 5.1, and appendix E)."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,12 +14,13 @@ from jaxcens._engine.kernels import per_sample
 from jaxcens._families.builtin.location_scale import LocationScale
 from jaxcens._families.parameters import POSITIVE, Params
 from jaxcens._families.time import Time
-from jaxcens._methods.analysis import Limits
-from jaxcens._methods.intervals.bootstrap import Resampling, over_resamples
+from jaxcens._methods.analysis import Batch, Limits
+from jaxcens._methods.intervals.interval import Asked, Interval
 from jaxcens._methods.likelihood.coordinates import LinkedTargets, TargetList
 from jaxcens._methods.likelihood.solution import Solution
 from jaxcens._methods.method import Context
 from jaxcens._methods.problem import Problem
+from jaxcens._methods.resampling import Resampling, over_resamples
 from jaxcens._models.targets import Target
 from jaxcens._numerics import streams
 from jaxcens._numerics.derivatives import with_slope
@@ -45,42 +48,66 @@ def _refusal(reason: str) -> InputError:
     )
 
 
-def prepare(context: Context) -> Pivot:
+def why_no_pivot(context: Context, targets: Sequence[Target]) -> str | None:
+    """None if each of these targets has a pivot."""
     plan = context.rerun().plan
-    problem = context.problem
-    structure = problem.structure
+    structure = context.problem.structure
     for arm in plan.arms if plan else ():
         if arm.other_keys:
-            raise _refusal(f"no pivot is known for a plan with {', '.join(arm.other_keys)}")
+            return f"no pivot is known for a plan with {', '.join(arm.other_keys)}"
     if plan is None or not all(arm.sees_m_failures for arm in plan.arms):
-        raise _refusal(
+        return (
             "no pivot exists when a test is stopped or censored by time, is joint, or has unseen "
             "failures"
         )
     is_simple = structure.is_plain or (structure.hazard_ratio and plan.has_constant_conditions)
     if structure.family.threshold or not is_simple:
-        raise _refusal("this model has none")
-    for target in problem.targets:
+        return "this model has none"
+    for target in targets:
         if target.kind not in _MONOTONE:
-            raise _refusal(f"the target {target.name} has no pivot")
-    levels = np.array(context.levels)
-    tails = np.array([(1 - levels) / 2, (1 + levels) / 2])
-    if _has_known_baseline(context):
-        return _Multiplier(problem, _multiplier_ratios(problem, plan, tails))
+            return f"the target {target.name} has no pivot"
+    if has_known_baseline(context):
+        return None
     if not isinstance(structure.family, LocationScale) or structure.hazard_ratio:
-        raise _refusal(
+        return (
             "they need a known baseline with one free multiple of the hazard, or one arm of a "
             "built-in log-location-scale family"
         )
     if not plan.is_fixed:
-        raise _refusal(
+        return (
             "under an adaptive or random plan, the distribution of the estimates depends on the "
             "parameters"
         )
-    for target in problem.targets:
+    for target in targets:
         if target.kind in ("mean", "hazard"):
-            raise _refusal(f"the target {target.name} has no pivot in this family")
-    return _LocationScale.simulated(context, structure.family, tails)
+            return f"the target {target.name} has no pivot in this family"
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Pivotal(Interval):
+    pivot: Pivot
+
+    name = "pivotal"
+    needs_likelihood = True
+    reads_plan = True
+
+    @classmethod
+    def prepare(cls, context: Context, asked: Asked) -> Interval:
+        problem = context.problem
+        if reason := why_no_pivot(context, problem.targets):
+            raise _refusal(reason)
+        levels = np.array(context.levels)
+        tails = np.array([(1 - levels) / 2, (1 + levels) / 2])
+        if has_known_baseline(context):
+            ratios = _multiplier_ratios(problem, context.rerun().plan, tails)
+            return cls(problem, context.levels, _Multiplier(problem, ratios))
+        family = problem.structure.family
+        assert isinstance(family, LocationScale)
+        return cls(problem, context.levels, _LocationScale.simulated(context, family, tails))
+
+    def __call__(self, fit: Solution, batch: Batch | None) -> Limits:
+        return self.unlinked(self.pivot(fit))
 
 
 @per_sample()
@@ -96,7 +123,7 @@ def _slopes(problem: Problem, p: Params) -> Array:
     return with_slope(log_hazard, jnp.array([[0.0], [0.1], [-0.05]]))[1].ravel()
 
 
-def _has_known_baseline(context: Context) -> bool:
+def has_known_baseline(context: Context) -> bool:
     """Whether ln H is linear in the log of the one free parameter, with one slope at all times."""
     problem = context.problem
     own = [x for x in problem.parameters if x.name != problem.structure.hazard_ratio]
@@ -108,10 +135,11 @@ def _has_known_baseline(context: Context) -> bool:
     return bool(np.all(np.abs(slopes - slopes[0]) < 1e-8 * np.abs(slopes[0])))
 
 
-def _multiplier_ratios(problem: Problem, plan: Plan, tails: np.ndarray) -> np.ndarray:
+def _multiplier_ratios(problem: Problem, plan: Plan | None, tails: np.ndarray) -> np.ndarray:
     """Quantiles of ln(truth / estimate), for the multiple of the hazard that sets each target."""
     from scipy import special
 
+    assert plan is not None
     ratio = problem.structure.hazard_ratio
     in_use, accelerated = (
         sum(arm.m for arm in plan.arms if ratio and arm.conditions[ratio].values[0] == level)

@@ -1,22 +1,32 @@
 """Profile-likelihood limits for any target.
 
-Maximising ln L minus a quadratic penalty on the target lands exactly on the profile curve, whatever
-the penalty's weight. Moving the penalty's centre then walks along that curve, with no need to solve
-for a parameter. A limit is where the root of twice the fall in ln L reaches its cutoff.
+Moving the centre of a constraint walks along the target's profile curve. A limit is where the root
+of twice the fall in ln L reaches its cutoff.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, xp
-from jaxcens._base.status import Status
 from jaxcens._engine import batches
 from jaxcens._engine.kernels import iterate
-from jaxcens._methods.analysis import Limits
+from jaxcens._methods.analysis import Batch, Limits
+from jaxcens._methods.intervals.interval import Asked, Interval
 from jaxcens._methods.intervals.threshold_cutoff import calibrated_cutoffs
 from jaxcens._methods.likelihood import masked_thresholds
+from jaxcens._methods.likelihood.constrained import (
+    STIFFNESS,
+    Constraint,
+    sharing_programs,
+    straightened,
+    straightened_slope,
+    toward,
+    unstraightened,
+)
 from jaxcens._methods.likelihood.coordinates import (
     Coordinates,
     LinkedTargets,
@@ -25,55 +35,36 @@ from jaxcens._methods.likelihood.coordinates import (
     closed_ends,
 )
 from jaxcens._methods.likelihood.local_search import scan_from_ends
-from jaxcens._methods.likelihood.solution import Solution, targets_at
-from jaxcens._methods.method import normal_scores
+from jaxcens._methods.likelihood.solution import Solution
+from jaxcens._methods.method import Context, normal_scores
 from jaxcens._methods.problem import Problem
-from jaxcens._numerics.derivatives import Point
-from jaxcens._numerics.newton import maximise
 from jaxcens._numerics.objective import values_at
 
-_STIFFNESS = 30.0
 _MOST_MOVES = 60
 _STEPS_PER_MOVE = 60
 _SMALL_FALL = 0.05
-
-
-class _Penalty(NamedTuple):
-    targets: LinkedTargets
-    which: Int[Array, ""]
-    origin: Array
-    unit: Array
-    """About a standard error, with the sign of the side."""
-    centre: Array
-
-    def __call__(self, point: Point) -> Array:
-        distance = (self.targets(point)[self.which] - self.origin) / self.unit
-        return -_STIFFNESS / 2 * (distance - self.centre) ** 2
-
-    @property
-    def numbers(self) -> int:
-        return self.targets.numbers
+EVALUATIONS = 40
+"""Those of the walk to one limit."""
 
 
 class _Limit(NamedTuple):
     """One limit that is sought."""
 
-    problem: Problem
+    is_regular: bool
     likelihood: LogLikelihood
-    penalty: _Penalty
-    position: Int[Array, " limits"]
-    """Of its target among the problem's."""
+    constraint: Constraint
+    """Its unit has the sign of the side."""
     peak: Float[Array, " limits"]
     cutoff: Float[Array, " limits"]
     inner: Float[Array, "limits k"]
     """The maximum, with each pinned parameter moved a little off its end."""
     pinned: Bool[Array, "limits k"]
     edge: Float[Array, " limits"]
-    """A target that gets this far on its link scale has reached the end of its range."""
+    """A target that gets this far has reached the end of its range."""
 
 
 class _Walk(NamedTuple):
-    """Distances are in the penalty's units from its origin."""
+    """Distances are in the constraint's units from its origin."""
 
     moves_left: Int[Array, " limits"]
     centre: Float[Array, " limits"]
@@ -92,25 +83,20 @@ def _is_walking(walk: _Walk) -> Array:
 
 
 def _move(walk: _Walk, sought: _Limit) -> _Walk:
-    penalty = sought.penalty._replace(centre=walk.centre)
-    coordinates = sought.likelihood.coordinates
-    is_beyond_inner = closed_ends(coordinates) * (walk.point - sought.inner) > 0
+    constraint = sought.constraint._replace(centre=walk.centre)
+    is_beyond_inner = closed_ends(constraint.coordinates) * (walk.point - sought.inner) > 0
     start = xp.where(sought.pinned & is_beyond_inner, sought.inner, walk.point)
-    found = maximise([sought.likelihood, penalty], start, coordinates.is_log, _STEPS_PER_MOVE)
-    every, _, _ = targets_at(coordinates, sought.problem.targets, found.point)
-    linked = batches.chosen(every, sought.position)
-
-    reached = (linked - penalty.origin) / penalty.unit
-    slope = _STIFFNESS * (walk.centre - reached)
-    root = xp.sqrt(xp.maximum(2 * (sought.peak - found.value) - slope**2 / _STIFFNESS, 0))
-    is_usable = (found.status != int(Status.UNFINISHED)) & xp.isfinite(root + reached)
+    there = toward(sought.likelihood, constraint, start, _STEPS_PER_MOVE)
+    found, reached, slope = there
+    root = xp.sqrt(xp.maximum(2 * (sought.peak - there.height), 0))
+    is_usable = there.has_ended & xp.isfinite(root + reached)
     is_short = is_usable & (root < sought.cutoff)
     inside = xp.where(is_short, walk.centre, walk.inside)
     outside = xp.where(is_short, walk.outside, walk.centre)
 
     # Newton's step on the root, whose slope is that of the profile over the root.
     step = (sought.cutoff - root) * root / slope
-    proposed = reached + step + slope / _STIFFNESS * sought.cutoff / root
+    proposed = reached + step + slope / STIFFNESS * sought.cutoff / root
     proposed = xp.minimum(proposed, 4 * walk.centre)
     fallback = xp.where(xp.isinf(outside), 4 * walk.centre, (inside + outside) / 2)
     is_trusted = is_usable & (proposed > inside) & (proposed < outside)
@@ -118,12 +104,13 @@ def _move(walk: _Walk, sought: _Limit) -> _Walk:
     tolerance = xp.where(found.converged, 1e-5, 1e-3) if is_double(found.value) else 3e-3
     has_settled = is_usable & (xp.abs(root - sought.cutoff) < tolerance)
     slope = xp.where(is_short, slope, walk.slope)
-    has_left_range = is_short & ((xp.sign(penalty.unit) * linked > sought.edge) | (reached > 1e6))
+    outward = xp.sign(constraint.unit) * (constraint.origin + constraint.unit * reached)
+    has_left_range = is_short & ((outward > sought.edge) | (reached > 1e6))
     # The parameters reach the end of their range before the likelihood has fallen far enough.
     is_cornered = xp.isfinite(outside) & (outside - inside < 1e-6 * outside)
     is_open = has_left_range | (is_cornered & ((inside > 20) | (slope < 1e-2)))
     # The target itself can go no further, as a quantile cannot once a parameter is at 0.
-    has_stopped = is_short & (slope > 1e3 * _STIFFNESS) & (not sought.problem.is_regular)
+    has_stopped = is_short & (slope > 1e3 * STIFFNESS) & (not sought.is_regular)
     limit = xp.where(has_stopped & ~has_left_range, reached, xp.where(is_open, np.inf, np.nan))
     return _Walk(
         moves_left=walk.moves_left - 1,
@@ -147,7 +134,7 @@ class _Scales(NamedTuple):
 
 
 def _irregular_scales(
-    problem: Problem, levels: tuple[float, ...], is_one_sided: bool, fit: Solution, usual: _Scales
+    problem: Problem, at_ceilings: Callable[..., Array] | None, fit: Solution, usual: _Scales
 ) -> _Scales:
     coordinates: Coordinates = fit.likelihood.coordinates
     ends = closed_ends(coordinates)
@@ -171,14 +158,11 @@ def _irregular_scales(
     regular = np.where(is_own, 0, fit.errors.linked_se)
     unit = np.sqrt(regular**2 + np.sum(rates**2, axis=1))
 
-    cutoffs = batches.revised(
-        usual.cutoffs,
-        xp.any(at_ceiling, axis=(1, 2)),
-        partial(calibrated_cutoffs, levels, is_one_sided),
-        regular,
-        rates,
-        at_ceiling.sum(axis=(1, 2)) / fit.likelihood.rows.failures,
-    )
+    cutoffs = usual.cutoffs
+    if at_ceilings is not None:
+        per_failure = at_ceiling.sum(axis=(1, 2)) / fit.likelihood.rows.failures
+        is_due = xp.any(at_ceiling, axis=(1, 2))
+        cutoffs = batches.revised(cutoffs, is_due, at_ceilings, regular, rates, per_failure)
     # A parameter at 0 has no logarithm, so its walk starts a little inside, and only goes up.
     is_zero = np.pad(fit.pinned & (ends < 0), to_targets)
     origin = np.where(is_zero, np.pad(inner, to_targets), fit.linked)
@@ -202,34 +186,71 @@ def has_no_profile(problem: Problem, fit: Solution) -> Bool[Array, " samples"]:
     return fit.search.best.on_corner.any(axis=-1) | has_choice
 
 
-def profile_limits(
-    problem: Problem, fit: Solution, levels: tuple[float, ...], is_one_sided: bool
+@dataclass(frozen=True, eq=False)
+class Profile(Interval):
+    is_one_sided: bool
+    is_wanted: Bool[np.ndarray, " targets"]
+
+    name = "profile"
+    needs_likelihood = True
+    may_be_open = True
+
+    @classmethod
+    def prepare(cls, context: Context, asked: Asked) -> "Profile":
+        problem = context.problem
+        is_wanted = np.arange(len(problem.targets)) >= len(problem.free) * context.is_curve
+        return Profile(problem, context.levels, context.is_one_sided, is_wanted)
+
+    @property
+    def evaluations(self) -> float:
+        return EVALUATIONS * 2 * len(self.levels) * int(self.is_wanted.sum())
+
+    def __call__(self, fit: Solution, batch: Batch | None) -> Limits:
+        at_ceilings = partial(calibrated_cutoffs, self.levels, self.is_one_sided)
+        return self.cut_at(fit, normal_scores(self.levels)[:, None], at_ceilings)
+
+    def cut_at(
+        self, fit: Solution, cutoffs: Array, at_ceilings: Callable[..., Array] | None = None
+    ) -> Limits:
+        """The cutoffs are by sample, side, level and target, or are spread to that shape."""
+        shape = (len(fit.point), 2, len(self.levels), len(self.problem.targets))
+        cutoffs = np.broadcast_to(np.where(self.is_wanted, cutoffs, np.nan), shape)
+        return self.unlinked(_linked_limits(self.problem, fit, cutoffs, at_ceilings))
+
+
+def _by_target(function: Callable[..., Array], problem: Problem, x: Array) -> np.ndarray:
+    return np.stack([function(one, x[..., i]) for i, one in enumerate(problem.targets)], axis=-1)
+
+
+def _linked_limits(
+    problem: Problem, fit: Solution, cutoffs: Array, at_ceilings: Callable[..., Array] | None
 ) -> Limits:
-    """On the link scale. They are infinite if ln L never falls far enough, and NaN if not found."""
-    shape = (len(fit.point), 2, len(levels), len(problem.targets))
-    cutoffs = np.broadcast_to(normal_scores(levels)[:, None], shape)
+    """They are infinite if ln L never falls far enough, and NaN if they are not found."""
+    shape = cutoffs.shape
     scales = _Scales(fit.maximum.point, fit.linked, fit.errors.linked_se, cutoffs)
     if not problem.is_regular:
         is_pinned = fit.pinned.any(axis=-1) & fit.maximum.converged
-        rescale = partial(_irregular_scales, problem, levels, is_one_sided)
+        rescale = partial(_irregular_scales, problem, at_ceilings)
         scales = batches.revised(scales, is_pinned, rescale, fit, scales)
+    scales = scales._replace(
+        origin=_by_target(straightened, problem, scales.origin),
+        unit=_by_target(straightened_slope, problem, scales.origin) * scales.unit,
+    )
     sample, side, _, target = (index.ravel() for index in np.indices(shape))
     cutoff = scales.cutoffs.ravel()
     origin = scales.origin[sample, target]
     unit = scales.unit[sample, target] * (2 * side - 1) * np.where(cutoff < 0, -1, 1)
-    is_sought = np.isfinite(origin + unit) & (unit != 0) & ~has_no_profile(problem, fit)[sample]
+    is_sought = np.isfinite(origin + unit) & (unit != 0) & ~np.isnan(cutoff)
+    is_sought &= ~has_no_profile(problem, fit)[sample]
     distance = np.where(is_sought & (np.isinf(cutoff) | (cutoff == 0)), np.abs(cutoff), np.nan)
 
-    # Each target that is an integral gets its own program, so that the others do not pay for it.
-    costly = [x.needs_integral(problem.structure) for x in problem.targets]
-    groups = [[i] for i in np.flatnonzero(costly)] + [list(np.flatnonzero(np.logical_not(costly)))]
-    for group in groups:
+    for group in sharing_programs(problem.structure, problem.targets):
         own = np.flatnonzero(is_sought & np.isnan(distance) & np.isin(target, group))
         if len(own):
             walks = _Starts(sample[own], target[own], origin[own], unit[own], np.abs(cutoff[own]))
-            distance[own] = _walk(problem, fit, scales.inner, list(map(int, group)), walks)
-    lower, upper = np.moveaxis((origin + unit * distance).reshape(shape), 1, 0)
-    return Limits(lower, upper)
+            distance[own] = _walk(problem, fit, scales.inner, group, walks)
+    ends = _by_target(unstraightened, problem, (origin + unit * distance).reshape(shape))
+    return Limits(*np.moveaxis(ends, 1, 0))
 
 
 class _Starts(NamedTuple):
@@ -247,23 +268,21 @@ def _walk(
     likelihood, peak, inner, pinned = batches.take(
         (fit.likelihood, fit.maximum.value, inner, fit.pinned), starts.sample
     )
-    targets = LinkedTargets(
-        likelihood.coordinates, TargetList(tuple(problem.targets[i] for i in group))
-    )
-    centre = starts.cutoff * (1 + 1 / _STIFFNESS)
-    which = np.searchsorted(group, starts.target)
-    overflow = 600.0 if is_double(fit.likelihood.rows.time) else 70.0
-    edges = np.array([np.inf if target.range.is_real else overflow for target in problem.targets])
+    targets = [problem.targets[i] for i in group]
+    position = np.searchsorted(group, starts.target)
+    constraint = Constraint.on(likelihood.coordinates, targets, position)
+    centre = starts.cutoff * (1 + 1 / STIFFNESS)
+    overflow = np.array(600.0 if is_double(fit.likelihood.rows.time) else 70.0)
+    edges = np.array([np.inf if x.range.is_real else straightened(x, overflow) for x in targets])
     sought = _Limit(
-        problem=problem,
+        is_regular=problem.is_regular,
         likelihood=likelihood,
-        penalty=_Penalty(targets, which, starts.origin, starts.unit, centre),
-        position=starts.target,
+        constraint=constraint._replace(origin=starts.origin, unit=starts.unit),
         peak=peak,
         cutoff=starts.cutoff,
         inner=inner,
         pinned=pinned,
-        edge=edges[starts.target],
+        edge=edges[position],
     )
     first = _Walk(
         moves_left=np.full(len(centre), _MOST_MOVES),

@@ -15,6 +15,7 @@ from jaxcens._fit.findings import CensoredSample, Findings, Row
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.criteria import LARGER_IS_BETTER
 from jaxcens._methods.criteria import PROCEDURE as CRITERIA
+from jaxcens._methods.intervals.catalogue import may_be_open
 from jaxcens._plans.stated.words import plan_in_words
 from jaxcens._report.tables.formats import formatted
 from jaxcens._report.tables.maths import family_name, family_words
@@ -43,7 +44,7 @@ def rounded(value: float, error: float = math.nan) -> float:
 
 def open_sides(row: Row, bound: str | None) -> list[str]:
     """The limits that do not exist, and so stand at the end of the target's range."""
-    if row["procedure"] not in ("profile", "exact"):
+    if not may_be_open(row["procedure"]):
         return []
     ends = {"lower": (0, -math.inf), "upper": (1, math.inf)}
     return [side for side in ends if row[side] in ends[side] and bound in (None, side)]

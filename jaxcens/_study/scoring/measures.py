@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from jaxcens._methods.intervals.catalogue import may_be_open
 from jaxcens._study.scoring.tally import Tally
 from jaxcens._study.scoring.terms import EXTRA_MEASURES, Term
 
@@ -102,7 +103,7 @@ def _measures(procedure: str, found: dict[str, _Summary]) -> dict[str, _Measure]
         measures |= {name: found[name].average() for name in EXTRA_MEASURES if name in found}
     if "coverage" in found:
         measures |= {name: _share(found[name].used, found[name].mean) for name in _SHARES}
-        if procedure in ("profile", "exact"):
+        if may_be_open(procedure):
             intervals = found["coverage"].used
             measures["open"] = _share(intervals, 1 - _ratio(found["length"].used, intervals))
     return measures
