@@ -171,7 +171,7 @@ def _warn_of_idle_options(
         return
     typed.need(plan.given, "a plan, given by --scheme or --n", "masked")
     tests = further.goodness or further.compare
-    simulates = tests or any("resamples" in method.settings() for method in wanted)
+    simulates = tests or any("resamples" in x.settings() or x.leaves_interval_open for x in wanted)
     typed.need(simulates, "a bootstrap interval or --goodness", "resamples")
     engines = [method for method in wanted if method.uses_priors]
     if engines:

@@ -27,7 +27,14 @@ _FAR_ON_AXIS = 69.0
 _LADDER = np.linspace(-36, 50, 27)
 """Points of the axis that show on which side of all lifetimes a formula has overflowed."""
 
-_INHERITED = ("is_custom", "adds_terms", "can_mislead", "holds_function", "levels_off", "has_gaps")
+_INHERITED = (
+    "is_custom",
+    "adds_terms",
+    "has_rival_maxima",
+    "holds_function",
+    "levels_off",
+    "has_gaps",
+)
 
 
 class Family:
@@ -47,7 +54,7 @@ class Family:
     """Whether a user stated it, so that one start proves little and a formula may overflow."""
     adds_terms = False
     """Whether it is a sum of terms in t, as a mixture is, so that several maxima are likely."""
-    can_mislead = False
+    has_rival_maxima = False
     """Whether its likelihood is known to have a second maximum now and then."""
     holds_function = False
     """Whether a user's Python function defines it, so that only JAX can evaluate it."""

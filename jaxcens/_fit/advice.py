@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcens._base.errors import InputError
 from jaxcens._base.status import ADVICE, DOUBTFUL, NO_VALUE, NONNEGATIVE_HINT, ROUGH_HYPERPRIOR
+from jaxcens._fit.bands import leading_interval
 from jaxcens._fit.bounds import bounds_asked, bounds_without_estimate, pass_fail_bounds
 from jaxcens._fit.misfit import plain_misfit
 from jaxcens._fit.result import Fitted
@@ -30,7 +31,6 @@ def advise(fit: Fitted) -> None:
         _advise_on_batch(fit)
     elif not fit.converged:
         _advise_without_estimate(fit)
-        _advise_on_starts(fit)
     elif fit.method.fits_model:
         if fit.has_model:
             _check_family(fit)
@@ -138,26 +138,13 @@ def _check_family(fit: Fitted) -> None:
         )
 
 
-def _advise_on_starts(fit: Fitted) -> bool:
-    """Whether a higher maximum was passed over."""
-    if not fit.events.get("passed_over"):
-        return False
-    fit.warnings.append(
-        "The search from the usual start missed the highest maximum. "
-        "Give --starts 17, or starts=17 in Python, to take it."
-    )
-    return True
-
-
 def _advise_on_maxima(fit: Fitted) -> None:
-    if _advise_on_starts(fit):
-        return
     if fit.events.get("several_maxima"):
         fit.notes.append("There is more than one maximum. The highest that was found is taken.")
-        if "profile" in fit.method.intervals:
+        if {"profile", "calibrated"} & set(fit.method.intervals):
             fit.warnings.append(
-                "There is more than one maximum, and a profile interval follows only the highest. "
-                "It may be too narrow, so compare it with a credible interval by the engine auto."
+                "There is more than one maximum, and a likelihood-ratio interval follows only the "
+                "highest. It may be too narrow, so compare it with a credible interval, by Bayes."
             )
     if fit.events.get("several_minima"):
         fit.notes.append(
@@ -176,11 +163,12 @@ def _advise_on_ends(fit: Fitted) -> list[str]:
     """Returns the parameters that have no standard error because of where they lie."""
     free = np.array(fit.problem.free)
     pinned = free[fit.details.pinned].tolist()
+    remedy = "" if leading_interval(fit) in ("profile", "calibrated") else " Use calibrated limits."
     at_failure = [name for name in pinned if name in fit.problem.thresholds]
     if at_failure:
         fit.warnings.append(
             f"The estimate of {', '.join(at_failure)} is the first failure, so it has no Wald "
-            "error, and the other errors take it as known. Use a profile interval, or Bayes."
+            f"error, and the other errors take it as known.{remedy}"
         )
     elif fit.problem.thresholds and fit.method.maximises_likelihood:
         fit.warnings.append(
@@ -191,7 +179,7 @@ def _advise_on_ends(fit: Fitted) -> list[str]:
     if at_zero := [name for name in pinned if name not in at_failure]:
         fit.warnings.append(
             f"The estimate of {', '.join(at_zero)} is 0, the end of its range, where Wald "
-            "intervals are rough. Use a profile interval."
+            f"intervals are rough.{remedy}"
         )
     return pinned + free[fit.details.search.best.on_corner].tolist()
 
@@ -223,7 +211,7 @@ def _advise_on_likelihood(fit: Fitted) -> None:
 
 def _has_no_profile(fit: Fitted, interval: str) -> bool:
     """A parameter on an end lacks a Wald interval as a matter of course, but not a profile."""
-    return interval == "profile" and bool(fit.details.pinned.any())
+    return interval in ("profile", "calibrated") and bool(fit.details.pinned.any())
 
 
 def _advise_on_exact(fit: Fitted) -> None:

@@ -47,7 +47,12 @@ class CurvePoint(NamedTuple):
 
 
 def points_of(
-    fit: Fitted, kind: str, arguments: Any, each_cause: bool = False, is_two_sided: bool = False
+    fit: Fitted,
+    kind: str,
+    arguments: Any,
+    each_cause: bool = False,
+    is_two_sided: bool = False,
+    is_curve: bool = True,
 ) -> list[CurvePoint]:
     """Such targets at the use condition, for each sample, and for all causes or for each."""
     labels = [f".{cause}" for cause in fit.structure.causes] if each_cause or fit.left_out else []
@@ -55,7 +60,7 @@ def points_of(
     texts = [checks.call_text(kind, [x]) + label for label in labels for x in arguments]
     interval = leading_interval(fit)
     question = replace(fit.question, method=fit.method.narrowed(interval))
-    question = question.with_options(targets=texts, level=fit.levels[0])
+    question = question.with_options(targets=texts, level=fit.levels[0], is_curve=is_curve)
     if is_two_sided:
         question = question.with_options(level=fit.context.levels[0], bound=None)
     found = question.answer()
@@ -74,7 +79,7 @@ def percentile_rows(fit: Fitted, percents: Any = PERCENTS) -> list[dict[str, Any
     fit.require("a table of percentiles")
     shares = [float(f"{checks.number('a percentage', x, 0, 100) / 100:.12g}") for x in percents]
     rows = []
-    for target, *numbers in points_of(fit, "quantile", shares):
+    for target, *numbers in points_of(fit, "quantile", shares, is_curve=False):
         label = target.name.rpartition(")")[2].lstrip(".")
         row: dict[str, Any] = {"label": label} if fit.structure.arms or fit.left_out else {}
         row |= {"percent": float(f"{100 * target.argument:.12g}")}

@@ -101,7 +101,7 @@ def comparison_rows(
     refusals = []
     for family in families:
         try:
-            fits = Fits(family, data, [MLE()], options)
+            fits = Fits(family, data, [MLE(())], options)
         except InputError as error:
             refusals.append(error)
             found = {"status": "options_do_not_apply"}

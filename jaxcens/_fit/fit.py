@@ -28,11 +28,11 @@ from jaxcens._methods.method import Context, Method
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.dataset import DataSet
-from jaxcens._models.likelihood import needs_integrals
+from jaxcens._models.likelihood import needs_integrals, own_failures
 from jaxcens._models.rows import Rows, padded_size
 from jaxcens._numerics import streams
 from jaxcens._plans.observed.matching import matched
-from jaxcens._plans.observed.rerun import Rerun, infer_rerun, rerun_plan
+from jaxcens._plans.observed.rerun import Rerun, infer_rerun, rerun_plan, shortened
 
 _LEAST_ROWS = 128
 """Every small data set is padded to this, so that all share their compiled programs."""
@@ -42,10 +42,15 @@ _MANY_STARTS_UP_TO = 10_000
 With more, a second maximum that matters is unlikely, and only doubt prompts more starts.
 """
 _SAMPLES_AT_ONCE = 4096
+_MANY_FAILURES = 1000
+"""With more in each part of a model, simulated cutoffs are within 0.03 of the normal ones."""
+_MOST_SIMULATED_FAILURES = 10_000
 
 
 class _Ready(NamedTuple):
+    stated: Method
     method: Method
+    """With any choice made that the user left open."""
     context: Context
     analyser: Analyser
     rows: Rows
@@ -100,7 +105,41 @@ class Fits:
             )
         return infer_rerun(self.data, self.problem.structure)
 
-    def _ready(self, method: Method) -> _Ready:
+    @cached_property
+    def short_rerun(self) -> Rerun:
+        structure = self.problem.structure
+        if self.data.is_batch:
+            return self.rerun
+        if self.plan is not None:
+            return shortened(self.rerun, self.data, structure)
+        return infer_rerun(self.data, structure, is_short=True)
+
+    def _why_not_calibrated(self) -> str:
+        """It is empty if the usual interval is simulated."""
+        if self.data.is_batch:
+            return "" if self.plan else "a batch has no plan by which its test could be run again"
+        rows = self.data.rows
+        structure = self.problem.structure
+        fewest = min(own_failures(structure, rows, name).sum() for name in self.problem.free)
+        if fewest > _MANY_FAILURES or rows.failures > _MOST_SIMULATED_FAILURES:
+            return "with so many failures a simulation would add next to nothing"
+        try:
+            self.short_rerun  # noqa: B018
+        except InputError:
+            return "this test cannot be run again from its data alone"
+        return ""
+
+    def _with_best_interval(self, method: Method) -> Method:
+        """A batch computes that interval only when it is asked for."""
+        if not method.leaves_interval_open or self.data.is_batch:
+            return method
+        best = "profile" if self._why_not_calibrated() else "calibrated"
+        chosen = method.changed(intervals=(best, *method.intervals))
+        chosen.has_usual_intervals = True
+        return chosen
+
+    def _ready(self, stated: Method) -> _Ready:
+        method = self._with_best_interval(stated)
         data = self.data
         is_single = not data.is_batch
         if method.needs_single_failures and is_single:
@@ -117,16 +156,18 @@ class Fits:
             levels=tuple(2 * level - 1 if self.bound else level for level in self.levels),
             seed=self.seed,
             rerun=lambda: self.rerun,
+            short_rerun=lambda: self.short_rerun,
             blank=rows.select(0),
             form=self.form,
             keeps_details=True,
             is_single=is_single,
             is_one_sided=self.bound is not None,
+            is_curve=self.options.is_curve,
             trial=lambda: self._batch(
                 rows.select(slice(4)), self._keys(min(len(rows.time), 4)), False
             ),
         )
-        return _Ready(method, context, method.prepare(context), rows)
+        return _Ready(stated, method, context, method.prepare(context), rows)
 
     def executor(self, rows: float, evaluations: float) -> Executor:
         """Few rows cannot fill a card, however often they are evaluated."""
@@ -166,7 +207,7 @@ class Fits:
         pairs = []
         for one in ready:
             problems = (self.problem, *one.analyser.maximised)
-            is_wanted = any(x.may_have_several_maxima or x.checks_one_start for x in problems)
+            is_wanted = any(x.may_have_several_maxima for x in problems)
             batch = self._batch(one.rows, key, is_wanted and is_small)
             kind = (one.method.needs_single_failures, one.rows.time.shape, is_wanted)
             pairs.append((one, shared.setdefault(kind, batch)))
@@ -205,11 +246,27 @@ class Fits:
 
     def _fitted(self, ready: _Ready, analysis: Analysis) -> Fitted:
         context = ready.context._replace(problem=ready.analyser.problem)
-        question = Question(self.family, self.read, ready.method, self.options, _answer)
-        fit = Fitted(question, self.data, context, ready.analyser.layout, analysis, self.executor)
+        question = Question(self.family, self.read, ready.stated, self.options, _answer)
+        fit = Fitted(
+            question,
+            ready.method,
+            self.data,
+            context,
+            ready.analyser.layout,
+            analysis,
+            self.executor,
+        )
         fit.keep_one_side(self.bound, self.levels)
-        if "rerun" in vars(self) and self.rerun.assumption:
-            fit.notes.append(self.rerun.assumption)
+        reruns = [vars(self)[name] for name in ("rerun", "short_rerun") if name in vars(self)]
+        if ready.method.reads_plan and np.any(fit.converged):
+            fit.notes += [rerun.assumption for rerun in reruns if rerun.assumption][:1]
+        if ready.method.leaves_interval_open:
+            why_not = self._why_not_calibrated()
+            fit.best_interval = "profile" if why_not else "calibrated"
+            if why_not and fit.is_single and fit.converged:
+                fit.notes.append(
+                    f"The limits are those of the profile likelihood, since {why_not}."
+                )
         advise(fit)
         return fit
 

@@ -24,6 +24,8 @@ class FitOptions:
     device: str = "auto"
     bound: str | None = None
     criteria: Sequence[str] = ()
+    is_curve: bool = False
+    """As in ``Context``."""
 
 
 @dataclass(frozen=True)

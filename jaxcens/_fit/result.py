@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from jaxcens._engine.executor import Executor
 from jaxcens._fit.question import Question
 from jaxcens._methods.analysis import Analysis, ResultLayout
 from jaxcens._methods.criteria import PROCEDURE as CRITERIA
-from jaxcens._methods.method import Context
+from jaxcens._methods.method import Context, Method
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.model import Model
 from jaxcens._models.target_names import parse_target
@@ -35,6 +36,7 @@ class Fitted:
     def __init__(
         self,
         question: Question,
+        method: Method,
         data: DataSet,
         context: Context,
         layout: ResultLayout,
@@ -44,7 +46,7 @@ class Fitted:
         """For one sample, ``context.blank`` is that sample."""
         self.data = data
         self.question = question
-        self.method = question.method
+        self.method = method
         self.context = context
         self.problem = context.problem
         self.structure = context.problem.structure
@@ -62,6 +64,8 @@ class Fitted:
         self.left_out: tuple[str, ...] = ()
         """Causes with too few failures to fit. ``data`` has their failures as censored units."""
         self.all_data = data
+        self.best_interval: str | None = None
+        """The interval that answers a question which names none, if the method left that open."""
         self._executor = executor
         self._later: dict[str, Fitted] = {}
 
@@ -78,6 +82,18 @@ class Fitted:
         self.intervals = _by_slot(layout.interval_slots(context.levels), lower, upper)
         self.diagnostics: dict[str, Any] = dict(zip(layout.diagnostics, diagnostics, strict=True))
         self.log_likelihood: Any = self.diagnostics.pop("log_likelihood", None)
+        if self.is_single and np.any(lacking := self.events.get("uncalibrated")):
+            self._name_as_profile(np.array(self.problem.names)[lacking].tolist())
+
+    def _name_as_profile(self, targets: list[str]) -> None:
+        def renamed(name: str, target: str, level: float) -> tuple[str, str, float]:
+            return "profile" if name == "calibrated" and target in targets else name, target, level
+
+        self.intervals = {renamed(*slot): ends for slot, ends in self.intervals.items()}
+        self.notes.append(
+            f"The limits of {', '.join(targets)} are those of the profile likelihood, since too "
+            "few simulated tests had an estimate to calibrate them."
+        )
 
     def keep_one_side(self, bound: str | None, levels: tuple[float, ...]) -> None:
         """Turn the intervals into bounds at these levels. The other end is that of the range."""
@@ -113,6 +129,12 @@ class Fitted:
         """The same fit, on the same random numbers, of these targets."""
         return self.question.with_options(targets=targets).answer()
 
+    def by(self, method: Method) -> "Fitted":
+        """The same fit by another method. It is made once."""
+        if repr(method) not in self._later:
+            self._later[repr(method)] = replace(self.question, method=method).answer()
+        return self._later[repr(method)]
+
     def _holding(self, target: str) -> tuple["Fitted", str]:
         """A fit that has this target, even if it was not asked for, and the target's name there."""
         known = {slot[1] for slot in (*self.estimates, *self.intervals)}
@@ -140,6 +162,8 @@ class Fitted:
         return _find(fit.estimates, "mean" if self.method.uses_priors else None, name)[1]
 
     def interval(self, target: str, procedure: str | None, level: float | None) -> tuple[Any, Any]:
+        if self.best_interval and not self.is_single and procedure in (None, self.best_interval):
+            return self.by(self.method.narrowed(self.best_interval)).interval(target, None, level)
         fit, name = self._holding(target)
         return _find(fit.intervals, procedure, name, level)
 

@@ -128,7 +128,6 @@ class _Analyser(Analyser):
             own = {
                 "several_minima": fit.search.has_several & fit.maximum.converged,
                 "misled": fit.search.misled,
-                "passed_over": fit.search.passed_over,
             }
             events = {event: marked | events.get(event, False) for event, marked in own.items()}
             if interval := self.intervals.get(name):

@@ -14,7 +14,6 @@ from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Resu
 from jaxcens._methods.intervals.bootstrap import RESAMPLES
 from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._methods.intervals.interval import Asked, Interval
-from jaxcens._methods.intervals.profile import Profile
 from jaxcens._methods.likelihood.coordinates import LogLikelihood
 from jaxcens._methods.likelihood.local_search import find_start
 from jaxcens._methods.likelihood.solution import (
@@ -52,7 +51,10 @@ class Searching(Method):
         self.family = other_family(family)
         self.kinds = [INTERVALS[name] for name in self.intervals]
         self.reads_plan = any(kind.reads_plan for kind in self.kinds)
-        self.padding_cost = 50 if any(issubclass(x, Profile) for x in self.kinds) else 1
+        self.padding_cost = 50 if {"profile", "calibrated"} & set(self.intervals) else 1
+
+    def as_given(self, option: str) -> Any:
+        return self.asked.resamples if option == "resamples" else super().as_given(option)
 
     def assumptions(self, problem: Problem) -> str:
         bootstraps = any(name.startswith("bootstrap") for name in self.intervals)
@@ -60,7 +62,7 @@ class Searching(Method):
 
     def idle(self) -> dict[str, str]:
         reads_resamples = any(kind.reads_resamples for kind in self.kinds)
-        return {} if reads_resamples else {"resamples": "a bootstrap interval"}
+        return {} if reads_resamples else {"resamples": "a bootstrap or calibrated interval"}
 
     def settings(self) -> dict[str, Any]:
         """An option that is unset, or that has no effect, is not recorded."""
@@ -147,14 +149,14 @@ class MaximumAnalyser(Analyser):
         fit = solve_batch(self.problem, batch, self.starts)
         analysis = self._analysis(fit, batch)
         diagnostics = dict(analysis.diagnostics)
-        for interval in self.intervals:
-            diagnostics |= interval.diagnosed(fit, batch)
         events = {
             "several_maxima": fit.search.has_several & fit.maximum.converged,
             "higher_edge": fit.search.has_higher_edge & fit.maximum.converged,
             "misled": fit.search.misled,
-            "passed_over": fit.search.passed_over,
         }
+        for interval in self.intervals:
+            diagnostics |= interval.diagnosed(fit, batch)
+            events |= interval.events(fit, batch)
         return analysis._replace(diagnostics=diagnostics, events=events)
 
     def _analysis(self, fit: Solution, batch: Batch | None) -> Analysis:

@@ -29,6 +29,8 @@ class Context(NamedTuple):
     seed: int
     rerun: Callable[[], Rerun]
     """Only a method that ``reads_plan`` may call this."""
+    short_rerun: Callable[[], Rerun]
+    """The same for a likelihood near the estimate, at a cost that ignores the survivors."""
     blank: Rows
     """Any rows with the fields and the shapes of one padded sample."""
     form: SampleForm
@@ -119,13 +121,23 @@ class Method:
         """The settings as a table shows them."""
         return self.settings() | ({} if self.family is None else {"family": self.family.name})
 
+    @property
+    def leaves_interval_open(self) -> bool:
+        """Whether the user named no interval, so that a fit may choose the best that it can."""
+        return self.maximises_likelihood and self.has_usual_intervals
+
+    def changed(self, **changes: Any) -> "Method":
+        """The same method with other values of those options that it has."""
+        options = {name: self.as_given(name) for name in self.options()}
+        return type(self)(**{name: changes.get(name, x) for name, x in options.items()})
+
+    def as_given(self, option: str) -> Any:
+        return getattr(self, option)
+
     def narrowed(self, interval: str | None) -> "Method":
         """The same method with this interval alone. A posterior then gives only its median."""
-        options = {name: getattr(self, name) for name in self.options()}
-        options["intervals"] = [interval.partition(".")[0]] if interval else []
-        if self.has_posterior:
-            options["estimators"] = ["median"]
-        return type(self)(**{key: x for key, x in options.items() if key in self.options()})
+        changes = {"intervals": [interval.partition(".")[0]] if interval else []}
+        return self.changed(**changes, **({"estimators": ["median"]} if self.has_posterior else {}))
 
     def idle(self) -> dict[str, str]:
         """The options that have no effect as the method is stated, each with what it needs."""

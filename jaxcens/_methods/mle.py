@@ -15,10 +15,11 @@ class MLE(Maximiser):
     Parameters
     ----------
     intervals
-        Any of ``wald``, ``log_wald``, ``profile``, ``bootstrap_percentile``, ``bootstrap_t``,
-        ``bootstrap_bca``, ``pivotal`` and ``exact``.
+        Any of ``calibrated``, ``profile``, ``wald``, ``log_wald``, ``bootstrap_percentile``,
+        ``bootstrap_t``, ``bootstrap_bca``, ``pivotal`` and ``exact``. Unless given, a study
+        has ``wald`` and ``log_wald``, and a fit leads with ``calibrated``.
     resamples
-        The size of a bootstrap, which is 1000 unless given.
+        The size of a bootstrap, which is 1000 unless given, or of the simulation of ``calibrated``.
     starts
         The starts of the search for the highest maximum. 1 gives the one nearest the usual start.
     family

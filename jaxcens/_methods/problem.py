@@ -68,13 +68,10 @@ class Problem:
 
     @property
     def may_have_several_maxima(self) -> bool:
-        """So it is if a user's formula shapes the criterion, or if the criterion is robust."""
-        return self.structure.family.is_custom or bool(self.structure.depends) or self.is_robust
-
-    @property
-    def checks_one_start(self) -> bool:
-        """A built-in family keeps to one start, in a study as in a fit. A fit may check it."""
-        return self.structure.family.can_mislead and not self.may_have_several_maxima
+        """So it is for a user's formula, for some built-in families, and for a robust criterion."""
+        family = self.structure.family
+        is_open = family.is_custom or family.has_rival_maxima or bool(self.structure.depends)
+        return is_open or self.is_robust
 
     @property
     def is_smooth(self) -> bool:

@@ -35,6 +35,10 @@ _EVENT_NOTES = {
         "In some samples the likelihood rises higher toward an edge of the parameters' range than "
         "at the maximum that is taken."
     ),
+    "uncalibrated": (
+        "In some samples too few simulated tests had an estimate, so calibrated has the limits of "
+        "profile there."
+    ),
     "rough_hyperprior": f"Some posteriors are doubtful. {ROUGH_HYPERPRIOR}",
     "failed_audit": (
         "Most samples had one start, and a check of a few found a better estimate from another. "

@@ -15,7 +15,7 @@ class ExponentiatedWeibull(FromHazards):
     name = "exponentiated_weibull"
     ranges = {"shape": POSITIVE, "scale": POSITIVE, "power": POSITIVE}
     cost = 12
-    can_mislead = True
+    has_rival_maxima = True
 
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:
         """``inner`` is the Weibull's ln H, and ``outer`` is ln(-ln F) of this family."""

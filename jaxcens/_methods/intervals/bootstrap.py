@@ -59,12 +59,14 @@ def _keep_refit(problem: Problem, fit: Solution, original: _Original | None) -> 
 
 
 def quantiles(
-    values: Float[Array, "samples resamples targets"], p: Float[Array, "samples n targets"]
+    values: Float[Array, "samples resamples targets"],
+    p: Float[Array, "samples n targets"],
+    least: float = 0.5,
 ) -> Array:
-    """The (B + 1) p-th of the B usable values. It is NaN if fewer than half are usable."""
+    """The (B + 1) p-th of the B usable values. It is NaN if their share is under ``least``."""
     usable = np.sum(~np.isnan(values), axis=1, keepdims=True)
     position = np.clip(p * (usable + 1) - 1, 0, np.maximum(usable - 1, 0))
-    is_known = (2 * usable >= values.shape[1]) & ~np.isnan(position)
+    is_known = (usable >= least * values.shape[1]) & ~np.isnan(position)
     position = np.where(is_known, position, 0)
     ordered = np.sort(values, axis=1)
     below = np.take_along_axis(ordered, np.floor(position).astype(int), axis=1)

@@ -64,5 +64,9 @@ class Interval:
         """Its ``diagnostics``."""
         return {}
 
+    def events(self, fit: Solution, batch: Batch) -> dict[str, Array]:
+        """What happened to some samples, as in ``Analysis``."""
+        return {}
+
     def unlinked(self, limits: tuple[Array, Array]) -> Limits:
         return Limits(*map(self.problem.unlink, limits))

@@ -48,6 +48,11 @@ def _refusal(reason: str) -> InputError:
     )
 
 
+def _tails(context: Context) -> np.ndarray:
+    levels = np.array(context.levels)
+    return np.array([(1 - levels) / 2, (1 + levels) / 2])
+
+
 def why_no_pivot(context: Context, targets: Sequence[Target]) -> str | None:
     """None if each of these targets has a pivot."""
     plan = context.rerun().plan
@@ -97,14 +102,19 @@ class Pivotal(Interval):
         problem = context.problem
         if reason := why_no_pivot(context, problem.targets):
             raise _refusal(reason)
-        levels = np.array(context.levels)
-        tails = np.array([(1 - levels) / 2, (1 + levels) / 2])
         if has_known_baseline(context):
-            ratios = _multiplier_ratios(problem, context.rerun().plan, tails)
-            return cls(problem, context.levels, _Multiplier(problem, ratios))
+            return cls.of_multiplier(context)
         family = problem.structure.family
         assert isinstance(family, LocationScale)
-        return cls(problem, context.levels, _LocationScale.simulated(context, family, tails))
+        return cls(
+            problem, context.levels, _LocationScale.simulated(context, family, _tails(context))
+        )
+
+    @classmethod
+    def of_multiplier(cls, context: Context) -> "Pivotal":
+        problem = context.problem
+        ratios = _multiplier_ratios(problem, context.rerun().plan, _tails(context))
+        return cls(problem, context.levels, _Multiplier(problem, ratios))
 
     def __call__(self, fit: Solution, batch: Batch | None) -> Limits:
         return self.unlinked(self.pivot(fit))

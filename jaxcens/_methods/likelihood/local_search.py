@@ -51,6 +51,10 @@ def _point_of(coordinates: Coordinates, p: Params) -> Array:
     return coordinates.point(p, most=1 - 1e-6)
 
 
+def point_of(coordinates: Coordinates, p: Params) -> Float[Array, "samples k"]:
+    return coordinates.point(p) if coordinates.ceilings is None else _point_of(coordinates, p)
+
+
 def _compiles_start(executor: Executor, likelihood: LogLikelihood, *_: Any) -> bool:
     is_large = executor.rows >= _ROWS_THAT_REPAY_COMPILING
     return is_large or likelihood.coordinates.structure.family.holds_function
@@ -70,7 +74,7 @@ def find_start(likelihood: LogLikelihood, near: Params | None) -> Start:
     fixed, near = batches.each_array(lambda value: value[:, None], (coordinates.fixed, near))
     found = starting_params(coordinates.structure, fixed, rows, near)
     p = {axis.name: (found[axis.name] + 0 * rows.time[:, :1])[:, 0] for axis in coordinates.axes}
-    point = coordinates.point(p) if coordinates.ceilings is None else _point_of(coordinates, p)
+    point = point_of(coordinates, p)
     screened = screen(coordinates.structure, list(p), rows)
     return Start(xp.where(xp.isfinite(point), point, 0), screened)
 

@@ -46,13 +46,11 @@ class Search(NamedTuple):
     """Whether the likelihood rose higher toward an edge of the parameters' range."""
     misled: Bool[Array, " samples"]
     """Whether the usual start led to a lower maximum, with no sign of doubt."""
-    passed_over: Bool[Array, " samples"]
-    """Whether that lower maximum is kept all the same, since the other starts were only a check."""
 
     @classmethod
     def of_one(cls, found: LocalMaximum) -> "Search":
         none = xp.zeros_like(found.maximum.value, bool)
-        return cls(found, none, none, none, none)
+        return cls(found, none, none, none)
 
 
 class Errors(NamedTuple):
@@ -115,9 +113,6 @@ def solve(
             search, has_hope & is_due, from_many_starts, likelihood, first, count
         )
         search = search._replace(misled=search.misled & ~in_doubt)
-    if starts is None and problem.checks_one_start:
-        kept = batches.where(search.misled, first, search.best)
-        search = search._replace(best=kept, passed_over=search.misled)
     return solution_at(problem, likelihood, start, search)
 
 
@@ -130,12 +125,16 @@ def solve_batch(problem: Problem, batch: Batch, starts: int | None = None) -> So
 
 
 def solve_in_few_steps(
-    problem: Problem, fixed: Params, rows: Rows, near: Params | None = None
+    problem: Problem,
+    fixed: Params,
+    rows: Rows,
+    near: Params | None = None,
+    most: int = FIRST_ATTEMPT_STEPS,
 ) -> Solution:
     """The usual route of ``solve`` for a regular problem. Any other sample is ``UNFINISHED``."""
     likelihood = LogLikelihood.of(problem, fixed, rows)
     start = find_start(likelihood, near)
-    steps = xp.where(start.screened == int(Status.CONVERGED), FIRST_ATTEMPT_STEPS, 0)
+    steps = xp.where(start.screened == int(Status.CONVERGED), most, 0)
     found = maximise([likelihood], start.point, likelihood.coordinates.is_log, steps)
     is_settled = found.converged & ~is_in_doubt(problem, found, near is None)
     found = found._replace(status=xp.where(is_settled, found.status, int(Status.UNFINISHED)))
@@ -181,7 +180,6 @@ def from_many_starts(likelihood: LogLikelihood, first: LocalMaximum, starts: int
         has_several=xp.any(ranking.others, axis=-1),
         has_higher_edge=ranking.higher_edge,
         misled=best.maximum.converged & (ranking.best > 0),
-        passed_over=xp.zeros_like(ranking.higher_edge),
     )
 
 

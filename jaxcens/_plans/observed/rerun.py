@@ -9,7 +9,7 @@ from jaxcens._base.errors import InputError
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.rows import Rows
 from jaxcens._models.structure import Structure
-from jaxcens._plans.observed import unit_by_unit
+from jaxcens._plans.observed import pooled, unit_by_unit
 from jaxcens._plans.observed.matching import running
 from jaxcens._plans.observed.scheme import observed_scheme
 from jaxcens._plans.sampling.sampler import prepare_plan
@@ -18,6 +18,7 @@ from jaxcens._plans.stated.plan import Plan
 from jaxcens._plans.stated.scheme import scheme_text
 
 _ADVICE = "If the test was run another way, state its plan."
+_SPARE_ROWS = 128
 
 
 class Rerun(NamedTuple):
@@ -39,32 +40,51 @@ def rerun_plan(
     return Rerun(sampler, arms, sum(len(arm.scheme) for arm in arms), plan, assumption)
 
 
-def infer_rerun(data: DataSet, structure: Structure) -> Rerun:
-    """Under the scheme that the data show, or else with censoring at random times."""
+def infer_rerun(data: DataSet, structure: Structure, is_short: bool = False) -> Rerun:
+    """Under the scheme that the data show, or else with censoring at random times.
+
+    A short one has few rows beyond the failures. It serves only a likelihood, near the estimate.
+    """
     strata = data.strata()
     if max(stratum.rows.failures for stratum in strata) > limits.SCHEME_LENGTH:
         raise InputError(
             f"running the test again is limited to {limits.SCHEME_LENGTH:,} failures. Use profile."
         )
-    arms = [arm for stratum in strata[: limits.ARMS] if (arm := _as_arm(stratum.rows))]
+    arms = [arm for stratum in strata[: limits.ARMS] if (arm := _as_arm(stratum.rows, is_short))]
     if len(arms) == len(strata):
         plan = Plan([running(arm, own, data) for arm, own in zip(arms, strata, strict=True)])
-        assumption = f"Assumed {' and '.join(map(_in_words, arms))}, as the data show. {_ADVICE}"
+        words = (_in_words(stratum.rows) for stratum in strata)
+        assumption = f"Assumed {' and '.join(words)}, as the data show. {_ADVICE}"
         return rerun_plan(plan, structure, assumption)
-    if data.rows.units > limits.SCHEME_LENGTH:
+    if data.rows.units > limits.SCHEME_LENGTH and not is_short:
         raise InputError(
             f"redrawing censoring times is limited to {limits.SCHEME_LENGTH:,} units. Use profile."
         )
-    parts, assumption = unit_by_unit.prepare(data, structure)
-    return Rerun(unit_by_unit.draw, parts, int(data.rows.units), None, f"{assumption} {_ADVICE}")
+    parts, assumption = unit_by_unit.prepare(data, structure, is_short)
+    assumption = f"{assumption} {_ADVICE}"
+    if not is_short:
+        return Rerun(unit_by_unit.draw, parts, int(data.rows.units), None, assumption)
+    pools = tuple(map(pooled.Pools.of, parts))
+    return Rerun(pooled.draw, pools, sum(len(own.places) for own in pools), None, assumption)
 
 
-def _in_words(arm: ArmPlan) -> str:
+def shortened(stated: Rerun, data: DataSet, structure: Structure) -> Rerun:
+    """A plan that has a row for each of very many survivors gives way to what the data show."""
+    assert stated.plan is not None
+    enough = pooled.most_failures(data.rows.failures) + _SPARE_ROWS * len(stated.plan.arms)
+    if stated.rows <= enough or data.rows.group is not None:
+        return stated
+    return infer_rerun(data, structure, is_short=True)._replace(assumption=None)
+
+
+def _in_words(rows: Rows) -> str:
+    arm = _as_arm(rows, False)
+    assert arm is not None
     stop = f", stopped at {arm.stop_at:g}" if arm.stop_at < math.inf else ""
     return f"the fixed scheme '{arm.given['scheme']}'{stop}"
 
 
-def _as_arm(rows: Rows) -> ArmPlan | None:
+def _as_arm(rows: Rows, is_short: bool) -> ArmPlan | None:
     found = observed_scheme(rows)
     if found is None or (found.survivors and rows.duration <= 0):
         return None
@@ -72,6 +92,7 @@ def _as_arm(rows: Rows) -> ArmPlan | None:
         return ArmPlan.stated({"scheme": scheme_text(found.removed)})
     # Far more failures than were seen never occur, so a huge field population needs few stages.
     failures = len(found.times)
-    stages = min(found.survivors, 200 + 20 * failures, limits.SCHEME_LENGTH - failures)
+    spare = pooled.most_failures(failures) - failures if is_short else 200 + 20 * failures
+    stages = min(found.survivors, spare, limits.SCHEME_LENGTH - failures)
     scheme = [*found.removed, *[0] * (stages - 1), found.survivors - stages]
     return ArmPlan.stated({"scheme": scheme_text(scheme), "stop_at": float(rows.duration)})

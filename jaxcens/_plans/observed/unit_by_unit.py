@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcens._base import limits
-from jaxcens._base.arrays import Array, Key, Number
+from jaxcens._base.arrays import Array, Key, Number, xp
 from jaxcens._base.errors import InputError
 from jaxcens._base.lazy import jnp
 from jaxcens._families.parameters import Params
@@ -65,11 +65,11 @@ class _Inspections(NamedTuple):
         return jnp.where(is_watched, life, before), jnp.where(is_watched, life, after)
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """Units that share a censoring distribution, whose survival is ``curve`` at ``times``."""
 
     units: Rows
-    """A row for each unit, as it was seen."""
+    """As they were seen. Each failure has a row, as has each survivor unless they pool."""
     survival: Array
     """Of the censoring distribution, just before each unit's own time."""
     times: Array
@@ -79,8 +79,18 @@ class _Part(NamedTuple):
     inspections: _Inspections | None
     masked: Number
 
+    def at(self, index: Array) -> "Part":
+        inspections = self.inspections and self.inspections._replace(
+            anchor=self.inspections.anchor[index], width=self.inspections.width[index]
+        )
+        return self._replace(
+            units=self.units.select(index), survival=self.survival[index], inspections=inspections
+        )
 
-def prepare(data: DataSet, structure: Structure) -> tuple[tuple[_Part, ...], str]:
+
+def prepare(
+    data: DataSet, structure: Structure, will_pool: bool = False
+) -> tuple[tuple[Part, ...], str]:
     """The data for ``draw``, and a sentence on what it assumes."""
     rows = data.rows_under(structure.conditions)
     if rows.group is not None and rows.group.max() > 1:
@@ -97,11 +107,11 @@ def prepare(data: DataSet, structure: Structure) -> tuple[tuple[_Part, ...], str
     strata = [stratum.positions for stratum in data.strata()]
     if len(strata) > limits.ARMS:
         strata = [np.concatenate(strata)]
-    parts = (_part(rows.select(own), data.masked_share, structure) for own in strata)
+    parts = (_part(rows.select(own), data.masked_share, structure, will_pool) for own in strata)
     return tuple(parts), f"{assumption}."
 
 
-def _part(rows: Rows, masked: float, structure: Structure) -> _Part:
+def _part(rows: Rows, masked: float, structure: Structure, will_pool: bool) -> Part:
     times, position = np.unique(rows.time, return_inverse=True)
     failed = np.bincount(position, rows.failed)
     leaving = np.bincount(position, rows.leaving)
@@ -113,11 +123,17 @@ def _part(rows: Rows, masked: float, structure: Structure) -> _Part:
 
     order = np.argsort(rows.time, kind="stable")
     failures = np.repeat(order, rows.failed[order].astype(int))
-    survivors = np.repeat(order, (rows.leaving - rows.failed)[order].astype(int))
+    left = (rows.leaving - rows.failed).astype(int)
+    survivors = np.repeat(order, (left > 0)[order] if will_pool else left[order])
     units = rows.select(np.concatenate([failures, survivors]))
-    units = units._replace(failed=1.0 * (np.arange(len(units.time)) < len(failures)))
+    units = units._replace(
+        failed=1.0 * (np.arange(len(units.time)) < len(failures)),
+        leaving=np.append(
+            np.ones(len(failures)), left[survivors] if will_pool else 1 + 0 * survivors
+        ),
+    )
     family = structure.family
-    return _Part(
+    return Part(
         units=units,
         survival=np.append(1, curve[:-1])[np.searchsorted(times, units.time)],
         times=np.append(times, np.inf),
@@ -128,12 +144,12 @@ def _part(rows: Rows, masked: float, structure: Structure) -> _Part:
     )
 
 
-def draw(key: Key, structure: Structure, p: Params, parts: tuple[_Part, ...]) -> Rows:
+def draw(key: Key, structure: Structure, p: Params, parts: tuple[Part, ...]) -> Rows:
     samples = (_draw_part(streams.fold(key, i), structure, p, part) for i, part in enumerate(parts))
     return join_rows(samples, jnp.concatenate)
 
 
-def _draw_part(key: Key, structure: Structure, p: Params, part: _Part) -> Rows:
+def _draw_part(key: Key, structure: Structure, p: Params, part: Part) -> Rows:
     units = part.units
     for_life, for_censoring = streams.uniform(key, 2 * len(units.time)).reshape(2, -1)
     distribution = structure.distribution(p, units.covariates)
@@ -142,19 +158,32 @@ def _draw_part(key: Key, structure: Structure, p: Params, part: _Part) -> Rows:
         unseen = jnp.exp(spent - distribution.extended_hazard(units.truncated_at))
         for_life = unseen + (1 - unseen) * for_life
     life = distribution.inverse(spent - log(for_life)).value
+    rows = as_seen(key, structure, p, part, life, censoring_times(part, for_censoring))
+    return rows.apply(jnp.asarray).select(jnp.argsort(rows.time))
 
-    drawn = jnp.asarray(part.times)[jnp.searchsorted(-part.curve, -for_censoring * part.survival)]
-    limit = jnp.minimum(jnp.where(units.failed > 0, drawn, units.time), part.last)
+
+def censoring_times(part: Part, uniforms: Array) -> Array:
+    """A survivor keeps its own, and a unit that failed gets one beyond its failure."""
+    units = part.units
+    drawn = xp.take(part.times, xp.searchsorted(-part.curve, -uniforms * part.survival))
+    limit = xp.minimum(xp.where(units.failed > 0, drawn, units.time), part.last)
     inspections = part.inspections
     if inspections is not None:
-        limit = jnp.where(jnp.isinf(inspections.width), units.time, limit)
+        limit = xp.where(xp.isinf(inspections.width), units.time, limit)
     if inspections is not None and inspections.schedule is not None:
-        last_inspection = jnp.minimum(limit, inspections.schedule[-2])
-        limit = jnp.where(inspections.width > 0, last_inspection, limit)
+        last_inspection = xp.minimum(limit, inspections.schedule[-2])
+        limit = xp.where(inspections.width > 0, last_inspection, limit)
+    return limit
+
+
+def as_seen(
+    key: Key, structure: Structure, p: Params, part: Part, life: Array, limit: Array
+) -> Rows:
+    """The rows that the test would record of these lives."""
+    units = part.units
+    inspections = part.inspections
     has_failed = life <= limit
-    rows = units._replace(
-        time=jnp.minimum(life, limit), failed=has_failed.astype(float), leaving=jnp.ones_like(life)
-    )
+    rows = units._replace(time=jnp.minimum(life, limit), failed=has_failed.astype(float))
     rows = with_causes(key, structure, p, rows, part.masked)
     if inspections is not None:
         before, after = inspections.around(life)
@@ -166,4 +195,4 @@ def _draw_part(key: Key, structure: Structure, p: Params, part: _Part) -> Rows:
             time=jnp.where(has_failed, jnp.minimum(after, limit), limit),
             lower=jnp.where(has_failed, before, limit),
         )
-    return rows.apply(jnp.asarray).select(jnp.argsort(rows.time))
+    return rows

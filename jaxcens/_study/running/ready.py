@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,8 @@ def _context(cell: Cell, setting: Setting) -> Context:
     problem = cell.fitted
     known = [name for name in problem.structure.ranges if name not in problem.free]
 
+    rerun = partial(rerun_plan, cell.plan, problem.structure, least_rows=cell.least_rows)
+
     def trial() -> Batch:
         drawn = draw([setting], [np.arange(PILOT)])
         fixed = {name: drawn.truth[name] for name in known}
@@ -71,7 +74,8 @@ def _context(cell: Cell, setting: Setting) -> Context:
         fixed={x: math.nan if x in model.priors else model.params[x] for x in known},
         levels=cell.levels,
         seed=cell.seed,
-        rerun=lambda: rerun_plan(cell.plan, problem.structure, least_rows=cell.least_rows),
+        rerun=rerun,
+        short_rerun=rerun,
         blank=setting.sampler.blank(setting.structure, setting.arms),
         form=SampleForm.of_plan(cell.plan, model.structure),
         truth=model.params if cell.method.family is None else None,
