@@ -209,6 +209,7 @@ def plan_estimation(
     budget: float | None = None,
     time_unit: str | None = None,
     replications: int | None = None,
+    interval: str = "log_wald",
     seed: int = 0,
     **plan: Any,
 ) -> PlannedTest:
@@ -231,6 +232,8 @@ def plan_estimation(
         The test stops when this share of its units has failed.
     cost, budget, time_unit
         As for ``plan_demonstration``.
+    interval
+        That of the simulated check: ``log_wald``, ``profile`` or ``calibrated``.
     replications
         The tests that the check simulates. 0 leaves it out.
     seed
@@ -248,7 +251,7 @@ def plan_estimation(
     >>> jc.plan_estimation(jc.Exponential(MTTF=1000), "MTTF", 1.5, stop_at=500).n
     60
     """
-    precision = Precision(inner(model), target, level, bound, replications, seed)
+    precision = Precision(inner(model), target, level, bound, replications, seed, interval)
     keys = {key: value for key, value in inner(plan).items() if value is not None}
     problem = Estimation(precision, keys, failure_share, Cost.stated(cost, budget), time_unit)
     return PlannedTest._of(problem.planned(ratio))
@@ -272,6 +275,7 @@ def plan_accelerated(
     budget: float | None = None,
     time_unit: str | None = None,
     replications: int | None = None,
+    interval: str = "log_wald",
     seed: int = 0,
 ) -> PlannedTest:
     """The stress levels, and the units at each, that best estimate a target at the use condition.
@@ -280,7 +284,7 @@ def plan_accelerated(
     ----------
     model
         The planning values, with a ``stress`` and its ``use``.
-    target, ratio, level, bound, cost, budget, time_unit, replications, seed
+    target, ratio, level, bound, cost, budget, time_unit, replications, interval, seed
         As for ``plan_estimation``.
     highest
         The highest level that is allowed, such as ``{"celsius": 120}``.
@@ -311,7 +315,7 @@ def plan_accelerated(
     2
     """
     problem = Accelerated(
-        precision=Precision(inner(model), target, level, bound, replications, seed),
+        precision=Precision(inner(model), target, level, bound, replications, seed, interval),
         highest=highest,
         stop_at=stop_at,
         levels=levels,

@@ -7,7 +7,9 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from jaxcens._base.arrays import is_jax
 from jaxcens._base.errors import InputError, quoted, unknown
+from jaxcens._base.lazy import jax
 from jaxcens._base.spelling import usual_name
 
 
@@ -15,6 +17,11 @@ def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, closed: bool = False
 ) -> float:
     """``value`` as a float between ``low`` and ``high``. The ends count only if ``closed``."""
+    if is_jax(value) and isinstance(value, jax.core.Tracer):
+        raise InputError(
+            f"{name} must be a plain number, and JAX is tracing this one, as jax.grad and jax.jit "
+            "do. To differentiate, use the params of the functions in jaxcens.kernels."
+        )
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -149,13 +149,18 @@ class PrecisionOptions:
     params: Params = None
     fixed: Fixed = None
     causes: Causes = None
+    interval: Annotated[
+        str, Option(help="Of the simulated check: log_wald, profile or calibrated.")
+    ] = "log_wald"
     replications: Annotated[
         int | None, Option(help="The tests that the check simulates. 0 leaves it out.")
     ] = None
 
     def build(self, family: FamilyOptions, seed: int) -> Precision:
         model = family.model(self.params, self.fixed, self.causes)
-        return Precision(model, self.target, self.level, self.bound, self.replications, seed)
+        return Precision(
+            model, self.target, self.level, self.bound, self.replications, seed, self.interval
+        )
 
 
 def _problem(requirement: Requirement, level: float, output: Output) -> Demonstration:

@@ -79,6 +79,11 @@ def take(tree: Tree, index: Any) -> Tree:
     return each_array(at_positions if isinstance(index, np.ndarray) else itemgetter(index), tree)
 
 
+def pieces(index: np.ndarray, size: int) -> list[np.ndarray]:
+    """These positions, so many at a time."""
+    return [index[start : start + size] for start in range(0, len(index), size)]
+
+
 def repeated(tree: Tree, times: int) -> Tree:
     """Each sample, so many times in a row."""
 

@@ -220,6 +220,8 @@ class Fitted:
     @property
     def draws(self) -> dict[str, np.ndarray]:
         self.require("drawing from the posterior", "has_posterior")
+        if self.method.has_usual_engine:
+            return self.by(self.method.changed(engine="mh")).draws
         settings = self.method.settings()
         if not self.method.has_chains:
             raise InputError(f"{settings['engine']} makes no draws. Use the engine mh or nuts.")

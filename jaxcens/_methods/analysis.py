@@ -23,13 +23,16 @@ class Batch:
     key: Int[Array, "samples 2"]
     multistart: Bool[Array, " samples"]
     """Marks the samples whose maximum is to be sought from many starts."""
+    truth: Params | None = None
+    """In a study. It only chooses among maxima of one height, such as a mixture's mirror images."""
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.key)
 
     def take(self, index: Any) -> "Batch":
-        return Batch(*batches.take((self.rows, dict(self.fixed), self.key, self.multistart), index))
+        fields = (self.rows, dict(self.fixed), self.key, self.multistart, self.truth)
+        return Batch(*batches.take(fields, index))
 
     def shared(self, name: Hashable, compute: Callable[[], Value]) -> Value:
         """A result that is computed once for all the methods that analyse this batch."""

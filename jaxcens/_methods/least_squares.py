@@ -128,6 +128,7 @@ class _Analyser(Analyser):
             own = {
                 "several_minima": fit.search.has_several & fit.maximum.converged,
                 "misled": fit.search.misled,
+                "matched": fit.search.matched,
             }
             events = {event: marked | events.get(event, False) for event, marked in own.items()}
             if interval := self.intervals.get(name):

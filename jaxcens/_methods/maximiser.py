@@ -153,6 +153,7 @@ class MaximumAnalyser(Analyser):
             "several_maxima": fit.search.has_several & fit.maximum.converged,
             "higher_edge": fit.search.has_higher_edge & fit.maximum.converged,
             "misled": fit.search.misled,
+            "matched": fit.search.matched,
         }
         for interval in self.intervals:
             diagnostics |= interval.diagnosed(fit, batch)

@@ -73,6 +73,8 @@ class Method:
 
     has_usual_intervals = False
     """Whether the user left them to the default."""
+    has_usual_engine = False
+    """The same for the engine of Bayes."""
     needs_maximum = False
     """Whether the data alone must identify every parameter."""
     needs_single_failures = False

@@ -1,6 +1,5 @@
 """Reading targets as users write them."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -9,10 +8,10 @@ from typing import Any
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, place, quoted, unknown
-from jaxcens._families.formulas.bounds import range_of
 from jaxcens._families.formulas.parser import Node, is_function, parse_formula
 from jaxcens._families.parameters import POSITIVE, REAL, UNIT, Range
 from jaxcens._models.conditions import ACCELERATION, Profile
+from jaxcens._models.formula_ranges import formula_range
 from jaxcens._models.structure import Structure
 from jaxcens._models.targets import KINDS, Rival, Target, part_node
 
@@ -26,8 +25,6 @@ _FORMS = {
 _SYNONYMS = {"reliability": "survival", "R": "survival", "unreliability": "cdf"}
 _ACCELERATED = "accelerated_"
 _MOST_COMPONENTS = 100
-_FAR_END = 1e4
-"""A link that measured from a negative end as far away as this would lose digits."""
 _PARTS = re.compile(r"\s*(\w+\s*(?:\(((?:[^()]|\([^()]*\))*)\))?)(\..+?)?\s*")
 """A head with its arguments, those arguments alone, and any labels."""
 _ATOM = re.compile(r"(?<![\w.])([^\W\d]\w*)(\s*\([^()]*\))?((?:\.\w+)*)")
@@ -234,20 +231,11 @@ def _formula(text: str, structure: Structure, earlier: Sequence[Target]) -> Targ
     return Target(
         name,
         "formula",
-        _link_range(range_of(tree, {word: part.range for part, word in parts.items()})),
+        formula_range(tree, parts),
         formula=" ".join(formula.split()),
         tree=_substituted(tree, nodes),
         parts=tuple(parts),
     )
-
-
-def _link_range(found: Range) -> Range:
-    """A target that is only known to be above some positive number takes the usual logarithm."""
-    if found.low < -_FAR_END:
-        found = Range(-math.inf, found.high if found.high < _FAR_END else math.inf)
-    if not found.low < found.high:
-        return REAL
-    return POSITIVE if found.low >= 0 and not found.has_high else found
 
 
 def _substituted(tree: Node, nodes: dict[str, Node]) -> Node:

@@ -227,6 +227,7 @@ def _of_formula(target: Target, structure: Structure, p: Params, tolerance: floa
     assert target.tree is not None
     values = {}
     signed = []
+    moments = []
     for number, part in enumerate(target.parts):
         name = f"part{number}"
         if part.kind == "parameter":
@@ -234,9 +235,15 @@ def _of_formula(target: Target, structure: Structure, p: Params, tolerance: floa
         else:
             unlink = part.range.log_unlink if _is_read_by_its_log(part) else part.range.unlink
             values[name] = unlink(part.linked(structure, p, tolerance))
+        if part.kind in ("mean", "sd", "residual_life", "formula"):
+            moments += [] if part.range.is_bounded else [xp.isfinite(values[name])]
         if _is_read_by_its_log(part) or part.range.low < 0 or part.range.includes_zero:
             signed.append(name)
     evaluator = Evaluator(None, values, signed)
     if target.range == UNIT:
-        return evaluator.log(target.tree) - evaluator.log_complement(target.tree)
-    return target.range.link(evaluator.value(target.tree))
+        linked = evaluator.log(target.tree) - evaluator.log_complement(target.tree)
+    else:
+        linked = target.range.link(evaluator.value(target.tree))
+    # A moment that does not exist must not cancel into a number, as it would in mean / sd.
+    exists = reduce(xp.logical_and, moments, True)
+    return xp.where(exists | (linked == np.inf), linked, np.nan) if moments else linked

@@ -31,6 +31,8 @@ from jaxcens._study.study import Study
 _ROWS = 4_000_000
 """The most that a check draws, unless its replications are given."""
 _REPLICATIONS = (200, 2000)
+_CHECKED = ("log_wald", "profile", "calibrated")
+_RESAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,15 @@ class Precision:
     bound: str | None = None
     replications: int | None = None
     seed: int = 0
+    interval: str = "log_wald"
+    """That of the simulated check."""
 
     def __post_init__(self) -> None:
         if not known_model(self.model).is_regular:
             raise InputError("a free threshold has no Fisher information. Make it fixed.")
         normal_score(self.level, self.bound)
         checks.seed(self.seed)
+        checks.choice("interval", self.interval, _CHECKED)
         if self.replications is not None:
             checks.whole("replications", self.replications, 0, 10**6)
         self.target  # noqa: B018  # It is checked before any work.
@@ -104,7 +109,7 @@ class Precision:
     def study(self) -> Row:
         """A one-sided bound is one end of the interval that leaves as much out on both sides."""
         level = round(2 * self.level - 1, 12) if self.bound else self.level
-        method = {"kind": "mle", "intervals": ["log_wald"]}
+        method = {"kind": "mle", "intervals": [self.interval]}
         return {"level": level, "targets": [self.text], "methods": {"ml": method}}
 
     def _logs(self, values: Any) -> np.ndarray:
@@ -116,7 +121,9 @@ class Precision:
 
     def _simulated(self, plan: Plan, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper limits of the simulated tests that have them."""
-        method = MLE(["log_wald"])
+        method = MLE(
+            [self.interval], resamples=max(_RESAMPLES, round(4 / (1 - self.study["level"])))
+        )
         study = Study(self.model, plan, method, targets=[self.text], level=self.study["level"])
         options = RunOptions(replications=count, seed=self.seed, keep=True, progress=False)
         result = run_study(study, options)
@@ -155,9 +162,11 @@ class Precision:
             "chance of no estimate": (None, _share(count - len(lower), count)),
         }
         rows = [{"quantity": x, "promised": y[0], "simulated": y[1]} for x, y in found.items()]
-        note = f"The coverage is that of log_wald limits, among the tests that have them. {LEGEND}"
+        note = (
+            f"The coverage is that of {self.interval} limits, in the tests that have them. {LEGEND}"
+        )
         return Section(f"The check, by {count:,} simulated tests", rows, note), _broken(
-            *found.values()
+            self.interval, *found.values()
         )
 
 
@@ -166,15 +175,21 @@ def _share(part: int, whole: int) -> Measured:
     return Measured(share, math.sqrt(share * (1 - share) / max(whole, 1)))
 
 
-def _broken(ratio: Any, coverage: Any, failed: Any) -> list[str]:
+def _broken(interval: str, ratio: Any, coverage: Any, failed: Any) -> list[str]:
     """Each is the promised value with the simulated one."""
     found = []
     if not math.log(ratio[1].value) < 1.1 * math.log(ratio[0]):
         found.append(f"The simulated ratio is typically {ratio[1].value:.3g}. Test more units.")
     if coverage[1].value + 2 * coverage[1].mcse < coverage[0] - 0.01:
+        remedy = (
+            "Test more units."
+            if interval == "calibrated"
+            else "Analyse the test with the calibrated limits that a fit gives, which may be wider "
+            "than promised. To check those, add --interval calibrated."
+        )
         found.append(
-            f"In the simulated tests, Wald limits cover only {100 * coverage[1].value:.0f}% of the "
-            "time. Analyse the test with profile limits, which may be wider than promised."
+            f"In the simulated tests, {interval.replace('log_wald', 'Wald')} limits cover only "
+            f"{100 * coverage[1].value:.0f}% of the time. {remedy}"
         )
     if failed[1].value > 0.01:
         found.append(f"{100 * failed[1].value:.0f}% of the simulated tests give no estimate.")

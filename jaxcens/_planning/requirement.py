@@ -16,10 +16,13 @@ from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
 from jaxcens._models.structure import Structure
 from jaxcens._models.target_names import is_target_name, parse_target
+from jaxcens._models.targets import Target
 from jaxcens._plans.stated.pairing import arm_covariates, check_pairing
 from jaxcens._plans.stated.plan import Plan
 
-_RISING_WITH_FAILURES = ("cdf", "unreliability", "hazard", "cumulative_hazard", "rate")
+_NUDGE = 1e-3
+_HAZARDS = np.geomspace(1e-6, 12, 40)
+"""The points at which two products are compared."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Requirement:
     """It is None if no family is assumed."""
     conditions: Mapping[str, Any]
     """The plan's keys that say how the test differs from use."""
+    side: str = "least"
+    """A product that fails later has at ``least`` the value, or at ``most``."""
 
     @classmethod
     def stated(
@@ -59,15 +64,40 @@ class Requirement:
         found = cls(name, value, model, conditions)
         if model is None:
             found.point  # noqa: B018  # It is refused unless it is a point of the distribution.
-        elif model.structure.arms or model.priors:
+            return replace(found, side="most" if found._any_target.kind == "cdf" else "least")
+        if model.structure.arms or model.priors:
             raise InputError("a requirement is for one product, with a number for each value.")
-        else:
-            check_pairing(model, found.plan(1, 1.0))
-        return found
+        check_pairing(model, found.plan(1, 1.0))
+        assert model_of is not None
+        return replace(found, side=found._better_side(params, model_of))
+
+    def _better_side(
+        self, params: Mapping[str, Any], model_of: Callable[[dict[str, Any]], Model]
+    ) -> str:
+        """A pass proves something only if a worse product fails sooner, at every age."""
+        step = _NUDGE * (abs(self.value) or 1)
+        try:
+            other = model_of({**params, self.name: self.value - step})
+        except InputError:
+            step = -step
+            other = model_of({**params, self.name: self.value - step})
+        times = self._lives.times_at(_HAZARDS)[0]
+        times = times[np.isfinite(times)]
+        hazards = [x._lives.cumulative_hazard(times) for x in (self.under(other), self)]
+        with np.errstate(all="ignore"):
+            sooner = np.nan_to_num(np.sign(step) * (hazards[0] / hazards[1] - 1))
+        noise = 1e-4 * np.median(np.abs(sooner)) + 1e-9
+        sides = [side for side, x in (("least", sooner), ("most", -sooner)) if (x > noise).any()]
+        if len(sides) != 1:
+            raise InputError(
+                f"with {' and '.join(params) or 'nothing else'} known, a product that misses "
+                f"{self.name} = {self.value:g} need not fail sooner, so a pass proves nothing. "
+                "Give the shape instead, as in --param shape=2, and no scale or percentile."
+            )
+        return sides[0]
 
     @cached_property
-    def point(self) -> tuple[float, float]:
-        """Without a family: the requirement's time, and the share that may fail by then."""
+    def _any_target(self) -> Target:
         any_family = Structure(FAMILIES["exponential"])
         targets = parse_target(self.name, any_family, ()) if is_target_name(self.name) else []
         if not targets or targets[0].kind not in ("quantile", "survival", "cdf"):
@@ -75,7 +105,12 @@ class Requirement:
                 f"showing {self.name} needs a family. Name one, or state the requirement as "
                 "reliability(t)=R."
             )
-        (target,) = targets
+        return targets[0]
+
+    @cached_property
+    def point(self) -> tuple[float, float]:
+        """Without a family: the requirement's time, and the share that may fail by then."""
+        target = self._any_target
         value = target.range.checked(self.name, self.value)
         if target.kind == "quantile":
             return value, target.argument
@@ -104,5 +139,4 @@ class Requirement:
         return replace(self, model=model)
 
     def __str__(self) -> str:
-        side = "most" if self.name.partition("(")[0] in _RISING_WITH_FAILURES else "least"
-        return f"{self.name} is at {side} {checks.number_text(self.value)}"
+        return f"{self.name} is at {self.side} {checks.number_text(self.value)}"

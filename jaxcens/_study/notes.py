@@ -27,6 +27,10 @@ _EVENT_NOTES = {
         "Some samples have more than one maximum. The highest is taken, as a fit takes it. "
         "With starts = 1, the one nearest the usual start is taken instead."
     ),
+    "matched": (
+        "Parts of the model can swap places and give the same distribution. Each fit's parts are "
+        "matched to the true ones before they are scored."
+    ),
     "several_minima": (
         "In some samples a sum of squares has more than one minimum. The lowest is taken, as a fit "
         "takes it. With starts = 1, the one nearest the usual start is taken instead."

@@ -113,9 +113,7 @@ class Results:
             ]
         else:
             chunks = folder.read_chunks(cell, tables=True)
-            sources = (
-                folder.chunk_path(name, start, stop, ".parquet") for start, stop, _ in chunks
-            )
+            sources = (chunk.file.with_suffix(".parquet") for chunk in chunks)
         for source in sources:
             frame = pd.read_parquet(source)
             labels = {key: cell["labels"].get(key) for key in ("plan", "method", *self.grid)}
@@ -140,6 +138,15 @@ def load_run(folder: str | Path) -> Results:
         )
     tallies = {}
     for cell in manifest["cells"]:
-        chunks = (tally for _, _, tally in store.read_chunks(cell))
-        tallies[cell["name"]] = reduce(Tally.merge, chunks, Tally.empty(len(cell["terms"])))
+        chunks = list(store.read_chunks(cell))
+        empty = Tally.empty(len(cell["terms"]))
+        tallies[cell["name"]] = reduce(Tally.merge, (chunk.tally for chunk in chunks), empty)
+        cell["remarks"] = [
+            *cell.get("remarks", ()),
+            *(
+                f"These numbers are from an earlier release, which {fault}. Run the study again "
+                "into this folder to compute them anew."
+                for fault in dict.fromkeys(fault for chunk in chunks for fault in chunk.faults)
+            ),
+        ]
     return Results(manifest, tallies, store)

@@ -16,7 +16,7 @@ from jaxcens._engine.executor import PRECISIONS, Executor
 from jaxcens._methods.intervals.pivotal import SIMULATED_PIVOTS
 from jaxcens._plans.stated.pairing import duration_moments
 from jaxcens._study.cell import Cell, sharing_programs
-from jaxcens._study.folder.manifest import check_same_study
+from jaxcens._study.folder.manifest import check_same_study, on_recorded_engines
 from jaxcens._study.folder.store import RunFolder
 from jaxcens._study.result import Results
 from jaxcens._study.running.cluster import ClusterWorkers
@@ -77,8 +77,10 @@ def run_study(study: Study, options: RunOptions) -> Results:
     expected = replications if options.mcse is None else min(replications, _USUAL_UNDER_MCSE)
     cells = [replace(cell, seed=seed, precision=options.precision) for cell in study.cells]
     _check_counts(cells)
-    cells = sharing_programs(cells, expected)
     folder = None if options.out is None else RunFolder(options.out)
+    cells = sharing_programs(
+        on_recorded_engines(folder and folder.read_manifest(), cells), expected
+    )
 
     with ExitStack() as stack:
         stored = {}

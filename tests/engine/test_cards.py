@@ -90,7 +90,9 @@ def test_seeds_and_settings_go_down_and_sums_come_back(method):
     with as_card(2**33), traffic() as counts:
         study.run(4096, progress=False)
     assert counts["waits"] == 1
-    assert counts["down"] + counts["back"] < 4096 * 20
+    assert counts["back"] < 4096 * 2
+    # Besides the settings, auto sends its Sobol points and the numbers of its prior.
+    assert counts["down"] < 4096 * 40
 
 
 def test_one_sample_is_not_copied_for_each_lane():
@@ -107,7 +109,7 @@ def test_the_host_holds_few_copies_of_a_large_sample(work):
     method = jc.Bayes("auto") if work == "posterior" else jc.MLE(["wald"])
     tracemalloc.start()
     try:
-        fit = jc.fit("exponential" if work == "posterior" else "weibull", times, method)
+        fit = jc.fit("weibull", times, method)
         if work == "contour":
             jc.plots.likelihood_contour(fit)
         peak = tracemalloc.get_traced_memory()[1]

@@ -79,7 +79,9 @@ def target_texts(case):
     texts = {}
     for key in case.structure.targets:
         target = features.TARGETS[key]
-        text = target.text.format(t=f"{case.time:.12g}", label=label)
+        text = target.text.format(
+            t=f"{case.time:.12g}", half=f"{case.time - abs(case.time) / 2:.12g}", label=label
+        )
         text += "" if target.name or target.needs else label
         texts[key] = (text, target.name or text)
     return texts
@@ -105,19 +107,36 @@ def prior(case, name):
     return text, lambda x: -(((x - centre) / PRIOR_SD) ** 2) / 2
 
 
+def first_positive(case):
+    return next((x for x in case.free if prior(case, x)[0].startswith("lognormal")), None)
+
+
+def losses(case):
+    """Each with the function that it averages, and the inverse of that."""
+    v = float(f"{3 / case.truth[first_positive(case)]:.3g}")
+    return {
+        f"linex({v!r})": (lambda x: np.exp(-v * x), lambda y: -np.log(y) / v),
+        "entropy(2)": (lambda x: x**-2.0, lambda y: y**-0.5),
+    }
+
+
 def method_options(case):
     entry = features.METHODS[case.structure.method]
+    if entry.kind == "MLE" and not entry.options:  # The check ``default`` names no method.
+        return {"intervals": ["wald", "log_wald"]}
     if entry.kind != "Bayes":
         return entry.options
     priors = {name: prior(case, name)[0] for name in case.free}
     positive = [name for name in priors if priors[name].startswith("lognormal")]
     if not positive:
-        return {"engine": entry.options["engine"], "prior": priors}
+        return {x: y for x, y in entry.options.items() if x != "combine"} | {"prior": priors}
     # Each of these states the same lognormal prior in another way.
     name = positive[0]
     centre = np.log(case.truth[name])
     further = {}
-    if case.structure.method == "hierarchical":
+    if case.structure.method == "losses":
+        further["estimators"] = ["mean", "median", *losses(case)]
+    if "combine" in entry.options:
         priors[name] = f"lognormal(h, {0.8 * PRIOR_SD})"
         further["hyperprior"] = {"h": f"normal({centre}, {0.6 * PRIOR_SD})"}
     if case.structure.method == "joint_prior":

@@ -94,6 +94,9 @@ def is_meaningful(structure):
         labels.last_family and (traits or structure.threshold or stress.depends),
         labels.last_family and structure.family in ("pareto", "lognormal", "loglogistic_sd"),
         structure.method == "exact" and (structure.threshold or "unbounded_likelihood" in traits),
+        structure.method == "engineering" and (structure.group_size > 1 and intervals),
+        structure.method in ("default", "bootstrap") and structure.stress == "ramp_on_hazard",
+        structure.method in ("default", "bootstrap") and labels.causes and intervals,
         structure.method == "mle_truncated" and (intervals or structure.group_size > 1),
         "whole_line" in traits and (stress.relation or structure.threshold or "lost" in plan),
         structure.threshold and (structure.family == "pareto" or "bounded" in traits),
@@ -109,10 +112,14 @@ def is_meaningful(structure):
 def draw_structure(number):
     rng = np.random.default_rng([1, number // VARIANTS])
     # The method is drawn once, so that one with many exclusions is no rarer for them.
-    method = pick(rng, features.METHODS)
+    method = pick(rng, [name for name, x in features.METHODS.items() if x.since <= number])
     while True:
         labels = pick(rng, features.LABELS)
-        needs = {name: target.needs for name, target in features.TARGETS.items()}
+        needs = {
+            name: target.needs
+            for name, target in features.TARGETS.items()
+            if target.since <= number
+        }
         own = [
             name for name in needs if needs[name] and getattr(features.LABELS[labels], needs[name])
         ]

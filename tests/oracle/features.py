@@ -1,4 +1,4 @@
-"""The features that combinations are drawn from. To add one, add an entry to its table."""
+"""The features that combinations are drawn from. A new one is an entry with a new ``since``."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,9 @@ import numpy as np
 from oracle.reference import targets
 from oracle.reference.conditions import USE, Ramp, Steps
 from oracle.reference.parameters import Parameter
+
+SECOND = 100_000
+"""An entry is drawn from its number ``since`` on, so that earlier numbers keep their meaning."""
 
 UNITS = (1e-4, 1e-2, 1.0, 30.0, 1e3, 1e6)
 
@@ -172,6 +175,7 @@ class Target(NamedTuple):
     value: object
     needs: str | None = None
     name: str | None = None
+    since: int = 0
 
 
 TARGETS = {
@@ -193,6 +197,12 @@ TARGETS = {
     "failed_by": Target(
         "F = 1 - survival({t}){label}", lambda life, t: 1 - life().survival(t), name="F"
     ),
+    "conditional": Target(
+        "c = survival({t}){label} / survival({half}){label}",
+        lambda life, t: life().survival(t) / life().survival(t - abs(t) / 2),
+        name="c",
+        since=SECOND,
+    ),
     "share": Target("share.wear", lambda life, t: targets.share(life(), 0), needs="causes"),
     "exceeds": Target(
         "exceeds(a, b)", lambda life, t: targets.exceeds(life("a"), life("b")), needs="samples"
@@ -206,6 +216,7 @@ class Method(NamedTuple):
     kind: str
     options: dict
     checks: tuple
+    since: int = 0
 
 
 METHODS = {
@@ -223,7 +234,17 @@ METHODS = {
     "importance": Method("Bayes", {"engine": "importance"}, ("posterior",)),
     "hierarchical": Method("Bayes", {"engine": "auto", "combine": "hierarchical"}, ("posterior",)),
     "joint_prior": Method("Bayes", {"engine": "auto"}, ("posterior",)),
+    "default": Method("MLE", {}, ("default", "coverage"), SECOND),
+    "bootstrap": Method("MLE", {"intervals": ["bootstrap_percentile"]}, ("bootstrap",), SECOND),
+    "engineering": Method("MLE", {}, ("forecast", "demonstration"), SECOND),
+    "mh": Method("Bayes", {"engine": "mh"}, ("posterior",), SECOND),
+    "nuts": Method("Bayes", {"engine": "nuts"}, ("posterior",), SECOND),
+    "losses": Method("Bayes", {"intervals": ["equal_tail", "hpd"]}, ("posterior",), SECOND),
+    "expected": Method("Bayes", {"combine": "expected"}, ("hyperprior",), SECOND),
+    "empirical": Method("Bayes", {"combine": "empirical"}, ("hyperprior",), SECOND),
+    "bayes_study": Method("Bayes", {}, ("bayes_study",), SECOND),
 }
 
 WEIGHTS = {"none": 6, "mle": 4, "mle_study": 2, "mle_planned": 2, "weibull": 2, "exponential": 2}
+WEIGHTS |= {"default": 4, "losses": 2, "engineering": 2}
 """How much more often than the others of its table an entry is drawn."""

@@ -7,7 +7,15 @@ import numpy as np
 
 import jaxcens as jc
 from oracle import calls, features
-from oracle.checks import bayes, distributions, estimates, further, invariances
+from oracle.checks import (
+    bayes,
+    distributions,
+    engineering,
+    estimates,
+    further,
+    intervals,
+    invariances,
+)
 from oracle.report import Report
 
 CHECKS = {
@@ -19,6 +27,13 @@ CHECKS = {
     "study": invariances.study,
     "time_unit": invariances.time_unit,
     "posterior": bayes.posterior,
+    "hyperprior": bayes.hyperprior,
+    "bayes_study": bayes.bayes_study,
+    "default": intervals.default,
+    "coverage": intervals.coverage,
+    "bootstrap": intervals.bootstrap,
+    "forecast": engineering.forecast,
+    "demonstration": engineering.demonstration,
     "criteria": further.criteria,
     "other_family": further.other_family,
     "numpy_estimator": further.numpy_estimator,

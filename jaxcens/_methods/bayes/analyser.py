@@ -12,6 +12,7 @@ from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
 from jaxcens._methods.bayes.engines.importance import AUTO_ROUNDS, Importance, stored_bytes
+from jaxcens._methods.bayes.engines.tilted import far_estimates
 from jaxcens._methods.bayes.exploration import Exploration, explore, explore_one_peak
 from jaxcens._methods.bayes.losses import Loss, positions_by_loss
 from jaxcens._methods.bayes.posterior import (
@@ -22,7 +23,7 @@ from jaxcens._methods.bayes.posterior import (
     targets_at_points,
 )
 from jaxcens._methods.bayes.priors import PriorNumbers, Priors
-from jaxcens._methods.bayes.result import Result
+from jaxcens._methods.bayes.result import Points, Result
 from jaxcens._methods.bayes.summaries import Request, Wanted
 from jaxcens._methods.bayes.tails import STEPS, Rays, TailVerdict
 from jaxcens._methods.likelihood.local_search import find_start
@@ -73,6 +74,46 @@ class Posterior(NamedTuple):
     """Of the search for the mode."""
 
 
+class _Judged(NamedTuple):
+    """The expectations, by sample, estimator and target."""
+
+    value: Array
+    """It is NaN if it does not exist, or depends on a tail that is out of reach."""
+    sd: Array
+    is_formally_infinite: Array
+    is_thin: Array
+    may_lie_far: Array
+    """Whether one that is in doubt may exist, with its integrand beyond the engine's points."""
+
+    @classmethod
+    def of(cls, wanted: Wanted, found: Exploration, result: Result) -> "_Judged":
+        value, sd, is_unreached, has_few = result.summary.expectations
+        tails = TailVerdict._make(flags[:, :-1] for flags in found.tails)
+        is_missing = tails.is_heavy | is_unreached | ~xp.isfinite(value)
+        has_sd = ~is_missing & ~found.tails.is_heavy[:, -1:]
+        is_thin = (has_few | tails.lingers) & ~is_missing
+        is_linex = np.array([loss.kind == "linex" for loss in wanted.losses])[:, None]
+        has_power = np.array([loss.kind != "median" for loss in wanted.losses])[:, None]
+        has_power = has_power & np.array([link.low >= 0 for link in wanted.links])
+        has_one_peak = ((found.status == 0) & ~found.modes.are_several)[:, None, None]
+        may_exist = has_one_peak & (is_linex | (has_power & tails.ends_low))
+        return cls(
+            value=xp.where(is_missing, np.nan, value),
+            sd=xp.where(has_sd, sd, np.nan),
+            is_formally_infinite=tails.rises_again & ~is_missing,
+            is_thin=is_thin,
+            may_lie_far=may_exist & (is_missing | is_thin),
+        )
+
+    def with_values(self, far: Array) -> "_Judged":
+        stays = np.isnan(far)
+        return self._replace(
+            value=np.where(stays, self.value, far),
+            is_formally_infinite=self.is_formally_infinite & stays,
+            is_thin=self.is_thin & stays,
+        )
+
+
 class BayesAnalyser(Analyser):
     seeks_maximum = True
 
@@ -105,15 +146,24 @@ class BayesAnalyser(Analyser):
         )
         self.evaluations = _EXPLORING_EVALUATIONS * len(problem.free) + engine.evaluations
 
-    def __call__(self, batch: Batch, numbers: PriorNumbers | None = None) -> Analysis:
-        """``numbers`` stand in for those of the priors as they are stated."""
+    def __call__(
+        self, batch: Batch, numbers: PriorNumbers | None = None, points: Points | None = None
+    ) -> Analysis:
+        """``numbers`` stand in for those of the stated priors, and ``points`` for the engine's."""
         request = self.request
         is_exact = self.engine.is_exact or request.is_single
         losses = request.wanted.losses
         found = explore(self.priors, numbers, losses, batch, request.is_single, is_exact)
-        result = self.engine(request, found, batch)
+        if isinstance(self.engine, Importance) and points is not None:
+            result = self.engine.of_points(request, found, points)
+        else:
+            result = self.engine(request, found, batch)
+        judged = _Judged.of(request.wanted, found, result)
+        if judged.may_lie_far.any():
+            far = far_estimates(found, batch.key, losses, request.targets, judged.may_lie_far)
+            judged = judged.with_values(far)
         at_maximum = solve_batch(self.problem, batch).estimate if self._is_balanced else np.nan
-        return self._analysis(batch.fixed, found, result, at_maximum)
+        return self._analysis(batch.fixed, found, result, judged, at_maximum)
 
     @property
     def _is_balanced(self) -> bool:
@@ -142,10 +192,15 @@ class BayesAnalyser(Analyser):
         return per_batch()(BayesAnalyser._analysis)(self, fixed, *_first_round(*given))
 
     def _analysis(
-        self, fixed: Params, found: Exploration, result: Result, at_maximum: Number = np.nan
+        self,
+        fixed: Params,
+        found: Exploration,
+        result: Result,
+        judged: _Judged,
+        at_maximum: Number = np.nan,
     ) -> Analysis:
         request = self.request
-        estimates, is_infinite, is_thin = self._estimates(at_maximum, found.tails, result)
+        estimates, is_infinite, is_thin = self._estimates(at_maximum, judged, result)
         summary = result.summary
         ends = {
             "equal_tail": summary.quantiles[:, : 2 * len(request.wanted.levels)],
@@ -178,9 +233,8 @@ class BayesAnalyser(Analyser):
         return Analysis(found.status, estimates, intervals, diagnostics, events, details)
 
     def _estimates(
-        self, at_maximum: Number, tails: TailVerdict, result: Result
+        self, at_maximum: Number, judged: _Judged, result: Result
     ) -> tuple[dict[str, Estimates], dict[tuple[str, str], Array], dict[tuple[str, str], Array]]:
-        """An estimate is NaN if it does not exist, or depends on a tail that is out of reach."""
         estimates = {}
         is_infinite = {}
         is_thin = {}
@@ -188,16 +242,13 @@ class BayesAnalyser(Analyser):
             if loss.kind == "median":
                 estimates[loss.name] = Estimates.without_errors(result.summary.quantiles[:, -1])
                 continue
-            value, sd, is_unreached, has_few = (x[:, number] for x in result.summary.expectations)
-            is_missing = tails.is_heavy[:, number] | is_unreached | ~xp.isfinite(value)
-            has_sd = ~is_missing & ~tails.is_heavy[:, -1] & (loss.name == "mean")
-            value = loss.balanced(xp.where(is_missing, np.nan, value), at_maximum)
-            both = Estimates(value, xp.where(has_sd, sd, np.nan))
-            estimates[loss.name] = Estimates._make(x[:, np.array(own)] for x in both)
+            value = loss.balanced(judged.value[:, number], at_maximum)
+            sd = judged.sd[:, number] if loss.name == "mean" else np.nan * value
+            estimates[loss.name] = Estimates(value[:, np.array(own)], sd[:, np.array(own)])
             for i in own:
                 slot = (loss.name, self.problem.names[i])
-                is_infinite[slot] = tails.rises_again[:, number, i] & ~is_missing[:, i]
-                is_thin[slot] = (has_few[:, i] | tails.lingers[:, number, i]) & ~is_missing[:, i]
+                is_infinite[slot] = judged.is_formally_infinite[:, number, i]
+                is_thin[slot] = judged.is_thin[:, number, i]
         return estimates, is_infinite, is_thin
 
     def warm_up(self, batch: Batch) -> list[Callable[[], Any]]:
@@ -223,12 +274,14 @@ def _first_round(
     posterior: LogPosterior,
     usual: LogPosterior | None,
     key: Key,
-) -> tuple[Exploration, Result]:
+) -> tuple[Exploration, Result, _Judged]:
     start = find_start(posterior.likelihood, None).point
     found = explore_one_peak(posterior, start, are_proper, request.wanted.losses, request.targets)
     result, has_passed = engine.first_attempt(request, found, usual, start, key)
+    judged = _Judged.of(request.wanted, found, result)
+    has_passed = has_passed & ~xp.any(judged.may_lie_far, axis=(1, 2))
     status = xp.where(has_passed, found.status, int(Status.UNFINISHED))
-    return found._replace(status=status, posterior=None, rays=None), result  # type: ignore[arg-type]
+    return found._replace(status=status, posterior=None, rays=None), result, judged  # type: ignore[arg-type]
 
 
 def _blank_exploration(posterior: LogPosterior, count: int) -> Exploration:
@@ -246,5 +299,5 @@ def _blank_exploration(posterior: LogPosterior, count: int) -> Exploration:
     by_step = (2, size, len(STEPS))
     rays = Rays(blank(*by_step, size), blank(*by_step), blank(*by_step, size, size))
     return Exploration(
-        posterior, status, mode, Modes.of_one(mode), rays, no, no, TailVerdict(no, no, no)
+        posterior, status, mode, Modes.of_one(mode), rays, no, no, TailVerdict(no, no, no, no)
     )

@@ -52,7 +52,7 @@ def explore(
     is_exact: bool,
 ) -> Exploration:
     smooth = posterior_of(priors, batch, numbers)
-    mode, modes = find_modes(priors, smooth, batch)
+    mode, modes = find_modes(priors, smooth, batch, is_thorough)
     rays = trace_rays(smooth, mode, is_thorough, is_exact)
     shows_peak = rays.passes_peak().any(axis=(1, 2, 3)) & ~modes.are_several
     given = (smooth, mode, rays, is_thorough, is_exact)
@@ -142,7 +142,7 @@ def _judge_tails(
     count, size = mode.point.shape
     if all(loss.kind == "median" for loss in losses):
         none = xp.zeros_like(mode.value, bool, shape=(count, len(losses) + 1, len(targets)))
-        return TailVerdict(none, none, none)
+        return TailVerdict(none, none, none, none)
     probes = [mode.point[:, None], rays.points.reshape(count, -1, size)]
     flank_depth = xp.zeros_like(mode.point[:, :0])
     if len(targets) > size > 1:  # A parameter has rays of its own.

@@ -43,7 +43,8 @@ class Bayes(Method):
     ----------
     engine
         ``auto``, ``importance``, ``quadrature``, or the MCMC samplers ``mh`` and ``nuts``; or the
-        approximations ``lindley`` and ``tierney_kadane``.
+        approximations ``lindley`` and ``tierney_kadane``. Unless given, it is ``auto``, or ``mh``
+        with a ``proposal``.
     prior
         By parameter, a text such as ``"gamma(2, 2)"`` or a NumPyro distribution. A name without
         labels serves every label.
@@ -96,7 +97,7 @@ class Bayes(Method):
 
     def __init__(
         self,
-        engine: str = "mh",
+        engine: str | None = None,
         *,
         prior: Mapping[str, Any] | None = None,
         estimators: Sequence[str] | None = None,
@@ -113,6 +114,8 @@ class Bayes(Method):
         log_prior: str | None = None,
         family: Any = None,
     ) -> None:
+        self.has_usual_engine = engine is None and proposal is None
+        engine = ("auto" if proposal is None else "mh") if engine is None else engine
         self.engine = engine = checks.choice("engine", usual_name(engine, ENGINES), ENGINES)
         self.basis = checks.choice("basis", basis, ("likelihood", "spacings"))
         self.family = other_family(family)
@@ -167,6 +170,9 @@ class Bayes(Method):
         self.holds_function = proposal is not None or self.stated.has_numpyro
         self.has_random_steps = "chains" in ENGINES[engine]
         self.padding_cost = 0 if self.has_random_steps else 30 if self.has_posterior else 2
+
+    def as_given(self, option: str) -> Any:
+        return None if option == "engine" and self.has_usual_engine else super().as_given(option)
 
     def check(self, problem: Problem, form: SampleForm) -> None:
         problem.require_free()

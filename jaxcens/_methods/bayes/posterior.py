@@ -26,7 +26,7 @@ from jaxcens._numerics.linalg import diagonal
 from jaxcens._numerics.newton import MAX_STEPS, Maximum
 from jaxcens._numerics.objective import values_at
 
-MODES = 4
+MODES = 7
 """The most that an importance sample is spread over."""
 _LEAST_MASS = 1e-4
 """A mode with less than this share of the highest one's mass is passed over."""
@@ -120,8 +120,8 @@ def searched_from(
     return best, Modes.among(best, searches)
 
 
-def _from_many_starts(posterior: LogPosterior, first: Maximum) -> tuple[Maximum, Modes]:
-    starts = multistart.further_starts(posterior, posterior.likelihood, multistart.STARTS - 1)
+def _from_many_starts(count: int, posterior: LogPosterior, first: Maximum) -> tuple[Maximum, Modes]:
+    starts = multistart.further_starts(posterior, posterior.likelihood, count)
     return searched_from(posterior, first, starts)
 
 
@@ -131,7 +131,11 @@ def always_needs_many_starts(priors: Priors) -> bool:
     return has_numpyro or priors.joint is not None or priors.problem.structure.family.adds_terms
 
 
-def find_modes(priors: Priors, posterior: LogPosterior, batch: Batch) -> tuple[Maximum, Modes]:
+def find_modes(
+    priors: Priors, posterior: LogPosterior, batch: Batch, is_thorough: bool = False
+) -> tuple[Maximum, Modes]:
+    """Every peak holds mass, and not only the highest, so a thorough search has more starts."""
+    count = (multistart.STARTS - 1) * (4 if is_thorough else 1)
     first = search_from(
         posterior, usual_start(posterior, batch), posterior.coordinates.is_log, MAX_STEPS
     )
@@ -140,7 +144,7 @@ def find_modes(priors: Priors, posterior: LogPosterior, batch: Batch) -> tuple[M
     is_due = ~first.converged if problem.may_have_several_maxima else is_lost
     is_due = is_due | batch.multistart | always_needs_many_starts(priors)
     return batches.revised(
-        (first, Modes.of_one(first)), is_due, _from_many_starts, posterior, first
+        (first, Modes.of_one(first)), is_due, _from_many_starts, count, posterior, first
     )
 
 

@@ -11,7 +11,7 @@ from jaxcens._base.errors import InputError, place, unknown
 from jaxcens._families.formulas.parser import parse_formula
 from jaxcens._families.parameters import REAL
 from jaxcens._families.priors import Prior
-from jaxcens._methods.bayes.hyperpriors import COMBINATIONS, MOST_HYPERPARAMETERS, OpenPrior
+from jaxcens._methods.bayes.open_priors import COMBINATIONS, MOST_HYPERPARAMETERS, OpenPrior
 from jaxcens._methods.bayes.priors import JointPrior, Priors, joint_prior
 from jaxcens._methods.problem import Problem
 from jaxcens._models.targets import Target

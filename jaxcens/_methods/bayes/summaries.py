@@ -137,11 +137,13 @@ def expectation(loss: Loss, link: Range, x: Array, weights: Weights) -> tuple[Ex
     return Expectation(value, unknown, *weights.support(terms, mean)), terms
 
 
-def stacked_expectations(found: Sequence[Sequence[Expectation]], count: int) -> Expectation:
+def stacked_expectations(
+    found: Sequence[Sequence[Expectation]], count: int, targets: int
+) -> Expectation:
     """From a list by estimator and target."""
     if not found:
         return Expectation._make(
-            np.zeros((count, 0, 0), kind) for kind in (float, float, bool, bool)
+            np.zeros((count, 0, targets), kind) for kind in (float, float, bool, bool)
         )
     return Expectation._make(
         xp.stack([xp.stack([one[field] for one in row], axis=-1) for row in found], axis=1)
@@ -154,4 +156,4 @@ def expectations(wanted: Wanted, linked: Sequence[Array], weights: Weights) -> E
     found = [
         [expectation(loss, link, x, weights)[0] for link, x in pairs] for loss in wanted.losses
     ]
-    return stacked_expectations(found, len(linked[0]))
+    return stacked_expectations(found, len(linked[0]), len(linked))

@@ -49,6 +49,8 @@ class TailVerdict(NamedTuple):
     """It rises again somewhere farther out, so that the integral does not strictly exist."""
     lingers: Bool[Array, "..."]
     """It is dying away where a ray ends, but is not yet gone."""
+    ends_low: Bool[Array, "..."]
+    """It is far below its highest at the last point of every ray, so the integral may exist."""
 
 
 class Rays(NamedTuple):
@@ -118,6 +120,9 @@ class Rays(NamedTuple):
         far = _highest(on_rays - xp.where(is_far, self.depth, np.nan))
         beside = _highest(on_flanks) - 2 * NEGLIGIBLE
 
+        integrand = on_rays - xp.where(xp.isfinite(self.depth), self.depth, np.nan)
+        farthest = xp.max(xp.where(xp.isfinite(self.depth), np.arange(len(STEPS)), 0), axis=-1)
+
         def counts(height: Array) -> Array:
             return (height >= bar) & (height > -np.inf)
 
@@ -125,6 +130,7 @@ class Rays(NamedTuple):
             is_heavy=counts(_highest(beyond_ends)),
             rises_again=counts(xp.maximum(far, beside)),
             lingers=counts(_highest(at_ends)),
+            ends_low=_highest(_at_step(integrand, farthest)) < _highest(integrand) - NEGLIGIBLE,
         )
 
 

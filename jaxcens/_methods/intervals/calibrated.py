@@ -227,7 +227,7 @@ class Calibrated(Interval):
             wanted = self._is_simulated
             index = np.flatnonzero(fit.maximum.converged & wanted.any())
             step = max(_ROWS_OF_ONE_FIT // self.count, 1)
-            for own in np.split(index, range(step, len(index), step)) if len(index) else ():
+            for own in batches.pieces(index, step):
                 simulated = self._simulated(*batches.take((fit, batch.key), own), wanted)
                 found[own] = np.where(wanted, simulated, found[own])
             return found

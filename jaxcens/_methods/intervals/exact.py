@@ -35,6 +35,7 @@ _SPACING = 0.4
 """In standard errors."""
 _USUAL_POINTS = 10
 _MOST_POINTS = 60
+"""Beyond the farthest estimate."""
 _TIE = 1e-5
 """Estimates that differ by less than this share of the grid's step are equal."""
 _FAR = 40.0
@@ -144,10 +145,14 @@ class _Grid:
         """The points of the grid, out to where they pass every limit or can go no further."""
         positions = [0]
         for side, extreme in ((-1, estimates.min()), (1, estimates.max())):
-            for position in range(side, side * _MOST_POINTS, side):
+            beyond = 0
+            for position in itertools.count(side, side):
                 last = self._point(position - side)
+                beyond += side * (last.theta - extreme) >= 0
                 has_passed = -side * self._normal_scores(last, extreme, side) > self.scores.max()
-                if has_passed or len(self._point(position).estimates) < _FEWEST_ESTIMATES:
+                if has_passed or beyond == _MOST_POINTS or not last.step > 0:
+                    break
+                if len(self._point(position).estimates) < _FEWEST_ESTIMATES:
                     break
                 positions.append(position)
         return [self._point(position) for position in sorted(positions)]

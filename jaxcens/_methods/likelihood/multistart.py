@@ -142,6 +142,11 @@ def _margin(value: Array) -> Array:
     return xp.where(xp.isfinite(margin), margin, 0)
 
 
+def is_as_high(searches: Maximum, one: Maximum) -> Bool[Array, "samples starts"]:
+    gap = xp.abs(searches.value - one.value[:, None])
+    return searches.converged & (gap < _margin(one.value)[:, None])
+
+
 def without_level_ridges(searches: Maximum) -> Maximum:
     """Rounding can make a point of a level ridge look like a maximum.
 

@@ -23,7 +23,13 @@ from jaxcens._methods.likelihood.coordinates import (
     TargetList,
     closed_ends,
 )
-from jaxcens._methods.likelihood.local_search import LocalMaximum, Start, find_start, local_maximum
+from jaxcens._methods.likelihood.local_search import (
+    LocalMaximum,
+    Start,
+    find_start,
+    local_maximum,
+    point_of,
+)
 from jaxcens._methods.problem import Problem
 from jaxcens._models.rows import Rows
 from jaxcens._models.targets import Target
@@ -46,11 +52,13 @@ class Search(NamedTuple):
     """Whether the likelihood rose higher toward an edge of the parameters' range."""
     misled: Bool[Array, " samples"]
     """Whether the usual start led to a lower maximum, with no sign of doubt."""
+    matched: Bool[Array, " samples"]
+    """Whether the best maximum has mirror images, of which that nearest the truth is taken."""
 
     @classmethod
     def of_one(cls, found: LocalMaximum) -> "Search":
         none = xp.zeros_like(found.maximum.value, bool)
-        return cls(found, none, none, none)
+        return cls(found, none, none, none, none)
 
 
 class Errors(NamedTuple):
@@ -94,6 +102,7 @@ def solve(
     wants_more: Bool[Array, " samples"] | bool = False,
     starts: int | None = None,
     near: Params | None = None,
+    truth: Params | None = None,
 ) -> Solution:
     """``wants_more`` marks the samples that always get many starts, unless ``starts`` is set."""
     likelihood = LogLikelihood.of(problem, fixed, rows)
@@ -109,8 +118,9 @@ def solve(
         in_doubt = is_in_doubt(problem, first.maximum, near is None)
         is_due = in_doubt | wants_more | bool(starts)
         count = starts or multistart.STARTS
+        truth = truth if truth and set(problem.free) <= set(truth) else None
         search = batches.revised(
-            search, has_hope & is_due, from_many_starts, likelihood, first, count
+            search, has_hope & is_due, from_many_starts, likelihood, first, count, truth
         )
         search = search._replace(misled=search.misled & ~in_doubt)
     return solution_at(problem, likelihood, start, search)
@@ -120,7 +130,9 @@ def solve_batch(problem: Problem, batch: Batch, starts: int | None = None) -> So
     """``solve``, once for all the methods that need it."""
     return batch.shared(
         ("solution", problem, starts),
-        lambda: solve(problem, batch.fixed, batch.rows, batch.multistart, starts),
+        lambda: solve(
+            problem, batch.fixed, batch.rows, batch.multistart, starts, truth=batch.truth
+        ),
     )
 
 
@@ -159,15 +171,17 @@ def is_in_doubt(problem: Problem, found: Maximum, is_original: bool) -> Array:
     return ~found.converged | (is_flat & is_original)
 
 
-def from_many_starts(likelihood: LogLikelihood, first: LocalMaximum, starts: int) -> Search:
+def _side_by_side(one: LocalMaximum, others: LocalMaximum) -> LocalMaximum:
+    return batches.each_array(lambda x, rest: xp.concatenate([x[:, None], rest], 1), one, others)
+
+
+def from_many_starts(
+    likelihood: LogLikelihood, first: LocalMaximum, starts: int, truth: Params | None
+) -> Search:
     further = multistart.further_starts([likelihood], likelihood, starts - 1)
     repeated = batches.repeated(likelihood, starts - 1)
     found = local_maximum(repeated, further.reshape(-1, further.shape[-1]), multistart.STEPS)
-    searches = batches.each_array(
-        lambda one, others: xp.concatenate([one[:, None], others], axis=1),
-        first,
-        batches.regrouped(found, starts - 1),
-    )
+    searches = _side_by_side(first, batches.regrouped(found, starts - 1))
     searches = searches._replace(maximum=multistart.without_level_ridges(searches.maximum))
     first = batches.each_array(lambda each: each[:, 0], searches)
     ranking = multistart.ranked(searches.maximum)
@@ -175,12 +189,28 @@ def from_many_starts(likelihood: LogLikelihood, first: LocalMaximum, starts: int
     # With no maximum anywhere, the first search has had the most steps in which to find out why.
     knows_why = first.maximum.status != int(Status.NOT_CONVERGED)
     best = batches.where(~best.maximum.converged & knows_why, first, best)
-    return Search(
-        best=best,
-        has_several=xp.any(ranking.others, axis=-1),
-        has_higher_edge=ranking.higher_edge,
-        misled=best.maximum.converged & (ranking.best > 0),
-    )
+    has_several = xp.any(ranking.others, axis=-1)
+    misled = best.maximum.converged & (ranking.best > 0)
+    search = Search(best, has_several, ranking.higher_edge, misled, xp.zeros_like(misled))
+    if truth is None:
+        return search
+    may_have_images = has_several | likelihood.coordinates.structure.family.adds_terms
+    is_due = may_have_images & best.maximum.converged
+    return batches.revised(search, is_due, _nearest_image, likelihood, search, searches, truth)
+
+
+def _nearest_image(
+    likelihood: LogLikelihood, search: Search, searches: LocalMaximum, truth: Params
+) -> Search:
+    """Parts that can swap places give maxima of one height, which are all the same distribution."""
+    true_point = point_of(likelihood.coordinates, truth)
+    searches = _side_by_side(local_maximum(likelihood, true_point, multistart.STEPS), searches)
+    is_image = multistart.is_as_high(searches.maximum, search.best.maximum)
+    offsets = searches.maximum.point - true_point[:, None]
+    nearest = xp.argmin(xp.where(is_image, xp.sum(offsets**2, axis=-1), np.inf), axis=-1)
+    matched = xp.any(is_image & multistart.is_apart(searches.maximum, search.best.maximum), -1)
+    best = batches.where(matched, batches.chosen(searches, nearest), search.best)
+    return search._replace(best=best, matched=matched)
 
 
 @per_sample(numbers=lambda targets, _: targets.numbers)

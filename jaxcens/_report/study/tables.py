@@ -22,6 +22,7 @@ from jaxcens._study.result import Results
 
 _LEAST_IS_BEST = ("bias", "mse", "rmse", "mae", "rab", "coverage")
 _ROUNDING = 1e-9
+_SOUND_MEAN = 0.15
 _ON_REQUEST = ("mae", "rab")
 _USUAL_MEASURES = (("bias", "mse"), ("length", "coverage"), ("mean", "expected"))
 
@@ -89,7 +90,11 @@ def _best_methods(rows: Sequence[Row], factors: Factors) -> list[Row]:
 
 
 def best_plans(rows: Sequence[Row], factors: Factors) -> list[Row]:
-    """By each criterion. Plans compete with those of their own size, if there are any."""
+    """By each criterion. Plans compete with those of their own size, if there are any.
+
+    The mean of a criterion often does not exist in a small test. Its Monte Carlo error is then a
+    large share of it, and it ranks nothing.
+    """
     rows = [row for row in rows if row["procedure"] == CRITERIA]
     alike = [*factors.truths, "target", "measure"]
     groups = grouped(rows, [*alike, "n", "m"])
@@ -97,8 +102,9 @@ def best_plans(rows: Sequence[Row], factors: Factors) -> list[Row]:
         groups = grouped(rows, alike)
     marked = []
     for own in groups.values():
-        # The smaller error counts, or a mean that one wild replication rules would tie with any.
-        best = _best_and_ties(own, lambda first, second: math.sqrt(2) * min(first, second))
+        if any(row["mcse"] > _SOUND_MEAN * abs(row["value"]) for row in own):
+            continue
+        best = _best_and_ties(own, math.hypot)
         marked += best if len(best) < len(own) else []
     return marked
 

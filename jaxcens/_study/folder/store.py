@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.writing import PARTIAL_SUFFIX, write_atomically
 from jaxcens._study.folder.lock import holding
+from jaxcens._study.folder.revisions import REVISION, faults
 from jaxcens._study.scoring.tally import Tally
 
 FORMAT = 2
@@ -21,9 +22,19 @@ def _checksum(body: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
+class Stored(NamedTuple):
+    start: int
+    stop: int
+    tally: Tally
+    file: Path
+    faults: list[str]
+    """What an earlier release may have got wrong in it."""
+
+
 class RunFolder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
+        self._has_outdated: set[str] = set()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -80,42 +91,45 @@ class RunFolder:
             self.path / "manifest.json", json.dumps({"format": FORMAT, **manifest}, indent=1)
         )
 
-    def chunk_path(self, cell: str, start: int, stop: int, suffix: str = ".json") -> Path:
-        return self.path / "chunks" / cell / f"{start:010d}-{stop:010d}{suffix}"
-
     def write_chunk(
         self, cell: str, start: int, stop: int, tally: Tally, table: bytes | None
     ) -> None:
-        """The sums are written last, and vouch for the table."""
-        body = {"cell": cell, "start": start, "stop": stop, **tally.to_json()}
+        """The sums are written last, and vouch for the table. No outdated chunk is replaced."""
+        body = {"cell": cell, "start": start, "stop": stop, "revision": REVISION, **tally.to_json()}
+        name = f"{start:010d}-{stop:010d}" + f"-r{REVISION}" * (cell in self._has_outdated)
+        file = self.path / "chunks" / cell / f"{name}.json"
         if table is not None:
-            write_atomically(self.chunk_path(cell, start, stop, ".parquet"), table)
+            write_atomically(file.with_suffix(".parquet"), table)
             body["table"] = hashlib.sha256(table).hexdigest()
-        write_atomically(
-            self.chunk_path(cell, start, stop), json.dumps({**body, "checksum": _checksum(body)})
-        )
+        write_atomically(file, json.dumps({**body, "checksum": _checksum(body)}))
 
     def read_chunks(
-        self, entry: dict[str, Any], tables: bool = False
-    ) -> Iterator[tuple[int, int, Tally]]:
+        self, entry: dict[str, Any], tables: bool = False, to_resume: bool = False
+    ) -> Iterator[Stored]:
         """The sound chunks of a cell in the manifest, in order and without overlap.
 
-        With ``tables``, only those that kept one are read.
+        With ``tables``, only those that kept one are read. Outdated chunks are read only until the
+        cell is resumed.
         """
         files = self.path.glob(f"chunks/{entry['name']}/*.json")
-        names = (re.fullmatch(r"(\d+)-(\d+)\.json", file.name) for file in files)
-        ranges = [(int(match[1]), int(match[2])) for match in names if match]
+        names = ((re.fullmatch(r"(\d+)-(\d+)(-r\d+)?\.json", x.name), x) for x in files)
+        ranges = [(int(match[1]), int(match[2]), file) for match, file in names if match]
+        is_resumed = to_resume or any("-r" in file.name for _, _, file in ranges)
         reached = 0
-        for start, stop in sorted(ranges, key=lambda ends: (ends[0], -ends[1])):
+        for start, stop, file in sorted(ranges, key=lambda x: (x[0], -x[1], -len(x[2].name))):
             if start < reached or stop > entry["replications"]:
                 continue
-            tally = self._read_chunk(entry["name"], start, stop, tables)
-            if tally and len(tally.moments.mean) == len(entry["terms"]):
+            chunk = self._read_chunk(entry, start, stop, file, tables)
+            if chunk and chunk.faults and is_resumed:
+                self._has_outdated.add(entry["name"])
+            elif chunk:
                 reached = stop
-                yield start, stop, tally
+                yield chunk
 
-    def _read_chunk(self, cell: str, start: int, stop: int, tables: bool) -> Tally | None:
-        file = self.chunk_path(cell, start, stop)
+    def _read_chunk(
+        self, entry: dict[str, Any], start: int, stop: int, file: Path, tables: bool
+    ) -> Stored | None:
+        cell = entry["name"]
         try:
             body = json.loads(file.read_bytes())
             is_in_place = (body["cell"], body["start"], body["stop"]) == (cell, start, stop)
@@ -134,4 +148,8 @@ class RunFolder:
                 f"The chunk {file} is damaged, and is left out. "
                 "Running the study computes it again."
             )
-        return Tally.from_json(body) if sound else None
+            return None
+        tally = Tally.from_json(body)
+        if len(tally.moments.mean) != len(entry["terms"]):
+            return None
+        return Stored(start, stop, tally, file, faults(entry, body.get("revision", 0), tally))

@@ -245,7 +245,7 @@ class _Run:
             for pilot, always in many_starts.items():
                 audited[pilot] = is_due & pilot.is_needed & ~always[span]
                 multistart = always[span] | audited[pilot]
-                batch[pilot] = Batch(drawn.rows, self._fixed(drawn), key, multistart)
+                batch[pilot] = Batch(drawn.rows, self._fixed(drawn), key, multistart, drawn.truth)
             truth = batches.take(dict(truth_by_span), span)
             truth = truth or true_values(self.structure, self.targets, drawn.truth)
             truth |= new_lifetimes(self.structure, self.predicted, drawn.truth, key)

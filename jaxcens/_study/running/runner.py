@@ -92,7 +92,7 @@ class Runner:
         if self.folder is not None:
             tallies[name] = Tally.empty(len(entry["terms"]))
             self.done[name] = []
-            for start, stop, tally in self.folder.read_chunks(entry, self.keep):
+            for start, stop, tally, _, _ in self.folder.read_chunks(entry, self.keep, True):
                 tallies[name] = tallies[name].merge(tally)
                 self.done[name].append((start, stop))
         edges = [0, *itertools.chain.from_iterable(sorted(self.done[name])), entry["replications"]]

@@ -22,6 +22,20 @@ def is_unbounded(case):
     return free_start or "unbounded_likelihood" in case.model.family.traits
 
 
+def has_estimate(case, report, fitted, data):
+    """To give none is a finding where the reference has a smooth maximum that the data pin down."""
+    if report.has_estimate(fitted):
+        return True
+    if not (fitted.converged or is_unbounded(case) or "moving_end" in case.model.family.traits):
+        function = objective(case, calls.rows(data))
+        point, _ = numerics.maximise(function, case.unconstrained(case.truth))
+        curvature = numerics.covariance(function, point)
+        is_firm = curvature is not None and np.diag(curvature[0]).max() < 1
+        message = f"the status is {fitted.status}, and {case.constrained(point)} is a maximum"
+        report.require(not is_firm or np.abs(point).max() > 15, message)
+    return False
+
+
 def check_maximum(case, report, fitted, rows):
     """Only a higher smooth maximum counts if the likelihood has no bound, or the fit says that it
     rises toward an edge.
@@ -87,7 +101,7 @@ def check_quantity(case, report, fitted, name, function, curvature):
 def fit(case, report):
     data = calls.sample(case)
     fitted = calls.fit(case, data, calls.targets(case))
-    if not report.has_estimate(fitted):
+    if not has_estimate(case, report, fitted, data):
         return
     rows = calls.rows(data)
     height = case.log_likelihood(fitted.params, rows)
@@ -104,7 +118,7 @@ def profile(case, report):
     """At each limit for the first parameter, the deviance is the chi-square quantile."""
     data = calls.sample(case)
     fitted = calls.fit(case, data)
-    if not report.has_estimate(fitted):
+    if not has_estimate(case, report, fitted, data):
         return
     function = objective(case, calls.rows(data))
     estimate = case.unconstrained(fitted.params)

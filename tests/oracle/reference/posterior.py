@@ -38,6 +38,19 @@ def summary(values, mass):
     }
 
 
+def margin(log_posterior, constrained, names, name):
+    """One parameter's axis, its values there, and their masses."""
+    axes, mass = grid(log_posterior, len(names), 400)
+    i = names.index(name)
+    return axes[i], constrained(axes)[name], mass if mass.ndim == 1 else mass.sum(axis=1 - i)
+
+
+def shortest_length(values, mass, level):
+    below = np.linspace(1e-5, 1 - level - 1e-5, 2000)
+    middles = np.cumsum(mass) - mass / 2
+    return np.min(np.interp(below + level, middles, values) - np.interp(below, middles, values))
+
+
 def summaries(log_posterior, constrained, names, may_have_pole):
     """By parameter. A node can fall beside a pole of the density, and then takes too much mass.
 

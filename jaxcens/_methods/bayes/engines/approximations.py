@@ -17,6 +17,7 @@ from jaxcens._engine import batches
 from jaxcens._engine.kernels import per_sample
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, ResultLayout
+from jaxcens._methods.bayes.engines.tilted import Tilt, tilt_of
 from jaxcens._methods.bayes.losses import Loss, positions_by_loss
 from jaxcens._methods.bayes.posterior import LogPosterior, find_modes, posterior_of
 from jaxcens._methods.bayes.priors import PriorNumbers, Priors
@@ -92,20 +93,6 @@ def _expand(
     return _Expansion(value, shift, dot(gradient, gradient))
 
 
-class _Tilt(NamedTuple):
-    """``factor`` times one target, or times its logarithm."""
-
-    targets: LinkedTargets
-    which: Array
-    of_log: Array
-    factor: Array
-
-    def __call__(self, point: Point) -> Array:
-        pairs = zip(self.targets.wanted.targets, self.targets(point), strict=True)
-        values = [xp.where(self.of_log, t.range.log_unlink(x), t.range.unlink(x)) for t, x in pairs]
-        return self.factor * jnp.select([self.which == i for i in range(len(values))], values)
-
-
 class _LogJacobian(NamedTuple):
     coordinates: Coordinates
 
@@ -173,7 +160,7 @@ class Approximation(Analyser):
         for row, (loss, own) in enumerate(self.positions.items()):
             for column in own:
                 if loss.kind == "linex" or self.values[column].low >= 0:
-                    tilts[row, column] = (loss.kind != "linex", -loss.argument or 1.0)
+                    tilts[row, column] = tilt_of(loss)
         if len(tilts) < len(self.layout.estimate_slots()):
             found = _expand(
                 targets, True, posterior, posterior.coordinates, mode.point, mode.factor.root
@@ -204,7 +191,7 @@ def _log_means(
     posterior, mode = batches.repeated((posterior, mode), len(which))
     coordinates = posterior.coordinates
     linked = LinkedTargets(coordinates, TargetList(targets))
-    tilt = _Tilt(linked, *(np.tile(column, count) for column in (which, of_log, factors)))
+    tilt = Tilt(linked, *(np.tile(column, count) for column in (which, of_log, factors)))
     steps = np.where(mode.converged, _STEPS, 0)
     peak = maximise([*posterior, tilt], mode.point, coordinates.is_log, steps)
     return _log_laplace(coordinates, peak).reshape(count, -1) - whole[:, None]

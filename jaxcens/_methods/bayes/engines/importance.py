@@ -48,7 +48,7 @@ from jaxcens._methods.likelihood.coordinates import LogLikelihood
 from jaxcens._models.targets import Target
 from jaxcens._numerics.elementary import log, total
 from jaxcens._numerics.linalg import diagonal, dot, factorise
-from jaxcens._numerics.newton import maximise
+from jaxcens._numerics.newton import Maximum, maximise
 from jaxcens._numerics.objective import values_at
 
 ROUTES = ("few_points", "more_points", "chain")
@@ -57,6 +57,8 @@ _CLOSE_POSTERIORS = 0.15
 _REFERENCE_STEPS = 30
 _LEAST_EFFECTIVE_SIZE = 100
 _CHECKED_STEPS = 8
+_MOST_ADAPTATIONS = 3
+_EVEN_SHARE = 0.6
 _VISIBLE_SHIFT = 0.02
 """A part of a ray matters if its mass could move the mean by so many standard deviations."""
 
@@ -135,6 +137,14 @@ def _reaches_rays(
     return ~xp.any(matters & (expected < 2), axis=-1)
 
 
+def _normalised(log_weight: Array) -> tuple[Array, Array]:
+    """The weights as shares, and the log of their total."""
+    log_weight = xp.where(log_weight < np.inf, log_weight, -np.inf)
+    largest = xp.max(log_weight, axis=-1)
+    weight = xp.exp(log_weight - largest[:, None])
+    return weight / total(weight)[:, None], largest + log(total(weight))
+
+
 class _Weighed(NamedTuple):
     summary: Summary
     quality: weighted_points.Quality
@@ -146,12 +156,7 @@ class _Weighed(NamedTuple):
 def _weigh(
     wanted: Wanted, found: Exploration, proposal: Mixture, evaluated: _Evaluated, log_prior: Array
 ) -> _Weighed:
-    log_weight = evaluated.log_ratio + log_prior
-    log_weight = xp.where(log_weight < np.inf, log_weight, -np.inf)
-    largest = xp.max(log_weight, axis=-1)
-    weight = xp.exp(log_weight - largest[:, None])
-    log_total = largest + log(total(weight))
-    weight = weight / total(weight)[:, None]
+    weight, log_total = _normalised(evaluated.log_ratio + log_prior)
     exists = ~found.tails.is_heavy
     summary, quality = weighted_points.summarise(wanted, evaluated.linked, weight, exists)
     is_sound = ~quality.has_heavy_tail & _reaches_rays(found, proposal, log_total)
@@ -201,20 +206,35 @@ def _round(
     )
 
 
-def points_of(targets: tuple[Target, ...], found: Exploration, key: Key, count: int) -> Points:
-    """So many weighted points of each posterior, after two rounds that adapt the proposal."""
-    posterior = found.posterior
-    proposal = Mixture.at_modes(found.modes, 1)
-    for number, size in enumerate((256, 256, count)):
-        pool = _pool(Round(size, np.inf), proposal)
-        own = targets if number == 2 else ()
-        evaluated = _evaluate(own, pool, posterior.likelihood, proposal, key + np.uint32(number))
+class Weighted(NamedTuple):
+    linked: list[Float[Array, "samples points"]]
+    weight: Float[Array, "samples points"]
+    log_mass: Float[Array, " samples"]
+    """Of the unnormalised density, up to a constant that all samples share."""
+    effective_size: Float[Array, " samples"]
+
+
+def sample_around(
+    posterior: LogPosterior, mode: Maximum, targets: tuple[Target, ...], key: Key, count: int
+) -> Weighted:
+    """So many points near one peak. Where they are uneven, the proposal adapts and draws again."""
+
+    def draw(posterior: LogPosterior, proposal: Mixture, key: Key) -> tuple[Weighted, Array]:
+        pool = _pool(Round(count, np.inf), proposal)
+        evaluated = _evaluate(targets, pool, posterior.likelihood, proposal, key)
         log_weight = evaluated.log_ratio + _log_prior(posterior.prior, evaluated.points)
-        log_weight = np.where(log_weight < np.inf, log_weight, -np.inf)
-        weight = np.exp(log_weight - np.max(log_weight, axis=-1, keepdims=True))
-        weight = weight / total(weight)[:, None]
-        proposal = proposal.adapted(evaluated.points, weight)
-    return Points(evaluated.linked, weight)
+        weight, log_total = _normalised(log_weight)
+        return Weighted(evaluated.linked, weight, log_total, 1 / total(weight**2)), evaluated.points
+
+    proposal = Mixture.at_modes(Modes.of_one(mode), 1)
+    found, points = draw(posterior, proposal, key)
+    for number in range(1, _MOST_ADAPTATIONS + 1):
+        is_due = mode.converged & (found.effective_size < _EVEN_SHARE * count)
+        given = (proposal, points, found.weight)
+        proposal = batches.revised(proposal, is_due, Mixture.adapted, *given)
+        given = (posterior, proposal, key + np.uint32(number))  # type: ignore[assignment]
+        found, points = batches.revised((found, points), is_due, draw, *given)
+    return found
 
 
 def _pool(size: Round, proposal: Mixture) -> Shared:
@@ -253,7 +273,7 @@ class Importance:
         are_several = found.modes.are_several
         if self.reference is not None:
             outcome = self._shared_round(request, found, batch, is_open & ~are_several)
-        for components, is_own in ((1, ~are_several), (MODES, are_several)):
+        for components, is_own in ((1, ~are_several), (MODES + 1, are_several)):
             is_due = is_own & is_open & (True if outcome is None else ~outcome.has_passed)
             own = partial(self._own_rounds, request, components)
             outcome = _merged(outcome, is_due, own, found, batch.key)
@@ -267,6 +287,16 @@ class Importance:
         )
         taken = {name: 1.0 * (outcome.route == i) for i, name in enumerate(ROUTES)}
         return outcome.result._replace(diagnostics={**outcome.result.diagnostics, **taken})
+
+    def of_points(self, request: Request, found: Exploration, points: Points) -> Result:
+        """From an importance sample that was drawn elsewhere."""
+        exists = ~found.tails.is_heavy
+        summary, quality = weighted_points.summarise(request.wanted, *points, exists)
+        taken = dict.fromkeys(self.diagnostics, 0 * quality.effective_size)
+        taken |= {"more_points": 1 + taken["chain"]} if self.fallback else {}
+        diagnostics = taken | {"effective_size": quality.effective_size}
+        is_rough = ~(quality.effective_size >= _LEAST_EFFECTIVE_SIZE)
+        return Result.of(request, found.posterior, summary, is_rough, diagnostics, points)
 
     def first_attempt(
         self,
@@ -343,7 +373,7 @@ class Importance:
         )
 
     def _chain(self, request: Request, outcome: _Outcome, found: Exploration, key: Key) -> _Outcome:
-        """The importance sample is kept where it is sound, and still the larger in effect."""
+        """The importance sample stays if it is larger in effect, and is sound or spans peaks."""
         assert self.fallback is not None
         chain = self.fallback.run(request, found, key)
         size = chain.diagnostics["effective_size"]
@@ -353,7 +383,7 @@ class Importance:
             2 + 0 * outcome.route,
         )
         is_worse = (size < outcome.result.diagnostics["effective_size"]) | chain.is_rough
-        keeps = is_worse & ~outcome.result.is_rough
+        keeps = is_worse & (~outcome.result.is_rough | found.modes.are_several)
         if keeps.all() or not keeps.any():  # A single fit's points differ in shape between routes.
             return outcome if keeps.all() else by_chain
         return batches.where(keeps, outcome, by_chain)

@@ -6,7 +6,7 @@ If those differ from the float64 values, the sample is run again in float64.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,10 +21,16 @@ from jaxcens._engine.kernels import in_pieces, per_batch, per_sample
 from jaxcens._engine.sizes import NUMBERS_PER_BLOCK, largest_array
 from jaxcens._methods.analysis import Batch
 from jaxcens._methods.bayes.engines import chains
-from jaxcens._methods.bayes.engines.metropolis import MetropolisState, Propose, run_metropolis
+from jaxcens._methods.bayes.engines.metropolis import (
+    MetropolisState,
+    Propose,
+    random_walk,
+    run_metropolis,
+)
 from jaxcens._methods.bayes.engines.nuts import run_nuts
+from jaxcens._methods.bayes.engines.proposals import Mixture
 from jaxcens._methods.bayes.exploration import Exploration
-from jaxcens._methods.bayes.posterior import LogPosterior, targets_at_points
+from jaxcens._methods.bayes.posterior import MODES, LogPosterior, Modes, targets_at_points
 from jaxcens._methods.bayes.result import Result
 from jaxcens._methods.bayes.summaries import Request
 from jaxcens._methods.likelihood.coordinates import Coordinates, LinkedTargets, TargetList
@@ -49,6 +55,7 @@ _COSTLY_STRIDE = 4
 random walk's effective size."""
 _LONG_CHAIN = 4000
 _MISSED_MASS = 0.02
+_SHARE_OF_JUMPS = 0.5
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ class Mcmc:
     is_smooth: bool = False
     """Whether NUTS may differentiate in reverse mode."""
     is_single: bool = False
+    jumps: bool = False
 
     is_exact = False
 
@@ -79,6 +87,13 @@ class Mcmc:
         return self.run(request, found, batch.key)
 
     def run(self, request: Request, found: Exploration, key: Key) -> Result:
+        """A chain on a posterior with several peaks also jumps between them."""
+        is_due = found.modes.are_several & (self.proposal is None)
+        jumping = partial(replace(self, jumps=True)._in_some_precision, request)
+        usual = None if is_due.all() else self._in_some_precision(request, found, key)
+        return batches.revised(usual, is_due, jumping, found, key)  # type: ignore[return-value]
+
+    def _in_some_precision(self, request: Request, found: Exploration, key: Key) -> Result:
         stored = _stored(self, request.targets)
         if not self._tries_float32(found.posterior):
             return in_pieces(partial(_run, self, request, None), stored, found, key)[0]
@@ -91,7 +106,7 @@ class Mcmc:
 
     def _tries_float32(self, posterior: LogPosterior) -> bool:
         with executing() as executor:
-            is_random_walk = self.sampler == "mh" and self.proposal is None
+            is_random_walk = self.sampler == "mh" and self.proposal is None and not self.jumps
             is_small = posterior.likelihood.rows.time.shape[1] <= _MOST_SINGLE_ROWS
             return (
                 is_random_walk
@@ -125,6 +140,18 @@ def _in_coordinates(proposal: Proposal, coordinates: Coordinates) -> Propose:
     return propose
 
 
+def _walk_or_jump(root: Array, peaks: Mixture) -> Propose:
+    walk = random_walk(root * 2.3 / len(root) ** 0.5)
+
+    def propose(key: Key, point: Array) -> tuple[Array, Array]:
+        jumps = streams.uniform_at(streams.fold(key, 0), np.uint32(0)) < _SHARE_OF_JUMPS
+        far, hastings = peaks.jump(streams.fold(key, 1), point)
+        near, _ = walk(key, point)
+        return jnp.where(jumps, far, near), jnp.where(jumps, hastings, 0)
+
+    return propose
+
+
 class _Draws(NamedTuple):
     linked: list[Float[Array, "chains draws"]]
     coordinates: list[Float[Array, "chains fewer"]]
@@ -148,6 +175,7 @@ def _chains(
     probes: Float[Array, "probes k"],
     root: Array,
     keys: Key,
+    peaks: Mixture | None,
 ) -> _Draws:
     """The first probe is the mode. Each chain has a key of its own."""
     mode = probes[0]
@@ -164,10 +192,10 @@ def _chains(
             first = jax.tree.map(partial(jnp.where, is_likely), spread_out, first)
         if engine.sampler == "nuts":
             sizes = (engine.max_depth, engine.warmup, engine.draws)
-            return run_nuts(
-                own, lambda x: posterior(tuple(x)), first.position, root, *sizes, engine.is_smooth
-            )
+            given = (first.position, root, *sizes, engine.is_smooth, peaks and peaks.jump)
+            return run_nuts(own, lambda x: posterior(tuple(x)), *given)
         propose = engine.proposal and _in_coordinates(engine.proposal, posterior.coordinates)
+        propose = _walk_or_jump(root, peaks) if peaks else propose
         return run_metropolis(own, density, first, root, propose, engine.warmup, engine.draws)
 
     if engine.chains == 1:
@@ -205,6 +233,11 @@ def _keys_of_chains(count: int, key: Key) -> Key:
     return streams.fold(key[:, None], np.arange(count))
 
 
+@per_batch()
+def _around_peaks(modes: Modes, components: int) -> Mixture:
+    return Mixture.at_modes(modes, components)
+
+
 def _is_costly(request: Request, found: Exploration) -> list[bool]:
     return [
         target.needs_integral(found.posterior.coordinates.structure) for target in request.targets
@@ -224,7 +257,9 @@ def _sample(
     kernel = _chains.using(precision=precision, optimisation=level, stored=stored)
     probes = _probes(found)
     keys = _keys_of_chains(engine.chains, key)
-    draws = kernel(engine, cheap, stride, found.posterior, probes, found.mode.factor.root, keys)
+    peaks = _around_peaks(found.modes, MODES + 1) if engine.jumps else None
+    given = (found.posterior, probes, found.mode.factor.root, keys, peaks)
+    draws = kernel(engine, cheap, stride, *given)
     return draws, probes
 
 

@@ -1,7 +1,7 @@
 """The density from which an importance sample is drawn: a mixture of Student t distributions.
 
-It has one component, or one for each mode. The points are scrambled Sobol points, so a smooth
-average converges much faster than it would with random draws (Owen 1997).
+It has one component, or one for each mode and a broad one. The points are scrambled Sobol points,
+so a smooth average converges much faster than it would with random draws (Owen 1997).
 """
 
 from functools import cache
@@ -11,11 +11,13 @@ import numpy as np
 
 from jaxcens._base.arrays import Array, Float, Key, xp
 from jaxcens._methods.bayes.posterior import Modes
+from jaxcens._numerics import normal, streams
 from jaxcens._numerics.elementary import log, log1p, total
-from jaxcens._numerics.linalg import diagonal, factorise, product, transposed
+from jaxcens._numerics.linalg import diagonal, factorise, product, times, transposed
 from jaxcens._numerics.sobol import sobol_points
 
 DEGREES = 5
+_WIDER = 3
 _POINTS_IN_POOL = 2**14
 _MOST_SETS = 64
 _WEIGHT_OF_OLD = 5
@@ -49,8 +51,29 @@ class Mixture(NamedTuple):
 
     @classmethod
     def at_modes(cls, modes: Modes, components: int) -> "Mixture":
-        roots = modes.roots[:, :components]
-        return cls(modes.points[:, :components], product(roots, transposed(roots)))
+        """Of several components, the last spans all the modes and whatever lies between them."""
+        centres = modes.points[:, :components]
+        scales = product(modes.roots[:, :components], transposed(modes.roots[:, :components]))
+        if components == 1:
+            return cls(centres, scales)
+        shares = (modes.masses > 0) / xp.sum(modes.masses > 0, axis=1, keepdims=True)
+        middle = xp.sum(shares[..., None] * centres, axis=1, keepdims=True)
+        offsets = centres - middle
+        spreads = offsets[..., None] * offsets[..., None, :] + _WIDER**2 * scales
+        broad = xp.sum(shares[..., None, None] * spreads, axis=1, keepdims=True)
+        return cls(xp.concatenate([centres, middle], 1), xp.concatenate([scales, broad], 1))
+
+    def jump(self, key: Key, point: Float[Array, " k"]) -> tuple[Array, Array]:
+        """For one sample's chain: a draw that ignores the point, and its Hastings term."""
+        components, size = self.centres.shape
+        uniforms = streams.uniform(key, size + DEGREES + 1)
+        own = (uniforms[0] * components).astype(np.int32)
+        z = normal.quantile(uniforms[1:])
+        root = product(self.scales[own], factorise(self.scales[own]).root)
+        new = self.centres[own] + times(root, z[:size]) / xp.sqrt(xp.mean(z[size:] ** 2))
+        one = Mixture(self.centres[None], self.scales[None])
+        before, after = one.log_density(xp.stack([point, new])[None])[0]
+        return new, before - after
 
     def draw(self, pool: Array, key: Key) -> Float[Array, "samples points k"]:
         """Each component takes an equal block of one set of standard points."""

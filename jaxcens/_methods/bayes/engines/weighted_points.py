@@ -122,16 +122,8 @@ class _Ordered(NamedTuple):
         return xp.concatenate(ends(_SPLITS[0] + (best + shift) * (_SPLITS[1] - _SPLITS[0])), axis=1)
 
 
-def medians(
-    x: Float[Array, "samples points"], weights: Float[Array, "samples sets points"]
-) -> Float[Array, "samples sets"]:
-    """Of the same points under several sets of weights."""
-    count, sets, size = weights.shape
-    order = np.argsort(x, axis=-1)
-    weights = np.take_along_axis(weights, order[:, None], axis=-1).reshape(-1, size)
-    values = np.repeat(np.take_along_axis(x, order, axis=-1), sets, axis=0)
-    ordered = _Ordered(values, np.cumsum(weights, axis=-1) - weights / 2)
-    return ordered.quantiles(np.array([0.5])).reshape(count, sets)
+def medians(x: Float[Array, "samples points"], weight: Array) -> Float[Array, " samples"]:
+    return _Ordered.of(x, weight).quantiles(np.array([0.5]))[:, 0]
 
 
 class Quality(NamedTuple):
@@ -184,6 +176,8 @@ def summarise(
         ends = [ordered.shortest(link, level) for level in levels]
         shortest.append(xp.stack(ends, axis=-1).reshape(len(x), -1) if ends else x[:, :0])
     summary = Summary(
-        stacked_expectations(found, len(weight)), xp.stack(quantiles, -1), xp.stack(shortest, -1)
+        stacked_expectations(found, len(weight), len(linked)),
+        xp.stack(quantiles, -1),
+        xp.stack(shortest, -1),
     )
     return summary, Quality(effective_size, worst_size, is_heavy)
