@@ -131,7 +131,7 @@ def by_fits(setting: Setting, count: int) -> tuple[float, dict[str, Any]]:
     holds: dict[str, list[Any]] = {name: [] for name in INTERVALS}
     others = jc.fit(data=samples, method=jc.MLE(INTERVALS[:2]), level=0.9, **setting.fit)
     for number in np.flatnonzero(others.converged):
-        sample = jc.Sample(*(field[number] for field in samples))
+        sample = samples.take(number)
         fit = jc.fit(data=sample, level=0.9, targets=[setting.target], **setting.fit)
         for name in INTERVALS:
             if name == "calibrated":

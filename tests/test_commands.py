@@ -151,8 +151,8 @@ FLUID = ["fit", "insulating_fluid", "--family", "exponential"]
     ("arguments", "option"),
     [
         (FLUID, ["--link", "probit"]),
-        (FLUID, ["--resamples", 1000]),
-        (FLUID, ["--seed", 3]),
+        ([*FLUID, "--interval", "wald"], ["--resamples", 1000]),
+        ([*FLUID, "--interval", "wald"], ["--seed", 3]),
         (FLUID, ["--max-depth", 8]),
         (FLUID, ["--report", "fit.pdf"]),
         ([*FLUID, "--bayes", "quadrature"], ["--draws", 500]),
@@ -248,10 +248,20 @@ print({{"jax", "pandas"}} & set(sys.modules))
     assert process(sys.executable, "-c", program, cwd=tmp_path).stdout.endswith("set()\n")
 
 
-def test_a_second_small_fit_compiles_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("sets", "options"),
+    [
+        (("ovarian", "carbon_fibre_complete"), ("--interval", "profile")),
+        (("glass_scheme1", "glass_scheme2"), ()),
+    ],
+)
+def test_a_second_small_fit_compiles_nothing(tmp_path, monkeypatch, sets, options):
+    """The simulation of the usual interval has a program for each kind and rough size of test."""
     monkeypatch.delenv("JAXCENS_CACHE")
     entries = []
-    for data in ("ovarian", "carbon_fibre_complete"):
-        process(*COMMAND, "fit", data, "--family", "weibull", XDG_CACHE_HOME=str(tmp_path))
+    for data in sets:
+        process(
+            *COMMAND, "fit", data, "--family", "weibull", *options, XDG_CACHE_HOME=str(tmp_path)
+        )
         entries.append(set((tmp_path / "jaxcens").iterdir()))
     assert entries[0] and entries[0] == entries[1]

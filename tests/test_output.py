@@ -207,7 +207,7 @@ def test_results_show_well_in_a_notebook(wide):
         jc.Weibull(2, 6)
 
 
-def test_a_wild_mean_does_not_tie_with_the_best_plan():
+def test_plans_are_ranked_only_by_means_that_exist():
     from jaxcens._report.study.tables import best_plans
 
     class Factors:
@@ -218,7 +218,8 @@ def test_a_wild_mean_does_not_tie_with_the_best_plan():
         rows = [shared | {"value": value, "mcse": mcse} for value, mcse in pairs]
         return [row["value"] for row in best_plans(rows, Factors)]
 
-    assert marked((1.27, 1.2), (0.058, 0.004), (0.012, 0.001), (0.013, 0.001)) == [0.012, 0.013]
+    assert marked((0.058, 0.004), (0.012, 0.001), (0.013, 0.001)) == [0.012, 0.013]
+    assert marked((1.27, 1.2), (0.058, 0.004), (0.012, 0.001)) == []
     assert marked((0.1 + 0.2, 0), (0.3, 0), (0.4, 0)) == [0.1 + 0.2, 0.3]
 
 

@@ -141,11 +141,6 @@ def _check_family(fit: Fitted) -> None:
 def _advise_on_maxima(fit: Fitted) -> None:
     if fit.events.get("several_maxima"):
         fit.notes.append("There is more than one maximum. The highest that was found is taken.")
-        if {"profile", "calibrated"} & set(fit.method.intervals):
-            fit.warnings.append(
-                "There is more than one maximum, and a likelihood-ratio interval follows only the "
-                "highest. It may be too narrow, so compare it with a credible interval, by Bayes."
-            )
     if fit.events.get("several_minima"):
         fit.notes.append(
             "A sum of squares has more than one minimum. The lowest that was found is taken."

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import integrate
+from scipy.special import logsumexp
 from support import one
 
 import jaxcens as jc
@@ -39,11 +40,17 @@ def test_a_divergent_mean_is_missing_or_flagged_and_never_wild(engine, unit):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_a_loss_that_rests_on_a_far_tail_gets_no_number(engine):
+def test_a_loss_that_rests_on_a_far_tail_gets_its_number(engine):
     """The scale is near 1300, so E exp(-scale / 2) is set by values that the posterior all but
     rules out.
     """
-    assert np.isnan(fitted(jc.load_data("ovarian"), engine).estimate("scale", "linex(0.5)"))
+    data = jc.load_data("ovarian")
+    shape = np.exp(np.linspace(-8, 2, 500))[:, None, None]
+    log_scale = np.linspace(-60, 20, 1600)[:, None]
+    z = shape * (np.log(data.time) - log_scale)
+    logs = np.sum(data.failed * (np.log(shape) + z) - data.leaving * np.exp(z), axis=-1)
+    right = -2 * (logsumexp(logs - np.exp(log_scale[:, 0]) / 2) - logsumexp(logs))
+    assert fitted(data, engine).estimate("scale", "linex(0.5)") == pytest.approx(right, rel=2e-3)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

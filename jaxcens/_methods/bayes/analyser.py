@@ -92,8 +92,10 @@ class _Judged(NamedTuple):
         is_missing = tails.is_heavy | is_unreached | ~xp.isfinite(value)
         has_sd = ~is_missing & ~found.tails.is_heavy[:, -1:]
         is_thin = (has_few | tails.lingers) & ~is_missing
-        is_linex = np.array([loss.kind == "linex" for loss in wanted.losses])[:, None]
-        has_power = np.array([loss.kind != "median" for loss in wanted.losses])[:, None]
+        # A chain seldom visits the part that makes up such an average, and so falls short of it.
+        is_steep = tails.is_steep & ("r_hat" in result.diagnostics)
+        is_linex = np.array([loss.kind == "linex" for loss in wanted.losses], bool)[:, None]
+        has_power = np.array([loss.kind != "median" for loss in wanted.losses], bool)[:, None]
         has_power = has_power & np.array([link.low >= 0 for link in wanted.links])
         has_one_peak = ((found.status == 0) & ~found.modes.are_several)[:, None, None]
         may_exist = has_one_peak & (is_linex | (has_power & tails.ends_low))
@@ -102,7 +104,7 @@ class _Judged(NamedTuple):
             sd=xp.where(has_sd, sd, np.nan),
             is_formally_infinite=tails.rises_again & ~is_missing,
             is_thin=is_thin,
-            may_lie_far=may_exist & (is_missing | is_thin),
+            may_lie_far=may_exist & (is_missing | is_thin | (is_linex & is_steep)),
         )
 
     def with_values(self, far: Array) -> "_Judged":
@@ -299,5 +301,12 @@ def _blank_exploration(posterior: LogPosterior, count: int) -> Exploration:
     by_step = (2, size, len(STEPS))
     rays = Rays(blank(*by_step, size), blank(*by_step), blank(*by_step, size, size))
     return Exploration(
-        posterior, status, mode, Modes.of_one(mode), rays, no, no, TailVerdict(no, no, no, no)
+        posterior,
+        status,
+        mode,
+        Modes.of_one(mode),
+        rays,
+        no,
+        no,
+        TailVerdict._make([no] * len(TailVerdict._fields)),
     )

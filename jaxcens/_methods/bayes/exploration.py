@@ -142,7 +142,7 @@ def _judge_tails(
     count, size = mode.point.shape
     if all(loss.kind == "median" for loss in losses):
         none = xp.zeros_like(mode.value, bool, shape=(count, len(losses) + 1, len(targets)))
-        return TailVerdict(none, none, none, none)
+        return TailVerdict._make([none] * len(TailVerdict._fields))
     probes = [mode.point[:, None], rays.points.reshape(count, -1, size)]
     flank_depth = xp.zeros_like(mode.point[:, :0])
     if len(targets) > size > 1:  # A parameter has rays of its own.

@@ -44,7 +44,7 @@ class Bayes(Method):
     engine
         ``auto``, ``importance``, ``quadrature``, or the MCMC samplers ``mh`` and ``nuts``; or the
         approximations ``lindley`` and ``tierney_kadane``. Unless given, it is ``auto``, or ``mh``
-        with a ``proposal``.
+        if an option of its chains is given.
     prior
         By parameter, a text such as ``"gamma(2, 2)"`` or a NumPyro distribution. A name without
         labels serves every label.
@@ -114,8 +114,9 @@ class Bayes(Method):
         log_prior: str | None = None,
         family: Any = None,
     ) -> None:
-        self.has_usual_engine = engine is None and proposal is None
-        engine = ("auto" if proposal is None else "mh") if engine is None else engine
+        is_chain = any(option is not None for option in (draws, warmup, chains, proposal))
+        self.has_usual_engine = engine is None and not is_chain
+        engine = ("mh" if is_chain else "auto") if engine is None else engine
         self.engine = engine = checks.choice("engine", usual_name(engine, ENGINES), ENGINES)
         self.basis = checks.choice("basis", basis, ("likelihood", "spacings"))
         self.family = other_family(family)
@@ -172,7 +173,8 @@ class Bayes(Method):
         self.padding_cost = 0 if self.has_random_steps else 30 if self.has_posterior else 2
 
     def as_given(self, option: str) -> Any:
-        return None if option == "engine" and self.has_usual_engine else super().as_given(option)
+        is_left_open = self.has_usual_engine and option in ("engine", *_CHAIN)
+        return None if is_left_open else super().as_given(option)
 
     def check(self, problem: Problem, form: SampleForm) -> None:
         problem.require_free()

@@ -32,6 +32,7 @@ DEPTH = 30.0
 NEGLIGIBLE = 7.0
 """A part of an integral counts for nothing if its logarithm is this far below the largest."""
 
+_STEEP = 3.0
 _QUICK_STEPS = 4
 _MOST_STEPS = 30
 _DEEPEST = 1000.0
@@ -51,6 +52,8 @@ class TailVerdict(NamedTuple):
     """It is dying away where a ray ends, but is not yet gone."""
     ends_low: Bool[Array, "..."]
     """It is far below its highest at the last point of every ray, so the integral may exist."""
+    is_steep: Bool[Array, "..."]
+    """The function's mean square is many times the square of its mean."""
 
 
 class Rays(NamedTuple):
@@ -130,6 +133,7 @@ class Rays(NamedTuple):
             is_heavy=counts(_highest(beyond_ends)),
             rises_again=counts(xp.maximum(far, beside)),
             lingers=counts(_highest(at_ends)),
+            is_steep=_highest(integrand + on_rays) - 2 * _highest(integrand) > _STEEP,
             ends_low=_highest(_at_step(integrand, farthest)) < _highest(integrand) - NEGLIGIBLE,
         )
 

@@ -18,6 +18,8 @@ from jaxcens._methods.method import normal_scores
 _SIDES = np.array([1.0, -1.0])
 _LEAST_SHARE = 0.1
 """Of the resamples, which must have an estimate."""
+_SOUND_SHARE = 0.8
+"""Fewer are a selected few, which may widen the profile's limits and never narrow them."""
 _WILDEST_ROOT = 6.0
 _CLEARLY = 2.5
 """In standard errors of a simulated quantile."""
@@ -90,6 +92,7 @@ def of_roots(
     # Under a time limit, r moves in steps with the count, and no step may narrow the interval.
     has_steps = (np.ptp(roots.failures, axis=1) > 0)[:, None, None, None]
     found = normal + np.where(has_steps & is_regular, np.maximum(shift, 0), shift)
+    found = np.where(used < _SOUND_SHARE * root.shape[1], np.maximum(found, z), found)
     is_coarse = has_steps & (seen <= _COARSE_COUNT)[:, None, None, None]
     if is_coarse.any():
         safest = np.fmax(found, _of_count(seen, levels)[:, None, :, None])

@@ -35,14 +35,19 @@ from jaxcens._methods.likelihood.coordinates import (
     closed_ends,
 )
 from jaxcens._methods.likelihood.local_search import scan_from_ends
-from jaxcens._methods.likelihood.solution import Solution
+from jaxcens._methods.likelihood.solution import Solution, at_rival
 from jaxcens._methods.method import Context, normal_scores
 from jaxcens._methods.problem import Problem
+from jaxcens._numerics.linalg import largest
 from jaxcens._numerics.objective import values_at
 
 _MOST_MOVES = 60
 _STEPS_PER_MOVE = 60
 _SMALL_FALL = 0.05
+_LONGEST_UNIT = 2.0
+"""Of a logarithm. A far larger standard error says nothing of where the profile turns down."""
+_OVERFLOW = {True: 600.0, False: 70.0}
+"""A logarithm near the end of the range of float64, and of float32."""
 EVALUATIONS = 40
 """Those of the walk to one limit."""
 
@@ -108,7 +113,14 @@ def _move(walk: _Walk, sought: _Limit) -> _Walk:
     has_left_range = is_short & ((outward > sought.edge) | (reached > 1e6))
     # The parameters reach the end of their range before the likelihood has fallen far enough.
     is_cornered = xp.isfinite(outside) & (outside - inside < 1e-6 * outside)
-    is_open = has_left_range | (is_cornered & ((inside > 20) | (slope < 1e-2)))
+    is_cornered = is_cornered & ((inside > 20) | (slope < 1e-2))
+    # Another parameter is about to leave the range of floating point, as on a ridge.
+    is_free_log = np.array(constraint.coordinates.is_log) & (
+        closed_ends(constraint.coordinates) == 0
+    )
+    farthest = largest(xp.where(is_free_log, found.point, 0))
+    overflows = is_short & (farthest > _OVERFLOW[is_double(found.value)])
+    is_open = has_left_range | is_cornered | overflows
     # The target itself can go no further, as a quantile cannot once a parameter is at 0.
     has_stopped = is_short & (slope > 1e3 * STIFFNESS) & (not sought.is_regular)
     limit = xp.where(has_stopped & ~has_left_range, reached, xp.where(is_open, np.inf, np.nan))
@@ -215,7 +227,23 @@ class Profile(Interval):
         """The cutoffs are by sample, side, level and target, or are spread to that shape."""
         shape = (len(fit.point), 2, len(self.levels), len(self.problem.targets))
         cutoffs = np.broadcast_to(np.where(self.is_wanted, cutoffs, np.nan), shape)
-        return self.unlinked(_linked_limits(self.problem, fit, cutoffs, at_ceilings))
+        limits = _linked_limits(self.problem, fit, cutoffs, at_ceilings)
+        fall = 2 * (fit.maximum.value - fit.search.rival.maximum.value)
+        reaches_rival = fit.search.has_several & fit.maximum.converged & (fall > 1e-5)
+        reaches_rival &= np.any(cutoffs > np.sqrt(fall)[:, None, None, None], axis=(1, 2, 3))
+        given = (self.problem, fit, cutoffs, fall, limits)
+        return self.unlinked(batches.revised(limits, reaches_rival, _with_rival, *given))
+
+
+def _with_rival(
+    problem: Problem, fit: Solution, cutoffs: Array, fall: Array, own: Limits
+) -> Limits:
+    """The interval spans the values around a second maximum too, as far as they pass the cutoff."""
+    left = np.sqrt(np.where(cutoffs > 0, cutoffs**2 - fall[:, None, None, None], np.nan))
+    lower, upper = _linked_limits(problem, at_rival(problem, fit), left, None)
+    return Limits(
+        np.where(lower < own.lower, lower, own.lower), np.where(upper > own.upper, upper, own.upper)
+    )
 
 
 def _by_target(function: Callable[..., Array], problem: Problem, x: Array) -> np.ndarray:
@@ -232,9 +260,12 @@ def _linked_limits(
         is_pinned = fit.pinned.any(axis=-1) & fit.maximum.converged
         rescale = partial(_irregular_scales, problem, at_ceilings)
         scales = batches.revised(scales, is_pinned, rescale, fit, scales)
+    longest = np.array([np.inf if x.range.is_real else _LONGEST_UNIT for x in problem.targets])
     scales = scales._replace(
         origin=_by_target(straightened, problem, scales.origin),
-        unit=_by_target(straightened_slope, problem, scales.origin) * scales.unit,
+        unit=np.minimum(
+            _by_target(straightened_slope, problem, scales.origin) * scales.unit, longest
+        ),
     )
     sample, side, _, target = (index.ravel() for index in np.indices(shape))
     cutoff = scales.cutoffs.ravel()
@@ -272,7 +303,7 @@ def _walk(
     position = np.searchsorted(group, starts.target)
     constraint = Constraint.on(likelihood.coordinates, targets, position)
     centre = starts.cutoff * (1 + 1 / STIFFNESS)
-    overflow = np.array(600.0 if is_double(fit.likelihood.rows.time) else 70.0)
+    overflow = np.array(_OVERFLOW[is_double(fit.likelihood.rows.time)])
     edges = np.array([np.inf if x.range.is_real else straightened(x, overflow) for x in targets])
     sought = _Limit(
         is_regular=problem.is_regular,

@@ -46,6 +46,8 @@ _DOUBTFUL_ERROR = 2.0
 
 class Search(NamedTuple):
     best: LocalMaximum
+    rival: LocalMaximum
+    """The highest maximum that is lower than the best, or else the best again."""
     has_several: Bool[Array, " samples"]
     """Whether more than one maximum was found."""
     has_higher_edge: Bool[Array, " samples"]
@@ -58,7 +60,7 @@ class Search(NamedTuple):
     @classmethod
     def of_one(cls, found: LocalMaximum) -> "Search":
         none = xp.zeros_like(found.maximum.value, bool)
-        return cls(found, none, none, none, none)
+        return cls(found, found, none, none, none, none)
 
 
 class Errors(NamedTuple):
@@ -191,7 +193,12 @@ def from_many_starts(
     best = batches.where(~best.maximum.converged & knows_why, first, best)
     has_several = xp.any(ranking.others, axis=-1)
     misled = best.maximum.converged & (ranking.best > 0)
-    search = Search(best, has_several, ranking.higher_edge, misled, xp.zeros_like(misled))
+    is_lower = ranking.others & ~multistart.is_as_high(searches.maximum, best.maximum)
+    rival = batches.chosen(
+        searches, xp.argmax(xp.where(is_lower, searches.maximum.value, -np.inf), -1)
+    )
+    rival = batches.where(xp.any(is_lower, axis=-1), rival, best)
+    search = Search(best, rival, has_several, ranking.higher_edge, misled, xp.zeros_like(misled))
     if truth is None:
         return search
     may_have_images = has_several | likelihood.coordinates.structure.family.adds_terms
@@ -264,6 +271,11 @@ def solution_at(
     return Solution(
         likelihood, search._replace(best=best), point, estimate, linked, gradient, errors
     )
+
+
+def at_rival(problem: Problem, fit: Solution) -> Solution:
+    start = Start(fit.point, xp.full_like(fit.maximum.status, int(Status.CONVERGED)))
+    return solution_at(problem, fit.likelihood, start, Search.of_one(fit.search.rival))
 
 
 def _errors_on_ends(

@@ -144,7 +144,7 @@ def profile(case, report):
         if deviance > cutoff and np.abs(others).max(initial=0) > 24:
             report.undecided.append(f"the deviance at {name} = {limit}, beyond the search's range")
             continue
-        if deviance < cutoff - 2e-3 and any("follows only" in text for text in fitted.warnings):
-            report.undecided.append(f"the deviance at {name} = {limit}, of which the fit warns")
+        if any("more than one maximum" in text for text in fitted.notes):
+            report.undecided.append(f"the deviance at {name} = {limit}, which has two branches")
             continue
         report.compare(f"the deviance at {name} = {limit:.7g}", deviance, cutoff, atol=2e-3)
