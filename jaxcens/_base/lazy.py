@@ -1,6 +1,7 @@
 """Slow libraries that load on first use, so that checking a user's input does not wait for them."""
 
 import importlib
+import threading
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -32,3 +33,8 @@ else:
     pd = LazyModule("pandas")
 
 __all__ = ["LOADED_AT", "LazyModule", "jax", "jnp", "lax", "pd"]
+
+
+def import_meanwhile(name: str) -> None:
+    """Load a slow library in a thread, while XLA compiles outside Python's lock."""
+    threading.Thread(target=importlib.import_module, args=(name,)).start()

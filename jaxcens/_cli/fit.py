@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from jaxcens._base.errors import InputError, NoAnswerError, warn
+from jaxcens._base.lazy import import_meanwhile
 from jaxcens._base.view import View, view_of
 from jaxcens._cli.fit_options import FurtherOptions, OutputOptions
 from jaxcens._cli.methods import MethodOptions
@@ -119,6 +120,8 @@ def fit(
         fits = Fits(chosen, sample, wanted, options)
         plans = [plan.of_text("--censor", x, int(sample.rows.units)) for x in further.censor or ()]
         drawn = censored_fits(chosen, sample, wanted, options, plans)
+        if output.report or output.figures:
+            import_meanwhile("matplotlib.figure")
         found = Findings(fits.data, fits.run(sys.stderr.isatty()))
         if sample.is_batch:
             _show_batch(found.fits, as_json)

@@ -77,7 +77,7 @@ class Executor:
         self.cores = usable_cores()
         """Those that work outside JAX may use."""
         self.evaluated: Counter[Hashable] = Counter()
-        """By kernel, so far. A job whose searches prove long is optimised further on the way."""
+        """By kernel and size, so far. A job whose searches prove long is optimised further on the way."""
         self.halvings = 0
         """How often the calls were halved because memory ran out."""
         self.call_sizes: dict[Hashable, list[int]] = {}
@@ -92,7 +92,7 @@ class Executor:
         work = _ROWS_PER_DRAW * self.rows
         if inner_loop:
             # Costlier rows also take longer to compile, by about the square root.
-            work = max(self.evaluations, 2 * self.evaluated[inner_loop]) * self.cost**0.5
+            work = max(self.evaluations, self.evaluated[inner_loop] / 2) * self.cost**0.5
         repaid = [level for level, least in _REPAYS.items() if work >= least]
         return max(repaid, default=Optimisation.NONE)
 

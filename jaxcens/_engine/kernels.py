@@ -134,18 +134,18 @@ class Kernel(Generic[Arguments, Result]):
             return True
         return self.needs_jax is not None and self.needs_jax(executor, *arguments)
 
-    def _level(self, executor: Executor) -> Optimisation:
+    def _level(self, executor: Executor, numbers: int = 0) -> Optimisation:
         if self.optimisation is None or executor.hardware.is_accelerator:
-            return executor.optimisation(self.function if self.inner_loop else None)
+            return executor.optimisation((self.function, numbers) if self.inner_loop else None)
         return self.optimisation
 
     def _in_calls(self, executor: Executor, arguments: Any) -> Any:
         """Every call starts before any result is awaited, so the host and the device overlap."""
         count = batches.count_of(arguments)
         numbers = self.numbers(*arguments)
-        executor.evaluated[self.function] += count * numbers
-        kernel = self.using(optimisation=self._level(executor))
-        level = kernel._level(executor)
+        executor.evaluated[self.function, numbers] += count * numbers
+        level = self._level(executor, numbers)
+        kernel = self.using(optimisation=level)
         sizes = choose_sizes(executor, self.function, level, count, numbers, self.stored)
         starts = range(0, count, sizes.call)
         parts = (batches.take(arguments, slice(start, start + sizes.call)) for start in starts)

@@ -42,6 +42,7 @@ _MANY_STARTS_UP_TO = 10_000
 With more, a second maximum that matters is unlikely, and only doubt prompts more starts.
 """
 _SAMPLES_AT_ONCE = 4096
+_PROGRAMS_OF_ONE_FIT = 3
 _MANY_FAILURES = 1000
 """With more in each part of a model, simulated cutoffs are within 0.03 of the normal ones."""
 _MOST_SIMULATED_FAILURES = 10_000
@@ -188,7 +189,9 @@ class Fits:
                 ready = list(map(self._ready, self.methods))
             size = self.data.rows.time.size
             rows = size * (1 + sum(one.analyser.resamples for one in ready))
-            evaluations = size * sum(one.analyser.evaluations for one in ready)
+            evaluations: float = size * sum(one.analyser.evaluations for one in ready)
+            # One sample has several programs of different sizes, which share that work.
+            evaluations /= 1 if self.data.is_batch else _PROGRAMS_OF_ONE_FIT
             with self.executor(rows, evaluations).active():
                 analyses = self._of_batch(ready) if self.data.is_batch else self._of_one(ready)
                 return [self._fitted(*pair) for pair in zip(ready, analyses, strict=True)]

@@ -101,7 +101,9 @@ def values_at(term: ObjectiveTerm, points: Float[Array, "samples points k"]) -> 
             return _in_one_call(term, points)
         samples, count, size = points.shape
         calls = -(-count // _POINTS_PER_CALL)
-        executor.evaluated[_on_core.function] += samples * count * _rows_of(term)
+        executor.evaluated[_on_core.function, _numbers_on_core(term)] += (
+            samples * count * _rows_of(term)
+        )
     padded = np.zeros((samples, calls, _POINTS_PER_CALL, size), points.dtype)
     padded.reshape(samples, -1, size)[:, :count] = points
     used = Shared(np.int32(min(count, _POINTS_PER_CALL)))

@@ -43,6 +43,7 @@ from jaxcens._numerics.objective import expand
 _RESAMPLES_OF_ONE_FIT = (200, 2000)
 _ROWS_OF_ONE_FIT = 100_000
 """In all its resamples, as far as the limits above allow. More failures need fewer resamples."""
+_RESAMPLES_OF_A_BAND = 500
 _RESAMPLES_OF_A_PIVOT = 20_000
 _STEPS = 25
 _SLACK = 1e-3
@@ -151,9 +152,10 @@ class Calibrated(Interval):
         if asked.resamples:
             check_size(count, context.levels)
         elif context.is_single:
-            cost = problem.structure.family.cost**0.5
+            cost = problem.structure.family.cost**0.6
             cost *= 64 if needs_integrals(problem.structure, context.blank) else 1
             count = int(np.clip(_ROWS_OF_ONE_FIT / (rerun.rows * cost), *_RESAMPLES_OF_ONE_FIT))
+            count = min(count, _RESAMPLES_OF_A_BAND) if context.is_curve else count
         parameters_alone = replace(problem, targets=problem.parameters)
         made = cls(
             problem=problem,
@@ -195,7 +197,9 @@ class Calibrated(Interval):
 
     @property
     def evaluations(self) -> float:
-        return self.profile.evaluations + 3 * self.refits * int(self._is_simulated.sum())
+        curves = _band_points(self.problem.targets, self._is_simulated)
+        most = _POINTS_OF_A_BAND if self.is_band else len(self.problem.targets)
+        return self.profile.evaluations + 2 * self.refits * sum(len(own[:most]) for own in curves)
 
     def _simulated(
         self, fit: Solution, key: Key, wanted: Array

@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxcens._base.arrays import Array, Float, Int, xp
 from jaxcens._base.status import Status
+from jaxcens._engine import batches
 from jaxcens._methods.likelihood.coordinates import (
     Coordinates,
     LinkedTargets,
@@ -97,7 +98,8 @@ class Constraint(NamedTuple):
         linked = LinkedTargets(self.coordinates, TargetList(targets))(point)
         values = xp.stack([straightened(x, linked[i]) for i, x in enumerate(targets)])
         distance = (values[self.which] - self.origin) / self.unit
-        return xp.where(self.is_probe, distance, -STIFFNESS / 2 * (distance - self.centre) ** 2)
+        miss = xp.where(self.is_probe, 0, distance - self.centre)
+        return xp.where(self.is_probe, distance, -STIFFNESS / 2 * miss**2)
 
     @property
     def numbers(self) -> int:
@@ -107,6 +109,25 @@ class Constraint(NamedTuple):
         """With its gradient."""
         value, gradient, _ = expand([self._replace(is_probe=self.is_probe | True)], point)
         return value, gradient
+
+
+def probed(
+    coordinates: Coordinates, targets: Sequence[Target], points: list[int], at: Float[Array, "1 k"]
+) -> tuple[Array, Array]:
+    """One sample's targets at these positions, on their link scales, and their gradients."""
+    *_, cheap = sharing_programs(coordinates.structure, targets)
+    lanes = batches.repeated((coordinates, at), len(points))
+    constraint = Constraint.on(
+        lanes[0], [targets[i] for i in cheap], np.searchsorted(cheap, points)
+    )
+    straight, gradient = constraint.distance(lanes[1])
+    linked = np.array(
+        [unstraightened(targets[i], x) for i, x in zip(points, straight, strict=True)]
+    )
+    slopes = np.array(
+        [straightened_slope(targets[i], x) for i, x in zip(points, linked, strict=True)]
+    )
+    return linked[None], (gradient / slopes[:, None])[None]
 
 
 class OnProfile(NamedTuple):

@@ -12,10 +12,11 @@ import numpy as np
 from jaxcens._base.arrays import Array, Bool, Float, is_double, xp
 from jaxcens._base.status import Status
 from jaxcens._engine import batches
-from jaxcens._engine.kernels import per_sample
+from jaxcens._engine.kernels import is_whole_batch, per_sample
 from jaxcens._families.parameters import REAL, Params
 from jaxcens._methods.analysis import Batch
 from jaxcens._methods.likelihood import masked_thresholds, multistart
+from jaxcens._methods.likelihood.constrained import probed
 from jaxcens._methods.likelihood.coordinates import (
     Coordinates,
     LinkedTargets,
@@ -32,13 +33,15 @@ from jaxcens._methods.likelihood.local_search import (
 )
 from jaxcens._methods.problem import Problem
 from jaxcens._models.rows import Rows
-from jaxcens._models.targets import Target
+from jaxcens._models.targets import CURVES, Target
 from jaxcens._numerics.derivatives import jacobian
 from jaxcens._numerics.linalg import InverseFactor, factorise, largest, product, transposed
 from jaxcens._numerics.newton import MAX_STEPS, Maximum, maximise
 from jaxcens._numerics.objective import expand
 
 FIRST_ATTEMPT_STEPS = 12
+_POINTS_OF_A_CURVE = 5
+"""So many share the program of a constraint, and are not each compiled."""
 _DOUBTFUL_ERROR = 2.0
 """A logarithm with a standard error above this marks a likelihood so flat that it may rise again.
 """
@@ -235,7 +238,17 @@ def targets_at(
     if coordinates.ceilings is None and len(targets) == size:
         values = [axis.range.unlink(point[:, i]) for i, axis in enumerate(coordinates.axes)]
         return point, np.eye(size) + 0 * point[..., None], xp.stack(values, axis=-1)
-    return _slopes(LinkedTargets(coordinates, TargetList(targets)), point)
+    points = [i for i, target in enumerate(targets) if target.kind in CURVES]
+    if len(points) < _POINTS_OF_A_CURVE or is_whole_batch(point) or len(point) > 1:
+        return _slopes(LinkedTargets(coordinates, TargetList(targets)), point)
+    others = [i for i in range(len(targets)) if i not in points]
+    *of_others, values = targets_at(coordinates, tuple(targets[i] for i in others), point)
+    of_points = probed(coordinates, targets, points, point)
+    order = np.argsort([*others, *points])
+    linked, gradient = (
+        np.concatenate(x, 1)[:, order] for x in zip(of_others, of_points, strict=True)
+    )
+    return linked, gradient, values
 
 
 def _errors(

@@ -151,10 +151,9 @@ def _draw_bands(ax: Axes, paper: _Paper, low: float, high: float) -> list[float]
                 target.arm,
                 target.cause,
             ):
-                answer = point._replace(estimate=float(fit.estimate(target.name)))
-                seen += _mark(
-                    ax, paper, point if np.isnan(answer.estimate) else answer, target.name
-                )
+                ends = fit.interval(target.name, None, None) if interval else point[2:]
+                answer = CurvePoint(target, *map(float, (fit.estimate(target.name), *ends)))
+                seen += _mark(ax, paper, answer, target.name)
     return seen
 
 

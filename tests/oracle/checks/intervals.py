@@ -12,7 +12,7 @@ RESAMPLES = 2000
 
 def is_regular(case, report, fitted):
     """Coverage is promised only where the fit is well determined and has one maximum."""
-    traits = case.model.family.traits
+    traits = set(case.model.family.traits)
     point = case.unconstrained(fitted.params)
     spread = case.unconstrained({x: fitted.params[x] + fitted.se(x) / 100 for x in case.free})
     is_firm = np.all(100 * np.abs(spread - point) < 0.7)
