@@ -77,7 +77,7 @@ class Executor:
         self.cores = usable_cores()
         """Those that work outside JAX may use."""
         self.evaluated: Counter[Hashable] = Counter()
-        """By kernel and size, so far. A job whose searches prove long is optimised further on the way."""
+        """By kernel and size. A job whose searches prove long is optimised further on the way."""
         self.halvings = 0
         """How often the calls were halved because memory ran out."""
         self.call_sizes: dict[Hashable, list[int]] = {}

@@ -52,15 +52,19 @@ def points_of(
     arguments: Any,
     each_cause: bool = False,
     is_two_sided: bool = False,
-    is_curve: bool = True,
+    is_band: bool = True,
+    arm: str = "",
 ) -> list[CurvePoint]:
-    """Such targets at the use condition, for each sample, and for all causes or for each."""
+    """Such targets at the use condition, for each sample or one, and for all causes or each."""
     labels = [f".{cause}" for cause in fit.structure.causes] if each_cause or fit.left_out else []
     labels += [] if fit.left_out else [""]
+    labels = [f".{arm}{label}" for label in labels] if arm else labels
     texts = [checks.call_text(kind, [x]) + label for label in labels for x in arguments]
     interval = leading_interval(fit)
     question = replace(fit.question, method=fit.method.narrowed(interval))
-    question = question.with_options(targets=texts, level=fit.levels[0], is_curve=is_curve)
+    question = question.with_options(
+        targets=texts, level=fit.levels[0], is_curve=True, is_band=is_band
+    )
     if is_two_sided:
         question = question.with_options(level=fit.context.levels[0], bound=None)
     found = question.answer()
@@ -79,7 +83,7 @@ def percentile_rows(fit: Fitted, percents: Any = PERCENTS) -> list[dict[str, Any
     fit.require("a table of percentiles")
     shares = [float(f"{checks.number('a percentage', x, 0, 100) / 100:.12g}") for x in percents]
     rows = []
-    for target, *numbers in points_of(fit, "quantile", shares, is_curve=False):
+    for target, *numbers in points_of(fit, "quantile", shares, is_band=False):
         label = target.name.rpartition(")")[2].lstrip(".")
         row: dict[str, Any] = {"label": label} if fit.structure.arms or fit.left_out else {}
         row |= {"percent": float(f"{100 * target.argument:.12g}")}

@@ -164,6 +164,7 @@ class Fits:
             is_single=is_single,
             is_one_sided=self.bound is not None,
             is_curve=self.options.is_curve,
+            is_band=self.options.is_band,
             trial=lambda: self._batch(
                 rows.select(slice(4)), self._keys(min(len(rows.time), 4)), False
             ),

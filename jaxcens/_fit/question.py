@@ -25,7 +25,8 @@ class FitOptions:
     bound: str | None = None
     criteria: Sequence[str] = ()
     is_curve: bool = False
-    """As in ``Context``."""
+    is_band: bool = False
+    """These two are as in ``Context``."""
 
 
 @dataclass(frozen=True)

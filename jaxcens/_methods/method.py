@@ -41,7 +41,9 @@ class Context(NamedTuple):
     is_one_sided: bool = False
     """Whether only one end of each interval will be used."""
     is_curve: bool = False
-    """Whether the targets are points of a band to be drawn, and the parameters need no limits."""
+    """Whether only the targets after the parameters need limits, as a table of percentiles does."""
+    is_band: bool = False
+    """Whether those limits will only be drawn, and so need fewer digits."""
     truth: Params | None = None
     """In a study, the true values or their priors. They may only guide where a table is laid."""
     trial: Callable[[], Batch] | None = None

@@ -43,7 +43,6 @@ from jaxcens._numerics.objective import expand
 _RESAMPLES_OF_ONE_FIT = (200, 2000)
 _ROWS_OF_ONE_FIT = 100_000
 """In all its resamples, as far as the limits above allow. More failures need fewer resamples."""
-_RESAMPLES_OF_A_BAND = 500
 _RESAMPLES_OF_A_PIVOT = 20_000
 _STEPS = 25
 _SLACK = 1e-3
@@ -155,7 +154,7 @@ class Calibrated(Interval):
             cost = problem.structure.family.cost**0.6
             cost *= 64 if needs_integrals(problem.structure, context.blank) else 1
             count = int(np.clip(_ROWS_OF_ONE_FIT / (rerun.rows * cost), *_RESAMPLES_OF_ONE_FIT))
-            count = min(count, _RESAMPLES_OF_A_BAND) if context.is_curve else count
+            count = max(count // 4, _RESAMPLES_OF_ONE_FIT[0]) if context.is_band else count
         parameters_alone = replace(problem, targets=problem.parameters)
         made = cls(
             problem=problem,
@@ -163,7 +162,7 @@ class Calibrated(Interval):
             profile=Profile.prepare(context, asked),
             resampling=Resampling.of(parameters_alone, rerun, _signed_roots, _refit),
             count=count,
-            is_band=context.is_curve,
+            is_band=context.is_band,
             known=np.full((2, len(context.levels), len(problem.targets)), np.nan),
         )
         return made._with_pivots(context._replace(rerun=lambda: rerun))

@@ -242,13 +242,13 @@ def targets_at(
     if len(points) < _POINTS_OF_A_CURVE or is_whole_batch(point) or len(point) > 1:
         return _slopes(LinkedTargets(coordinates, TargetList(targets)), point)
     others = [i for i in range(len(targets)) if i not in points]
-    *of_others, values = targets_at(coordinates, tuple(targets[i] for i in others), point)
+    *of_others, parameters = targets_at(coordinates, tuple(targets[i] for i in others), point)
     of_points = probed(coordinates, targets, points, point)
     order = np.argsort([*others, *points])
     linked, gradient = (
         np.concatenate(x, 1)[:, order] for x in zip(of_others, of_points, strict=True)
     )
-    return linked, gradient, values
+    return linked, gradient, parameters
 
 
 def _errors(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import interpolate, special
+from scipy import special
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
@@ -77,15 +77,21 @@ def marks_of(rows: Rows, share: float = 1.0) -> dict[str, np.ndarray]:
     return {key: column[kept] for key, column in table.items()}
 
 
-def _limits_by_interval(fit: Fitted, kind: str, t: np.ndarray) -> np.ndarray:
-    """Two-sided, by the interval of the fit's answer. It is found at a few of these times."""
-    few = np.unique([float(f"{x:.6g}") for x in t[[0, 3, 8, 15, 25, 40, 55, 70, 85, 100, -1]]])
-    points = points_of(fit, kind, few, is_two_sided=True)
-    limits = np.array([(point.lower, point.upper) for point in points])
-    is_known = np.isfinite(limits).all(axis=1)
+def _limits_by_interval(
+    fit: Fitted, kind: str, arm: str, t: np.ndarray, fitted: np.ndarray
+) -> np.ndarray:
+    """Of H or of h, two-sided, by the interval of the fit's answer.
+
+    They are found at a few of these times, and their ratio to the fitted curve is interpolated.
+    """
+    few = np.unique([float(f"{x:.6g}") for x in t[[0, 1, 3, 8, 15, 25, 40, 55, 70, 85, 100, -1]]])
+    values = np.array([x[1:] for x in points_of(fit, kind, few, is_two_sided=True, arm=arm)])
+    with np.errstate(all="ignore"):
+        ratios = np.log(values[:, 1:] / values[:, :1])
+    is_known = np.isfinite(ratios).all(axis=1)
     if is_known.sum() < 2:
         return np.full((2, len(t)), np.nan)
-    return np.asarray(interpolate.PchipInterpolator(few[is_known], limits[is_known])(t).T)
+    return fitted * np.exp([np.interp(t, few[is_known], x) for x in ratios[is_known].T])
 
 
 def _arms(
@@ -104,10 +110,13 @@ def _arms(
         seen = fit.data.rows.time if len(groups) > 2 else group.rows.time
         t = times_over(fit, np.append(seen, marked), False)
         covariates = group.covariates(fit.structure.conditions)
-        lower, middle, upper = shown(bands(fit, t, covariates)[:, which])
-        if fit.structure.is_plain and interval not in (None, "log_wald", "equal_tail"):
-            lower, upper = _limits_by_interval(fit, "hazard" if which else "survival", t)
+        curves = bands(fit, t, covariates)[:, which]
+        if not fit.structure.conditions and interval not in (None, "log_wald", "equal_tail"):
+            curve = "hazard" if which else "cumulative_hazard"
+            arm = fit.structure.arms[group.arm or 0] if fit.structure.arms else ""
+            curves[::2] = _limits_by_interval(fit, curve, arm, t, curves[1])
             kind = str(interval)
+        lower, middle, upper = shown(curves)
         colour = f"C{index}"
         name = f"{label(group.label)}: " if len(groups) > 1 else ""
         ax.plot(t, middle, color=colour, label=name.removesuffix(": ") or "fit")

@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import signal
 
 from jaxcens._base import checks
 from jaxcens._fit.result import Fitted
@@ -139,7 +138,7 @@ def autocorrelation(
     centred = fit.draws[target] - fit.draws[target].mean()
     lags = min(checks.whole("lags", lags, 1, 10**6), centred.shape[1] - 1)
     sums = np.sum(
-        [signal.correlate(chain, chain)[len(chain) - 1 :][: lags + 1] for chain in centred], axis=0
+        [[x[lag:] @ x[: len(x) - lag] for lag in range(lags + 1)] for x in centred], axis=0
     )
     ax = prepared(ax, "lag", f"autocorrelation of {symbol(target)}")
     ax.bar(np.arange(lags + 1), sums / sums[0], width=0.6)
