@@ -12,7 +12,13 @@ import jaxcens as jc
 
 project = "jaxcens"
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "experiments/README.md", "experiments/*/README.md"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs/*.md",
+    "experiments/README.md",
+    "experiments/*/README.md",
+]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

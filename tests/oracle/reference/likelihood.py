@@ -14,7 +14,8 @@ def log_interval_probability(life, lower, upper, cause, group_size):
     def density(t):
         return group_size * life.hazard(t, cause) * life.survival(t) ** group_size
 
-    kinks = life.kinks()
+    # Under a high stress, the whole of a life can lie in a small part of the first interval.
+    kinks = [*life.kinks(), *(life.unit * np.array([0.03, 0.1, 0.3, 1]))]
     if "whole_line" in life.risks[0].family.traits:
         kinks = [*kinks, *(life.unit * np.array([-20, -5, 2, 4]))]
     return np.log(short_integral(density, np.maximum(lower, -100 * life.unit), upper, kinks))
