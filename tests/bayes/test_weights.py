@@ -1,0 +1,41 @@
+"""An importance sample with a heavy tail is refused, however large its effective size."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcens as jc
+from jaxcens._methods.bayes.engines import weighted_points
+
+POINTS = 4096
+
+
+def shares(index):
+    """The quantiles of a generalised Pareto distribution, so that no chance enters."""
+    weight = 1 + stats.genpareto(index).ppf((np.arange(POINTS) + 0.5) / POINTS)
+    return (weight / weight.sum())[None]
+
+
+@pytest.mark.parametrize("index", [0.2, 0.5, 0.9, 1.3])
+def test_the_tail_index_is_that_of_the_weights(index):
+    assert weighted_points.tail_index(shares(index))[0] == pytest.approx(index, abs=0.08)
+    assert weighted_points.has_heavy_tail(shares(index))[0] == (index > 0.7)
+
+
+@pytest.mark.parametrize("heavy", ["weights", "terms"])
+def test_auto_leaves_importance_sampling_when_a_tail_is_heavy(monkeypatch, heavy):
+    data = jc.simulate(jc.Exponential(rate=1), "0*19 0", seed=3)
+    method = jc.Bayes(prior={"rate": "gamma(2, 1)"})
+    assert jc.fit("exponential", data, method).diagnostics["chain"] == 0
+
+    summarise = weighted_points.summarise
+
+    def with_a_heavy_tail(wanted, linked, weight, exists):
+        def is_heavy(values):
+            return np.full(len(values), (values is weight) == (heavy == "weights"))
+
+        monkeypatch.setattr(weighted_points, "has_heavy_tail", is_heavy)
+        return summarise(wanted, linked, weight, exists)
+
+    monkeypatch.setattr(weighted_points, "summarise", with_a_heavy_tail)
+    assert jc.fit("exponential", data, method).diagnostics["chain"] == 1
