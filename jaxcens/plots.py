@@ -4,7 +4,12 @@ A function draws on the Matplotlib axes ``ax``, or on new ones, and returns them
 ``heat_map`` make and return a whole figure.
 """
 
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
 from jaxcens._api.public import opened
+from jaxcens._report.figure_files import add_fonts
 from jaxcens._report.fit import curve_plots, posterior_plots, stress_plot
 from jaxcens._report.fit import probability_plot as paper_plot
 from jaxcens._report.plan import scheme_plots
@@ -31,20 +36,31 @@ __all__ = [
     "zip_plot",
 ]
 
-autocorrelation = opened(posterior_plots.autocorrelation)
-hazard = opened(curve_plots.hazard)
-heat_map = opened(grid_plots.heat_map)
-life_stress = opened(stress_plot.life_stress)
-panels = opened(grid_plots.panels)
-incidence = opened(curve_plots.incidence)
-likelihood_contour = opened(curve_plots.likelihood_contour)
-performance = opened(study_plots.performance)
-posterior = opened(posterior_plots.posterior)
-precision_duration = opened(scheme_plots.precision_duration)
-probability_plot = opened(paper_plot.probability_plot)
-reet = opened(scheme_plots.reet)
-removal_probability = opened(scheme_plots.removal_probability)
-scheme_diagram = opened(scheme_plots.scheme_diagram)
-survival = opened(curve_plots.survival)
-trace = opened(posterior_plots.trace)
-zip_plot = opened(study_plots.zip_plot)
+
+def _public(draw: Callable[..., Any]) -> Any:
+    @wraps(draw)
+    def with_fonts(*given: Any, **options: Any) -> Any:
+        drawn = draw(*given, **options)
+        add_fonts(drawn.figure)
+        return drawn
+
+    return opened(with_fonts)
+
+
+autocorrelation = _public(posterior_plots.autocorrelation)
+hazard = _public(curve_plots.hazard)
+heat_map = _public(grid_plots.heat_map)
+life_stress = _public(stress_plot.life_stress)
+panels = _public(grid_plots.panels)
+incidence = _public(curve_plots.incidence)
+likelihood_contour = _public(curve_plots.likelihood_contour)
+performance = _public(study_plots.performance)
+posterior = _public(posterior_plots.posterior)
+precision_duration = _public(scheme_plots.precision_duration)
+probability_plot = _public(paper_plot.probability_plot)
+reet = _public(scheme_plots.reet)
+removal_probability = _public(scheme_plots.removal_probability)
+scheme_diagram = _public(scheme_plots.scheme_diagram)
+survival = _public(curve_plots.survival)
+trace = _public(posterior_plots.trace)
+zip_plot = _public(study_plots.zip_plot)

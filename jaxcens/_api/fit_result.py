@@ -13,6 +13,7 @@ from jaxcens._base import checks
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.lazy import pd
 from jaxcens._base.view import Displayed, View
+from jaxcens._base.writer import Writer
 from jaxcens._fit.bands import PERCENTS, percentile_rows
 from jaxcens._fit.findings import Findings
 from jaxcens._fit.forecast import checked_ends, forecast
@@ -21,6 +22,7 @@ from jaxcens._fit.result import Fitted
 from jaxcens._models.sample import Sample
 from jaxcens._report.fit.summary import batch_view, fit_view
 from jaxcens._report.fit.tables import formatted_tables
+from jaxcens._report.heading import Heading
 from jaxcens._report.tables.paper_table import Style
 
 if TYPE_CHECKING:
@@ -177,22 +179,41 @@ class Fit(Displayed, Public[Fitted]):
         if name == "percentiles":
             found.percentiles = percentile_rows(self._inner)
         style = Style(caption, label, digits, symbols or {}, width)
-        return formatted_tables(found, name, format, None if out is None else Path(out), style)
+        path = None if out is None else Path(out)
+        content = formatted_tables(found, name, format, path, style)
+        if path is not None:
+            self._writer().write(path, content)
+        return content
 
-    def figures(self, folder: str | Path, *, width: str = "page") -> list[Path]:
-        """Write each plot as a PDF, for a ``page`` or a ``column``, and return their paths."""
-        from jaxcens._report.fit.page import write_figures
+    def _writer(self, force: bool = False) -> Writer:
+        return Writer((self._inner.data.source,), force)
 
-        return write_figures(self._findings("a plot"), Path(folder), Style(width=width).width)
+    def figures(
+        self, folder: str | Path, *, width: str = "page", force: bool = False
+    ) -> list[Path]:
+        """Write each plot as a PDF, for a ``page`` or a ``column``, and return their paths.
 
-    def report(self, path: str | Path) -> Path:
+        With ``force``, a plot may replace a file that jaxcens did not write.
+        """
+        from jaxcens._report.fit.page import figure_files
+
+        files = figure_files(self._findings("a plot"), Style(width=width).width)
+        return self._writer(force).write_chosen(folder, files)
+
+    def report(
+        self, path: str | Path, *, title: str | None = None, author: str | None = None
+    ) -> Path:
         """Write one self-contained HTML page."""
-        from jaxcens._report.fit.page import write_fit_report
-        from jaxcens._report.page import write_page
+        from jaxcens._report.fit.page import fit_report
+        from jaxcens._report.page import page
 
-        if not self._inner.is_single:
-            return write_page(Path(path), "Fits of a batch", [], {"Results": self._view().html()})
-        return write_fit_report(Findings.of(self._inner), Path(path))
+        self._writer().check(Path(path))
+        heading = Heading(title, author)
+        if self._inner.is_single:
+            text = fit_report(Findings.of(self._inner), heading)
+        else:
+            text = page(heading.or_titled("Fits of a batch"), [], {"Results": self._view().html()})
+        return self._writer().write(path, text)
 
     def _view(self) -> View:
         fit = self._inner

@@ -11,14 +11,16 @@ from jaxcens._base import checks
 from jaxcens._base.errors import unknown
 from jaxcens._base.lazy import pd
 from jaxcens._base.view import Displayed, View, view_of
+from jaxcens._base.writer import Writer
 from jaxcens._design.cost import Cost
-from jaxcens._files.study_writer import write_study
+from jaxcens._files.study_writer import study_text
 from jaxcens._planning.accelerated import Accelerated
 from jaxcens._planning.answer import Planned
 from jaxcens._planning.demonstration import Demonstration
 from jaxcens._planning.estimation import Estimation
 from jaxcens._planning.precision import Precision
 from jaxcens._planning.requirement import Requirement
+from jaxcens._report.heading import Heading
 
 Prices = str | Mapping[str, float] | None
 
@@ -67,16 +69,20 @@ class PlannedTest(Displayed, Public[Planned]):
             frame[["simulated", "mcse"]] = frame.simulated.tolist()
         return frame
 
-    def report(self, path: str | Path) -> Path:
+    def report(
+        self, path: str | Path, *, title: str | None = None, author: str | None = None
+    ) -> Path:
         """Write one self-contained HTML page, with plots."""
-        from jaxcens._report.plan.page import write_plan_report
+        from jaxcens._report.plan.page import plan_report
 
-        return write_plan_report(self._inner, Path(path))
+        return Writer().write(path, plan_report(self._inner, Heading(title, author)))
 
     def save(self, path: str | Path) -> Path:
         """Write it as a study file."""
         found = self._inner
-        return write_study(Path(path), found.sentence, found.model, found.plan, found.study)
+        return Writer().write(
+            path, study_text(found.sentence, found.model, found.plan, found.study)
+        )
 
     def _view(self) -> View:
         return view_of(self._inner)

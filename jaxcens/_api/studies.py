@@ -9,7 +9,9 @@ from jaxcens._api.public import Public, inner, shown
 from jaxcens._base import checks
 from jaxcens._base.lazy import pd
 from jaxcens._base.view import Displayed, View
+from jaxcens._base.writer import Writer
 from jaxcens._files.study_file import read_study
+from jaxcens._report.heading import Heading
 from jaxcens._report.study.summary import study_view
 from jaxcens._report.study.tables import paper_table, usual_tables
 from jaxcens._report.tables.formats import TableText, formatted
@@ -64,15 +66,19 @@ class StudyResult(Displayed, Public[result.Results]):
         width: str | float = "page",
         digits: int | None = None,
         symbols: Mapping[str, str] | None = None,
+        title: str | None = None,
+        author: str | None = None,
+        force: bool = False,
     ) -> Path:
         """Write ``report.html``, LaTeX tables and ``figures``, and return the page's path.
 
-        The options are those of ``table``.
+        ``width``, ``digits`` and ``symbols`` are those of ``table``. With ``force``, these files
+        may replace ones that jaxcens did not write.
         """
         from jaxcens._report.study.page import write_study_report
 
         style = Style(digits=digits, symbols=symbols or {}, width=width)
-        return write_study_report(self._inner, Path(folder), style)
+        return write_study_report(self._inner, Path(folder), style, Heading(title, author), force)
 
     def to_latex(
         self,
@@ -138,7 +144,11 @@ class StudyResult(Displayed, Public[result.Results]):
         """
         style = Style(caption, label, digits, symbols or {}, width)
         table = paper_table(self._inner, rows, columns, measure, target, symbols)
-        return formatted([table], format, None if out is None else Path(out), style)
+        path = None if out is None else Path(out)
+        content = formatted([table], format, path, style)
+        if path is not None:
+            Writer((self._inner.study_file,)).write(path, content)
+        return content
 
     def _view(self) -> View:
         return study_view(self._inner)
@@ -215,12 +225,13 @@ class Study(Public[study.Study]):
         cores: int | None = None,
         scheduler: Any = None,
         progress: bool = True,
+        force: bool = False,
     ) -> StudyResult:
         """Run the study, or go on with the one in the folder ``out``.
 
         With ``mcse``, each setting stops once its Monte Carlo errors are below that size, or at
         ``replications``. ``keep`` keeps each replication's results. ``scheduler`` is a Dask address
-        or client.
+        or client. With ``force``, the run may replace a ``study.toml`` or a table of your own.
         """
         options = {key: value for key, value in locals().items() if key != "self"}
         try:

@@ -20,6 +20,7 @@ from jaxcens._cli.options import (
     Json,
     Seed,
     assignments,
+    data_file,
     with_groups,
 )
 from jaxcens._cli.output import show
@@ -94,7 +95,8 @@ def fit(
     wanted = methods.build() if chosen else []
     resamples = RESAMPLES if methods.resamples is None else methods.resamples
     style = styling.style()
-    output.check(data, as_json)
+    tables = ["estimates", "intervals"] * bool(chosen) + ["criteria"] * bool(criterion)
+    output.check(data_file(data), tables + further.tables(), as_json)
     ends = None if further.forecast is None else checked_ends(further.forecast, further.period)
     reading = {"by": by, "inspected": plan.inspected, "causes": causes}
     sample = file.read(data, chosen, plan.group_sizes, **reading, **modelling.columns(chosen))
@@ -165,6 +167,8 @@ def _warn_of_idle_options(
 ) -> None:
     is_styled = output.form or output.tables or output.figures
     typed.need(is_styled, "--format, --tables or --figures", "width", "digits", "symbol")
+    typed.need(output.report, "--report", "title", "author")
+    typed.need(output.tables or output.figures, "--tables or --figures", "force")
     typed.need(further.forecast, "--forecast", "period")
     if not wanted:
         idle = {"fix", "target", "criterion", "level", *names_in(methods, plan, further)}

@@ -1,5 +1,6 @@
 """The options of ``jaxcens fit`` that ask for further results, and say where they go."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -9,11 +10,19 @@ from typer import Option
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.progress import note
-from jaxcens._cli.options import refuse_overwriting
+from jaxcens._base.writer import Writer
+from jaxcens._cli.options import Author, Force, Title
 from jaxcens._fit.findings import Findings
 from jaxcens._report.fit.tables import paper_tables
+from jaxcens._report.heading import Heading
 from jaxcens._report.tables.formats import SUFFIXES, formatted
 from jaxcens._report.tables.paper_table import Style
+
+_FIGURES = (
+    *("probability_plot", "survival", "hazard", "incidence", "life_stress", "likelihood_contour"),
+    *("forecast", "families", "*posterior_of_*", "*trace_of_*", "*autocorrelation_of_*"),
+)
+"""The names that a fit's figures can have, which are checked before it is known which it has."""
 
 
 @dataclass
@@ -51,6 +60,17 @@ class FurtherOptions:
         Option("--fit-removals", metavar="RULE", help="Estimate binomial, beta_binomial or glm."),
     ] = None
 
+    def tables(self) -> list[str]:
+        """Those that these options add."""
+        asked = {
+            "percentiles": self.percentiles,
+            "forecast": self.forecast,
+            "goodness": self.goodness,
+            "families": self.compare,
+            "samples": self.censor,
+        }
+        return [name for name, value in asked.items() if value]
+
 
 @dataclass
 class OutputOptions:
@@ -66,9 +86,15 @@ class OutputOptions:
         Path | None, Option(metavar="DIR", help="Write each table to a file of its own.")
     ] = None
     figures: Annotated[Path | None, Option(metavar="DIR", help="Write each plot as a PDF.")] = None
+    title: Title = None
+    author: Author = None
+    force: Force = False
 
-    def check(self, data: str, as_json: bool) -> None:
-        refuse_overwriting("--report", self.report, data)
+    def _table_files(self, names: Iterable[str]) -> list[str]:
+        return [name + SUFFIXES[self.form or "latex"] for name in names]
+
+    def check(self, data: Path, tables: Iterable[str], as_json: bool) -> None:
+        """``tables`` are those that the options ask for."""
         if self.report is not None and self.report.suffix.lower() not in (".html", ".htm"):
             warn(
                 f"--report writes an HTML page, whatever the name {self.report.name} suggests. "
@@ -78,22 +104,33 @@ class OutputOptions:
             checks.choice("format", self.form, SUFFIXES)
         if self.form and not self.tables and (as_json or self.form == "xlsx"):
             raise InputError("these tables cannot go to standard output. Add --tables DIR.")
-        if self.tables is not None and self.form == "csv":
-            refuse_overwriting("--tables", self.tables / Path(data).name, data)
+        writer = Writer((data,), self.force)
+        chosen = []
+        if self.tables is not None:
+            chosen.append((self.tables, self._table_files(tables)))
+        if self.figures is not None:
+            found = (file.name for name in _FIGURES for file in self.figures.glob(f"{name}.pdf"))
+            chosen.append((self.figures, list(dict.fromkeys([f"{_FIGURES[0]}.pdf", *found]))))
+        for folder, names in chosen:
+            writer.check_chosen(folder, names)
+        writer.check(self.report, *(folder / name for folder, names in chosen for name in names))
+        if any(self.report == folder for folder, _ in chosen):
+            raise InputError(f"{self.report} cannot be both the report and a folder. Rename one.")
 
     def write(self, found: Findings, style: Style) -> None:
+        writer = Writer((found.data.source,), self.force)
         if self.tables is not None:
-            form = self.form or "latex"
             tables = paper_tables(found, style)
-            for name, table in tables.items():
-                formatted([table], form, self.tables / f"{name}{SUFFIXES[form]}", style)
+            contents = (formatted([x], self.form or "latex", None, style) for x in tables.values())
+            files = dict(zip(self._table_files(tables), contents, strict=True))
+            writer.write_chosen(self.tables, files)
             note(f"Wrote the tables {', '.join(tables)} to {self.tables}.")
         if self.figures is None and self.report is None:
             return
-        from jaxcens._report.fit.page import write_figures, write_fit_report
+        from jaxcens._report.fit.page import figure_files, fit_report
 
         if self.figures is not None:
-            paths = write_figures(found, self.figures, style.width)
+            paths = writer.write_chosen(self.figures, figure_files(found, style.width))
             note(f"Wrote {len(paths)} figures to {self.figures}.")
         if self.report is not None:
-            write_fit_report(found, self.report)
+            writer.write(self.report, fit_report(found, Heading(self.title, self.author)))

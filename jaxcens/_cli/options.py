@@ -29,6 +29,11 @@ Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 Device = Annotated[str, Option(help="auto, cpu or gpu.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+Force = Annotated[
+    bool, Option("--force", help="Let files that jaxcens names replace ones that it did not write.")
+]
+Title = Annotated[str | None, Option(help="The title of the report.")]
+Author = Annotated[str | None, Option(help="The author of the report.")]
 Data = Annotated[
     str,
     Argument(metavar="DATA", help="A CSV, text or Excel file, or the name of a bundled data set."),
@@ -83,9 +88,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
-def refuse_overwriting(option: str, output: Path | None, data: str) -> None:
-    if output is not None and output.exists() and Path(data).exists() and output.samefile(data):
-        raise InputError(f"{option} would overwrite the data in {output}. Name another file.")
+def data_file(data: str) -> Path:
+    return data_path(data) if data in data_credits() and not Path(data).exists() else Path(data)
 
 
 def assignments(option: str, texts: list[str] | None, numeric: bool = True) -> dict[str, Any]:
@@ -238,7 +242,6 @@ class FileOptions:
     def read(
         self, data: str, family: Family | None, group_sizes: list[int], **model: Any
     ) -> DataSet:
-        path = data_path(data) if data in data_credits() and not Path(data).exists() else data
         options = vars(self) | model
         named = assignments("--column", options.pop("column"), False)
-        return read(path, family, group_size=group_sizes, columns=named, **options)
+        return read(data_file(data), family, group_size=group_sizes, columns=named, **options)

@@ -10,22 +10,34 @@ from typing import Annotated, Any
 from typer import Option
 
 from jaxcens._base import checks
-from jaxcens._base.errors import InputError, NoAnswerError, quoted
+from jaxcens._base.errors import InputError, NoAnswerError, quoted, warn
 from jaxcens._base.grid import check_size
 from jaxcens._base.progress import note
 from jaxcens._base.view import Table, View, view_of
+from jaxcens._base.writer import Writer
 from jaxcens._cli.design import Budget, Fixed, Prices
-from jaxcens._cli.options import Causes, FamilyOptions, Json, Params, Seed, assignments, with_groups
+from jaxcens._cli.options import (
+    Author,
+    Causes,
+    FamilyOptions,
+    Json,
+    Params,
+    Seed,
+    Title,
+    assignments,
+    with_groups,
+)
 from jaxcens._cli.output import show
 from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._design.cost import Cost
-from jaxcens._files.study_writer import write_study
+from jaxcens._files.study_writer import study_text
 from jaxcens._planning.accelerated import Accelerated
 from jaxcens._planning.answer import Planned, shown_row
 from jaxcens._planning.demonstration import Demonstration
 from jaxcens._planning.estimation import Estimation
 from jaxcens._planning.precision import Precision
 from jaxcens._planning.requirement import Requirement
+from jaxcens._report.heading import Heading
 from jaxcens._report.tables.formats import formatted
 from jaxcens._report.tables.paper_table import PaperTable, Style
 
@@ -49,12 +61,19 @@ class Output:
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Write one HTML page with plots.")
     ] = None
+    title: Title = None
+    author: Author = None
     save: Annotated[Path | None, Option(metavar="FILE", help="Write it as a study file.")] = None
     form: Annotated[
         str | None, Option("--format", help="Give the tables as markdown, latex or csv.")
     ] = None
     seed: Seed = 0
     as_json: Json = False
+
+    def __post_init__(self) -> None:
+        Writer().check(self.report, self.save)
+        if (self.title or self.author) and not self.report:
+            warn("--title and --author have no effect without --report.")
 
     @property
     def prices(self) -> Cost | None:
@@ -70,13 +89,15 @@ class Output:
 
     def give(self, planned: Planned) -> None:
         if self.save is not None:
-            write_study(self.save, planned.sentence, planned.model, planned.plan, planned.study)
+            text = study_text(planned.sentence, planned.model, planned.plan, planned.study)
+            Writer().write(self.save, text)
             note(f"Wrote {self.save}.")
         self._print(view_of(planned), planned.tables(), planned.content())
         if self.report is not None:
-            from jaxcens._report.plan.page import write_plan_report
+            from jaxcens._report.plan.page import plan_report
 
-            note(f"Wrote {write_plan_report(planned, self.report)}.")
+            Writer().write(self.report, plan_report(planned, Heading(self.title, self.author)))
+            note(f"Wrote {self.report}.")
 
     def give_each(self, find: Callable[..., Planned], **lists: list[Any]) -> None:
         """One plan, or a table with a row for each combination of the lists."""

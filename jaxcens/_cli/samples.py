@@ -10,7 +10,8 @@ from typer import Argument, Option
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.progress import note
 from jaxcens._base.view import View, view_of
-from jaxcens._base.writing import csv_text, write_atomically
+from jaxcens._base.writer import Writer
+from jaxcens._base.writing import csv_text
 from jaxcens._cli.options import (
     Causes,
     Data,
@@ -20,7 +21,7 @@ from jaxcens._cli.options import (
     Json,
     Params,
     Seed,
-    refuse_overwriting,
+    data_file,
     with_groups,
 )
 from jaxcens._cli.output import show, show_json
@@ -98,6 +99,8 @@ def simulate(
         raise InputError("--out writes CSV text. Give it a name that ends in .csv.")
     if out is not None and out.suffix.lower() not in ("", ".csv", ".txt", ".dat"):
         warn(f"--out writes CSV text, whatever the name {out.name} suggests. End the name in .csv.")
+    writer = Writer(() if data is None else (data_file(data),))
+    writer.check(out)
     typed.need(data is None, "a model", "causes", *names_in(family))
     typed.need(data, "a data file", *names_in(file))
     typed.need(plan.has_rule, "a glm removal rule", "link")
@@ -105,7 +108,6 @@ def simulate(
         stated = plan.build()
         samples = simulate_samples(family.model(params, None, causes), stated, replications, seed)
     else:
-        refuse_overwriting("--out", out, data)
         complete = file.read(data, None, [1])
         note(" ".join([data_sentence(complete.one()), *complete.notes]))
         stated = plan.build(n=int(complete.strata()[0].rows.units) // max(plan.group_sizes[0], 1))
@@ -116,7 +118,7 @@ def simulate(
         for row in zip(*(c.tolist() for c in columns.values()), strict=True)
     )
     if out is not None:
-        write_atomically(out, csv_text(list(columns), rows))
+        writer.write(out, csv_text(list(columns), rows))
     if as_json:
         show_json(columns)
     elif out is None:

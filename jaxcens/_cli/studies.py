@@ -9,11 +9,13 @@ from typer import Argument, Exit, Option
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._base.progress import note
-from jaxcens._cli.options import Device, Json, Quiet, with_groups
+from jaxcens._base.writer import Writer
+from jaxcens._cli.options import Author, Device, Force, Json, Quiet, Title, with_groups
 from jaxcens._cli.output import show
 from jaxcens._cli.table_options import StyleOptions
 from jaxcens._files.datasets import example_studies
 from jaxcens._files.study_file import read_study
+from jaxcens._report.heading import Heading
 from jaxcens._report.study.summary import study_view
 from jaxcens._report.study.tables import paper_table
 from jaxcens._report.tables.formats import formatted
@@ -52,6 +54,7 @@ def run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Send the chunks to this Dask scheduler.")
     ] = None,
+    force: Force = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -70,6 +73,7 @@ def run(
         cores=cores,
         scheduler=scheduler,
         progress=not quiet,
+        force=force,
     )
     try:
         result = run_study(read_study(study), options)
@@ -87,6 +91,9 @@ def run(
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The run folder.")],
     styling: StyleOptions,
+    title: Title = None,
+    author: Author = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Write report.html, LaTeX tables and vector figures from a finished or partial run."""
@@ -94,7 +101,7 @@ def report(
 
     from jaxcens._report.study.page import write_study_report
 
-    page = write_study_report(result, folder, styling.style())
+    page = write_study_report(result, folder, styling.style(), Heading(title, author), force)
     _show(result, as_json)
     note(f"Wrote {page}, with tables.tex and figures beside it.")
 
@@ -124,21 +131,18 @@ def table(
     label: Annotated[str | None, Option(help="The LaTeX label.")] = None,
 ) -> None:
     """One table of a run, laid out as a paper prints it."""
-    if (
-        out is not None
-        and out.parent.resolve() == folder.resolve()
-        and out.name in ("summary.csv", "failures.csv")
-    ):
-        raise InputError(f"--out would overwrite the run's own {out.name}. Name another file.")
+    Writer().check(out)
     if form == "xlsx" and out is None and sys.stdout.isatty():
         raise InputError("a workbook is no text to show. Add --out FILE.xlsx.")
     result = load_run(folder)
     style = styling.style(caption, label)
     laid_out = paper_table(result, rows, columns, measure, target, style.symbols)
     content = formatted([laid_out], form, out, style)
-    if out is None and isinstance(content, bytes):
+    if out is not None:
+        Writer().write(out, content)
+    elif isinstance(content, bytes):
         sys.stdout.buffer.write(content)
-    elif out is None:
+    else:
         print(content, end="")
     for text in result.notes:
         if "duration" in text and "duration" not in " ".join(target or ()):

@@ -32,7 +32,7 @@ def read(source: Any, family: Family | None = None, **keywords: Any) -> DataSet:
         data = read_table(_table(source, path, options), family, options)
     except InputError as error:
         raise placed(error, str(source) if path else "the data") from None
-    return replace(data, source=path.name) if path else data
+    return replace(data, source=path.absolute()) if path else data
 
 
 def _table(source: Any, path: Path | None, options: ReadOptions) -> InputTable:

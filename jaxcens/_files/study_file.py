@@ -37,6 +37,7 @@ def read_study(path: Path) -> Study:
         text = decode(read_bytes(path, limits.STUDY_BYTES))
         study = _StudyFile(text).study()
     study.source = text
+    study.file = path.absolute()
     return study
 
 

@@ -4,11 +4,9 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from jaxcens._base.errors import InputError
-from jaxcens._base.writing import write_atomically
 from jaxcens._families.custom.stated import FORMS
 from jaxcens._files.study_file import FORMAT
 from jaxcens._models.conditions import ACCELERATION
@@ -74,9 +72,7 @@ def _model_keys(model: Model) -> dict[str, Any]:
     return keys | {key: value for key, value in further.items() if value}
 
 
-def write_study(
-    path: Path, comment: str, model: Model | None, plan: Plan, further: Mapping[str, Any]
-) -> Path:
+def study_text(comment: str, model: Model | None, plan: Plan, further: Mapping[str, Any]) -> str:
     """``further`` has the keys that stand above the tables, and any ``methods``."""
     if model is None:
         raise InputError("a study file needs a family to draw from. Name one.")
@@ -87,5 +83,4 @@ def write_study(
     lines += [f"{key} = {_toml(value)}" for key, value in top.items()]
     for name, keys in tables.items():
         lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
-    write_atomically(path, "\n".join(lines) + "\n")
-    return path
+    return "\n".join(lines) + "\n"

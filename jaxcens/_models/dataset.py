@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,8 +71,8 @@ class DataSet:
     """By arm, or one for all. It is empty if they vary within an arm."""
     notes: tuple[str, ...] = ()
     """On how the data were read."""
-    source: str = ""
-    """The name of the file."""
+    source: Path | None = None
+    """The file, which no output may replace."""
     unit: str = ""
     """Of time, if the file names one."""
     kept: KeptColumns | None = None

@@ -27,6 +27,7 @@ class Results:
         self.manifest = manifest
         self.tallies = tallies
         self.folder = folder
+        self.study_file: Path | None = None
         self.tables: dict[str, dict[int, bytes]] = {}
         self.cells = [cell for cell in manifest["cells"] if cell["name"] in tallies]
 

@@ -53,6 +53,7 @@ class RunOptions:
     cores: int | None = None
     scheduler: Any = None
     progress: bool = True
+    force: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("precision", self.precision, PRECISIONS)
@@ -77,7 +78,7 @@ def run_study(study: Study, options: RunOptions) -> Results:
     expected = replications if options.mcse is None else min(replications, _USUAL_UNDER_MCSE)
     cells = [replace(cell, seed=seed, precision=options.precision) for cell in study.cells]
     _check_counts(cells)
-    folder = None if options.out is None else RunFolder(options.out)
+    folder = None if options.out is None else RunFolder(options.out, options.force)
     cells = sharing_programs(
         on_recorded_engines(folder and folder.read_manifest(), cells), expected
     )
@@ -103,6 +104,7 @@ def run_study(study: Study, options: RunOptions) -> Results:
         result = Results(
             manifest, {x["name"]: Tally.empty(len(x["terms"])) for x in entries}, folder
         )
+        result.study_file = study.file
         workload = Workload(ready, options.precision, expected)
         runner = Runner(workload, result, workers, options.chunk_size)
         if folder is not None:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from jaxcens._base import checks
@@ -60,6 +61,7 @@ class Study:
         self.replications = 1000
         self.seed = 0
         self.source: str | None = None
+        self.file: Path | None = None
         """The text of its study file."""
 
         cells = []

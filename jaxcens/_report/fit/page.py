@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from jaxcens._base.view import Table, View
@@ -13,12 +12,14 @@ from jaxcens._fit.findings import Findings
 from jaxcens._fit.modelling import temperature_warnings
 from jaxcens._fit.result import Fitted
 from jaxcens._models.dataset import DataSet
+from jaxcens._report.figure_files import pdf, pdf_names
 from jaxcens._report.fit import curve_plots, posterior_plots, stress_plot
 from jaxcens._report.fit.comparison_plots import families_plot, forecast_plot
 from jaxcens._report.fit.probability_plot import probability_plot
 from jaxcens._report.fit.summary import answers, details
 from jaxcens._report.fit.tables import fit_tables
-from jaxcens._report.page import Picture, facts, images, write_page, write_pdf
+from jaxcens._report.heading import Heading
+from jaxcens._report.page import Picture, facts, images, page
 
 _MOST_LISTED = 30
 
@@ -65,9 +66,11 @@ def pictures(found: Findings) -> list[Picture]:
     return every
 
 
-def write_figures(found: Findings, folder: Path, width: str | float) -> list[Path]:
+def figure_files(found: Findings, width: str | float) -> dict[str, bytes]:
     size = "column" if width == "column" else "page"
-    return [write_pdf(one.name, one.figure(size), folder) for one in pictures(found)]
+    drawn = pictures(found)
+    names = pdf_names(one.name for one in drawn)
+    return {name: pdf(one.figure(size)) for name, one in zip(names, drawn, strict=True)}
 
 
 def _listing(data: DataSet) -> list[Table]:
@@ -81,7 +84,7 @@ def _listing(data: DataSet) -> list[Table]:
     return [Table("The data as read", ["time", "failed", "censored"], lines, 0)]
 
 
-def write_fit_report(found: Findings, path: Path) -> Path:
+def fit_report(found: Findings, heading: Heading) -> str:
     title = "Families compared"
     run = {}
     warnings = found.warnings
@@ -102,5 +105,5 @@ def write_fit_report(found: Findings, path: Path) -> Path:
         "The model and the data": View([*details(found), *_listing(found.data)]).html(),
         "Run": facts(run | library_versions()),
     }
-    title += f", for {found.data.source}" if found.data.source else ""
-    return write_page(path, title, warnings, sections)
+    title += f", for {found.data.source.name}" if found.data.source else ""
+    return page(heading.or_titled(title), warnings, sections)

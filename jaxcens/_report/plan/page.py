@@ -1,14 +1,14 @@
 """The report of a planned test."""
 
 from functools import partial
-from pathlib import Path
 
 from matplotlib.axes import Axes
 
 from jaxcens._base.view import View
 from jaxcens._planning.answer import Curves, Planned
 from jaxcens._report.axes import label, legend, prepared
-from jaxcens._report.page import Picture, images, write_page
+from jaxcens._report.heading import Heading
+from jaxcens._report.page import Picture, images, page
 
 
 def _draw(curves: Curves, unit: str | None, *, ax: Axes | None = None) -> Axes:
@@ -24,7 +24,7 @@ def _draw(curves: Curves, unit: str | None, *, ax: Axes | None = None) -> Axes:
     return legend(ax, frameon=True)
 
 
-def write_plan_report(planned: Planned, path: Path) -> Path:
+def plan_report(planned: Planned, heading: Heading) -> str:
     pictures = [
         Picture(x.title, partial(_draw, x, planned.time_unit)) for x in planned.evidence.curves
     ]
@@ -33,4 +33,4 @@ def write_plan_report(planned: Planned, path: Path) -> Path:
         "The evidence": View(list(planned.tables().values())).html(),
         "The assumptions": View(planned.assumptions).html(),
     }
-    return write_page(path, planned.title, [], sections)
+    return page(heading.or_titled(planned.title), [], sections)

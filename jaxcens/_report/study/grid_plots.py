@@ -10,7 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxcens._base import checks
+from jaxcens._base.writer import Writer
 from jaxcens._report.axes import label, prepared
+from jaxcens._report.figure_files import saved
 from jaxcens._report.study.factors import Factors, Row, grouped, heading, shown, telling
 from jaxcens._report.study.plots import narrowed
 from jaxcens._report.tables.symbols import symbol, word
@@ -94,9 +96,10 @@ def _figure(width: float | str | None, is_wide: bool, height: float) -> Figure:
     return Figure((inches, height), layout="constrained")
 
 
-def _saved(figure: Figure, out: str | Path | None) -> Figure:
+def _saved(figure: Figure, result: Results, out: str | Path | None) -> Figure:
     if out is not None:
-        figure.savefig(out, dpi=300)
+        path = Path(out) if Path(out).suffix else Path(f"{out}.png")
+        Writer((result.study_file,)).write(path, saved(figure, path.suffix[1:].lower(), dpi=300))
     return figure
 
 
@@ -217,7 +220,7 @@ def panels(
             figure.legend(
                 handles.values(), handles, loc="outside upper center", ncols=columns, frameon=False
             )
-        return _saved(figure, out)
+        return _saved(figure, result, out)
 
 
 def heat_map(
@@ -289,7 +292,7 @@ def heat_map(
             rotation=30,
             ha="right",
         )
-        return _saved(figure, out)
+        return _saved(figure, result, out)
 
 
 def _order(grid: _Grid) -> Any:

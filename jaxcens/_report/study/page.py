@@ -4,9 +4,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from jaxcens._base.view import Table, View, plain
-from jaxcens._base.writing import write_atomically
-from jaxcens._report.page import Picture, embedded, facts, images, write_page, write_pdf
+from jaxcens._base.writer import LEDGER, Writer
+from jaxcens._report.figure_files import pdf, pdf_names
+from jaxcens._report.heading import Heading
+from jaxcens._report.page import Picture, embedded, facts, images, page
 from jaxcens._report.study.factors import grouped
 from jaxcens._report.study.grid_plots import best_figure
 from jaxcens._report.study.plots import zip_plot
@@ -16,6 +20,8 @@ from jaxcens._report.tables.formats import as_html
 from jaxcens._report.tables.latex import latex_document, latex_tables
 from jaxcens._report.tables.paper_table import Style
 from jaxcens._study.result import Results
+
+_TITLE = "Monte Carlo study"
 
 
 def _words(value: Any) -> str:
@@ -49,24 +55,43 @@ def _study_setting(result: Results) -> str:
     return Table("", ["part", "label", "definition"], shared + rows, 2).html()
 
 
-def _plots(result: Results, folder: Path, width: str | None) -> str:
+def _plotted(result: Results) -> list[tuple[str, str]]:
+    """The measure and the target of each figure."""
     rows = result.rows()
-    found = []
     shown = [row for row in rows if row["measure"] in ("bias", "mse", "coverage")] or rows
-    for (target,), own in grouped(shown, ["target"]).items():
-        for (measure,) in grouped(own, ["measure"]):
-            figure = best_figure(result, measure, target, width)
-            write_pdf(f"{measure} {target}", figure, folder)
-            found.append(embedded(f"{measure} of {target}", figure, 8))
+    by_target = grouped(shown, ["target"]).items()
+    return [(x, target) for (target,), own in by_target for (x,) in grouped(own, ["measure"])]
+
+
+def _plots(result: Results, figures: dict[tuple[str, str], Figure]) -> str:
+    found = [embedded(" of ".join(key), figure, 8) for key, figure in figures.items()]
     if result.manifest["keep"]:
-        covered = [row for row in rows if row["measure"] == "coverage" and row["used"]]
+        covered = [row for row in result.rows() if row["measure"] == "coverage" and row["used"]]
         targets = [name for (name,) in grouped(covered, ["target"])]
         zips = [Picture(f"zip plot of {x}", partial(zip_plot, result, x)) for x in targets]
         found.append(images(zips))
     return "\n".join(found)
 
 
-def write_study_report(result: Results, folder: Path, style: Style) -> Path:
+def _holds_unrecorded_report(folder: Path) -> bool:
+    """A folder of format 1 or 2 may hold a report from before files were recorded."""
+    file = folder / "report.html"
+    ledger = folder / LEDGER
+    if not file.is_file() or (ledger.is_file() and b"report.html" in ledger.read_bytes()):
+        return False
+    return f"<title>{_TITLE}</title>".encode() in file.read_bytes()
+
+
+def write_study_report(
+    result: Results, folder: Path, style: Style, heading: Heading, force: bool
+) -> Path:
+    writer = Writer((result.study_file,), force or _holds_unrecorded_report(folder))
+    plotted = _plotted(result)
+    names = [f"figures/{name}" for name in pdf_names(map(" ".join, plotted))]
+    writer.check_chosen(folder, [*names, "tables.tex", "tables_only.tex", "report.html"])
+    width = "column" if style.width == "column" else None
+    figures = {key: best_figure(result, *key, width) for key in plotted}
+    files: dict[str, str | bytes] = dict(zip(names, map(pdf, figures.values()), strict=True))
     manifest = result.manifest
     tables = [table.styled(style) for table in usual_tables(result, style.symbols)]
     failures = sum(row["count"] for row in result.failure_rows() if "target" not in row)
@@ -74,7 +99,7 @@ def write_study_report(result: Results, folder: Path, style: Style) -> Path:
     run = {key: manifest[key] for key in ("seed", "precision", "device")}
     sections = {
         "Tables": "\n".join(map(as_html, tables)) + View(result.notes).html(),
-        "Plots": _plots(result, folder / "figures", "column" if style.width == "column" else None),
+        "Plots": _plots(result, figures),
         "Setting": _study_setting(result),
         "Every measure": (
             f"<details><summary>With each number's own error</summary>{every.html()}</details>"
@@ -82,7 +107,8 @@ def write_study_report(result: Results, folder: Path, style: Style) -> Path:
         "Run": facts(run | manifest["versions"]),
     }
     body = latex_tables(tables, style, result.notes)
-    write_atomically(folder / "tables.tex", latex_document(body, style))
-    write_atomically(folder / "tables_only.tex", body)
     notices = ["This run has not finished, so its results are partial."] if result.partial else []
-    return write_page(folder / "report.html", "Monte Carlo study", notices, sections)
+    files["tables.tex"] = latex_document(body, style, heading)
+    files["tables_only.tex"] = body
+    files["report.html"] = page(heading.or_titled(_TITLE), notices, sections)
+    return writer.write_chosen(folder, files)[-1]

@@ -9,7 +9,7 @@ from typing import Any
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._base.view import plain
-from jaxcens._base.writing import csv_text, write_atomically
+from jaxcens._base.writing import csv_text
 from jaxcens._report.tables.latex import latex_tables
 from jaxcens._report.tables.paper_table import Entry, PaperTable, Rounded, Style
 from jaxcens._report.tables.symbols import as_typed, joined
@@ -120,7 +120,7 @@ def chosen_format(form: str | None, out: Path | None) -> str:
 def formatted(
     tables: Sequence[PaperTable], form: str | None, out: Path | None, style: Style
 ) -> str | bytes:
-    """It is also written to ``out``."""
+    """``out`` is the file that it is meant for."""
     form = chosen_format(form, out)
     if len(tables) > 1 and (form == "xlsx" or style.caption or style.label):
         raise InputError("a workbook, a caption and a label are for one table. Name the table.")
@@ -135,6 +135,4 @@ def formatted(
         if form == "markdown":
             pages = "".join(map(as_html, tables))
             content.html = f'<div class="tex2jax_ignore mathjax_ignore">{pages}</div>'
-    if out is not None:
-        write_atomically(out, content)
     return content

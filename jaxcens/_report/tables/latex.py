@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from jaxcens._base.errors import warn
 from jaxcens._base.progress import note
-from jaxcens._report.tables.latex_text import latex, least_points, points
+from jaxcens._report.heading import Heading
+from jaxcens._report.tables.latex_text import foreign_letters, latex, least_points, points
 from jaxcens._report.tables.paper_table import WIDTHS, Entry, PaperTable, Rounded, Style
 
 _GAP = 6.0
@@ -21,6 +22,8 @@ _GAP = 6.0
 _HEIGHT = 500.0
 _LINE = 9.5
 _CAPTION_LINE = 12.0
+_ENGINE = "% Compile with XeLaTeX or LuaLaTeX, and a font that has the letters of the labels.\n"
+_LAST_LATIN = 0x17F
 _FLOATS_AT_ONCE = 16
 """LaTeX holds only so many tables that wait for a place."""
 _TWO_COLUMNS = 469.0
@@ -267,10 +270,36 @@ def latex_tables(tables: Sequence[PaperTable], style: Style, notes: Sequence[str
         parts.append(text if number % _FLOATS_AT_ONCE else text + "\\clearpage\n")
     parts += [r"\clearpage"] if notes else []
     parts += [f"{{\\sloppy\\noindent {latex(text, True)}\\par}}\n" for text in notes]
-    return "\n".join(parts)
+    body = "\n".join(parts)
+    return _ENGINE + body if foreign_letters(body) else body
 
 
-def latex_document(body: str, style: Style) -> str:
+def _font_lines(letters: str) -> list[str]:
+    """A letter beyond the Latin ones is set in a font of this system, or by pdfLaTeX as ``?``."""
+    from jaxcens._report.figure_files import font_with
+
+    letters = "".join(x for x in letters if ord(x) > _LAST_LATIN)
+    lines = [r"\usepackage{iftex}", r"\ifPDFTeX", r"\usepackage[T1]{fontenc}"]
+    lines += [rf"\DeclareUnicodeCharacter{{{ord(x):04X}}}{{?}}" for x in letters]
+    lines += [r"\else", r"\usepackage{fontspec}", r"\usepackage{newunicodechar}"]
+    commands: dict[str, str] = {}
+    for letter in letters:
+        if (font := font_with(letter)) is None:
+            continue
+        if font.name not in commands:
+            commands[font.name] = r"\otherfont" + "i" * (len(commands) + 1)
+            lines.append(rf"\newfontfamily{commands[font.name]}{{{font.name}}}")
+        lines.append(rf"\newunicodechar{{{letter}}}{{{{{commands[font.name]} {letter}}}}}")
+    return [*lines, r"\fi"]
+
+
+def latex_document(body: str, style: Style, heading: Heading) -> str:
     options = "[twocolumn]" if style.points <= WIDTHS["column"] + 20 else ""
     preamble = [rf"\documentclass{options}{{article}}", r"\usepackage{booktabs}"]
-    return "\n".join([*preamble, r"\begin{document}", "", body, r"\end{document}", ""])
+    start = [r"\begin{document}"]
+    if any(heading):
+        title, author = (latex(text or "") for text in heading)
+        start = [rf"\title{{{title}}}", rf"\author{{{author}}}", r"\date{}", *start, r"\maketitle"]
+    if letters := foreign_letters("".join([*start, body])):
+        preamble = [_ENGINE.strip(), *preamble, *_font_lines(letters)]
+    return "\n".join([*preamble, *start, "", body.removeprefix(_ENGINE), r"\end{document}", ""])

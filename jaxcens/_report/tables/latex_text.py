@@ -33,9 +33,12 @@ _LACKING_IN_LATIN_1 = "\u00ab\u00bb\u00d0\u00de\u00f0\u00fe"
 
 
 def _escape(character: str) -> str:
-    """A character that pdfLaTeX cannot set appears by its code, so the file always compiles."""
-    known = ord(character) < 0x100 and character not in _LACKING_IN_LATIN_1
-    return _ESCAPES.get(character, character if known else f"{{[}}U+{ord(character):04X}{{]}}")
+    return _ESCAPES.get(character, character)
+
+
+def foreign_letters(text: str) -> str:
+    """Those that pdfLaTeX does not set without further packages."""
+    return "".join(x for x in dict.fromkeys(text) if ord(x) > 0xFF or x in _LACKING_IN_LATIN_1)
 
 
 _POINTS = {
@@ -71,7 +74,7 @@ def points(text: str) -> float:
     """At least its width in 8-point type."""
     if isinstance(text, Phrase):
         return sum(map(points, text.pieces))
-    width = sum(45 if "U+" in _escape(x) else _POINTS.get(x, 7.2) for x in plain(text))
+    width = sum(_POINTS.get(x, 7.2 if x.isascii() else 8.0) for x in plain(text))
     if isinstance(text, Symbol) and re.fullmatch(r"[\d(),;* ]+", text):  # A scheme.
         return width - 5 * text.count("*")
     return 1.1 * width + 1.5 if isinstance(text, Symbol) else width

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxcens._base.errors import InputError, warn
+from jaxcens._base.writer import Writer, is_theirs, record
 from jaxcens._base.writing import PARTIAL_SUFFIX, write_atomically
 from jaxcens._study.folder.lock import holding
 from jaxcens._study.folder.revisions import REVISION, faults
@@ -32,14 +33,17 @@ class Stored(NamedTuple):
 
 
 class RunFolder:
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, force: bool = False) -> None:
         self.path = Path(path)
+        self._force = force
         self._has_outdated: set[str] = set()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         if self.path.is_file():
             raise InputError(f"{self.path} is a file. Give a folder for the run.")
+        if not (self.path / "manifest.json").exists():
+            Writer().check(self.path / "manifest.json")
         self.path.mkdir(parents=True, exist_ok=True)
         with holding(self.path):
             if (self.path / "manifest.json").exists():
@@ -70,19 +74,29 @@ class RunFolder:
         """Refuse a folder without a manifest if a run would replace files that are not its own."""
         stored = {folder.name for folder in self.path.glob("chunks/*")}
         taken = [name for name in _TABLES if (self.path / name).exists()]
-        if stored - cells or (taken and not stored):
+        if stored - cells or (taken and not (stored or self._force)):
             raise InputError(
                 f"{self.path} holds results that are not this study's. Choose another folder."
             )
 
     def claim(self, source: str | None, is_resumed: bool) -> None:
-        """Keep a copy of the study file, and drop the tables that this run outdates."""
+        """Keep a copy of the study file, and drop the tables that this run outdates.
+
+        Where the user keeps a ``study.toml`` of their own here, the copy gets another name.
+        """
         copy = self.path / "study.toml"
-        old = copy.read_text("utf-8", "replace") if copy.exists() else None
+        old = copy.read_text("utf-8", "replace") if copy.is_file() else None
         if source is not None and old != source:
-            if old is not None and not is_resumed:
-                raise InputError(f"{self.path} holds another study.toml. Choose another folder.")
-            write_atomically(copy, source)
+            if is_theirs(self.path, copy.name) and not self._force:
+                if not is_resumed:
+                    raise InputError(
+                        f"{self.path} holds another study.toml. Choose another folder, or add "
+                        "--force."
+                    )
+                copy = copy.with_stem(f"study-{hashlib.sha256(source.encode()).hexdigest()[:8]}")
+            if copy.name == "study.toml" or not copy.exists():
+                write_atomically(copy, source)
+                record(self.path, [copy.name])
         for name in _TABLES:
             (self.path / name).unlink(missing_ok=True)
 
