@@ -30,7 +30,7 @@ COMMANDS = {
     "table": "table run --format csv",
     "run": "run study.toml",
     "plan demonstration": f"plan demonstration {WEIBULL} --show B10=100 --n 10",
-    "plan acceptance": f"plan acceptance {WEIBULL} --show B10=100 --stop-at 150",
+    "plan acceptance": f"plan acceptance {WEIBULL} --show B10=100 --stop-at 150 --good 2",
     "plan estimation": f"plan estimation {WEIBULL} --target B10 --ratio 2",
     "plan accelerated": f"plan accelerated {WEIBULL} --target B10 --highest x=9 --stop-at 150",
 }

@@ -80,7 +80,7 @@ def run(
     except Interrupted as stop:
         _show(stop.result, as_json)
         note(
-            "Interrupted: these results are partial."
+            f"Interrupted{stop.cause and f', since {stop.cause}'}: these results are partial."
             + (" The same command goes on from here." if out is not None else "")
         )
         raise Exit(130) from None

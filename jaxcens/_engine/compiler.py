@@ -14,7 +14,9 @@ from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any
 
+from jaxcens._base.lazy import jax
 from jaxcens._engine import cache_keys, disk_cache
+from jaxcens._engine.devices import is_out_of_memory
 
 Program = Callable[..., Any]
 
@@ -62,14 +64,21 @@ def build(
     """
     context = [options, cache_keys.surroundings(devices)]
     name = _name(identity, context)
-    if name and (program := _recall(name) or _load(_stored_alias(name), devices)):
+
+    def lower() -> Any:
+        with _TRACING_LOCK:
+            return trace()
+
+    def anew() -> Program:
+        return compile_lowered(lower(), options)
+
+    if name and (program := _recall(name) or _load(_stored_alias(name), devices, anew)):
         return _remember(name, program)
-    with _TRACING_LOCK:
-        lowered = trace()
+    lowered = lower()
     key = _key_of_code(lowered, context)
     if key is None:
         return compile_lowered(lowered, options)
-    program = _recall(key) or _load(key, devices)
+    program = _recall(key) or _load(key, devices, lambda: compile_lowered(lowered, options))
     if program is None:
         program = compile_lowered(lowered, options)
         _store(key, program)
@@ -112,16 +121,45 @@ def compile_lowered(lowered: Any, options: dict[str, Any]) -> Program:
     return compile_lowered(lowered, known)
 
 
-def _load(key: str | None, devices: Sequence[Any]) -> Program | None:
+class _Loaded:
+    """A program from the disk. If its first call fails, it is dropped and compiled again.
+
+    That befalls one that JAX had taken from its own cache, since it is stored without its code.
+    """
+
+    def __init__(self, key: str, program: Program, anew: Callable[[], Program]) -> None:
+        self._key = key
+        self._program = program
+        self._anew: Callable[[], Program] | None = anew
+        self._lock = threading.Lock()
+
+    def __call__(self, *arrays: Any) -> Any:
+        with self._lock:
+            if self._anew is not None:
+                try:
+                    result = jax.block_until_ready(self._program(*arrays))
+                except Exception as error:
+                    if is_out_of_memory(error):
+                        raise
+                    disk_cache.drop(self._key)
+                    self._program = self._anew()
+                    result = self._program(*arrays)
+                self._anew = None
+                return result
+        return self._program(*arrays)
+
+
+def _load(key: str | None, devices: Sequence[Any], anew: Callable[[], Program]) -> Program | None:
     from jax.experimental.serialize_executable import deserialize_and_load
 
     if key is None or (content := disk_cache.read(key)) is None:
         return None
     try:
         code, takes, gives = pickle.loads(content)
-        return deserialize_and_load(code, takes, gives, devices[0].client, list(devices))
+        program = deserialize_and_load(code, takes, gives, devices[0].client, list(devices))
     except Exception:  # Whatever keeps a stored program from loading, compiling again mends it.
         return None
+    return _Loaded(key, program, anew)
 
 
 def _store(key: str, program: Any) -> None:

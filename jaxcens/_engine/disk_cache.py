@@ -75,6 +75,12 @@ def write(key: str, content: bytes) -> None:
             _drop_least_used(home)
 
 
+def drop(key: str) -> None:
+    if (home := folder()) is not None:
+        with contextlib.suppress(OSError):
+            (home / f"{key}{_SUFFIX}").unlink()
+
+
 def _drop_least_used(home: Path) -> None:
     entries = [(file.stat(), file) for file in home.glob(f"*{_SUFFIX}")]
     held = 0

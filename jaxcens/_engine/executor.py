@@ -5,7 +5,7 @@ import os
 import threading
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
@@ -82,6 +82,8 @@ class Executor:
         """How often the calls were halved because memory ran out."""
         self.call_sizes: dict[Hashable, list[int]] = {}
         """By kind of work, the sizes for which a card has programs."""
+        self.stopping = threading.Event()
+        """Once it is set, the job's threads end at their next step."""
         self._slots: dict[Hashable, _Slot] = {}
         self._stragglers: Executor | None = None
 
@@ -127,9 +129,15 @@ class Executor:
         if self._stragglers is None:
             sizes = (self.rows / _STRAGGLERS_ARE_ONE_IN, self.evaluations / _STRAGGLERS_ARE_ONE_IN)
             self._stragglers = Executor((), self.precision, *sizes, Hardware(False), self.cost)
+            self._stragglers.stopping = self.stopping
         return self._stragglers.active()
 
+    def check_goes_on(self) -> None:
+        if self.stopping.is_set():
+            raise CancelledError
+
     def program(self, key: Hashable, build: Callable[[], Program]) -> Program:
+        self.check_goes_on()
         slot = self._slots.get(key) or self._slots.setdefault(key, _Slot())
         if slot.program is None:
             with slot.lock:

@@ -170,15 +170,18 @@ class Kernel(Generic[Arguments, Result]):
         shapes = tuple((array.shape, array.dtype.str) for array in arrays)
         devices = executor.devices if sizes else executor.devices[:1]
 
+        platform = devices[0].platform
+
+        def trace() -> Any:
+            with compiling_for(platform, level), working_in(precision):
+                return self.lower(flat, shapes, sizes, devices)
+
         def build() -> Program:
-            platform = devices[0].platform
             options = compiler.CPU_OPTIONS[level] if platform == "cpu" else {}
             with compiling_for(platform, level):
                 name = [self.function, self.kind, flat.identity(), shapes, sizes]
                 name += [executor.hardware, uses_cpu_tricks()]
-                return compiler.build(
-                    lambda: self.lower(flat, shapes, sizes, devices), name, devices, options
-                )
+            return compiler.build(trace, name, devices, options)
 
         with working_in(precision):
             program = executor.program((self.function, flat, shapes, sizes, level), build)

@@ -134,6 +134,8 @@ class Analyser:
     layout: ResultLayout
     evaluations: float = 8
     """Roughly how often it computes the likelihood of one sample. It sizes jobs and programs."""
+    seconds = 0.0
+    """What one sample was measured to take, where the code is a user's own. It sizes jobs."""
     resamples = 0
     """The samples that it draws for each one."""
     seeks_maximum = False

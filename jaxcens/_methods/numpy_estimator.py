@@ -1,11 +1,14 @@
 """A user's own estimator in ordinary NumPy or SciPy code, which gets one sample at a time."""
 
+import math
 import multiprocessing
 import re
+import signal
 import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,7 +25,9 @@ from jaxcens._models.rows import Rows
 
 EXCEPTION = "exception: "
 """Among the events, this comes before the message of an exception."""
-_TIMED_SAMPLES = 8
+_TRIAL_SECONDS = 1.0
+_PART_SECONDS = 0.25
+"""The work between two looks at whether the run was stopped."""
 _WORTH_PROCESSES = 1.0
 """The seconds of work from which it pays to send samples to other processes."""
 _MOST_MESSAGES = 10
@@ -65,24 +70,51 @@ def _outcomes(call: UserCall, levels: tuple[float, ...], tasks: list[_Task]) -> 
         return [_outcome(call, levels, task) for task in tasks]
 
 
-def _on_all_cores(
-    work: Callable[[list[_Task]], list[Outcome]], tasks: list[_Task]
-) -> list[Outcome]:
+Work = Callable[[list[_Task]], list[Outcome]]
+
+
+def _trial(work: Work, tasks: list[_Task]) -> tuple[list[Outcome], float]:
+    """The outcomes of the first tasks, and the seconds of each.
+
+    The very first is not timed if there are others, since it may import libraries.
+    """
+    outcomes: list[Outcome] = []
+    times: list[float] = []
+    for task in tasks:
+        if sum(times[1:]) > _TRIAL_SECONDS and not all(isinstance(x, str) for x in outcomes):
+            break
+        started = time.perf_counter()
+        outcomes += work([task])
+        times.append(time.perf_counter() - started)
+    return outcomes, float(np.mean(times[1:] or times))
+
+
+def _on_all_cores(work: Work, tasks: list[_Task], seconds: float) -> list[Outcome]:
     """Python code needs processes to use several cores. A Dask worker is already one of several."""
-    started = time.perf_counter()
-    found = work(tasks[:_TIMED_SAMPLES])
-    rest = tasks[_TIMED_SAMPLES:]
-    expected = (time.perf_counter() - started) * len(rest) / _TIMED_SAMPLES
+    size = math.ceil(_PART_SECONDS / max(seconds, 1e-6))
+    parts = [tasks[start : start + size] for start in range(0, len(tasks), size)]
+    found: list[Outcome] = []
     with executing() as executor:
-        cores = executor.cores
-    if cores == 1 or expected < _WORTH_PROCESSES or multiprocessing.current_process().daemon:
-        return found + work(rest)
+        is_short = seconds * len(tasks) < _WORTH_PROCESSES
+        is_here = executor.cores == 1 or is_short or multiprocessing.current_process().daemon
+        done = (work(part) for part in parts) if is_here else _pool(executor.cores).map(work, parts)
+        with closing(done):
+            for outcomes in done:
+                executor.check_goes_on()
+                found += outcomes
+    return found
+
+
+def _pool(cores: int) -> Any:
+    """Ctrl-C is for the main process alone to answer."""
     from loky import get_reusable_executor
 
-    size = -(-len(rest) // (4 * cores))
-    parts = [rest[start : start + size] for start in range(0, len(rest), size)]
-    pool = get_reusable_executor(cores, env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
-    return found + [outcome for part in pool.map(work, parts) for outcome in part]
+    return get_reusable_executor(
+        cores,
+        env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
 
 
 class _NumpyAnalyser(Analyser):
@@ -97,7 +129,7 @@ class _NumpyAnalyser(Analyser):
             raise InputError("an estimator in NumPy gets its random numbers as rng, not as key.")
         self.work = partial(_outcomes, call, context.levels)
         self.levels = len(context.levels)
-        outcomes = self.work(_tasks(context.trial()))
+        outcomes, self.seconds = _trial(self.work, _tasks(context.trial()))
         found: dict[str, Estimate] = {}
         for outcome in outcomes:
             found |= {} if isinstance(outcome, str) else outcome[0]
@@ -109,7 +141,7 @@ class _NumpyAnalyser(Analyser):
         self.layout = layout_of(found, self.problem)
 
     def __call__(self, batch: Batch) -> Analysis:
-        outcomes = _on_all_cores(self.work, _tasks(batch))
+        outcomes = _on_all_cores(self.work, _tasks(batch), self.seconds)
         names = self.layout.targets
         numbers = np.full((len(batch), self.levels, len(names), len(Estimate._fields)), np.nan)
         for own, outcome in zip(numbers, outcomes, strict=True):

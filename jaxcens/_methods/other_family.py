@@ -67,6 +67,7 @@ class OnSharedTargets(Analyser):
         self.inner = inner
         self.problem = inner.problem
         self.evaluations = inner.evaluations
+        self.seconds = inner.seconds
         self.resamples = inner.resamples
         names = [name for name in inner.layout.targets if not _is_of_family(inner.problem, name)]
 

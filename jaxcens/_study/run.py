@@ -19,7 +19,7 @@ from jaxcens._study.cell import Cell, sharing_programs
 from jaxcens._study.folder.manifest import check_same_study, on_recorded_engines
 from jaxcens._study.folder.store import RunFolder
 from jaxcens._study.result import Results
-from jaxcens._study.running.cluster import ClusterWorkers
+from jaxcens._study.running.cluster import ClusterWorkers, SchedulerLostError
 from jaxcens._study.running.pipeline import Workload
 from jaxcens._study.running.ready import ReadyCell, make_ready
 from jaxcens._study.running.runner import Runner
@@ -33,11 +33,12 @@ _USUAL_UNDER_MCSE = 16_000
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. ``result`` holds what was finished."""
+    """Ctrl-C during a run, or the loss of its scheduler. ``result`` holds what was finished."""
 
-    def __init__(self, result: Any) -> None:
-        super().__init__("the study was interrupted")
+    def __init__(self, result: Any, cause: str = "") -> None:
+        super().__init__("the study was interrupted" + (cause and f", since {cause}"))
         self.result = result
+        self.cause = cause
 
 
 @dataclass
@@ -119,9 +120,11 @@ def run_study(study: Study, options: RunOptions) -> Results:
             else:
                 runner.complete_to(options.mcse, replications, options.progress)
         except KeyboardInterrupt:
-            result.save()
             raise Interrupted(result) from None
-        result.save()
+        except SchedulerLostError as error:
+            raise Interrupted(result, str(error)) from None
+        finally:
+            result.save()
     _warn_of_invalid_samples(result, options.precision)
     return result
 

@@ -1,11 +1,13 @@
 """A stale kernel would be a wrong number in silence."""
 
 import os
+import shutil
+import sys
 
 import numpy as np
 import pytest
 from scipy.stats import qmc
-from support import assert_same_table
+from support import assert_same_table, process
 
 import jaxcens as jc
 from jaxcens._engine import cache_keys, compiler, disk_cache
@@ -136,3 +138,31 @@ def test_the_levels_of_compiling_agree_to_rounding(monkeypatch):
         monkeypatch.setattr(Executor, "optimisation", lambda *_, level=level: level)
         tables.append(study.run(300, progress=False).summary())
         assert_same_table(tables[0], tables[-1], rtol=1e-9)
+
+
+@pytest.mark.second
+def test_a_program_that_came_from_the_cache_of_jax_does_not_spoil_ours(tmp_path):
+    variables = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jc"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        "JAXCENS_CACHE": str(tmp_path / "ours"),
+    }
+    command = (sys.executable, "-m", "jaxcens", "fit", "ball_bearings", "--family", "weibull")
+    first = process(*command, **variables)
+    shutil.rmtree(tmp_path / "ours")
+    for _ in range(3):
+        assert process(*command, **variables).stdout == first.stdout
+
+
+def test_an_entry_that_fails_to_run_is_dropped_and_compiled_again(folder, monkeypatch):
+    from jax.experimental import serialize_executable
+
+    def broken(*_):
+        raise RuntimeError("NOT_FOUND")
+
+    expected = rate()
+    stored = set(folder.iterdir())
+    compiler.forget()
+    monkeypatch.setattr(serialize_executable, "deserialize_and_load", lambda *_: broken)
+    assert rate() == expected
+    assert set(folder.iterdir()) < stored

@@ -255,7 +255,7 @@ def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(bottom, top)
     ax.grid(alpha=0.25)
     name = "" if "=" in family.name else f", {family.name}"
-    source = f": {fit.data.source}" if fit.data.source else ""
+    source = f": {fit.data.source.name}" if fit.data.source else ""
     ax.set_title(label(f"Probability plot{name}{source}", 64), fontsize="medium")
     letters = 13 * ax.figure.bbox.width / ax.figure.dpi
     return legend_below(ax, _parameter_text(fit, letters))

@@ -150,7 +150,7 @@ def details(found: Findings) -> list[str]:
     sentences += found.notes
     if data.source:
         unit = f"Times are in {data.unit}." if data.unit else "It names no unit of time."
-        sentences.append(f"File: {data.source}. {unit}")
+        sentences.append(f"File: {data.source.name}. {unit}")
     return list(dict.fromkeys([*sentences, data_sentence(data), *data.notes]))
 
 

@@ -7,6 +7,7 @@ import threading
 import uuid
 from collections import Counter
 from collections.abc import Generator
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -25,6 +26,10 @@ _JOBS_PER_THREAD = 2
 _PIPELINES: dict[str, Pipeline] = {}
 _LOCK = threading.Lock()
 _SAME_VERSION = "Install the same version of jaxcens on every machine, and restart the workers."
+
+
+class SchedulerLostError(Exception):
+    """The Dask scheduler ended, or can no longer be reached."""
 
 
 def _software() -> Software:
@@ -236,8 +241,21 @@ class ClusterWorkers:
             raise InputError(
                 f"a worker lacks the module {error.name}, which the study needs. Install it there."
             ) from None
+        except Exception:
+            if self._answers():
+                raise
+            raise SchedulerLostError("the Dask scheduler ended, or cannot be reached") from None
         finally:
-            self._client.cancel(list(pending))
+            if self._client.status == "running":
+                with suppress(OSError):
+                    self._client.cancel(list(pending))
+
+    def _answers(self) -> bool:
+        """Dask reports a lost scheduler by several kinds of exception, so it is asked."""
+        try:
+            return self._client.status == "running" and self._client.nthreads() is not None
+        except Exception:
+            return False
 
     def close(self) -> None:
         if self._owns_client:

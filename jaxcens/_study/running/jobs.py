@@ -16,6 +16,8 @@ Gaps = Mapping[str, Sequence[tuple[int, int]]]
 _WORK_OF_CORE = 2**27
 _WORK_OF_CARD = 2**33
 """The most evaluations of a row between two checkpoints, which take a few seconds."""
+_SECONDS_OF_JOB = 3
+"""The most between two checkpoints, where the time of a replication was measured."""
 _KEPT_REPLICATIONS = 2**14
 
 
@@ -68,6 +70,12 @@ class _Kind(NamedTuple):
     spans: deque[Span]
     work: float
     """Of one replication, under all its methods."""
+    seconds: float
+
+    @classmethod
+    def of(cls, spans: list[Span], cells: Mapping[str, ReadyCell]) -> "_Kind":
+        own = [cells[name] for name in spans[0].cells]
+        return cls(deque(spans), sum(x.work for x in own), sum(x.analyser.seconds for x in own))
 
 
 class JobQueue:
@@ -81,10 +89,7 @@ class JobQueue:
         chunk_size: int | None = None,
         keep: bool = False,
     ) -> None:
-        kinds = [
-            _Kind(deque(spans), sum(cells[name].work for name in spans[0].cells))
-            for spans in _spans_by_kind(cells, gaps)
-        ]
+        kinds = [_Kind.of(spans, cells) for spans in _spans_by_kind(cells, gaps)]
         self._kinds = deque(sorted(kinds, key=lambda kind: -kind.work))
         self._chunk_size = chunk_size
         self._keep = keep
@@ -103,6 +108,8 @@ class JobQueue:
             return None
         kind = self._kinds.popleft()
         room = math.ceil(self._fill * _capacity(hardware) / kind.work)
+        if kind.seconds:
+            room = min(room, math.ceil(_SECONDS_OF_JOB / kind.seconds))
         if self._keep:
             room = min(room, _KEPT_REPLICATIONS * (8 if hardware.is_accelerator else 1))
         if self._chunk_size and not hardware.is_accelerator:

@@ -108,6 +108,11 @@ class Pipeline:
                     raise
                 executor.halvings = halvings + 1
 
+    def stop(self) -> None:
+        """Make the jobs that are running give up."""
+        for executor in self.executors.values():
+            executor.stopping.set()
+
     def warm_up(self, span: Span, keep: bool) -> list[Callable[[], Any]]:
         """Cheap calls that compile the main programs of this span's kind, for a CPU.
 

@@ -21,6 +21,7 @@ from jaxcens._study.scoring.tally import Tally
 from jaxcens._study.scoring.terms import Term
 
 _PROBE = 64
+_PROBE_SECONDS = 1
 _FIRST_ROUND = 1000
 
 
@@ -56,16 +57,26 @@ class Runner:
 
     def compare_functions(self, stored: Mapping[str, Any]) -> None:
         """A function's name does not pin it down, so its first replications must repeat."""
-        gaps = {name: [(0, _PROBE)] for name, x in self.cells.items() if x.cell.holds_function}
+        own = {name: x.analyser.seconds for name, x in self.cells.items() if x.cell.holds_function}
+        gaps = {}
+        for name, seconds in own.items():
+            size = min(_PROBE, math.ceil(_PROBE_SECONDS / sum(own.values()))) if seconds else _PROBE
+            if "probe" in stored.get(name, {}):
+                size = stored[name].get("probe_size", _PROBE)
+            self.entries[name]["probe_size"] = size
+            gaps[name] = [(0, size)]
         host = [host_device()]
         pipeline = Pipeline(self.workload, host)
         queue = JobQueue(self.cells, gaps, [Hardware.of(host)], _PROBE)
+        found: dict[str, Tally] = {}
         while job := queue.take(Hardware.of(host)):
-            for chunk in pipeline.run(job):
-                now = self._in_stored_terms(chunk.cell, chunk.tally)
-                before = stored.get(chunk.cell, {}).get("probe", now.moments.mean)
-                self._compare(chunk.cell, np.array(before), now)
-                self.entries[chunk.cell]["probe"] = list(map(float, before))
+            for name, _, _, tally, _ in pipeline.run(job):
+                found[name] = found[name].merge(tally) if name in found else tally
+        for name, tally in found.items():
+            now = self._in_stored_terms(name, tally)
+            before = stored.get(name, {}).get("probe", now.moments.mean)
+            self._compare(name, np.array(before), now)
+            self.entries[name]["probe"] = list(map(float, before))
 
     def _compare(self, name: str, before: np.ndarray, now: Tally) -> None:
         """The draws of a chain may differ between machines and releases, by their own error."""

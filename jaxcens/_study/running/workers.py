@@ -52,6 +52,9 @@ class LocalWorkers:
                 done, running = wait(running, return_when=FIRST_COMPLETED)
                 for future in sorted(done, key=lambda future: future.exception() is not None):
                     yield from future.result() or ()
+        except BaseException:
+            pipeline.stop()
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
 
