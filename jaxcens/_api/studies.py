@@ -12,7 +12,7 @@ from jaxcens._base.view import Displayed, View
 from jaxcens._base.writer import Writer
 from jaxcens._files.study_file import read_study
 from jaxcens._report.heading import Heading
-from jaxcens._report.study.summary import study_view
+from jaxcens._report.study.summary import brief_view
 from jaxcens._report.study.tables import paper_table, usual_tables
 from jaxcens._report.tables.formats import TableText, formatted
 from jaxcens._report.tables.latex import latex_tables
@@ -151,7 +151,8 @@ class StudyResult(Displayed, Public[result.Results]):
         return content
 
     def _view(self) -> View:
-        return study_view(self._inner)
+        rest = "table(target=..., measure=...) gives any table, and summary() every number."
+        return brief_view(self._inner, [rest])
 
 
 class Study(Public[study.Study]):

@@ -1,5 +1,6 @@
 """How the analysis of one sample ended."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 
 
@@ -25,19 +26,37 @@ STATUS_NAMES = tuple(status.name.lower() for status in Status)
 NO_VALUE = "no_finite_value"
 """The cause for one missing number of an analysis that otherwise succeeded."""
 
-DOUBTFUL = (
-    "A posterior is doubtful if a mean or loss depends on a far tail or on few draws, if the chain "
-    "mixed badly, if the grid or the importance sample is too small, or if a second peak was "
-    "missed. Use the median, proper priors, more draws or nodes, or the engine auto. A fit of one "
-    "sample names the cause."
-)
+_LIGHTER = "Use the median, or a proper prior with a light tail."
+DOUBTS = {
+    "long_tail": "Its tail is so long that some of its mass is out of reach. Use proper priors.",
+    "infinite_estimate": (
+        "Strictly, a mean or loss does not exist, for a far tail with no visible mass, which the "
+        f"value shown leaves out. {_LIGHTER}"
+    ),
+    "thin_estimate": f"A mean or loss depends on few draws or on a long tail. {_LIGHTER}",
+    "rough_grid": "The grid is too coarse for it, or misses a peak. Raise nodes, or use auto.",
+    "rough_points": "Its weighted points fail their checks. Take more draws, or use auto.",
+    "rough_chain": "Its chains mix badly, or miss a peak. Take more draws, or use auto.",
+    "rough_auto": "Neither weighted points nor chains settle it. Use proper priors, or try nuts.",
+    "rough_hyperprior": (
+        "The hyperprior is so wide, or so far from the data, that its integral is only rough. "
+        "Narrow it."
+    ),
+}
+"""Why a posterior is doubtful, by the name of the event."""
+
+
+def why_doubtful(events: Iterable[str]) -> str:
+    return " ".join(DOUBTS[x] for x in events if x in DOUBTS) or "A fit of one sample says why."
+
+
+def why_no_value(is_posterior: bool) -> str:
+    if is_posterior:
+        return f"The mean or loss does not exist there, or depends on a far tail. {_LIGHTER}"
+    return "The number is infinite or undefined there. In the place of a mean life, use a quantile."
+
 
 ADVICE = {
-    NO_VALUE: (
-        "The number is infinite, does not exist or depends on a far tail. For a posterior mean or "
-        "loss, use the median or a proper prior with a light tail. For a heavy-tailed mean life, "
-        "use a quantile."
-    ),
     "no_failures": (
         "No unit failed, so the likelihood rises without end as lives get longer. Test for longer, "
         "or use Bayes with proper priors."
@@ -74,8 +93,4 @@ ADVICE = {
     "not_finite": "The method returned no finite number.",
 }
 
-ROUGH_HYPERPRIOR = (
-    "The hyperprior is so wide, or so far from the data, that its integral is only rough. "
-    "Narrow it."
-)
 NONNEGATIVE_HINT = "If 0 is a valid value of a parameter, declare that parameter nonnegative."

@@ -126,6 +126,7 @@ class FamilyOptions:
     cumulative_hazard: Annotated[
         str | None, Option(metavar="FORMULA", help="A family by its cumulative hazard.")
     ] = None
+    name: Annotated[str | None, Option(help="What captions call a formula's family.")] = None
     real: Annotated[
         list[str] | None, Option(metavar="NAME", help="A formula's parameter of either sign.")
     ] = None

@@ -1,5 +1,6 @@
 """``jaxcens new``, ``jaxcens run``, ``jaxcens table`` and ``jaxcens report``."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -16,17 +17,31 @@ from jaxcens._cli.table_options import StyleOptions
 from jaxcens._files.datasets import example_studies
 from jaxcens._files.study_file import read_study
 from jaxcens._report.heading import Heading
-from jaxcens._report.study.summary import study_view
+from jaxcens._report.study.summary import brief_view, study_view
 from jaxcens._report.study.tables import paper_table
 from jaxcens._report.tables.formats import formatted
 from jaxcens._study.result import Results, load_run
 from jaxcens._study.run import Interrupted, RunOptions, run_study
 
+Every = Annotated[bool, Option("--all", help="Print every table, however long.")]
 
-def _show(result: Results, as_json: bool) -> None:
+
+def _way_to_the_rest(result: Results) -> list[str]:
+    if result.folder is None:
+        return ["Add --all to print every table. With --out DIR, jaxcens table gives any one."]
+    folder = shlex.quote(str(result.folder.path))
+    rows = [row for row in result.rows() if row["measure"] == "coverage"]
+    choice = f" --target {shlex.quote(rows[0]['target'])} --measure length,coverage" if rows else ""
+    return [
+        f"For one table: jaxcens table {folder}{choice}",
+        f"For all of them, with plots: jaxcens report {folder} --all",
+    ]
+
+
+def _show(result: Results, as_json: bool, every: bool) -> None:
     about = {"partial": result.partial, "device": result.device, "notes": result.notes}
     show(
-        study_view(result),
+        study_view(result) if every else brief_view(result, _way_to_the_rest(result)),
         {**about, "summary": result.rows(), "failures": list(result.failure_rows())},
         as_json,
     )
@@ -55,6 +70,7 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Send the chunks to this Dask scheduler.")
     ] = None,
     force: Force = False,
+    every: Every = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -78,13 +94,13 @@ def run(
     try:
         result = run_study(read_study(study), options)
     except Interrupted as stop:
-        _show(stop.result, as_json)
+        _show(stop.result, as_json, every)
         note(
             f"Interrupted{stop.cause and f', since {stop.cause}'}: these results are partial."
             + (" The same command goes on from here." if out is not None else "")
         )
         raise Exit(130) from None
-    _show(result, as_json)
+    _show(result, as_json, every)
 
 
 @with_groups
@@ -94,6 +110,7 @@ def report(
     title: Title = None,
     author: Author = None,
     force: Force = False,
+    every: Every = False,
     as_json: Json = False,
 ) -> None:
     """Write report.html, LaTeX tables and vector figures from a finished or partial run."""
@@ -102,7 +119,7 @@ def report(
     from jaxcens._report.study.page import write_study_report
 
     page = write_study_report(result, folder, styling.style(), Heading(title, author), force)
-    _show(result, as_json)
+    _show(result, as_json, every)
     note(f"Wrote {page}, with tables.tex and figures beside it.")
 
 

@@ -70,7 +70,7 @@ def named_or_formula(given: Any) -> Family:
     return custom_family(**given)
 
 
-def stated_family(name: Any, proportional: bool = False, **formula: Any) -> Family:
+def stated_family(name: Any, proportional: bool = False, /, **formula: Any) -> Family:
     """The family that a study file or a command names, or states by a formula."""
     given = {key: value for key, value in formula.items() if value not in (None, (), [])}
     if (name is not None) + sum(form in given for form in FORMS) != 1:

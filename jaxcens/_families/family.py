@@ -45,6 +45,8 @@ class Family:
     """
 
     name: str
+    given_name: str | None = None
+    """What a user calls their own family in captions."""
     ranges: Mapping[str, Range]
     """The parameters, in their order."""
     support: Range = POSITIVE

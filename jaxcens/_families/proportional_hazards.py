@@ -21,6 +21,7 @@ class ProportionalHazards(Family):
             raise InputError("the baseline must have no parameter called theta. Rename it.")
         self.baseline = baseline
         self.known = dict(known)
+        self.given_name = baseline.given_name
         self.name = f"proportional_hazards({baseline.name})"
         own = {name: allowed for name, allowed in baseline.ranges.items() if name not in known}
         self.ranges = own | {"theta": POSITIVE}

@@ -34,6 +34,7 @@ class Shifted(FromHazards):
             )
         self.baseline = baseline
         self.name = baseline.name
+        self.given_name = baseline.given_name
         self.ranges = {**baseline.ranges, "threshold": POSITIVE}
         self.inherit(baseline)
 

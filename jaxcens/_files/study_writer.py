@@ -54,6 +54,7 @@ def _family_keys(description: Any) -> dict[str, Any]:
 def _model_keys(model: Model) -> dict[str, Any]:
     structure = model.structure
     keys = _family_keys(structure.family.description())
+    keys |= {"name": structure.family.given_name} if structure.family.given_name else {}
     stresses = [stress for stress in structure.stresses if stress.condition != ACCELERATION]
     use = dict(structure.description().get("use", {}))
     use |= {stress.condition: stress.level_in_use for stress in stresses if stress.level}

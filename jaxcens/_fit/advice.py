@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from jaxcens._base.errors import InputError
-from jaxcens._base.status import ADVICE, DOUBTFUL, NO_VALUE, NONNEGATIVE_HINT, ROUGH_HYPERPRIOR
+from jaxcens._base.status import ADVICE, DOUBTS, NONNEGATIVE_HINT, why_doubtful, why_no_value
 from jaxcens._fit.bands import leading_interval
 from jaxcens._fit.bounds import bounds_asked, bounds_without_estimate, pass_fail_bounds
 from jaxcens._fit.misfit import plain_misfit
@@ -76,9 +76,11 @@ def _advise_on_batch(fit: Fitted) -> None:
         for slot, (values, _) in fit.estimates.items()
     }
     if lost := [f"{' of '.join(slot)} in {count}" for slot, count in gaps.items() if count]:
-        fit.notes.append(f"Samples with no finite value: {', '.join(lost)}. {ADVICE[NO_VALUE]}")
+        why = why_no_value(fit.method.uses_priors)
+        fit.notes.append(f"Samples with no finite value: {', '.join(lost)}. {why}")
     if doubtful := int(np.nansum(fit.diagnostics.get("doubtful", 0))):
-        fit.notes.append(f"{doubtful} posteriors are doubtful. {DOUBTFUL}")
+        why = why_doubtful(name for name, flags in fit.events.items() if np.any(flags))
+        fit.notes.append(f"In {doubtful} samples the posterior is doubtful. {why}")
     for event, words in _SEVERAL.items():
         if several := int(np.sum(fit.events.get(event, 0))):
             fit.notes.append(
@@ -234,7 +236,7 @@ def _advise_on_posterior(fit: Fitted) -> None:
             "Use the median, a proper prior with a light tail, or a milder loss."
         )
     if fit.events.get("rough_hyperprior"):
-        fit.warnings.append(ROUGH_HYPERPRIOR)
+        fit.warnings.append(DOUBTS["rough_hyperprior"])
     if posterior.is_formally_improper:
         fit.warnings.append(
             "The posterior is improper: far from the mode it levels off, at under 1e-13 of its "

@@ -281,7 +281,7 @@ def with_labels_of(structure: Structure, names: Collection[str], causes: Any) ->
 
 
 def family_and_real(
-    name: Any, proportional: bool, depends: Any, real: Any, **formula: Any
+    name: Any, proportional: bool, depends: Any, /, real: Any, **formula: Any
 ) -> tuple[Family, list[str]]:
     """The family that a study file or a command states, and the ``real`` names of ``depends``."""
     texts = [text for form in FORMS if isinstance(text := formula.get(form), str)]

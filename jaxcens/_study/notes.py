@@ -1,26 +1,20 @@
 """What the reader of a study's tables must be told."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxcens._base.status import (
-    ADVICE,
-    DOUBTFUL,
-    NO_VALUE,
-    NONNEGATIVE_HINT,
-    ROUGH_HYPERPRIOR,
-    Status,
-)
+from jaxcens._base.status import NO_VALUE, NONNEGATIVE_HINT, Status, why_doubtful, why_no_value
+from jaxcens._base.view import plain
 from jaxcens._methods.numpy_estimator import EXCEPTION
 from jaxcens._study.scoring.tally import Moments, Tally
 from jaxcens._study.scoring.terms import Term
 
 Row = dict[str, Any]
 
-_NAMED_CELLS = 4
+_NAMED_SETTINGS = 3
 _NAMED_EXCEPTIONS = 3
 _EVENT_NOTES = {
     "several_maxima": (
@@ -43,7 +37,6 @@ _EVENT_NOTES = {
         "In some samples too few simulated tests had an estimate, so calibrated has the limits of "
         "profile there."
     ),
-    "rough_hyperprior": f"Some posteriors are doubtful. {ROUGH_HYPERPRIOR}",
     "failed_audit": (
         "Most samples had one start, and a check of a few found a better estimate from another. "
         "Set starts = 17 to measure exactly the estimator that a fit gives."
@@ -74,19 +67,44 @@ def study_notes(cells: Sequence[Row], tallies: Mapping[str, Tally]) -> list[str]
     return [f"{_where(own, cells)}{note}" for note, own in notes.items()]
 
 
+def _listed(words: Iterable[str]) -> str:
+    *first, last = dict.fromkeys(words)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _named(kind: str, cells: Sequence[Row]) -> str:
+    names = dict.fromkeys(cell["labels"][kind] for cell in cells)
+    return f"the {kind}{'s' * (len(names) > 1)} {_listed(names)}"
+
+
+def _setting(cell: Row) -> str:
+    labels = cell["labels"]
+    keys = [key for key, x in labels.items() if key not in ("plan", "method") and x != ""]
+    values = [f"{key} = {plain(labels[key])}" for key in keys]
+    return f"the plan {labels['plan']}" + (f" with {_listed(values)}" if values else "")
+
+
 def _where(own: Sequence[Row], cells: Sequence[Row]) -> str:
-    if len(own) == len(cells):
-        return ""
-    methods = list(dict.fromkeys(cell["labels"]["method"] for cell in own))
-    if len(own) == sum(cell["labels"]["method"] in methods for cell in cells):
-        return f"For {' and '.join(methods)}: "
-    if len(own) > _NAMED_CELLS:
-        settings = {
-            tuple(str(x) for key, x in cell["labels"].items() if key != "method") for cell in own
-        }
-        return f"For {' and '.join(methods)}, in {len(settings)} of the settings: "
-    names = [", ".join(str(x) for x in cell["labels"].values() if x != "") for cell in own]
-    return f"For {'; '.join(names)}: "
+    """The methods and the settings of a note, as far as they are not all of them."""
+
+    def sharing(key: Callable[[Row], str], among: Sequence[Row]) -> list[Row]:
+        values = set(map(key, own))
+        return [cell for cell in among if key(cell) in values]
+
+    of_methods = sharing(lambda cell: cell["labels"]["method"], cells)
+    parts = [f"for {_named('method', own)}"] if len(of_methods) < len(cells) else []
+    settings = list(dict.fromkeys(map(_setting, own)))
+    every = set(map(_setting, of_methods))
+    of_plans = sharing(lambda cell: cell["labels"]["plan"], of_methods)
+    if len(settings) < len(every):
+        if len(settings) == len(set(map(_setting, of_plans))):
+            parts.append(f"under {_named('plan', own)}")
+        elif len(settings) <= _NAMED_SETTINGS:
+            parts.append(f"under {', and under '.join(settings)}")
+        else:
+            parts.append(f"in {len(settings)} of the {len(every)} settings")
+    text = ", ".join(parts)
+    return text and f"{text[0].upper()}{text[1:]}: "
 
 
 def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
@@ -99,13 +117,12 @@ def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
             "estimate. Those replications are left out of its measures."
         )
     if lacking - {"bootstrap"}:
-        yield (
-            f"Replications counted as {NO_VALUE} are left out of that number's measures. "
-            f"{ADVICE[NO_VALUE]}"
-        )
+        why = why_no_value(cell["definition"]["method"].get("kind") == "bayes")
+        yield f"Replications counted as {NO_VALUE} are left out of that number's measures. {why}"
     means = dict(zip(terms, moments.mean, strict=True))
     if means.get(Term("diagnostics", "doubtful", None, "value"), 0) > 0:
-        yield f"Some posteriors are doubtful, and stay in the results. {DOUBTFUL}"
+        why = why_doubtful(sorted(name for name, count in tally.events.items() if count))
+        yield f"In some samples the posterior is doubtful, and stays in the results. {why}"
     if cell.get("duration_moments") == 0:
         yield (
             "The expected duration is infinite, since the tail is too heavy. "

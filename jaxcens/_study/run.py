@@ -171,6 +171,7 @@ def _entries(
             "labels": cell.labels,
             "method_settings": study.method_keys,
             "definition": cell.definition,
+            "family_name": cell.model.structure.family.given_name,
             "replications": replications,
             "terms": stored[name]["terms"] if name in stored else ready.scoring.terms(),
             "duration_moments": moments[first],

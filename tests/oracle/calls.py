@@ -115,7 +115,7 @@ def losses(case):
     """Each with the function that it averages, and the inverse of that."""
     v = float(f"{3 / case.truth[first_positive(case)]:.3g}")
     return {
-        f"linex({v!r})": (lambda x: np.exp(-v * x), lambda y: -np.log(y) / v),
+        f"linex({v:.12g})": (lambda x: np.exp(-v * x), lambda y: -np.log(y) / v),
         "entropy(2)": (lambda x: x**-2.0, lambda y: y**-0.5),
     }
 

@@ -24,7 +24,7 @@ Definition = str | Callable[..., Any]
 FORMS = ("cumulative_hazard", "survival", "cdf")
 RANGE_KEYS = {"real": REAL, "unit": UNIT, "nonnegative": NONNEGATIVE}
 """The keys that list parameters with another range than the positive numbers."""
-FORMULA_KEYS = (*FORMS, *RANGE_KEYS, "support")
+FORMULA_KEYS = (*FORMS, *RANGE_KEYS, "support", "name")
 _RESERVED = ("fixed", "mean", "lifetime", "accelerated_lifetime", "survivor_lifetime")
 
 
@@ -49,7 +49,10 @@ def custom_family(
         family = FunctionFamily(form, definition, ranges, _support(support))
     else:
         raise InputError(f"{form} must be a formula or a function, not {quoted(definition)}.")
+    if name is not None and not (isinstance(name, str) and name.strip()):
+        raise InputError(f"a family's name must be text, not {quoted(name)}.")
     family.name = name or family.name
+    family.given_name = name
     with np.errstate(all="ignore"):
         _examine(family)
     for parameter, allowed in family.ranges.items():

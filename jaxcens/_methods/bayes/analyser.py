@@ -1,6 +1,8 @@
 """Bayes for a batch: explore each posterior, run an engine on it, and judge the estimates."""
 
 from collections.abc import Callable, Mapping
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -116,6 +118,11 @@ class _Judged(NamedTuple):
         )
 
 
+def _kind_of_engine(result: Result) -> str:
+    signs = {"chain": "auto", "r_hat": "chain", "effective_size": "points"}
+    return next((kind for name, kind in signs.items() if name in result.diagnostics), "grid")
+
+
 class BayesAnalyser(Analyser):
     seeks_maximum = True
 
@@ -210,8 +217,14 @@ class BayesAnalyser(Analyser):
             "prediction": result.prediction,
         }
         intervals = {x: Limits(*xp.split(ends[x], 2, axis=1)) for x in request.wanted.intervals}
-        faults = [result.is_rough, found.is_cut_short, *is_infinite.values(), *is_thin.values()]
-        diagnostics = {**result.diagnostics, "doubtful": xp.any(xp.stack(faults), axis=0)}
+        none = xp.zeros_like(result.is_rough)
+        doubts = {
+            f"rough_{_kind_of_engine(result)}": result.is_rough,
+            "long_tail": found.is_cut_short,
+            "infinite_estimate": reduce(or_, is_infinite.values(), none),
+            "thin_estimate": reduce(or_, is_thin.values(), none),
+        }
+        diagnostics = {**result.diagnostics, "doubtful": reduce(or_, doubts.values())}
 
         details = None
         if result.points is not None:
@@ -231,7 +244,8 @@ class BayesAnalyser(Analyser):
                 has_several_modes=found.modes.are_several,
                 travel=found.mode.travel,
             )
-        events = {"several_modes": found.modes.are_several & (found.status == 0)}
+        events = doubts | {"several_modes": found.modes.are_several}
+        events = {name: flags & (found.status == 0) for name, flags in events.items()}
         return Analysis(found.status, estimates, intervals, diagnostics, events, details)
 
     def _estimates(

@@ -17,7 +17,7 @@ from jaxcens._fit.result import Fitted
 from jaxcens._models.dataset import Stratum
 from jaxcens._models.rows import Rows
 from jaxcens._report.axes import label, legend, legend_below, log_scale, prepared
-from jaxcens._report.tables.symbols import symbol
+from jaxcens._report.tables.symbols import fit_word, symbol
 
 _MOST_MARKS = 2000
 _MOST_GROUPS = 8
@@ -120,7 +120,7 @@ def _arms(
         colour = f"C{index}"
         name = f"{label(group.label)}: " if len(groups) > 1 else ""
         ax.plot(t, middle, color=colour, label=name.removesuffix(": ") or "fit")
-        band = limits_name(fit, f"pointwise {kind}")
+        band = limits_name(fit, f"pointwise {fit_word(kind)}")
         is_named = index == len(groups) - 1 and (lower != upper).any()
         style: dict[str, Any] = {"color": colour, "alpha": 0.18, "linewidth": 0}
         ax.fill_between(t, lower, upper, label=band if is_named else "_", **style)

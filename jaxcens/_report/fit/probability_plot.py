@@ -27,7 +27,7 @@ from jaxcens._report.fit.curve_plots import (
     times_over,
 )
 from jaxcens._report.fit.tables import rounded
-from jaxcens._report.tables.symbols import symbol
+from jaxcens._report.tables.symbols import fit_word, symbol
 
 _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
 _BAND_POINTS = 10
@@ -128,7 +128,7 @@ def _draw_bands(ax: Axes, paper: _Paper, low: float, high: float) -> list[float]
             by_label.setdefault((point.target.arm, point.target.cause), []).append(point)
     interval = leading_interval(fit)
     what = f"{fit.bound} bound" if fit.bound else "band"
-    name = f"{100 * fit.levels[0]:g}% {interval} {what}" if interval else "_"
+    name = f"{100 * fit.levels[0]:g}% {fit_word(interval)} {what}" if interval else "_"
     seen = []
     for (arm, cause), points in by_label.items():
         times, heights = np.stack([_coordinates(paper, point) for point in points], axis=-1)

@@ -15,6 +15,7 @@ from jaxcens._models.dataset import DataSet
 from jaxcens._models.rows import MASKED, Rows
 from jaxcens._models.targets import Target
 from jaxcens._report.fit.tables import fit_tables, rounded, shown_rows
+from jaxcens._report.tables.symbols import fit_word
 
 _TIMES = ("quantile", "mean", "sd", "residual_life")
 _LIMITS = {
@@ -84,7 +85,7 @@ def _answer(fit: Fitted, target: Target) -> str | None:
     if limits:
         row = limits[0]
         words = _LIMITS[fit.bound].format(lower=plain(row["lower"]), upper=plain(row["upper"]))
-        ends = f"{100 * row['level']:g}% {words}{unit} ({row['procedure']})"
+        ends = f"{100 * row['level']:g}% {words}{unit} ({fit_word(row['procedure'])})"
     if point is None:
         return f"{name} has the {ends}." if ends else None
     if math.isnan(point["estimate"]):

@@ -3,10 +3,9 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from jaxcens._base import checks
 from jaxcens._base.view import Best, Fixed, Table, plain
@@ -22,14 +21,32 @@ from jaxcens._report.tables.maths import family_name, family_words
 from jaxcens._report.tables.paper_table import PaperTable, Style
 from jaxcens._report.tables.symbols import (
     Phrase,
+    Words,
+    fit_word,
     joined,
     priors_with_symbols,
-    scheme_symbol,
     symbol,
     word,
 )
 
 _ROUNDED = ("estimate", "lower", "upper")
+_HEADINGS = {
+    "SE": "Standard error",
+    "p_value": "p-value",
+    "mcse": "Monte Carlo error",
+    "failed": "Failed refits",
+    "item": "Units",
+    "values": "Times",
+    **{
+        name: name.capitalize()
+        for names in (
+            ("sample", "target", "interval", "level", "length", "percent", "test", "distance"),
+            ("family", "parameter", "method", "period", "time", "expected", *_ROUNDED),
+            ("total expected", "total lower", "total upper"),
+        )
+        for name in names
+    },
+}
 
 
 def rounded(value: float, error: float = math.nan) -> float:
@@ -80,15 +97,13 @@ class _Tables:
     def name(self, target: str) -> str:
         return symbol(target) if self.is_for_paper else target
 
-    def word(self, name: str) -> str:
-        return word(name) if self.is_for_paper else name
-
     def title(self, text: str, with_methods: bool = True) -> str:
         """A paper's caption also says what was fitted, and under which priors."""
         if not self.is_for_paper:
             return text
         fits = self.found.fits
-        family = family_words(fits[0].structure.family.description(), self.symbols)
+        own = fits[0].structure.family
+        family = family_words(own.description(), self.symbols, own.given_name)
         use = fits[0].structure.use_in_words()
         known = (Phrase(symbol(x), f" = {y:g}") for x, y in fits[0].context.fixed.items())
         fixed = joined(", ", known)
@@ -103,29 +118,41 @@ class _Tables:
         """With its method, where another method could have a procedure of that name."""
         is_plain = len(self.found.fits) == 1 or name in ("mle", "mps")
         is_plain = is_plain or name in fit.method.valid_estimators
-        return self.word(name) if is_plain else f"{self.word(fit.method.label)} {self.word(name)}"
+        return fit_word(name) if is_plain else Phrase(word(fit.method.label), " ", fit_word(name))
 
     def keys(self, sample: Any, target: str) -> Row:
         return ({"sample": str(sample)} if self.found.censored else {}) | {
             "target": self.name(target)
         }
 
+    def _estimate_headings(self, fit: Fitted, procedure: str, is_alone: bool) -> tuple[str, str]:
+        name = self.procedure(fit, procedure)
+        if fit.method.uses_priors:
+            spread = self.procedure(fit, "sd")
+            if sum(one.method.uses_priors for one in self.found.fits) > 1:
+                return name, spread
+            kind = "Posterior" if procedure in ("mean", "median") else "Bayes"
+            return Words(f"{kind} {word(procedure)}", name), Words("Posterior SD", spread)
+        if is_alone:
+            return Words("Estimate", name), Words("Standard error", f"{name} SE")
+        return name, Words(f"Standard error of {name}", f"{name} SE")
+
     def estimates(self) -> Table | None:
+        found = [
+            (sample, fit, row)
+            for sample, fits in self.samples.items()
+            for fit in fits
+            for row in shown_rows(fit)
+            if "estimate" in row and row["procedure"] != CRITERIA
+        ]
+        is_alone = len({self.procedure(fit, row["procedure"]) for _, fit, row in found}) == 1
         records: dict[Any, Row] = {}
-        for sample, fits in self.samples.items():
-            for fit in fits:
-                for row in shown_rows(fit):
-                    if "estimate" not in row or row["procedure"] == CRITERIA:
-                        continue
-                    target = row["target"]
-                    record = records.setdefault((sample, target), self.keys(sample, target))
-                    column = self.procedure(fit, row["procedure"])
-                    record[column] = row["estimate"]
-                    if not math.isnan(row["se"]):
-                        error = (
-                            self.procedure(fit, "sd") if fit.method.uses_priors else f"{column} SE"
-                        )
-                        record[error] = row["se"]
+        for sample, fit, row in found:
+            record = records.setdefault((sample, row["target"]), self.keys(sample, row["target"]))
+            estimate, error = self._estimate_headings(fit, row["procedure"], is_alone)
+            record[estimate] = row["estimate"]
+            if not math.isnan(row["se"]):
+                record[error] = row["se"]
         keys = 2 if self.found.censored else 1
         title = self.title("Estimates")
         return Table.of(title, list(records.values()), keys) if records else None
@@ -177,9 +204,7 @@ class _Tables:
             rivals = {x: sign * y for x, y in list(own.items())[1:] if math.isfinite(y)}
             best = min(rivals, key=rivals.__getitem__) if len(rivals) > 1 else None
             for sample, value in own.items():
-                records[sample][self.word(name)] = (Best if sample == best else float)(
-                    rounded(value)
-                )
+                records[sample][word(name)] = (Best if sample == best else float)(rounded(value))
         note = "The best of the censored samples is marked." if len(values) > 2 else ""
         if not self.found.censored:
             records["complete"]["sample"] = "all data"
@@ -197,7 +222,7 @@ class _Tables:
             {key: row[key] for key in keys} | {x: rounded(row[x]) for x in ("estimate", *sides)}
             for row in rows
         ]
-        note = f"The limits are {100 * lead.levels[0]:g}% {interval}." if interval else ""
+        note = f"The limits are {100 * lead.levels[0]:g}% {fit_word(interval)}." if interval else ""
         title = self.title("Percentiles: the time by which each percent fails")
         return Table.of(title, records, len(keys), note)
 
@@ -220,7 +245,10 @@ class _Tables:
         if not (rows := self.found.goodness):
             return None
         records = [
-            row | {x: rounded(row[x]) for x in ("distance", "p_value", "mcse")} for row in rows
+            row
+            | {"test": Words(row["test"].replace("_", "-").title(), row["test"])}
+            | {x: rounded(row[x]) for x in ("distance", "p_value", "mcse")}
+            for row in rows
         ]
         return Table.of(self.title("Tests of fit", False), records)
 
@@ -283,15 +311,30 @@ class _Tables:
 
 
 def _listing(sample: CensoredSample) -> list[Row]:
+    """The failures, and the units or groups that were withdrawn, each with their times."""
     rows = sample.fits[0].data.rows
-    size = sample.plan.arms[0].group_size
-    withdrawn = (rows.leaving // size - rows.failed).astype(int)
+    withdrawn = rows.leaving // sample.plan.arms[0].group_size - rows.failed
+    starts = rows.time if rows.lower is None else rows.lower
+    failures = []
+    for start, time, count in zip(
+        *(x.tolist() for x in (starts, rows.time, rows.failed)), strict=True
+    ):
+        if start == time:
+            failures += [plain(time)] * int(count)
+        elif count:
+            failures.append(f"{count:.0f} between {plain(max(start, 0.0))} and {plain(time)}")
+    pairs = zip(withdrawn.tolist(), rows.time.tolist(), strict=True)
     items = {
-        "times": ", ".join(map(plain, rows.time.tolist())),
-        "failed": ", ".join(map(str, rows.failed.astype(int))) if np.any(rows.failed != 1) else "",
-        "withdrawn": scheme_symbol([withdrawn.tolist()]),
+        Words("failures", "times"): failures,
+        "withdrawn": [f"{count:.0f} at {plain(time)}" for count, time in pairs if count],
     }
-    return [{"item": item, "values": text} for item, text in items.items() if text]
+    return [{"item": item, "values": ", ".join(own) or "none"} for item, own in items.items()]
+
+
+def _headed(table: Table) -> Table:
+    return replace(
+        table, columns=[Words(_HEADINGS[x], x) if x in _HEADINGS else x for x in table.columns]
+    )
 
 
 def fit_tables(found: Findings, symbols: Mapping[str, str] | None = None) -> dict[str, Table]:
@@ -308,7 +351,7 @@ def fit_tables(found: Findings, symbols: Mapping[str, str] | None = None) -> dic
         "goodness": made.goodness,
     }
     makers = (makers if found.fits else {}) | {"families": made.families}
-    return {name: table for name, make in makers.items() if (table := make()) is not None}
+    return {name: _headed(table) for name, make in makers.items() if (table := make()) is not None}
 
 
 def paper_tables(found: Findings, style: Style) -> dict[str, PaperTable]:

@@ -51,7 +51,8 @@ def model_words(result: Results, symbols: Mapping[str, str]) -> str:
         for name, value in first["params"].items()
         if all(cell["definition"]["params"][name] == value for cell in result.cells)
     ]
-    pieces = [", under ", family_words(first["family"], symbols)]
+    name = result.cells[0].get("family_name")
+    pieces = [", under ", family_words(first["family"], symbols, name)]
     pieces += [" with ", joined(", ", truths), "."] if truths else ["."]
     if first["fixed"]:
         pieces += [" The methods know ", joined(", ", map(symbol, first["fixed"])), "."]

@@ -101,19 +101,24 @@ def family_name(name: str) -> str:
     return " ".join(words).replace("loglogistic", "log-logistic")
 
 
-def family_words(description: Any, symbols: Mapping[str, str]) -> str:
-    """From the description that a run folder keeps."""
+def family_words(description: Any, symbols: Mapping[str, str], name: str | None = None) -> str:
+    """From the description that a run folder keeps, and any name that a user gave."""
     if isinstance(description, str):
         return f"the {family_name(description)} distribution"
     for form, letter in _LETTERS.items():
         if isinstance(text := description.get(form), str) and "ranges" in description:
             if text.startswith("function "):
-                return f"the distribution of the {text}"
-            return Phrase("the distribution ", formula(letter, text, symbols))
+                return f"the {name} distribution" if name else f"the distribution of the {text}"
+            return Phrase(
+                f"the {name} distribution " if name else "the distribution ",
+                formula(letter, text, symbols),
+            )
     if list(description) == ["threshold"]:
-        return Phrase(family_words(description["threshold"], symbols), ", shifted by a threshold")
+        return Phrase(
+            family_words(description["threshold"], symbols, name), ", shifted by a threshold"
+        )
     if "proportional_hazards" in description:
-        baseline = family_words(description["proportional_hazards"], symbols)
+        baseline = family_words(description["proportional_hazards"], symbols, name)
         return Phrase("proportional hazards over ", baseline)
     members = (Phrase(family_words(own, symbols), f" for {x}") for x, own in description.items())
     return joined(" and ", members)

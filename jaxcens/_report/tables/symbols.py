@@ -50,6 +50,17 @@ class Symbol(str):
         return made
 
 
+class Words(str):
+    """Text for people, with the name that it has in a CSV file."""
+
+    typed: str
+
+    def __new__(cls, text: str, typed: str) -> Self:
+        made = super().__new__(cls, text)
+        made.typed = typed
+        return made
+
+
 class Phrase(str):
     """Text in pieces, some of which are symbols."""
 
@@ -105,6 +116,12 @@ def renamed(text: str, symbols: Mapping[str, str]) -> str:
 def word(name: str) -> str:
     """For a procedure, an engine or a measure."""
     return _WORDS.get(name) or name.replace("linex", "LINEX").replace("_", " ")
+
+
+def fit_word(name: str) -> str:
+    """A fit has no need to tell the kinds of Wald interval apart, as a study does."""
+    words = {"log_wald": "asymptotic", "wald": "asymptotic, symmetric"}
+    return Words(words.get(name) or word(name), word(name))
 
 
 def symbol(name: str) -> str:

@@ -46,7 +46,12 @@ def default(case, report):
     for name in case.free:
         pairs = zip(alone.interval(name), stated.interval(name), strict=True)
         for given, right in pairs:
-            distance = abs(right - stated.estimate(name))
+            # The upper limit of a scale may lie several times as far out as the lower one.
+            given, right, middle = (
+                case.unconstrained(case.truth | {name: x})[case.free.index(name)]
+                for x in (given, right, stated.estimate(name))
+            )
+            distance = abs(right - middle)
             report.compare(f"a limit of {name} with no plan", given, right, 0, 0.35 * distance)
 
 
