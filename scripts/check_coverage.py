@@ -126,6 +126,8 @@ def by_study(setting: Setting, count: int) -> tuple[float, dict[str, Any]]:
 
 
 def by_fits(setting: Setting, count: int) -> tuple[float, dict[str, Any]]:
+    """These take far longer, so there are a quarter as many."""
+    count //= 4
     samples = jc.simulate(setting.model, setting.plan, count, seed=1)
     truth = setting.model.quantile(float(setting.target[1:]) / 100)
     holds: dict[str, list[Any]] = {name: [] for name in INTERVALS}

@@ -113,6 +113,9 @@ def read_data(
     layout: str | None = None,
     inspected: bool = False,
     as_of: str | datetime.date | None = None,
+    warranty: float | None = None,
+    stop_at: float | None = None,
+    n: int | None = None,
 ) -> Sample | Data:
     """Read a life test.
 
@@ -151,6 +154,12 @@ def read_data(
         Whether a row's failures happened since the row before.
     as_of
         The date on which watching ended, for units without an end date.
+    warranty
+        The age past which no failure is seen, or forecast.
+    stop_at
+        When the test stopped. In data with no status, a unit with that time is a survivor.
+    n
+        The units on test, where readouts list only their failures.
 
     Returns
     -------

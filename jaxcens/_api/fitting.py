@@ -1,5 +1,6 @@
 """``fit``, and the checks of a fit."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,8 +44,15 @@ def _modelled(
 ) -> tuple[DataSet, Modelling]:
     modelling = Modelling(ModelOptions(**options), common, condition, accelerate_at)
     sizes = [arm.group_size for arm in plan.arms] if plan else 1
+    ends = {arm.stop_at for arm in plan.arms} - {math.inf} if plan else set()
     found = checked_data(
-        data, family, group_size=sizes, by=by, causes=causes, **modelling.columns(family)
+        data,
+        family,
+        stop_at=ends.pop() if len(ends) == 1 else None,
+        group_size=sizes,
+        by=by,
+        causes=causes,
+        **modelling.columns(family),
     )
     if causes and not found.causes:
         raise InputError(

@@ -1,5 +1,6 @@
 """``jaxcens fit``."""
 
+import math
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -98,7 +99,7 @@ def fit(
     tables = ["estimates", "intervals"] * bool(chosen) + ["criteria"] * bool(criterion)
     output.check(data_file(data), tables + further.tables(), as_json)
     ends = None if further.forecast is None else checked_ends(further.forecast, further.period)
-    reading = {"by": by, "inspected": plan.inspected, "causes": causes}
+    reading = {"by": by, "inspected": plan.inspected, "causes": causes, **_told_by(plan)}
     sample = file.read(data, chosen, plan.group_sizes, **reading, **modelling.columns(chosen))
     _warn_of_idle_options(typed, wanted, methods, further, output, plan)
     if sample.is_batch:
@@ -151,6 +152,13 @@ def fit(
     output.write(found, style)
     has_answer = _last_asked(found).has_answer if found.fits else found.comparison[0]["estimates"]
     raise Exit(0 if has_answer else 1)
+
+
+def _told_by(plan: PlanOptions) -> dict[str, Any]:
+    """What the plan says of survivors that a file may not mark."""
+    stated = plan.options()
+    end = stated["times"][-1] if plan.inspected and plan.times else stated.get("stop_at")
+    return {"n": stated.get("n"), "stop_at": end if end != math.inf else None}
 
 
 def _last_asked(found: Findings) -> Fitted:
@@ -209,10 +217,11 @@ def _stated_plan(options: PlanOptions, sample: DataSet) -> Plan | None:
             "the data do not show the removals that were planned after --adapt-at. Add --scheme."
         )
     if options.inspected and not options.times:
-        raise InputError(
-            "a plan of inspections needs --times. To give only the number on test, leave out the "
-            "plan's options, and add a column removed with the survivors who left at each time."
-        )
+        if options.options().keys() - {"n", "inspected", "group_size", "stop_at"}:
+            raise InputError("a plan of inspections needs the times of its looks. Add --times.")
+        if options.n not in (None, units := sample.counts()["n"] + sample.dead):
+            raise InputError(f"--n is {options.n}, but the data hold {units:g} units. Check both.")
+        return None
     one = sample.first()
     rows = one.rows if options.joint else one.strata()[0].rows
     timed = options.times or options.lost or options.run_until or options.min_failures
@@ -278,6 +287,7 @@ def _content(found: Findings) -> dict[str, Any]:
             "warnings": found.warnings,
         }
     further = {
+        "dead_on_arrival": found.data.dead,
         "left_out": fits and fits[0].left_out,
         "pass_fail": fits and fits[0].pass_fail,
         "percentiles": found.percentiles,

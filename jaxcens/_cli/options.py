@@ -229,6 +229,10 @@ class FileOptions:
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="The end of watching, for units with no end date.")
     ] = None
+    warranty: Annotated[
+        float | None,
+        Option(metavar="LENGTH", help="No failure is seen, or forecast, past this age."),
+    ] = None
     ignore: Annotated[list[str] | None, Option(metavar="NAME", help="Pass over a column.")] = None
     decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark, . or ,")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None

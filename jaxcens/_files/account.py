@@ -7,10 +7,10 @@ import numpy as np
 from jaxcens._base.errors import InputError, quoted, warn
 from jaxcens._files.columns.labels import failure_labels
 from jaxcens._files.layouts.layout import Layout, Observations, Source
-from jaxcens._files.roles.out_of import is_shipped, names_failures
+from jaxcens._files.roles.out_of import names_failures
 from jaxcens._files.tables.table import InputTable
 from jaxcens._files.words.outcomes import hint, verdict
-from jaxcens._models.dataset import DataSet
+from jaxcens._models.dataset import STAND_FOR, DataSet
 from jaxcens._models.rows import Rows
 
 _SCHEME = re.compile(r"\b(R|[Ss]cheme)\W+\d+\s*[,*]")
@@ -25,6 +25,7 @@ _ROLE_WORDS = {
     "unit": "unit of time",
     "tested": "number tested",
     "at_risk": "number at risk",
+    "exposure": "total time on test",
     "truncated_at": "age of right truncation",
 }
 
@@ -55,22 +56,14 @@ def check_lost_survivors(source: Source, rows: Rows) -> None:
     """Where nothing has failed yet, a column of failures may be empty, or may be missing."""
     if _has_outcome(source) or not np.all(rows.failures == rows.units):
         return
-    ignored = [column for name in source.options.ignore for column in source.table.called(name)]
     for column in source.unused:
-        if column in ignored:
-            continue
         is_about_failures = column.meaning.topic in _ABOUT_FAILURES or names_failures(column)
-        if column.kind == "empty" and is_about_failures:
-            cause = "is empty"
-        elif is_shipped(column) and column.is_whole:
-            cause = "counts units, but no column counts their failures"
-        else:
-            continue
-        warn(
-            f"the column {column} {cause}, so each row was read as a failure. If some units have "
-            "not failed, give a column status, or the number of failures in each row."
-        )
-        return
+        if column.kind == "empty" and is_about_failures and not source.is_ignored(column):
+            warn(
+                f"the column {column} is empty, so each row was read as a failure. If some units "
+                "have not failed, give a column status, or the number of failures in each row."
+            )
+            return
 
 
 def _some(names: list[str]) -> str:
@@ -93,6 +86,11 @@ def notes(layout: Layout, source: Source, observed: Observations, data: DataSet)
                 f"Failures of every cause in {column} count alike; --causes tells them apart."
             )
             found.append(f"These counted as failures: {_some(list(map(quoted, labels)))}.")
+    if data.dead:
+        places = source.table.places(observed.row[observed.are_dead(source.earliest)])
+        found.append(f"Left out {data.dead:g} unit(s) that failed at time 0: {places}.")
+    if data.stand_for:
+        found.append(f"{STAND_FOR[data.stand_for].capitalize()}.")
     if data.unused:
         places = source.table.places(observed.row[observed.never_ran(source.earliest)])
         found.append(

@@ -1,10 +1,13 @@
 """Data that can be read in several ways, with the options that select each reading."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from jaxcens._base.errors import InputError
+from jaxcens._base.view import plain
+
+MOST_READINGS = 3
 
 
 def merged(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,7 +44,7 @@ class Reading:
                 for one in value:
                     words += [option, one]
             else:
-                words += [option] if value is True else [option, value]
+                words += [option] if value is True else [option, plain(value)]
         return shlex.join(words)
 
     def for_python(self) -> str:
@@ -54,12 +57,19 @@ class Ambiguity(InputError):
     def __init__(self, cause: str, readings: Sequence[Reading] = ()) -> None:
         self.cause = cause
         self.readings = readings
-        offers = "; or ".join(f"{one.for_shell()} if {one.case}" for one in readings)
-        super().__init__(f"{cause} Say {offers}." if readings else cause)
+        super().__init__(self._message("Say which holds:", Reading.for_shell))
+
+    def _message(self, lead: str, written: Callable[[Reading], str]) -> str:
+        """The likeliest readings come first. One that leaves a column out keeps its place."""
+        shown = list(self.readings[:MOST_READINGS])
+        if shown and list(self.readings[-1].keywords) == ["ignore"]:
+            shown[-1] = self.readings[-1]
+        lines = "".join(f"\n  {written(one)} if {one.case}" for one in shown)
+        return f"{self.cause} {lead}{lines}" if shown else self.cause
 
     def for_python(self) -> InputError:
-        forms = "; or ".join(one.for_python() for one in self.readings)
-        return InputError(f"{self} In Python, give read_data {forms}." if forms else str(self))
+        lead = "In Python, give read_data one of these:"
+        return InputError(self._message(lead, lambda x: f"{x.for_python()}, or {x.for_shell()},"))
 
 
 def placed(error: InputError, where: str) -> Ambiguity:

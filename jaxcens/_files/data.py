@@ -16,7 +16,7 @@ from jaxcens._files.reading import read_table
 from jaxcens._files.tables.delimited import text_table
 from jaxcens._files.tables.memory import memory_table
 from jaxcens._files.tables.table import InputTable
-from jaxcens._files.tables.text import decode, read_bytes
+from jaxcens._files.tables.text import decode, encoding_of, read_bytes
 from jaxcens._files.tables.workbook import is_workbook, workbook_table
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.sample import Sample
@@ -46,4 +46,7 @@ def _table(source: Any, path: Path | None, options: ReadOptions) -> InputTable:
         return memory_table(source)
     if is_book:
         return workbook_table(content, options.sheet, options.columns)
-    return text_table(decode(content, options.encoding), options.columns, options.decimal)
+    encoding = options.encoding or encoding_of(content)
+    table = text_table(decode(content, encoding), options.columns, options.decimal)
+    note = f"The file's encoding was taken to be {encoding}. --encoding names another."
+    return table if options.encoding or encoding == "utf-8" else table.noting(note)

@@ -8,9 +8,11 @@ import numpy as np
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._families.family import Family
 from jaxcens._families.parameters import POSITIVE
+from jaxcens._files.columns.numbers import numbers
 from jaxcens._files.layouts.layout import Observations, Source
 from jaxcens._files.model_columns import kept_columns
 from jaxcens._files.roles.outcome import ARMS
+from jaxcens._files.tables.memory import aligned
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.outcomes import plain_word
 from jaxcens._models.conditions import ACCELERATED_ARMS
@@ -53,7 +55,9 @@ def _arms(column: Column) -> np.ndarray:
 def data_set_of(observed: Observations, source: Source, family: Family | None) -> DataSet:
     roles = source.roles
     never_ran = observed.never_ran(source.earliest)
-    is_checked = ~never_ran | never_ran.all()
+    is_dead = observed.are_dead(source.earliest)
+    is_out = never_ran | is_dead
+    is_checked = ~is_out | is_out.all()
     _check_times(observed.time[is_checked], family, source.time_column(observed.row[is_checked]))
 
     def counted(role: str, least: int, usual: Any) -> np.ndarray:
@@ -69,12 +73,16 @@ def data_set_of(observed: Observations, source: Source, family: Family | None) -
         cause = f"is {size[at]:g}, but {stated[at]} was given. Make them agree."
         raise roles["group_size"].refuse(observed.row[at], cause)
     count = counted("count", 0, 1)
+    stand_for = observed.stand_for
+    if "weight" in roles:
+        count = count * _weights(source)[observed.row]
+        stand_for = "weights" if (count % 1).any() else stand_for
     leaving = count * (observed.units + counted("removed", 0, 0)) * size
     has_intervals = observed.lower is not None and (observed.lower < observed.time).any()
     rows = Rows(
         time=observed.time,
-        failed=count * observed.failed,
-        leaving=leaving * ~never_ran,
+        failed=count * observed.failed * ~is_dead,
+        leaving=leaving * ~is_out,
         arm=arm if arm.any() else None,
         lower=observed.lower if has_intervals else None,
         entry=observed.entry,
@@ -82,10 +90,27 @@ def data_set_of(observed: Observations, source: Source, family: Family | None) -
         truncated_at=observed.truncated_at,
     )
     kept = kept_columns(source.table, observed.row, source.notation)
-    data = DataSet.of(rows, unused=int(leaving[never_ran].sum()), kept=kept)
+    dead = float((count * observed.failed)[is_dead].sum())
+    data = DataSet.of(
+        rows,
+        unused=int(leaving[is_out].sum() - dead),
+        dead=dead,
+        stand_for=stand_for,
+        warranty=source.options.warranty,
+        kept=kept,
+    )
     data = source.model.added_to(data, observed.row, source.options, source.notation)
     data = replace(data, group_sizes=_sizes_by_arm(data.rows, size))
     return _in_order(_by_replication(data, counted("replication", 0, 1)))
+
+
+def _weights(source: Source) -> np.ndarray:
+    column = source.roles["weight"]
+    weights = numbers(column, source.notation)
+    column.refuse_first(
+        ~((weights >= 0) & (weights < np.inf)), "but must be 0 or more. Correct it."
+    )
+    return weights
 
 
 def _sizes_by_arm(rows: Rows, size: np.ndarray) -> tuple[int, ...]:
@@ -135,7 +160,7 @@ def checked_sample(given: Sample | DataSet, family: Family | None) -> DataSet:
     if isinstance(given, DataSet):
         rows = given.rows
     else:
-        rows = Rows(*given).apply(lambda field: np.asarray(field, float))
+        rows = Rows(*aligned(given)).apply(lambda field: np.asarray(field, float))
     shape = rows.time.shape
     has_one_shape = all(field.shape == shape for field in rows[:4] if field is not None)
     if len(shape) not in (1, 2) or 0 in shape or not has_one_shape:
@@ -160,6 +185,5 @@ def checked_sample(given: Sample | DataSet, family: Family | None) -> DataSet:
             "0 <= failed <= leaving, and arm must be 0 or 1."
         )
     origin = origin_of(given)
-    return _in_order(
-        DataSet.of(rows, kept=origin.kept, unit=origin.unit) if origin else DataSet.of(rows)
-    )
+    known = ("kept", "unit", "dead", "warranty", "source") if origin else ()
+    return _in_order(DataSet.of(rows, **{name: getattr(origin, name) for name in known}))

@@ -1,5 +1,6 @@
 """The options of ``read_data``, checked."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,10 @@ class ReadOptions:
     layout: str | None = None
     inspected: bool = False
     as_of: Any = None
+    warranty: float | None = None
+    stop_at: float | None = None
+    n: int | None = None
+    """The units on test, of which readouts may list only the failures."""
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -40,6 +45,11 @@ class ReadOptions:
         self.by = tuple(dict.fromkeys(checks.several(self.by or ())))
         self.conditions = checks.several(self.conditions or ())
         self.failed = [] if self.failed is None else list(map(label, checks.several(self.failed)))
+        for name in ("warranty", "stop_at"):
+            if getattr(self, name) is not None:
+                setattr(self, name, checks.number(name, getattr(self, name), -math.inf))
+        if self.n is not None:
+            self.n = checks.whole("n", self.n, 1, limits.UNITS)
         if self.decimal is not None:
             checks.choice("decimal mark", self.decimal, (".", ","))
         if (

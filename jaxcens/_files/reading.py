@@ -1,7 +1,9 @@
 """From a table to a data set: choose the layout, read it, and account for every column."""
 
+import itertools
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +16,11 @@ from jaxcens._files.columns import status
 from jaxcens._files.columns.numbers import Notation
 from jaxcens._files.data_set import data_set_of
 from jaxcens._files.layouts.catalogue import choose_layout
+from jaxcens._files.layouts.histories import with_what_is_implied
 from jaxcens._files.layouts.layout import Source
 from jaxcens._files.model_columns import ModelColumns
 from jaxcens._files.read_options import ReadOptions
+from jaxcens._files.roles.implied import check_meaning
 from jaxcens._files.roles.unused import check_unused_columns
 from jaxcens._files.tables.extra_rows import unfolded, without_extra_rows
 from jaxcens._files.tables.table import InputTable
@@ -24,7 +28,7 @@ from jaxcens._files.tables.totals import unlabelled_total
 from jaxcens._models.dataset import DataSet
 
 _MOST_CELLS_TO_TRY = 100_000
-_MOST_READINGS = 10
+_MOST_TRIED = 30
 _MOST_FURTHER_QUESTIONS = 3
 _MAY_BE_EMPTY = ("unit", "entry", "truncated_at", "returns")
 _ONE_IS_ENOUGH = (
@@ -60,30 +64,32 @@ def _tried(
     found: dict[bytes, Reading] = {}
     waiting = list(ambiguity.readings)
     for _ in range(1 + _MOST_FURTHER_QUESTIONS):
-        further: list[Reading] = []
-        for reading in waiting[: 3 * _MOST_READINGS]:
+        further: list[Sequence[Reading]] = []
+        for reading in waiting[:_MOST_TRIED]:
             try:
                 with warnings.catch_warnings(action="ignore"):
                     chosen = ReadOptions(**merged(vars(options), reading.keywords))
                     data = _read(table, family, chosen)
             except Ambiguity as second:
                 if list(reading.keywords) == ["layout"]:  # An answer may imply the layout.
-                    further += second.readings
-                further += map(reading.together_with, second.readings)
+                    further.append(second.readings)
+                further.append(list(map(reading.together_with, second.readings)))
             except InputError:
                 continue
             else:
                 rows = b",".join(b"" if x is None else x.tobytes() for x in data.rows)
                 case = f"{reading.case} ({data.first().kinds_in_words()})"
                 found.setdefault(rows, Reading(case, **reading.keywords))
-        waiting = further
-    return list(found.values())[:_MOST_READINGS] or list(ambiguity.readings)
+        waiting = [one for turn in itertools.zip_longest(*further) for one in turn if one]
+    readings = sorted(found.values(), key=lambda one: list(one.keywords) == ["ignore"])
+    return readings or list(ambiguity.readings)
 
 
 def _read(table: InputTable, family: Family | None, options: ReadOptions) -> DataSet:
     try:
         model_columns = ModelColumns.of(table, options)
         layout, roles = choose_layout(table, options, model_columns.every)
+        check_meaning(roles)
         check_unused_columns(roles)
     except InputError as error:
         is_placed = re.match(r"(line|row|entry) \d", str(error))
@@ -98,7 +104,7 @@ def _read(table: InputTable, family: Family | None, options: ReadOptions) -> Dat
     notation = Notation(options.decimal, table.semicolons)
     earliest = 0.0 if family is None else family.earliest
     source = Source(table, model_columns, options, codes, notation, earliest)
-    observations = source.completed(layout.observations(source))
+    observations = with_what_is_implied(source, source.completed(layout.observations(source)))
     data = data_set_of(observations, source, family)
     account.check_remarks(table, data.rows)
     account.check_lost_survivors(source, data.rows)

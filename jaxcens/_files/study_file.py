@@ -15,7 +15,7 @@ from jaxcens._base.errors import InputError, place, quoted, unknown, warn
 from jaxcens._base.grid import combinations
 from jaxcens._base.spelling import usual_name
 from jaxcens._families.custom.stated import FORMULA_KEYS, RANGE_KEYS
-from jaxcens._files.tables.text import decode, read_bytes
+from jaxcens._files.tables.text import decode, encoding_of, read_bytes
 from jaxcens._methods.catalogue import METHODS
 from jaxcens._methods.method import Method
 from jaxcens._models.model import Model
@@ -34,7 +34,8 @@ _LISTS = ("intervals", "estimators", "support", *RANGE_KEYS)
 
 def read_study(path: Path) -> Study:
     with place(str(path)):
-        text = decode(read_bytes(path, limits.STUDY_BYTES))
+        content = read_bytes(path, limits.STUDY_BYTES)
+        text = decode(content, encoding_of(content))
         study = _StudyFile(text).study()
     study.source = text
     study.file = path.absolute()

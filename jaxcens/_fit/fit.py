@@ -27,7 +27,7 @@ from jaxcens._methods.likelihood.pilot import PILOT, Pilot, is_audited
 from jaxcens._methods.method import Context, Method
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
-from jaxcens._models.dataset import DataSet
+from jaxcens._models.dataset import STAND_FOR, DataSet
 from jaxcens._models.likelihood import needs_integrals, own_failures
 from jaxcens._models.rows import Rows, padded_size
 from jaxcens._numerics import streams
@@ -65,6 +65,13 @@ class Fits:
         self, family: Family, data: DataSet, methods: Sequence[Method], options: FitOptions
     ) -> None:
         structure, self.data = options.modelling.applied(family, data)
+        if data.stand_for == "exposure" and (
+            family.name != "exponential" or structure.family.threshold
+        ):
+            raise InputError(
+                f"{STAND_FOR['exposure']}, which is enough for an exponential only. Fit that "
+                "family, or give each unit's age."
+            )
         self.family = family
         self.read = data
         self.options = options
@@ -98,6 +105,7 @@ class Fits:
 
     @cached_property
     def rerun(self) -> Rerun:
+        self.data.require_lives("a simulation of the test")
         if self.plan is not None:
             return rerun_plan(self.plan, self.problem.structure)
         if self.data.is_batch:
@@ -108,6 +116,7 @@ class Fits:
 
     @cached_property
     def short_rerun(self) -> Rerun:
+        self.data.require_lives("a simulation of the test")
         structure = self.problem.structure
         if self.data.is_batch:
             return self.rerun

@@ -7,6 +7,7 @@ these counts over the parameters' posterior (Escobar and Meeker 1999 discuss the
 that has no posterior borrows the one under the default priors.
 """
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -45,18 +46,19 @@ class Forecast(NamedTuple):
     warning: str = ""
 
 
-def _numbers(_: Structure, __: Params, rows: Shared, ends: Shared) -> int:
+def _numbers(_: Structure, __: Params, rows: Shared, ends: Shared, ___: Shared) -> int:
     return len(rows.value.time) * len(ends.value)
 
 
 @per_sample(optimisation=Optimisation.SOME, numbers=_numbers)
 def _moments(
-    structure: Structure, p: Params, survivors: Rows, ends: Array
+    structure: Structure, p: Params, survivors: Rows, ends: Array, warranty: Array
 ) -> Float[Array, "2 2 periods"]:
     """The sums of the chances and of their squares: within each period, and up to its end."""
     life = structure.distribution(p, survivors.covariates)
     spent = life.hazard_at_any_time(survivors.time)
-    later = jax.vmap(lambda end: life.hazard_at_any_time(survivors.time + end))(ends)
+    ages = jnp.minimum(survivors.time + ends[:, None], warranty)
+    later = jax.vmap(life.hazard_at_any_time)(ages)
     by_end = -jnp.expm1(-jnp.nan_to_num(later - spent, nan=jnp.inf, posinf=jnp.inf))
     chances = jnp.stack([jnp.diff(by_end, axis=0, prepend=0), by_end])
     return jnp.stack([jnp.sum(chances**k * survivors.leaving, axis=-1) for k in (1, 2)])
@@ -101,7 +103,7 @@ def _quantile(mean: Array, squares: Array, weight: Array, most: int, p: float) -
 
 
 def _over_posterior(
-    fit: Fitted, posterior: Any, survivors: Shared, ends: Shared
+    fit: Fitted, posterior: Any, survivors: Shared, ends: Shared, warranty: Shared
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The two sums of ``_moments`` at points of the posterior, and the weights of the points."""
     size = len(survivors.value.time) * len(ends.value)
@@ -109,7 +111,7 @@ def _over_posterior(
     kept, weight = _thinned(posterior.weight, np.arange(len(posterior.weight)), affordable)
     params = batches.take(dict(posterior.params), kept)
     with fit.on_device(evaluations=size * len(weight)):
-        moments = np.asarray(_moments(fit.structure, params, survivors, ends))
+        moments = np.asarray(_moments(fit.structure, params, survivors, ends, warranty))
     return moments[:, 0], moments[:, 1], weight
 
 
@@ -133,10 +135,15 @@ def forecast(fit: Fitted, ends: np.ndarray, level: float | None = None) -> Forec
     if fit.data.unused:
         time = np.append(survivors.time, 0.0)
         survivors = Rows(time, 0 * time, np.append(survivors.leaving, fit.data.unused))
-    if not (count := int(survivors.leaving.sum())):
-        raise NoAnswerError("every unit has failed, so there is nothing to forecast.")
+    if fit.data.stand_for == "spells":
+        fit.data.require_lives("a forecast")
+    warranty = np.float64(fit.data.warranty or np.inf)
+    survivors = survivors.select(survivors.time < warranty)
+    if not (count := math.ceil(survivors.leaving.sum())):
+        past = " or is past its warranty" if fit.data.warranty else ""
+        raise NoAnswerError(f"every unit has failed{past}, so there is nothing to forecast.")
 
-    given = (Shared(survivors), Shared(ends))
+    given = (Shared(survivors), Shared(ends), Shared(np.asarray(warranty)))
     posterior = _posterior(fit)
     lower = np.full((2, len(ends)), np.nan)
     upper = lower

@@ -19,6 +19,12 @@ from jaxcens._models.conditions import (
 from jaxcens._models.options import UNKNOWN_CAUSE
 from jaxcens._models.rows import MASKED, Covariates, Rows
 
+STAND_FOR = {
+    "weights": "the rows have weights that are not whole",
+    "exposure": "the rows give totals of time, and not the age of each unit",
+    "spells": "some units have several rows, each of which counts in n",
+}
+
 
 class Condition(NamedTuple):
     """One condition: its distinct profiles, and the position of each row's among them."""
@@ -76,6 +82,12 @@ class DataSet:
     unit: str = ""
     """Of time, if the file names one."""
     kept: KeptColumns | None = None
+    dead: float = 0
+    """Units that failed at age 0, and so have no row."""
+    warranty: float | None = None
+    """The age past which no failure is seen."""
+    stand_for: str = ""
+    """A key of ``STAND_FOR``, if the rows give the likelihood without being the units' lives."""
 
     @classmethod
     def of(cls, rows: Rows, **more: Any) -> "DataSet":
@@ -96,6 +108,7 @@ class DataSet:
         rows = self.rows
         layouts: Any = (((), []), (ACCELERATED_ARMS, [ACCELERATION]))
         is_right_censored = rows.cause is None and rows.lower is None and not rows.is_truncated
+        is_right_censored = is_right_censored and not self.stand_for
         return is_right_censored and (self.arms, list(self.conditions)) in layouts
 
     @property
@@ -105,12 +118,20 @@ class DataSet:
         rows = self.rows
         return float((rows.failed * (rows.cause == MASKED)).sum() / max(rows.failed.sum(), 1))
 
-    def counts(self) -> dict[str, int]:
-        units = int(self.rows.units) + self.unused
-        failures = int(self.rows.failures)
-        return {"n": units, "failures": failures, "censored": units - failures}
+    def require_lives(self, purpose: str) -> None:
+        if self.stand_for:
+            raise InputError(
+                f"{purpose} needs a row for each unit's life, and {STAND_FOR[self.stand_for]}. "
+                "Leave it out, or give such rows."
+            )
 
-    def kinds(self) -> dict[str, int]:
+    def counts(self) -> dict[str, float]:
+        units = self.rows.units + self.unused
+        failures = self.rows.failures
+        counts = {"n": units, "failures": failures, "censored": units - failures}
+        return {name: _counted(value) for name, value in counts.items()}
+
+    def kinds(self) -> dict[str, float]:
         """The units of each kind. The truncated ones are also counted among the first four."""
         rows = self.rows
         lower = rows.time if rows.lower is None else rows.lower
@@ -125,7 +146,7 @@ class DataSet:
             "left_truncated": rows.leaving * is_late,
             "right_truncated": rows.leaving * is_cut,
         }
-        return {kind: int(units.sum()) for kind, units in by_row.items()}
+        return {kind: _counted(units.sum()) for kind, units in by_row.items()}
 
     def kinds_in_words(self) -> str:
         kinds = self.kinds().items()
@@ -192,6 +213,7 @@ class DataSet:
 
     def one_by_one(self) -> "DataSet":
         """One sample, with a row for each failure. A row's last failure takes its withdrawals."""
+        self.require_lives("this method")
         checks.whole(
             "the number of failures, for this method,", self.rows.failures, 0, limits.DATA_ROWS
         )
@@ -237,8 +259,25 @@ class DataSet:
         knots, levels, rates = (None if array is None else array[index] for array in table[1:])
         return self.rows._replace(knots=knots, levels=levels, rates=rates)
 
+    def _columns_with_totals(self) -> dict[str, np.ndarray]:
+        rows = self.rows
+        totals: dict[str, Any]
+        if self.stand_for == "exposure":
+            totals = {"exposure": rows.time * rows.leaving, "failures": rows.failed}
+            totals["tested"] = rows.leaving
+        else:
+            totals = {"weight": np.where(rows.failed > 0, rows.failed, rows.leaving)}
+        leaving = 1.0 + 0 * rows.time
+        leaving = np.rint(rows.leaving / totals["weight"]) if "weight" in totals else leaving
+        each = rows._replace(failed=1.0 * (rows.failed > 0), leaving=leaving)
+        columns = replace(self, rows=each, stand_for="").columns()
+        idle = () if "weight" in totals else ("time", "status", "removed")
+        return {name: x for name, x in columns.items() if name not in idle} | totals
+
     def columns(self) -> dict[str, np.ndarray]:
         """Columns that read back as these data. ``removed`` counts groups of each arm's size."""
+        if self.stand_for in ("weights", "exposure"):
+            return self._columns_with_totals()
         is_real = np.asarray(self.rows.leaving) > 0
         flat = self.take(is_real)
         flat = flat if self.is_batch else flat.with_survivors_apart()
@@ -287,6 +326,11 @@ class DataSet:
         if (count > 1).any():
             columns["count"] = count
         return columns
+
+
+def _counted(units: Any) -> float:
+    """Weighted units need not be whole."""
+    return int(units) if units % 1 == 0 else round(float(units), 6)
 
 
 def _shown(name: str, profile: Profile) -> str:

@@ -79,17 +79,15 @@ TABLES = {
     ),
     "number of units": (table("Hours,Status,# of Units", "FS", COUNTS), COUNTED),
     "covariates": (
-        table("time,status,age,sex,ph.ecog,resid.ds", (1, 0), AGES, SEXES, GROUPS, SEXES),
+        table("time,status,age,sex,ph.ecog,stage", (1, 0), AGES, SEXES, GROUPS, SEXES),
         MIXED,
     ),
     "covariates and no status": (
         table("time,sex,treatment,batch,Temp (C)", SEXES, GROUPS, COUNTS, AGES),
         COMPLETE,
     ),
-    "unknown flag beside a status": (table("time,status,fin", (1, 0), GROUPS), MIXED),
     "leukaemia": (table("time,status,x", (1, 0), ("Maintained", "Nonmaintained")), MIXED),
     "treatment arm": (table("time,status,arm", (1, 0), "AABBAABB"), MIXED),
-    "body weight": (table("time,status,weight", (1, 0), AGES), MIXED),
     "male and female": (table("time,g", "MF"), COMPLETE),
     "fatigue": (table("Cycles,R,Frequency (Hz),Stress", [0.1] * 8, [10] * 8, AGES), COMPLETE),
     "dwell time": (table("Kilocycles,Dwell time", (5, 10)), COMPLETE),
@@ -154,7 +152,6 @@ TABLES = {
     "legend with the code last": (table("Time,Status (failed=0; censored=1)", (0, 1)), MIXED),
     "legend with dashes": (table("Time,Event (0 - failure; 1 - suspension)", (0, 1)), MIXED),
     "legend of yes and no": (table("Time,Failure (0=yes)", (0, 1)), MIXED),
-    "balanced levels": (table("time,status,x", (1, 0), SEXES), MIXED),
     "count of a lot": (table("time,status,Lot qty", (1, 0), COUNTS), COUNTED),
     "symbols": ("t_j,d_j,c_j\n100,2,0\n200,3,1\n300,1,4\n", (11, 6, 2500)),
     "powers of ten": ("Cycles\n1.2x10^5\n3\u00d710\u2076\n>10^7\n", (3, 2, 13_120_000)),
@@ -223,6 +220,9 @@ TEXTS = {
 
 # These stop, and one of the options in the message gives these totals.
 QUESTIONS = {
+    "unknown flag beside a status": (table("time,status,fin", (1, 0), GROUPS), MIXED),
+    "body weight": (table("time,status,weight", (1, 0), AGES), MIXED),
+    "balanced levels": (table("time,status,x", (1, 0), SEXES), MIXED),
     "unknown flag": (table("weeks,relapse", (1, 0)), MIXED),
     "flag with a quote in its heading": (table("Time,it's $up (or not)", (0, 1)), MIXED),
     "flag with no heading": (table("Time,", (1, 0)), MIXED),
@@ -301,7 +301,8 @@ REFUSALS = {
     "counts with words": ("Hours,Number of units\n5,2 pcs\n7,3 pcs\n", "line 2: count"),
     "left-censored": (table("time,status", ("failed", "left")), "left- or interval-censored"),
     "ranges": ("Hours,Qty\n0-100,3\n100-200,5\n", "range of times"),
-    "less than": ("Hours\n120\n<50\n", "line 3.*range of times"),
+    "shipments with no failures": ("Months,Shipped\n1,1200\n2,1100\n3,1300\n", "Shipped"),
+    "a median or a unit": (NAMED + "Median,7\n", "line 10.*may be a summary"),
     "runout with no time": (
         "Cycles to failure\n120\nRunout\n340\n",
         "line 3.*time that the unit reached",

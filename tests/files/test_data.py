@@ -86,13 +86,13 @@ def test_an_empty_line_in_a_lone_column_may_be_a_lost_time(tmp_path, reader):
 @pytest.mark.parametrize(
     ("content", "message", "options", "times"),
     [
-        ('time,status\n"1,234",1\n5,1\n', "line 2.*--decimal", {"decimal": "."}, [5, 1234]),
-        ("time\n1,234\n5\n", "line 2.*--decimal", {"decimal": ","}, [1.234, 5]),
-        ("time;status\n5;1\n1.234;1\n", "line 3.*--decimal", {"decimal": "."}, [1.234, 5]),
-        ("1,5\n2,25\n", "line 1.*--decimal", {"decimal": ","}, [1.5, 2.25]),
+        ('time,status\n"1,234",1\n5,1\n', "(?s)line 2.*--decimal", {"decimal": "."}, [5, 1234]),
+        ("time\n1,234\n5\n", "(?s)line 2.*--decimal", {"decimal": ","}, [1.234, 5]),
+        ("time;status\n5;1\n1.234;1\n", "(?s)line 3.*--decimal", {"decimal": "."}, [1.234, 5]),
+        ("1,5\n2,25\n", "(?s)line 1.*--decimal", {"decimal": ","}, [1.5, 2.25]),
         (
             "time,censored\n1,0\n2,1\n",
-            "line 1.*--column censored=",
+            "(?s)line 1.*--column censored=",
             {"columns": {"censored": "censored"}},
             [1, 2],
         ),
@@ -108,7 +108,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, message, o
 
 
 def test_a_missing_time_is_never_dropped_in_silence(read):
-    with pytest.raises(jc.InputError, match=r"line 3: time is missing.*--drop-missing"):
+    with pytest.raises(jc.InputError, match=r"(?s)line 3: time is missing.*--drop-missing"):
         read("time,status\n1,1\n,1\n3,0\n")
     with pytest.warns(jc.JaxcensWarning, match="line 3"):
         assert read("time,status\n1,1\n,1\n3,0\n", drop_missing=True)[0] == [1, 3]
@@ -119,7 +119,7 @@ def test_a_missing_time_is_never_dropped_in_silence(read):
     [
         *(
             (f"time\n1\n\n{bad}\n", "line 4: time")
-            for bad in ("0", "-2", "inf", "nan", "NA", "1_0", "3 h", "1e999", '""', "#DIV/0!")
+            for bad in ("-2", "inf", "nan", "NA", "1_0", "3 h", "1e999", '""', "#DIV/0!")
         ),
         ("time,status\n1,1\n2,2\n", "line 3: status is '2'"),
         ("time,status\n1,F\n2,F\n", "line 2: status"),

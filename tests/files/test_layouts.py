@@ -82,7 +82,7 @@ def test_a_column_that_bounds_the_times_is_asked_about(heading, values, role):
     [
         {"Temperature": [125, 150] * 4},
         {"Weeks of use": np.round(np.divide(TIMES, 7), 2)},
-        {"x": [1, 2, 3, 1, 2, 3, 1, 2]},
+        {"dose": [1, 2, 3, 1, 2, 3, 1, 2]},
         {"Ref": range(70010, 70090, 10)},
     ],
 )
@@ -226,8 +226,6 @@ def test_a_unit_in_a_heading_tells_the_time_from_a_count(tmp_path):
     [
         ("Hours,Failure mode\n410,\n780,\n900,\n", "Failure mode"),
         ("Months,Returns\n4,\n7,\n9,\n", "Returns"),
-        ("Months in service,Shipped,Failures\n1,1200,\n2,1100,\n3,1300,\n", "Shipped"),
-        ("Months in service,Shipped\n1,1200\n2,1100\n3,1300\n", "Shipped"),
     ],
 )
 def test_data_in_which_nothing_has_failed_yet_are_not_read_in_silence(tmp_path, text, column):

@@ -45,8 +45,8 @@ def read_by_command(path, arguments):
 
     @app.command()
     @with_groups
-    def command(file: FileOptions, inspected: bool = False):
-        found.append(file.read(str(path), None, [1], inspected=inspected).rows)
+    def command(file: FileOptions, inspected: bool = False, stop_at: float | None = None):
+        found.append(file.read(str(path), None, [1], inspected=inspected, stop_at=stop_at).rows)
 
     CliRunner().invoke(app, arguments, catch_exceptions=False)
     return found[0]
@@ -60,7 +60,7 @@ def refusal(reader, *arguments):
 
 
 def offers(message):
-    return [shlex.split(offer) for offer in re.findall(r"(?:Say|; or) (--.*?) if ", message)]
+    return [shlex.split(offer) for offer in re.findall(r"(?m)^  (--.*?) if ", message)]
 
 
 @pytest.mark.parametrize("form", [as_text, as_workbook, as_frame])
@@ -90,12 +90,7 @@ def test_every_suggested_option_works_when_pasted_and_one_is_right(tmp_path, nam
 def test_python_is_given_keywords_that_work(name):
     text, expected = QUESTIONS[name]
     frame = as_frame(text, None)
-    forms = (
-        refusal(jc.read_data, frame)
-        .partition("In Python, give read_data ")[2]
-        .removesuffix(".")
-        .split("; or ")
-    )
+    forms = re.findall(r"(?m)^  (.*), or --", refusal(jc.read_data, frame))
     assert expected in [totals(jc.read_data(frame, **eval(f"dict({form})"))) for form in forms]
 
 

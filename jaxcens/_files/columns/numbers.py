@@ -13,7 +13,7 @@ from jaxcens._files.tables.cells import NUMBER, THOUSANDS, Formula, is_date, is_
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.outcomes import hint
 
-_RANGE = re.compile(r"(<=?|\u2264)\s*\d.*|[(\[]?\d[\d.]*\s*(-|\u2013|to|[,;] ?)\s*\d[\d.]*[)\]]?")
+_RANGE = re.compile(r"[(\[]?\d[\d.]*\s*(-|\u2013|to|[,;] ?)\s*\d[\d.]*[)\]]?")
 DROP = Reading("the rows with gaps hold no unit of the test", drop_missing=True)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._files.ambiguity import Reading
 from jaxcens._files.columns.numbers import DROP, not_a_number
-from jaxcens._files.tables.cells import Formula, identity, label
+from jaxcens._files.tables.cells import Formula, identity, is_date, label
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.headings import OWN
 from jaxcens._files.words.outcomes import YES_NO, all_words, hint, plain_word, side_of, verdict
@@ -38,13 +38,27 @@ def _explained(text: str) -> list[tuple[str, str]]:
 
 
 def _is_meaning(words: str) -> bool:
-    return verdict(words) is not None or plain_word(words) in YES_NO
+    return verdict(words) is not None or plain_word(words) in YES_NO or bool(side_of(words))
 
 
 def legend(*texts: str) -> Codes:
     """Codes that the user explains, as in ``Status (0 = failed, 1 = running)``."""
     pairs = [(code, verdict(words)) for text in texts for code, words in _explained(text)]
     return {code: said for code, said in pairs if said is not None}
+
+
+def left_in_legend(column: Column, remarks: Sequence[str]) -> tuple[str, ...]:
+    texts = (*remarks, f"{column.heading} {column.under}")
+    codes = {code for text in texts for code, words in _explained(text) if side_of(words) == "left"}
+    return tuple(one for one in column.labels if one.casefold() in codes) if codes else ()
+
+
+def outlasting_label(column: Column, time: Column | None) -> str | None:
+    """The one label of all the units that share the last time, as survivors do."""
+    if time is None or column.kind != "text" or not 1 < len(column.labels) <= _MOST_CODES:
+        return None
+    codes = column.codes[time.sizes == time.values[-1:].sum()]
+    return column.labels[codes[0]] if len(codes) > 1 and np.ptp(codes) == 0 else None
 
 
 def may_be_survival(cause: str) -> bool:
@@ -54,8 +68,8 @@ def may_be_survival(cause: str) -> bool:
 
 def side_labels(column: Column) -> dict[str, str]:
     """The labels that mark ``left`` or ``interval`` censoring, each with its side."""
-    if column.kind != "text" or len(column.labels) > _MOST_CODES:
-        return {}
+    if column.left or column.kind != "text" or len(column.labels) > _MOST_CODES:
+        return dict.fromkeys(column.left, "left")
     words = set(map(plain_word, column.labels))
     is_lettered = words <= set("lirefsc") and "r" in words and words != {"l", "r", "c"}
     letters = {"l": "left", "i": "interval"} if is_lettered else {}
@@ -84,7 +98,7 @@ def spoken(column: Column) -> Codes:
         extra = {word: 0 for word in seen if word in NOT_A_FAILURE}
     elif sided := side_labels(column):
         codes |= dict.fromkeys(sided, 1)
-        extra = {"r": 0, "s": 0, "c": 0, "e": 1, "f": 1, "complete": 1, "none": 1}
+        extra = {"r": 0, "s": 0, "c": 0, "after": 0, "e": 1, "f": 1, "complete": 1, "none": 1}
     elif (
         seen & {"s", "c"}
         or 0 in codes.values()
@@ -98,14 +112,24 @@ def spoken(column: Column) -> Codes:
     return codes | {one: extra[word] for one, word in words.items() if word in extra}
 
 
+def _codes_of_dates(column: Column, of_a_date: int) -> Codes:
+    """A word among the dates speaks for itself. A date such as 9999-12-31 may stand for none."""
+    codes = {"": 1 - of_a_date}
+    for cell in column.tally:
+        said = verdict(cell)
+        if is_date(cell):
+            said = None if re.search(r"9999|2[1-9]\d\d|2099|1899|190[01]", str(cell)) else of_a_date
+        if said is not None:
+            codes[label(cell)] = said
+    return codes
+
+
 def codes_of(column: Column, role: str, remarks: Sequence[str] = ()) -> Codes:
     """Every label that is understood, if the column is read as ``status`` or as ``censored``."""
     codes = spoken(column)
     labels = [one for one in column.labels if one]
     if column.kind == "date":
-        return dict.fromkeys(map(label, column.tally), int(role == "status")) | {
-            "": int(role != "status")
-        }
+        return _codes_of_dates(column, int(role == "status"))
     if column.meaning.topic == "cause" and 0 in codes.values():
         return {one: 1 for one in labels if not may_be_survival(one)} | codes
     answers = (
@@ -150,8 +174,9 @@ def as_array(column: Column, codes: Codes) -> np.ndarray:
 
 def chosen_codes(column: Column, failed: Sequence[str], remarks: Sequence[str]) -> Codes:
     """By the user's list of the values that mark a failure, if there is one."""
+    left = dict.fromkeys(column.left, 1)
     if not failed:
-        return codes_of(column, column.role, remarks)
+        return codes_of(column, column.role, remarks) | left
     wanted = set(map(identity, failed))
     labels = list(dict.fromkeys(map(label, column.tally)))
     if strays := wanted - set(map(identity, labels)):
@@ -162,18 +187,18 @@ def chosen_codes(column: Column, failed: Sequence[str], remarks: Sequence[str]) 
     codes = {one: int(identity(one) in wanted) for one in labels}
     # Where censored units have a code of their own, an empty cell is a gap.
     has_gaps = "" not in wanted and any(one and not code for one, code in codes.items())
-    return {one: code for one, code in codes.items() if one or not has_gaps}
+    return {one: code for one, code in codes.items() if one or not has_gaps} | left
 
 
 def readings(column: Column) -> list[Reading]:
     """The likely ways to read a column as the status."""
     labels = [one for one in column.labels if one]
     has_blanks = "" in column.labels
-    if column.kind == "date":
-        return [
-            column.used_as("status", "a date marks a failure and an empty cell a censored unit")
-        ]
     codes = codes_of(column, "status")
+    if column.kind == "date":
+        dates = [] if is_understood(column, codes) else [one for one in labels if codes.get(one)]
+        case = "a date marks a failure, and any other cell a censored unit"
+        return [column.used_as("status", case, failed=dates)] * (len(dates) <= _MOST_CODES)
     if is_understood(column, codes) and not spoken(column) and (len(labels) > 1 or not has_blanks):
         yes = quoted(next((one for one in labels if codes[one]), "1"))
         cases = {
@@ -181,6 +206,14 @@ def readings(column: Column) -> list[Reading]:
             "censored": f"{yes} there marks a censored unit",
         }
         return [column.used_as(role, case) for role, case in cases.items()]
+    if column.kind == "number" and sorted(labels) == ["-1", "0", "1"]:
+        return [
+            Reading(
+                f"{x} is a failure, -1 left-censored and {y} right-censored",
+                **column.used_as("status", "", failed=[x], layout="left_and_right").keywords,
+            )
+            for x, y in ("01", "10")
+        ]
     if column.kind == "number":
         said = {one: 0 if one == "0" else None for one in labels}
     else:
@@ -233,7 +266,7 @@ def read_status(column: Column, codes: Codes) -> np.ndarray:
         )
     offered = readings(column)
     if column.is_whole and column.meaning.topic == "status" and hint(column.heading) == 1:
-        offered = [*offered[:2], column.used_as("failures", "it counts the failures at each time")]
+        offered = [*offered[:1], column.used_as("failures", "it counts the failures at each time")]
     cause = f"is {quoted(label(cell))}, which may mark a failure or a censored unit."
     remedy = "" if offered else " Write 1 for a failure and 0 for a censored unit."
     is_surely_status = column.meaning.rank == OWN and column.kind == "number"
@@ -243,8 +276,9 @@ def read_status(column: Column, codes: Codes) -> np.ndarray:
 
 
 def describe(column: Column, codes: Codes) -> str:
-    if column.kind == "date":
-        return f"a date = {('failed', 'censored')[codes['']]}"
+    if column.kind == "date" and len(codes) > _MOST_CODES:
+        dates = (code for one, code in codes.items() if is_date(one))
+        return f"a date = {('censored', 'failed')[next(dates, 1)]}"
     groups = {
         word: [one or "empty" for one in codes if codes[one] == code]
         for word, code in (("failed", 1), ("censored", 0))

@@ -13,7 +13,7 @@ from jaxcens._files.columns.numbers import Notation, not_a_number, numbers
 from jaxcens._files.tables.cells import CLOCK, is_date, is_missing, parts
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.outcomes import verdict
-from jaxcens._files.words.units import ratio, unit_in, unit_named
+from jaxcens._files.words.units import multiple_in, ratio, unit_in, unit_named
 
 _BARE = re.compile(r"[\d.,]+")
 _LETTERS = {"F": 1, "f": 1, "S": 0, "C": 0, "c": 0}
@@ -28,10 +28,13 @@ class Times(NamedTuple):
     """
     unit: str = ""
     remark: str = ""
+    is_left: np.ndarray | None = None
+    """Where a cell such as ``<24`` says that the unit had failed by then."""
 
     @property
     def description(self) -> str:
         marks = "" if self.failed is None else "a marked time = censored"
+        marks = marks if self.is_left is None else "< = failed before; any other mark = censored"
         return "; ".join(filter(None, (self.unit and f"in {self.unit}", self.remark, marks)))
 
     def in_unit(self, unit: str, column: Column) -> "Times":
@@ -42,7 +45,9 @@ class Times(NamedTuple):
                 f"the column {column} is in {self.unit}, which cannot be turned into {unit}. "
                 "Use one unit."
             )
-        return Times(self.values * factor, self.failed, unit, f"converted from {self.unit}")
+        return self._replace(
+            values=self.values * factor, unit=unit, remark=f"converted from {self.unit}"
+        )
 
 
 class _Cell(NamedTuple):
@@ -107,6 +112,13 @@ def _split(cell: Any) -> _Cell | None:
 
 def read_times(column: Column, notation: Notation, units: Column | None = None) -> Times:
     """``units`` is a column that gives each row's unit."""
+    times = _as_written(column, notation, units)
+    if (factor := multiple_in(f"{column.heading} {column.under}")) == 1:
+        return times
+    return times._replace(values=times.values * factor, remark=f"multiplied by {factor:,.0f}")
+
+
+def _as_written(column: Column, notation: Notation, units: Column | None) -> Times:
     stated = unit_in(f"{column.heading} {column.under}")
     if column.bare is not None and units is None:
         return Times(numbers(column, notation), None, stated or "")
@@ -123,6 +135,12 @@ def read_times(column: Column, notation: Notation, units: Column | None = None) 
     times = (
         _in_one_unit(column, values, own, stated) if any(own) else Times(values, None, stated or "")
     )
+    is_left = np.array([str(cell).lstrip()[:1] in ("<", "\u2264") for cell in column.cells])
+    if is_left.any():
+        if column.role != "time":
+            column.refuse_first(is_left, "which only a column of times may say. Write the number.")
+        failed[is_left] = np.nan
+        times = times._replace(is_left=is_left)
     return times if np.isnan(failed).all() else times._replace(failed=failed)
 
 

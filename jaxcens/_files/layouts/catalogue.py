@@ -8,10 +8,11 @@ from jaxcens._files.ambiguity import Ambiguity, Reading
 from jaxcens._files.layouts.at_risk import AtRisk
 from jaxcens._files.layouts.counts import Counts
 from jaxcens._files.layouts.dates import Dates
+from jaxcens._files.layouts.exposure import Exposure
 from jaxcens._files.layouts.intervals import Intervals
 from jaxcens._files.layouts.layout import Layout, Match
 from jaxcens._files.layouts.left_and_right import LeftAndRight
-from jaxcens._files.layouts.nevada import Nevada
+from jaxcens._files.layouts.nevada import CumulativeNevada, Nevada
 from jaxcens._files.layouts.readouts import Readouts
 from jaxcens._files.layouts.running_total import RunningTotal
 from jaxcens._files.layouts.tested import Tested
@@ -23,6 +24,8 @@ from jaxcens._files.tables.table import Column, InputTable
 
 _FROM_SPECIAL_TO_PLAIN = (
     Nevada(),
+    CumulativeNevada(),
+    Exposure(),
     Intervals(),
     Dates(),
     RunningTotal(),

@@ -20,7 +20,7 @@ from jaxcens._files.roles.roles import Roles
 from jaxcens._files.tables.table import Column, InputTable
 
 OUTCOMES = ("status", "censored", "failures")
-OF_ANY_ROW = ("unit", "count", "removed", "arm", "group_size", "replication")
+OF_ANY_ROW = ("unit", "count", "weight", "removed", "arm", "group_size", "replication")
 TRUNCATION = ("entry", "truncated_at")
 
 
@@ -47,9 +47,15 @@ class Observations(NamedTuple):
     lower: np.ndarray | None = None
     entry: np.ndarray | None = None
     truncated_at: np.ndarray | None = None
+    stand_for: str = ""
+    """As in a ``DataSet``."""
 
     def never_ran(self, earliest: float) -> np.ndarray:
         return (self.time == earliest) & (self.failed == 0)
+
+    def are_dead(self, earliest: float) -> np.ndarray:
+        """On arrival."""
+        return (self.time == 0) & (self.failed > 0) & (earliest == 0)
 
 
 class Layout:
@@ -96,6 +102,9 @@ class Source:
         taken = {column.name for column in self.model.every}
         return [x for x in self.table.columns if not x.role and x.name not in taken]
 
+    def is_ignored(self, column: Column) -> bool:
+        return any(column in self.table.called(name) for name in self.options.ignore)
+
     @property
     def status(self) -> Column | None:
         return self.roles.get("status") or self.roles.get("censored")
@@ -115,7 +124,7 @@ class Source:
 
     def time_column(self, rows: np.ndarray) -> Column:
         """For a message about the time of an observation, which comes from one of these rows."""
-        given = (self.roles.get(role) for role in ("time", "upper", "end", "returns"))
+        given = (self.roles.get(role) for role in ("time", "upper", "end", "returns", "exposure"))
         column = next(filter(None, given))
         return replace(column, role="time", where=lambda at: column.where(rows[at]))
 
@@ -131,7 +140,13 @@ class Source:
             failed = units = self.counts("failures")
         if times.failed is not None:
             failed = self._with_marks(self.roles[role], times.failed, failed, outcome)
-        return Observations(row, times.values, failed, units, times.unit, how)
+        if times.is_left is None:
+            return Observations(row, times.values, failed, units, times.unit, how)
+        self.roles[role].refuse_first(
+            times.is_left & (failed == 0), f"but {outcome} marks no failure."
+        )
+        lower = np.where(times.is_left, self.earliest, times.values)
+        return Observations(row, times.values, failed, units, times.unit, how, lower)
 
     def _with_marks(
         self, time: Column, marks: np.ndarray, failed: np.ndarray, outcome: Column | None

@@ -10,18 +10,23 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base.errors import InputError
-from jaxcens._files.ambiguity import Reading
+from jaxcens._files.ambiguity import Ambiguity, Reading
 from jaxcens._files.columns.dates import month_number
 from jaxcens._files.columns.numbers import counts
 from jaxcens._files.layouts.layout import Layout, Match, Observations, Source
 from jaxcens._files.roles.out_of import names_group
 from jaxcens._files.roles.roles import Roles
 from jaxcens._files.tables.table import Column
+from jaxcens._files.words.outcomes import all_words
 from jaxcens._files.words.units import unit_in
-from jaxcens._files.words.vocabulary import SUMMARY
+from jaxcens._files.words.vocabulary import SO_FAR, SUMMARY
 
 _LATEST_FIRST_AGE = 3
 """In periods. A later first heading, such as "Week 14", is a date and no age."""
+_TELLING_RISE = 15
+"""Over all rows. A few returns of a product that wears out often rise in every row."""
+_MISSED_BY_NO_CHANCE = 5
+"""Where so many returns are expected, none has a chance under 1%."""
 
 
 class Nevada(Layout):
@@ -41,7 +46,9 @@ class Nevada(Layout):
         if len(periods) < 2 or shipped is None:
             return Match.NO
         returns = np.stack([column.sizes for column in periods], axis=1)
-        if (np.nansum(returns, axis=1) > shipped.sizes).any() or np.nanmax(returns % 1) > 0:
+        if (np.nanmax(returns, axis=1, initial=0) > shipped.sizes).any() or np.nanmax(
+            returns % 1
+        ) > 0:
             return Match.NO
         first, last = _ends(returns, periods, columns[0])
         is_triangle = len(set(last - first)) > 1
@@ -57,12 +64,25 @@ class Nevada(Layout):
         case = f"each row is a shipment of {roles['tested']} units, with its returns by period"
         return Reading(case, layout=self.name)
 
+    def _new_returns(
+        self, source: Source, returns: np.ndarray, first: np.ndarray, last: np.ndarray
+    ) -> np.ndarray:
+        column = np.arange(returns.shape[1] - 1)
+        steps = np.diff(returns)[(first[:, None] <= column) & (column < last[:, None])]
+        is_said = any(SO_FAR.occur_in(all_words(text)) for text in source.table.remarks)
+        never_falls = (steps >= 0).all() and (is_said or steps.sum() >= _TELLING_RISE)
+        if never_falls and source.options.layout is None:
+            readings = [Reading(x.summary, layout=x.name) for x in (CumulativeNevada(), self)]
+            raise Ambiguity("no row of returns ever falls, so they may be totals so far.", readings)
+        return returns
+
     def observations(self, source: Source) -> Observations:
         label = source.table.columns[0]
         periods = [column for column in source.table.columns if column.role == "returns"]
         written = np.stack([column.sizes for column in periods], axis=1)
         first, last = _ends(written, periods, label)
         returns = np.stack([counts(x, source.notation, 0, True) for x in periods], axis=1)
+        returns = self._new_returns(source, returns, first, last)
         row, period = np.nonzero(returns)
         number = period - first[row] + 1
         is_early = np.isin(np.arange(len(returns)), row[number < 1])
@@ -71,6 +91,9 @@ class Nevada(Layout):
         everyone = np.arange(len(returns))
         watched = ages[last - first + 1]
         survivors = source.counts("tested") - returns.sum(axis=1)
+        source.roles["tested"].refuse_first(survivors < 0, "which is less than the row's returns.")
+        if source.options.warranty is None:
+            _ask_about_warranty(ages, number, returns[row, period], survivors, last - first + 1)
         return Observations(
             row=np.concatenate([row, everyone]),
             time=np.concatenate([ages[number], watched]),
@@ -82,6 +105,41 @@ class Nevada(Layout):
                 [np.where(number > 1, ages[number - 1], source.earliest), watched]
             ),
         )
+
+
+class CumulativeNevada(Nevada):
+    name = "cumulative_nevada"
+    summary = "each row is a shipment, with its returns so far at the end of each period"
+
+    def find(self, roles: Roles) -> Match:
+        return super().find(roles) if roles.options.layout == self.name else Match.NO
+
+    def _new_returns(
+        self, source: Source, returns: np.ndarray, first: np.ndarray, last: np.ndarray
+    ) -> np.ndarray:
+        """An empty cell adds nothing to the total."""
+        totals = np.maximum.accumulate(returns, axis=1)
+        falls = np.asarray(((returns < totals) & (returns > 0)).any(axis=1))
+        source.table.columns[0].refuse_first(falls, "and its total falls. Check the row.")
+        return np.diff(totals, prepend=0)
+
+
+def _ask_about_warranty(
+    ages: np.ndarray, number: np.ndarray, returns: np.ndarray, left: np.ndarray, watched: np.ndarray
+) -> None:
+    """Returns that end at one age, though older units were watched, are those of a warranty.
+
+    ``number`` and ``watched`` count periods: of each cell of returns, and of each shipment.
+    """
+    oldest = number.max(initial=0)
+    recent = np.clip(watched - max(oldest - 2, 0), 0, min(oldest, 2)) @ left
+    rate = returns[number > oldest - 2].sum() / max(recent, 1)
+    if rate * (np.maximum(watched - oldest, 0) @ left) > _MISSED_BY_NO_CHANCE:
+        readings = [
+            Reading("no later failure is reported", warranty=float(ages[oldest])),
+            Reading("no unit failed later", warranty=float(ages[watched.max()])),
+        ]
+        raise Ambiguity(f"the returns of every shipment end by the age {ages[oldest]:g}.", readings)
 
 
 def _heading_numbers(periods: list[Column]) -> tuple[np.ndarray, str | None]:

@@ -1,6 +1,6 @@
 """A row for each unit, or for several that are alike: ``time, status, count``."""
 
-from jaxcens._files.ambiguity import Reading
+from jaxcens._files.ambiguity import Ambiguity, Reading
 from jaxcens._files.columns import status
 from jaxcens._files.layouts.layout import (
     OF_ANY_ROW,
@@ -40,4 +40,9 @@ class Units(Layout):
                 "and the column marks left- or interval-censored units. "
                 "Give the columns lower and upper.",
             )
+        is_open = source.options.layout is None and source.options.failed in (["0"], ["1"])
+        if column and is_open and set(column.labels) == {"-1", "0", "1"}:
+            cause = f"the column {column} has three codes, and -1 often marks left censoring."
+            left = Reading("those units had failed by their time", layout="left_and_right")
+            raise Ambiguity(cause, [left, Reading("they had not", layout=self.name)])
         return source.by_row("time", source.times("time"))

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcens._base.errors import InputError
 from jaxcens._files.columns import status
 from jaxcens._files.roles.roles import Roles, best_named
+from jaxcens._files.tables.cells import identity
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words import vocabulary as known
 from jaxcens._files.words.headings import LIKE, OWN, SYNONYM
@@ -127,6 +128,8 @@ def plain_role(column: Column, remarks: Sequence[str] = ()) -> str | None:
         is_position = is_position and all(verdict(one) is None for one in labels)
         is_other = (is_label and not word.startswith("group")) or is_idle or is_position
         return None if is_other else "status"
+    if is_headed and status.left_in_legend(column, remarks):
+        return "status"
     if not status.is_understood(column, status.codes_of(column, "status", remarks)):
         return None
     legend = status.legend(*(remarks if is_headed else ()), f"{column.heading} {column.under}")
@@ -142,6 +145,12 @@ def plain_role(column: Column, remarks: Sequence[str] = ()) -> str | None:
 
 def _find_status(roles: Roles) -> None:
     remarks = roles.table.remarks
+    wanted = set(map(identity, roles.options.failed))
+    about = roles.about("status", "state", "censored") or roles.about("unknown", "kind")
+    holding = [x for x in about if wanted and wanted <= set(map(identity, x.labels))]
+    if len(holding) == 1:
+        roles.give("status", holding[0])
+        return
     headed = [x for x in roles.about("status") if x.meaning.rank < LIKE and not _is_no_status(x)]
     clear = {column: role for column in roles.spare if (role := plain_role(column, remarks))}
     read = [x for x in headed if status.is_understood(x, status.codes_of(x, "status", remarks))]

@@ -31,6 +31,7 @@ class Roles(dict[str, Column]):
         for column in table.columns:
             column.role = ""
             column.named = False
+            column.left = ()
         self.spare = [x for x in table.columns if x.kind != "empty" or x.meaning.rank <= SYNONYM]
         for name in [*self.options.ignore, *(column.name for column in self.model_columns)]:
             self.set_aside(table.called(name))

@@ -12,6 +12,7 @@ from jaxcens._files.tables.table import Column
 from jaxcens._files.words.headings import LIKE, OWN
 from jaxcens._files.words.outcomes import hint
 from jaxcens._files.words.units import unit_in, unit_named
+from jaxcens._files.words.vocabulary import INSPECTION
 
 _MAY_BE_TIMES = ("unknown", "age", "lower", "upper", "number", "status", "failures")
 
@@ -27,10 +28,23 @@ def find_time(roles: Roles, is_any_number: bool = False) -> None:
             time = numeric[0]
         else:
             time = time_by_heading(spare) or _by_content(spare)
-        roles.give("time", time)
+        _refuse_day_numbers([time, *(x for x in numeric if x is not time)])
+        roles.give("time", _exit_beside(time, roles))
     if "unit" not in roles:
         roles.give("unit", next(filter(_holds_units, roles.spare), None))
     find_truncation(roles)
+
+
+def _exit_beside(time: Column, roles: Roles) -> Column:
+    """Where the entry and a duration add up to another column, that one is the age."""
+    for entry in roles.about("entry") if "entry" not in roles else [roles["entry"]]:
+        for column in roles.spare:
+            if entry.sizes.any() and np.allclose(column.sizes, entry.sizes + time.sizes):
+                roles.set_aside([time])
+                return column
+            if column is not entry and np.allclose(time.sizes, entry.sizes + column.sizes):
+                roles.set_aside([column])
+    return time
 
 
 def _names_truncation(column: Column) -> bool:
@@ -114,23 +128,28 @@ def possible_times(spare: list[Column]) -> list[Column]:
     return [x for x in spare if x.meaning.topic in _MAY_BE_TIMES and could_be_time(x)]
 
 
-def _refuse_day_numbers(spare: list[Column]) -> None:
+def _refuse_day_numbers(numeric: list[Column]) -> None:
     """A spreadsheet counts days from 1900, and shows those numbers when a date loses its format."""
-    days = [x for x in spare if len(x.values) and 25_000 < x.values[0] <= x.values[-1] < 55_000]
-    if len(days) != 2 or days[0].meaning.topic == "failures":
+    days = [x for x in numeric if len(x.values) and 30_000 < x.values[0] <= x.values[-1] < 55_000]
+    first = numeric[0] if numeric else None
+    is_dated = first is not None and bool(re.search(r"date|datum|fecha|_on$", first.word))
+    if first not in days or not (is_dated or first.meaning.topic != "time" or len(days) == 2):
         return
-    start, end = days
-    if not (start.sizes > end.sizes).any():
+    readings = [first.used_as("time", "it holds ages")] * (not is_dated)
+    if len(days) == 2:
+        start, end = sorted(days, key=lambda column: column.values[0])
         both = {"start": start.name, "end": end.name}
-        between = Reading("they are the start and the end", columns=both)
-        if all("date" in column.word for column in days):
-            cause = f"the columns {start} and {end} hold day numbers. Save them as dates."
-            raise Ambiguity(cause, [between])
-        raise could_each_be("time", days, between)
+        readings.insert(0, Reading(f"a life runs from {start} to {end}", columns=both))
+    raise Ambiguity(
+        f"the column {first} may hold a spreadsheet's day numbers, which are dates and no ages. "
+        "Save them as dates, beside the date on which each unit began.",
+        readings,
+    )
 
 
 def _by_content(spare: list[Column]) -> Column:
-    _refuse_day_numbers(spare)
+    """The only column that can be the time."""
+    _refuse_day_numbers(list(filter(could_be_time, spare)))
     possible = list(filter(could_be_time, spare))
     said = [x for x in possible if hint(x.heading) is not None]
     has_unknown = any(column.meaning.topic == "unknown" for column in possible)
@@ -139,10 +158,9 @@ def _by_content(spare: list[Column]) -> Column:
     likely = possible_times(spare)
     if sorted(column.meaning.topic for column in likely) == ["lower", "upper"]:
         return next(column for column in likely if column.meaning.topic == "upper")
-    # Beside counts of failures, a heading such as "Inspection (hrs)" leaves no doubt.
-    uncounted = [column for column in likely if column.meaning.topic != "failures"]
-    if len(uncounted) == 1 and unit_in(uncounted[0].heading):
-        return uncounted[0]
+    timed = [x for x in likely if unit_in(x.heading) or INSPECTION.occur_in(x.word)]
+    if len(timed) == 1:
+        return timed[0]
     if len(likely) == 1 and likely[0].meaning.topic != "number":
         # A strength or a voltage may be the life too, if it varies more.
         measured = [column for column in possible if column.meaning.topic == "other"]

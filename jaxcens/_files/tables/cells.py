@@ -35,7 +35,7 @@ NUMBER = re.compile(rf"{_DIGITS}\+?|[+-]?inf(inity)?", re.IGNORECASE)
 CLOCK = re.compile(r"(?:(\d+) ?(?:d|days?),? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 MARKS = "+*\u2020>\u2265"
 _QUANTITY = re.compile(
-    rf"(>=?|\u2265|\*|)\s*({CLOCK.pattern}|{_DIGITS})(?P<rest>.{{0,40}})", re.IGNORECASE
+    rf"([<>]=?|[\u2264\u2265*]|)\s*({CLOCK.pattern}|{_DIGITS})(?P<rest>.{{0,40}})", re.IGNORECASE
 )
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/])\d\d?\2(\d\d|\d{4})|\d\d?\.\d\d?\.(\d{4}|\d\d)"

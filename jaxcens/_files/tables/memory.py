@@ -2,7 +2,7 @@
 
 import datetime
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,21 @@ def _frame_table(frame: Any) -> InputTable:
     return InputTable(columns, range(len(frame)))
 
 
+def aligned(columns: Iterable[Any]) -> list[Any]:
+    """Series of one length are paired by their index, in the order of the first."""
+    columns = list(columns)
+    first, *others = [x for x in columns if hasattr(x, "reindex")] or [None]
+    if first is None or all(len(x) != len(first) or x.index.equals(first.index) for x in others):
+        return columns
+    is_alike = all(x.index.is_unique and x.index.isin(first.index).all() for x in (first, *others))
+    if not is_alike or len(others) + 1 < sum(x is not None for x in columns):
+        raise InputError(
+            "the Series have different indexes, so their rows cannot be paired. Give a DataFrame, "
+            "or give arrays to pair them by position."
+        )
+    return [x if x is None else x.reindex(first.index) for x in columns]
+
+
 def memory_table(source: Any) -> InputTable:
     if type(source).__name__ == "CensoredData":
         if len(source._left) or len(source._interval):
@@ -87,7 +102,9 @@ def memory_table(source: Any) -> InputTable:
     if isinstance(source, np.ndarray) and source.dtype.names:
         source = {name: source[name] for name in source.dtype.names}
     given = source if isinstance(source, Mapping) else {"time": source}
-    vectors = [_vector(name, values) for name, values in given.items()]
+    vectors = [
+        _vector(name, values) for name, values in zip(given, aligned(given.values()), strict=True)
+    ]
     length = max(map(len, vectors), default=0)
     if len(set(map(len, vectors))) > 1:
         topics = {meaning_of(str(name)).topic for name in given}

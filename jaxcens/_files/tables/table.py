@@ -22,7 +22,7 @@ from jaxcens._files.tables.cells import (
 )
 from jaxcens._files.words.headings import Meaning, meaning_of, spaced_word
 from jaxcens._files.words.outcomes import plain_word
-from jaxcens._files.words.vocabulary import SHIPPED, TESTED
+from jaxcens._files.words.vocabulary import SHIPPED, SUMMARY, TESTED
 
 _ENOUGH_TO_JUDGE = 2000
 _COUNTS = ("count", "number", "at_risk", "failures", "suspensions", "removed")
@@ -43,6 +43,9 @@ class Column:
     role: str = ""
     named: bool = False
     """Whether the user gave it its role."""
+    left: tuple[str, ...] = ()
+    """The codes of a status that its layout has found to mark left censoring."""
+    is_beside_statistics: bool = False
 
     def __str__(self) -> str:
         return quoted(self.name)
@@ -275,7 +278,12 @@ def columns_of(
         text if text and seen[text] == 1 and text.isprintable() else f"#{i}"
         for i, text in enumerate(texts, 1)
     ]
-    return [
+    made = [
         Column(text, name, own, where, unit)
         for text, name, own, unit in zip(texts, names, cells, units, strict=False)
     ]
+    for before, column in itertools.pairwise(made):
+        words = [] if column.word else list(map(plain_word, column.labels[:20]))
+        is_next = before.is_beside_statistics and not column.word
+        column.is_beside_statistics = is_next or any(word in SUMMARY for word in words)
+    return made

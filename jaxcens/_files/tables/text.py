@@ -1,18 +1,11 @@
 """A file's bytes, and their text."""
 
-import codecs
 import sys
 from pathlib import Path
 
 from jaxcens._base.errors import InputError, quoted
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_RESAVE = "Save it as UTF-8 text, or data as an .xlsx workbook."
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -32,26 +25,31 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, encoding: str | None = None) -> str:
-    """By the byte-order mark, else as UTF-8, else as Windows-1252. Lines end in a line feed."""
-    encoding = encoding or next(
-        (name for mark, name in _MARKS.items() if content.startswith(mark)), None
-    )
-    head = content[:2000]
-    if encoding is None and 4 * head.count(0) > len(head):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+def encoding_of(content: bytes) -> str:
+    """UTF-8 if it is that. Otherwise chardet looks at the part where it is not."""
     try:
-        text = content.decode(encoding or "utf-8")
+        return "utf-8" if "\0" not in content.decode() else _detected(content)
+    except UnicodeDecodeError as error:
+        return _detected(content[max(error.start - 4096, 0) // 4 * 4 :])
+
+
+def _detected(content: bytes) -> str:
+    import chardet
+
+    era = chardet.EncodingEra.MODERN_WEB
+    return chardet.detect(content, encoding_era=era, prefer_superset=True)["encoding"] or "latin-1"
+
+
+def decode(content: bytes, encoding: str) -> str:
+    """Lines end in a line feed."""
+    try:
+        text = content.decode(encoding)
     except LookupError:
         raise InputError(
             f"unknown encoding {quoted(encoding)}. Give a name such as utf-8 or cp1252."
         ) from None
     except UnicodeError:
-        if encoding is not None:
-            raise InputError(f"it is not valid {encoding} text. Save it again as UTF-8.") from None
-        text = content.decode("cp1252", "replace")
+        raise InputError(f"it is not valid {encoding} text. {_RESAVE}") from None
     if "\0" in text:
-        raise InputError(
-            "it is not a text file. Save it as UTF-8 text, or data as an .xlsx workbook."
-        )
+        raise InputError(f"it is not a text file. {_RESAVE}")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

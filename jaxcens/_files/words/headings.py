@@ -34,6 +34,8 @@ ROLES = (
     "truncated_at",
     "tested",
     "at_risk",
+    "exposure",
+    "weight",
 )
 OWN, SYNONYM, LIKE, LOOSE = range(4)
 
@@ -153,8 +155,12 @@ def _unit_topic(word: str) -> str | None:
 
 
 def _plain_topic(word: str, whole: str) -> str:
-    if word == "sample_size":
-        return "number"
+    if word == "size" or (known.GROUP.occur_in(word) and known.SIZE.occur_in(word)):
+        return "other" if _has_physical_unit(whole) else "number"
+    if re.fullmatch(r"age|alter|edad|idade", word):
+        return "age"
+    if re.search(r"(^|_)age(_|$)", word) and not re.search("group|class|band|diag|onset", word):
+        return "unknown"
     is_state = known.STATE.occur_in(word) and not known.OF_A_PERSON.occur_in(word)
     if not is_state and (known.COVARIATE.occur_in(word) or _has_physical_unit(whole)):
         return "other"
@@ -169,7 +175,7 @@ def _plain_topic(word: str, whole: str) -> str:
         ("state", known.STATE),
         ("remark", known.REMARK),
         ("kind", known.KIND),
-        ("age", known.PERSONAL if re.search(r"age|alter|edad|idade", word) else None),
+        ("other", known.PERSONAL if "age" in word else None),
         ("identity", known.IDENTITY),
     ):
         if words and words.occur_in(word):
@@ -178,7 +184,7 @@ def _plain_topic(word: str, whole: str) -> str:
 
 
 def names_time(heading: Any, columns: Mapping[str, str], rank: int = LIKE) -> bool:
-    if "time" in columns:
+    if not str(columns.get("time", "#")).startswith("#"):
         return plain_word(heading) == plain_word(columns["time"]) != ""
     meaning = meaning_of(heading[:200]) if isinstance(heading, str) else Meaning("unknown")
     return meaning.topic == "time" and meaning.rank <= rank

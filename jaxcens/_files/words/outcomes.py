@@ -93,7 +93,7 @@ _FILLER = Words(
     "the of de en noch right part parts"
 )
 _SIDES = {
-    "left": Words("left left_cens* leftcens* lc links* failed_before"),
+    "left": Words("left left_cens* leftcens* lc links* failed_before before"),
     "interval": Words("interval interval_cens* intervalcens* intervall* ic"),
 }
 YES_NO = dict.fromkeys(

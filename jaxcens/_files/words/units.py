@@ -1,6 +1,7 @@
 """Units of life, and how they convert."""
 
 import re
+import unicodedata
 
 from jaxcens._files.words.outcomes import all_words
 
@@ -39,9 +40,7 @@ def unit_in(heading: str) -> str | None:
 
     A lone letter is a unit only after another word, as in ``time_h``.
     """
-    words = all_words(heading).split("_")
-    if re.search(r"10|thousand|million|mio|(^|_)k_", "_".join(words)):
-        return None  # The heading itself says what multiple it is in.
+    words = re.sub(r"(?<![^_])k(?=miles|hours|hrs)", "", all_words(heading)).split("_")
     if {"f", "s"} <= set(words):
         words.remove("s")
     return next(
@@ -52,6 +51,23 @@ def unit_in(heading: str) -> str | None:
         ),
         None,
     )
+
+
+def multiple_in(heading: str) -> float:
+    """What a heading such as "Miles (000)" or "10^6 cycles" says that its numbers stand for."""
+    text = unicodedata.normalize(
+        "NFKC", re.sub("(?<=10)(?=[\u00b2\u00b3\u2074-\u2079])", "^", heading)
+    )
+    text = text.casefold().replace("_", " ")
+    if match := re.search(r"(?<![\d.])(?:10\^|1e\+?|10\*\*)(\d\d?)(?!\d)", text):
+        return 10.0 ** int(match[1])
+    if match := re.search(
+        r"(?:^|[(\[x\u00d7*'/]|\bin|(?= 0)) ?(?:1[,.]?)?000([,.]?000)?s?\b ?\w*\s*([)\]]|$)", text
+    ):
+        return 1e6 if match[1] else 1e3
+    if re.search(r"thousand|tausend|\btsd\b|\bk[ -]?(miles|hours|hrs|km)\b|\bk[ -]cycles", text):
+        return 1e3
+    return 1e6 if re.search(r"million|\bmio\b", text) else 1.0
 
 
 def ratio(unit: str, to: str) -> float | None:

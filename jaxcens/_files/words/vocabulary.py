@@ -1,6 +1,6 @@
 """The words of headings.
 
-A heading in none of these lists is judged by its column's content alone.
+A column of numbers under a heading in none of these lists is asked about.
 """
 
 from jaxcens._files.words.outcomes import Words
@@ -63,6 +63,7 @@ KIND = Words("type category class kind typ art tipo categoria catégorie")
 IDENTITY = Words(
     "id ids serial sn s_n index idx i j rank order row rownames obs unit item specimen sample "
     "part device component patient subject case name label tag asset vin run test trial machine "
+    "system equipment engine truck aircraft compressor turbine ref reference "
     "pump bearing motor vehicle seriennummer *nummer probe prüfling série serie muestra amostra "
     "éprouvette номер 编号 番号"
 )
@@ -145,6 +146,20 @@ RETURNS = Words(
     "return returns returned claim claims rejects rejected defects defectives repairs replacements "
     "rückläufer reklamationen retours devoluciones"
 )
+_OF_UNITS = "unit units device devices component machine fleet person patient vehicle part item"
+_SPANS = "hours hrs h time years days months miles km cycles"
+_UNIT_TIMES = " ".join(f"{x}_{y}" for x in _OF_UNITS.split() for y in _SPANS.split())
+UNIT_TIME = Words(_UNIT_TIMES)
+EXPOSURE = Words(
+    f"{_UNIT_TIMES} exposure ttt "
+    + " ".join(
+        f"{x}_{y}"
+        for x in ("total", "cumulative", "accumulated", "sum")
+        for y in (*_SPANS.split(), "test", "operating", "running", "of")
+    )
+)
+GROUP = Words("batch lot group grp cohort fleet subset block sample family litter population")
+SIZE = Words("size sizes n total volume weight units pieces")
 ON_TEST = Words("on_test under_test in_test in_service in_use in_operation")
 PASSED = Words("pass passed passes good ok")
 SO_FAR = Words("cum cumul* accumulated so_far to_date running_total kumul* acumulad*")

@@ -131,6 +131,12 @@ def answers(found: Findings) -> list[str]:
         return []
     fit = found.lead
     sentences: list[str] = [Answer(text) for x in leading_targets(fit) if (text := _answer(fit, x))]
+    if dead := found.data.dead:
+        total = dead + found.data.counts()["n"]
+        sentences.append(
+            f"{dead:g} of {total:g} units, or {100 * dead / total:.3g}%, were dead on arrival. "
+            "These results are for the others."
+        )
     sentences += _pass_fail_sentences(fit)
     if found.forecast is not None:
         sentences.append(Answer(_forecast_sentence(fit, found.forecast)))
