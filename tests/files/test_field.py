@@ -1,4 +1,4 @@
-"""Field data whose rows mean more than a life each. The fits in ``field`` are from SciPy."""
+"""Data whose rows mean more than a life each. The files are invented, and SciPy fitted them."""
 
 import csv
 import json
