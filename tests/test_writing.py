@@ -1,13 +1,15 @@
 """No command, and no call from Python, replaces an input, a run, or a file of the user's."""
 
+import inspect
 import os
 import shutil
 import threading
 from pathlib import Path
+from typing import get_args
 
 import pandas as pd
 import pytest
-import typer
+from typer.models import OptionInfo
 
 import jaxcens as jc
 from jaxcens._cli.main import app
@@ -36,13 +38,14 @@ COMMANDS = {
 }
 
 
-def options_that_write(command=None, words=()):
-    command = command or typer.main.get_command(app)
-    for name in getattr(command, "list_commands", lambda _: ())(None):
-        yield from options_that_write(command.get_command(None, name), (*words, name))
-    for one in command.params:
-        if one.param_type_name == "option" and one.type.name == "path":
-            yield " ".join(words), one.opts[0], one.metavar
+def options_that_write(group=app, words=()):
+    for inner in group.registered_groups:
+        yield from options_that_write(inner.typer_instance, (*words, inner.name))
+    for command in (one.callback for one in group.registered_commands):
+        for name, one in inspect.signature(command).parameters.items():
+            kind, option = (*get_args(one.annotation), None, None)[:2]
+            if kind in (Path, Path | None) and isinstance(option, OptionInfo):
+                yield " ".join([*words, command.__name__]), f"--{name}", option.metavar
 
 
 def contents(folder):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from difflib import get_close_matches
 from typing import Any
 
 _SYNONYMS = {
@@ -85,25 +86,11 @@ def usual_name(name: Any, valid: Collection[str]) -> Any:
     return next(same, name)
 
 
-def _edits(first: str, second: str) -> int:
-    """The fewest letters to add, drop, change or swap (Damerau and Levenshtein)."""
-    rows = [list(range(len(second) + 1))]
-    for i, letter in enumerate(first, 1):
-        row = [i]
-        for j, other in enumerate(second, 1):
-            cost = min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (letter != other))
-            if i > 1 and j > 1 and first[i - 2 : i] == second[j - 2 : j][::-1]:
-                cost = min(cost, rows[-2][j - 2] + 1)
-            row.append(cost)
-        rows.append(row)
-    return rows[-1][-1]
-
-
 def _is_typo(word: str, name: str) -> bool:
     """A short name, a digit or a last letter after an underscore may be a whole other thing."""
     marks = [re.findall(r"\d+|_\w$", text) for text in (word, name)]
-    allowed = 0 if len(name) < 5 else 1 if len(name) < 10 else 2
-    return marks[0] == marks[1] and len(word) < 60 and _edits(word, name) <= allowed
+    is_close = word == name or (len(name) > 4 and get_close_matches(word, [name], cutoff=0.8))
+    return marks[0] == marks[1] and bool(is_close)
 
 
 def hint(name: object, valid: Collection[str]) -> str:

@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 MOST_BYTES = 500_000_000
 _SUFFIX = ".kernel"
 _OFF = ("off", "0", "false", "no", "")
@@ -18,9 +20,7 @@ def _is_private(found: os.stat_result) -> bool:
 
 def _default_folder() -> Path:
     base = os.environ.get("JAX_COMPILATION_CACHE_DIR", "")
-    if not base or "://" in base:
-        base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME", "")
-    return Path(base or Path.home() / ".cache") / "jaxcens"
+    return Path(base) / "jaxcens" if base and "://" not in base else user_cache_path("jaxcens")
 
 
 def folder() -> Path | None:

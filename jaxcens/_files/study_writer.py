@@ -1,10 +1,10 @@
 """Writing a model and a plan as a study file."""
 
-import json
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
+
+import tomli_w
 
 from jaxcens._base.errors import InputError
 from jaxcens._families.custom.stated import FORMS
@@ -14,18 +14,15 @@ from jaxcens._models.model import Model
 from jaxcens._plans.stated.plan import Plan
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
-
-
-def _toml(value: Any) -> str:
+def _plain(value: Any) -> Any:
+    """A model, such as that of a plan's losses, becomes its keys."""
     if isinstance(value, Model):
         value = _family_keys(value.structure.family.description()) | {"params": value.settings()}
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_toml(x)}" for key, x in value.items()) + " }"
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return repr(float(value)) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+        return list(map(_plain, value))
+    return float(value) if isinstance(value, float) else value
 
 
 def _family_keys(description: Any) -> dict[str, Any]:
@@ -77,11 +74,6 @@ def study_text(comment: str, model: Model | None, plan: Plan, further: Mapping[s
     """``further`` has the keys that stand above the tables, and any ``methods``."""
     if model is None:
         raise InputError("a study file needs a family to draw from. Name one.")
-    top = {key: value for key, value in further.items() if key != "methods"}
-    tables = {"model": _model_keys(model), "plans.planned": plan.written()}
-    tables |= {f"methods.{label}": keys for label, keys in further.get("methods", {}).items()}
-    lines = [f"# {' '.join(comment.split())}", f"format = {FORMAT}", "replications = 2000"]
-    lines += [f"{key} = {_toml(value)}" for key, value in top.items()]
-    for name, keys in tables.items():
-        lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
-    return "\n".join(lines) + "\n"
+    content = {"format": FORMAT, "replications": 2000, "model": _model_keys(model)}
+    content |= {"plans": {"planned": plan.written()}, **further}
+    return f"# {' '.join(comment.split())}\n{tomli_w.dumps(_plain(content))}"
