@@ -165,7 +165,10 @@ class Fitted:
         if self.best_interval and not self.is_single and procedure in (None, self.best_interval):
             return self.by(self.method.narrowed(self.best_interval)).interval(target, None, level)
         fit, name = self._holding(target)
-        return _find(fit.intervals, procedure, name, level)
+        limits = _find(fit.intervals, procedure, name, level)
+        if procedure is None and self.best_interval and np.isnan(limits).any():
+            return _find(fit.intervals, "log_wald", name, level)
+        return limits
 
     @property
     def has_answer(self) -> bool:

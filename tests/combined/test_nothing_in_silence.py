@@ -45,7 +45,7 @@ def test_gap_dependent_removals_with_a_cure_fraction_drop_no_sample():
 def test_a_second_method_is_run_and_a_second_by_is_crossed(cli, tmp_path):
     fit = ("fit", "ball_bearings", "--family", "weibull")
     status, output, _ = cli(*fit, "--method", "mle", "--method", "spacings")
-    assert status == 0 and " mle " in output and " mps " in output
+    assert status == 0 and " MLE " in output and " MPS " in output
     (tmp_path / "d.csv").write_text("time,lot,site\n1,a,x\n2,a,y\n4,b,x\n8,b,y\n")
     crossed = ("--family", "exponential", "--by", "lot", "--by", "site")
     assert "rate.b_x = 0.25;" in cli("fit", tmp_path / "d.csv", *crossed)[1]

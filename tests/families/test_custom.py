@@ -138,7 +138,10 @@ def test_a_distribution_that_starts_late_has_no_hazard_before(definition):
     }  # A unit withdrawn before the start adds nothing.
     with pytest.warns(jc.JaxcensWarning, match="survival.10. is at the end of its range"):
         fit = jc.fit(
-            jc.Family(**definition), data, targets=["mean", "quantile(0.1)", "survival(10)"]
+            jc.Family(**definition),
+            data,
+            jc.MLE(["wald"]),
+            targets=["mean", "quantile(0.1)", "survival(10)"],
         )
     found = [fit.estimate(target) for target in ("c", "mean", "quantile(0.1)", "survival(10)")]
     assert found == pytest.approx([14.8783, 72.1646, 30.4447, 1], abs=1e-4) and fit.se("mean") > 0

@@ -143,3 +143,17 @@ def test_the_check_of_a_plan_can_use_it(cli):
     content = json.loads(cli(*command.split(), *options.split())[1])
     coverage = next(x for x in content["check"] if x["quantity"] == "coverage")["simulated"]
     assert_near(coverage["value"], 0.95, coverage["mcse"])
+
+
+def test_a_threshold_that_no_value_rejects_has_the_first_failure_as_its_upper_limit():
+    times = jc.load_data("ball_bearings").time
+    fit = jc.fit("weibull", times, threshold=True)
+    assert fit.interval("threshold") == pytest.approx((0, times[0]), rel=1e-4)
+
+
+def test_where_a_limit_cannot_be_followed_the_answer_is_asymptotic_and_says_so():
+    family = jc.Family(cumulative_hazard="((t - c) / s) ** k")
+    with pytest.warns(jc.JaxcensWarning, match="could not be found: calibrated for c"):
+        fit = jc.fit(family, jc.load_data("ball_bearings"), targets=["c"])
+    assert fit.interval("c") == fit.interval("c", "log_wald")
+    assert "(asymptotic)" in repr(fit).splitlines()[0]

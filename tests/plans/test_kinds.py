@@ -264,7 +264,7 @@ def test_a_simulated_file_is_fitted_under_its_plan(cli, tmp_path, plan):
     status, out, errors = cli(
         "fit", tmp_path / "data.csv", *model, *more, "--goodness", "--resamples", 99
     )
-    assert status == 0 and "anderson_darling" in out and "Assumed" not in out, errors
+    assert status == 0 and "Anderson-Darling" in out and "Assumed" not in out, errors
 
 
 TIMED = [jc.Plan("1*20", adapt_at=1), jc.Plan("1*20", run_until=1.5, stop_at=2, min_failures=17)]

@@ -22,7 +22,7 @@ def test_it_opens_whole_and_says_which_numbers_are_outdated(folder):
     table = opened.summary()
     assert set((table.used + table.failed)[table.method != ""]) == {60}
     outdated = [note for note in opened.notes if "earlier release" in note]
-    assert any("hyperprior" in note and "For wide" in note for note in outdated)
+    assert any("hyperprior" in note and "wide" in note.partition(":")[0] for note in outdated)
     assert any("far tail" in note and "far" in note.partition(":")[0] for note in outdated)
     assert not any("ml" in note.partition(":")[0] for note in outdated)
 

@@ -53,7 +53,9 @@ def test_chunks_are_sized_by_the_measured_time_and_resume(monkeypatch, tmp_path)
     assert resumed.value.tolist() == pytest.approx(study.run(200).summary().value.tolist())
 
 
-def test_a_long_job_gives_up_within_a_few_samples_of_ctrl_c(monkeypatch):
+def test_a_long_job_gives_up_within_a_few_samples_of_ctrl_c(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls = []
 
     def after_call():

@@ -44,6 +44,8 @@ from jaxcens._numerics.objective import values_at
 _MOST_MOVES = 60
 _STEPS_PER_MOVE = 60
 _SMALL_FALL = 0.05
+_STEEP = 100.0
+"""A walk that ends on such a slope is against a wall, as a threshold at the first failure is."""
 _LONGEST_UNIT = 2.0
 """Of a logarithm. A far larger standard error says nothing of where the profile turns down."""
 _OVERFLOW = {True: 600.0, False: 70.0}
@@ -122,7 +124,8 @@ def _move(walk: _Walk, sought: _Limit) -> _Walk:
     overflows = is_short & (farthest > _OVERFLOW[is_double(found.value)])
     is_open = has_left_range | is_cornered | overflows
     # The target itself can go no further, as a quantile cannot once a parameter is at 0.
-    has_stopped = is_short & (slope > 1e3 * STIFFNESS) & (not sought.is_regular)
+    is_pressed = (slope > 1e3 * STIFFNESS) | ((walk.moves_left == 1) & (slope > _STEEP))
+    has_stopped = is_short & is_pressed & (not sought.is_regular)
     limit = xp.where(has_stopped & ~has_left_range, reached, xp.where(is_open, np.inf, np.nan))
     return _Walk(
         moves_left=walk.moves_left - 1,
