@@ -147,7 +147,8 @@ def test_the_check_of_a_plan_can_use_it(cli):
 
 def test_a_threshold_that_no_value_rejects_has_the_first_failure_as_its_upper_limit():
     times = jc.load_data("ball_bearings").time
-    fit = jc.fit("weibull", times, threshold=True)
+    with pytest.warns(jc.JaxcensWarning, match="irregular"):
+        fit = jc.fit("weibull", times, threshold=True)
     assert fit.interval("threshold") == pytest.approx((0, times[0]), rel=1e-4)
 
 
