@@ -23,7 +23,7 @@ from jaxcens._files.words.vocabulary import SO_FAR, SUMMARY
 
 _LATEST_FIRST_AGE = 3
 """In periods. A later first heading, such as "Week 14", is a date and no age."""
-_TELLING_RISE = 15
+_TELLING_RISE = 25
 """Over all rows. A few returns of a product that wears out often rise in every row."""
 _MISSED_BY_NO_CHANCE = 5
 """Where so many returns are expected, none has a chance under 1%."""

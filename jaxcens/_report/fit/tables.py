@@ -31,7 +31,6 @@ from jaxcens._report.tables.symbols import (
 
 _ROUNDED = ("estimate", "lower", "upper")
 _HEADINGS = {
-    "SE": "Standard error",
     "p_value": "p-value",
     "mcse": "Monte Carlo error",
     "failed": "Failed refits",
