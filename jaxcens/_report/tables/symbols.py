@@ -119,9 +119,8 @@ def word(name: str) -> str:
 
 
 def fit_word(name: str) -> str:
-    """A fit has no need to tell the kinds of Wald interval apart, as a study does."""
-    words = {"log_wald": "asymptotic", "wald": "asymptotic, symmetric"}
-    return Words(words.get(name) or word(name), word(name))
+    """A fit shows only one Wald interval unless asked, so that one needs no technical name."""
+    return Words("asymptotic" if name == "log_wald" else word(name), word(name))
 
 
 def symbol(name: str) -> str:
