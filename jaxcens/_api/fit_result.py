@@ -76,7 +76,10 @@ class Fit(Displayed, Public[Fitted]):
         return model
 
     def estimate(self, target: str, procedure: str | None = None) -> Any:
-        """Of any target. It is by the method's first estimator, unless another is named."""
+        """The estimate of a parameter or of any other target.
+
+        It is by the method's first estimator, unless another is named.
+        """
         return self._inner.estimate(target, procedure)
 
     def se(self, target: str) -> Any:

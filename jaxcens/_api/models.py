@@ -126,7 +126,7 @@ def _built_in(name: str) -> Family:
 
 
 BUILT_IN = {type(family).__name__: _built_in(name) for name, family in FAMILIES.items()}
-"""By the names under which the package offers them."""
+"""The keys are the names under which the package offers the families."""
 
 
 def family_of(family: inner_family.Family) -> Family:

@@ -56,7 +56,7 @@ class PlannedTest(Displayed, Public[Planned]):
 
     @property
     def model(self) -> Model | None:
-        """At the planning values. For a requirement, the worst product that meets it."""
+        """The model at the planning values. For a requirement, the worst product that meets it."""
         return None if self._inner.model is None else Model._of(self._inner.model)
 
     def evidence(self, name: str) -> "pd.DataFrame":

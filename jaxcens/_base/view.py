@@ -62,7 +62,7 @@ class Fixed(float):
 
 
 class BestMeasured(Measured):
-    """Likewise."""
+    """A Monte Carlo result that a table marks as the best."""
 
 
 def plain(value: Any) -> str:

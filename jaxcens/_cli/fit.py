@@ -272,7 +272,7 @@ def _results(fits: Sequence[Fitted]) -> list[dict[str, Any]]:
 
 
 def _content(found: Findings) -> dict[str, Any]:
-    """For ``--json``."""
+    """What ``--json`` prints."""
     fits = found.fits
     content: dict[str, Any] = {**found.data.counts(), "units": found.data.kinds()}
     if fits:

@@ -61,7 +61,7 @@ class FurtherOptions:
     ] = None
 
     def tables(self) -> list[str]:
-        """Those that these options add."""
+        """The names of the tables that these options add."""
         asked = {
             "percentiles": self.percentiles,
             "forecast": self.forecast,

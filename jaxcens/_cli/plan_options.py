@@ -164,7 +164,7 @@ class PlanOptions(_DeclaredOptions):
         )
 
     def options(self) -> dict[str, Any]:
-        """As a ``Plan`` takes them."""
+        """The keywords that a ``Plan`` takes."""
         options = self._typed() | {
             "conditions": self.conditions,
             "arms": self._arms(),

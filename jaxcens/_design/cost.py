@@ -17,7 +17,7 @@ class Cost(NamedTuple):
 
     @classmethod
     def stated(cls, given: Any, budget: Any) -> "Cost | None":
-        """From a table, or a text such as ``unit=50, failure=10, time=2``."""
+        """Read a table, or a text such as ``unit=50, failure=10, time=2``."""
         if given is None:
             if budget is not None:
                 raise InputError("a budget needs prices. Add a cost such as 'unit=50, time=2'.")

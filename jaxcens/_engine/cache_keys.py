@@ -75,7 +75,7 @@ def _sources() -> list[Path]:
 
 @cache
 def source_digest() -> str:
-    """Of the package's own code, which a version number does not pin down."""
+    """A digest of the package's own code, which a version number does not pin down."""
     texts = (file.read_bytes().replace(b"\r\n", b"\n") for file in _sources())
     return hashlib.sha256(b"\0".join(texts)).hexdigest()
 

@@ -26,7 +26,7 @@ class Hardware(NamedTuple):
     is_accelerator: bool
     """Whether it wants few, wide calls."""
     memory: int = 0
-    """Of one card, in bytes."""
+    """The bytes that one card holds."""
     devices: int = 1
 
     @classmethod

@@ -75,9 +75,12 @@ class Executor:
         self.evaluations = evaluations
         self.cost = cost
         self.cores = usable_cores()
-        """Those that work outside JAX may use."""
+        """The cores that work outside JAX may use."""
         self.evaluated: Counter[Hashable] = Counter()
-        """By kernel and size. A job whose searches prove long is optimised further on the way."""
+        """The rows evaluated so far, by kernel and size.
+
+        A job whose searches prove long is optimised further on the way.
+        """
         self.halvings = 0
         """How often the calls were halved because memory ran out."""
         self.call_sizes: dict[Hashable, list[int]] = {}
@@ -120,7 +123,9 @@ class Executor:
             _THREAD.executor = before
 
     def for_stragglers(self, count: int) -> AbstractContextManager["Executor"]:
-        """For the few samples that a large job's first attempt leaves. They repay less.
+        """The executor for the few samples that a large job's first attempt leaves.
+
+        They repay less.
 
         A card leaves them to the CPU, which ends them before the card could compile for them.
         """

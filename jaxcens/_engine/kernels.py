@@ -220,7 +220,10 @@ class Kernel(Generic[Arguments, Result]):
 
 
 def _lowered(jitted: Any, *shapes: Any) -> Any:
-    """For the active device. The check that needs no card lowers for CUDA here as well."""
+    """Lower the function for the active device.
+
+    The check that needs no card lowers for CUDA here as well.
+    """
     return jitted.lower(*shapes)
 
 

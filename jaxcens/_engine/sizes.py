@@ -27,7 +27,10 @@ _CACHED_BYTES = 2**25
 """NumPy makes many passes over a piece of work, and is much faster if that stays in the cache."""
 _LEAST_PIECE = 64
 _MOST_PER_CALL = 4096
-"""On a CPU. A call's arrays are allocated whole, so a large one is costly for few samples."""
+"""This limit is for a CPU.
+
+A call's arrays are allocated whole, so a large one is costly for few samples.
+"""
 _MOST_PADDING = 64
 """A card pads a call by up to this factor, if it can then use a program that it already has."""
 

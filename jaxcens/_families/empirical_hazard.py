@@ -54,7 +54,7 @@ class EmpiricalHazard(NamedTuple):
         return cls(time, axis, hazard, after[..., -1:], failed / failures, failures, leaving)
 
     def average(self, x: Array) -> Array:
-        """Over the failures."""
+        """The mean over the failures."""
         return row_sum(self.weight * x)
 
     @property

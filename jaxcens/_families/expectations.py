@@ -93,7 +93,10 @@ _SINGLE = _Format(
 
 
 class _Leg(NamedTuple):
-    """By leg. ``total``, ``size`` and ``growth`` have the functions along an axis in front."""
+    """Each field has an entry for each leg.
+
+    ``total``, ``size`` and ``growth`` have the functions along an axis in front.
+    """
 
     panels: Array
     x: Array

@@ -126,7 +126,7 @@ class Prior:
     kind: str
     arguments: tuple[float, ...] = field(default=(), compare=False)
     distribution: Any = None
-    """For the kind ``numpyro``."""
+    """Only the kind ``numpyro`` has one."""
 
     @classmethod
     def parse(cls, given: Any) -> "Prior":
@@ -221,7 +221,7 @@ class Prior:
         return np.asarray(by_kind[self.kind]())
 
     def log_density(self, x: Array, log_x: Array, arguments: tuple[Any, ...]) -> Array:
-        """With its constant. It is for a proper prior that has a name."""
+        """It includes the normalising constant. It is for a proper prior that has a name."""
         constant = KINDS[self.kind].log_constant
         assert constant is not None
         return self.log_kernel(x, log_x, arguments) + constant(*arguments)

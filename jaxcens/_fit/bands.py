@@ -25,7 +25,7 @@ def leading_interval(fit: Fitted) -> str | None:
 
 
 def leading_targets(fit: Fitted) -> tuple[Target, ...]:
-    """Those that were asked for, or else the parameters."""
+    """The targets that were asked for, or else the parameters."""
     return fit.problem.targets[len(fit.problem.free) :] or fit.problem.targets
 
 

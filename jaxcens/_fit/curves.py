@@ -47,14 +47,17 @@ def _by_cause(structure: Structure, p: Params, covariates: Covariates, t: Array)
 def cumulative_hazards(
     fit: Fitted, t: np.ndarray, covariates: Covariates, cause: int | None
 ) -> np.ndarray:
-    """Of one cause, or of all together."""
+    """The cumulative hazard of one cause, or of all together."""
     with fit.on_device():
         hazards = np.asarray(_by_cause(fit.structure, fit.centre, covariates, t))
     return hazards.sum(axis=0) if cause is None else hazards[cause]
 
 
 def fitted_incidence(fit: Fitted, t: np.ndarray, covariates: Covariates) -> np.ndarray:
-    """By cause, on a fine grid from 0. Each step's failures are shared as its hazards are."""
+    """The incidence of each cause, on a fine grid from 0.
+
+    Each step's failures are shared as its hazards are.
+    """
     with fit.on_device():
         hazards = _by_cause(fit.structure, fit.centre, covariates, t)
     whole = hazards.sum(axis=0)
@@ -110,7 +113,7 @@ def bands(fit: Fitted, t: np.ndarray, covariates: Covariates) -> Float[np.ndarra
 
 
 def _highest_values(fit: Fitted, points: Array, axes: list[int]) -> Array:
-    """Of ln L, with the coordinates on these axes held at each point's."""
+    """The maximum of ln L, with the coordinates on these axes held at each point's."""
     likelihood = batches.stacked([fit.details.likelihood])
     is_held = np.isin(np.arange(points.shape[1]), axes)
     with fit.on_device(evaluations=points.size * len(fit.context.blank.time)):
@@ -155,7 +158,7 @@ def _quantiles(structure: Structure, p: Params, z: Array, covariates: Covariates
 def quantiles_under(
     fit: Fitted, arm: int, levels: Float[np.ndarray, "points conditions"], probabilities: np.ndarray
 ) -> Float[np.ndarray, "points probabilities"]:
-    """Of life under constant conditions."""
+    """The quantiles of life under constant conditions."""
     count = len(levels)
     covariates = Covariates(np.full(count, float(arm)), np.zeros((count, 1)), levels[:, None])
     z = -np.log1p(-probabilities)

@@ -45,7 +45,7 @@ def distances(structure: Structure, p: Params, rows: Rows) -> Float[Array, "2"]:
 
 
 def refitted_distances(problem: Problem, fit: Solution, _: Any) -> Float[Array, "samples 2"]:
-    """Of resamples from their own refits. They are NaN where a refit fails."""
+    """The distances of resamples from their own refits. They are NaN where a refit fails."""
     found = distances(problem.structure, fit.params, fit.likelihood.rows)
     return xp.where(fit.maximum.converged[:, None], found, np.nan)
 

@@ -28,14 +28,14 @@ class CensoredSample(NamedTuple):
 class Findings:
     data: DataSet
     fits: list[Fitted]
-    """By method. It is empty if families were only compared."""
+    """There is one for each method. It is empty if families were only compared."""
     predictions: list[Row] = field(default_factory=list)
     percentiles: list[Row] = field(default_factory=list)
     forecast: Forecast | None = None
     goodness: list[Row] = field(default_factory=list)
     comparison: list[Row] = field(default_factory=list)
     families: Sequence[Family] = ()
-    """Those that were compared."""
+    """The families that were compared."""
     censored: list[CensoredSample] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

@@ -51,11 +51,11 @@ _MOST_SIMULATED_FAILURES = 10_000
 class _Ready(NamedTuple):
     stated: Method
     method: Method
-    """With any choice made that the user left open."""
+    """The method, with any choice made that the user left open."""
     context: Context
     analyser: Analyser
     rows: Rows
-    """Padded, and with an axis of samples."""
+    """They are padded, and have an axis of samples."""
 
 
 class Fits:

@@ -61,7 +61,7 @@ def _in_arm(hazard: Array, entry: Array, failed: Array, leaving: Array) -> str |
 
 
 def _is_rare(count: float, expected: float) -> bool:
-    """For a Poisson count.
+    """The count is taken to be Poisson.
 
     One within two standard deviations is not, which spares most fits the import of SciPy.
     """

@@ -18,7 +18,7 @@ from jaxcens._models.structure import Structure
 from jaxcens._plans.stated.arm import shared_conditions
 
 _COLD = 170
-"""In kelvin. A lower temperature in use was probably meant in Celsius."""
+"""It is in kelvin. A lower temperature in use was probably meant in Celsius."""
 
 
 @dataclass(frozen=True)

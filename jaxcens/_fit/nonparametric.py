@@ -12,7 +12,10 @@ _MOST_STEPS = 20_000
 
 
 def nonparametric_columns(rows: Rows) -> dict[str, np.ndarray]:
-    """Of one group. Turnbull's estimate has no counts at risk and no simple standard error."""
+    """The rows are those of one group.
+
+    Turnbull's estimate has no counts at risk and no simple standard error.
+    """
     if rows.truncated_at is not None:
         return _in_reverse_time(rows)
     return _kaplan_meier(rows) if rows.lower is None else _turnbull(rows)

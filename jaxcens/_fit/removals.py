@@ -54,7 +54,7 @@ class RemovalFit(Displayed):
 
 
 class _Removals(NamedTuple):
-    """At the stages at which the rule chose."""
+    """The removals at the stages at which the rule chose."""
 
     stages: Stage
     removed: Array
@@ -78,7 +78,7 @@ def _of_arm(rows: Rows, arm: ArmPlan | None) -> tuple[_Removals, int]:
 
 
 def _removals(data: DataSet, plan: Plan | None) -> tuple[_Removals, int]:
-    """With the largest m. The arms are taken to share the rule."""
+    """The largest m comes with them. The arms are taken to share the rule."""
     strata = data.one().strata()
     arms = matched(plan, data).arms if plan else [None] * len(strata)
     parts = [_of_arm(stratum.rows, arm) for stratum, arm in zip(strata, arms, strict=True)]

@@ -122,7 +122,7 @@ class Fitted:
         return self.method.has_posterior or has_values
 
     def on_device(self, rows: float = 0, evaluations: float = 0) -> AbstractContextManager[Any]:
-        """For further work of this size."""
+        """A context for further work of this size."""
         return self._executor(rows, evaluations).active()
 
     def with_targets(self, targets: Sequence[str]) -> "Fitted":

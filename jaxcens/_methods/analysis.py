@@ -24,7 +24,10 @@ class Batch:
     multistart: Bool[Array, " samples"]
     """Marks the samples whose maximum is to be sought from many starts."""
     truth: Params | None = None
-    """In a study. It only chooses among maxima of one height, such as a mixture's mirror images."""
+    """Only a study knows it.
+
+    It only chooses among maxima of one height, such as a mixture's mirror images.
+    """
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -81,7 +84,7 @@ class ResultLayout:
     diagnostics: tuple[str, ...] = ()
     """Numbers with no true value, of which a study gives the mean."""
     procedure: str = "diagnostics"
-    """Under which a study lists the ``diagnostics``."""
+    """The name under which a study lists the ``diagnostics``."""
 
     def estimate_slots(self) -> list[tuple[str, str]]:
         return [(name, target) for name, targets in self.estimators for target in targets]

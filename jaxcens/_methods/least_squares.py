@@ -97,7 +97,10 @@ class _Analyser(Analyser):
             name: f"{_PERCENTILE}.{name}" if len(self.problems) > 1 else _PERCENTILE
             for name in self.intervals
         }
-        """By estimator. Where several have an interval, each carries its estimator's name."""
+        """The keys are the estimators.
+
+        Where several have an interval, each carries its estimator's name.
+        """
         self.resamples = sum(interval.refits for interval in self.intervals.values())
         self.evaluations = 2 * Analyser.evaluations * (len(method.estimators) + self.resamples)
         names = self.problem.names

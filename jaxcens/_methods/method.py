@@ -25,7 +25,7 @@ class Context(NamedTuple):
     fixed: Params
     """The known parameters. One that is drawn anew in each replication is NaN."""
     levels: tuple[float, ...]
-    """Of two-sided intervals."""
+    """They are those of two-sided intervals."""
     seed: int
     rerun: Callable[[], Rerun]
     """Only a method that ``reads_plan`` may call this."""
@@ -45,7 +45,7 @@ class Context(NamedTuple):
     is_band: bool = False
     """Whether those limits will only be drawn, and so need fewer digits."""
     truth: Params | None = None
-    """In a study, the true values or their priors. They may only guide where a table is laid."""
+    """A study gives the true values, or their priors. They may only guide where a table is laid."""
     trial: Callable[[], Batch] | None = None
     """A few real samples."""
 
@@ -161,7 +161,7 @@ class Method:
         return ""
 
     def sentence(self, problem: Problem, status: str, diagnostics: Mapping[str, float]) -> str:
-        """On how a fit of one sample went."""
+        """A sentence on how the fit of one sample went."""
         return f"{self.title}: {status}."
 
     def __repr__(self) -> str:

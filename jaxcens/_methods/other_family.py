@@ -56,7 +56,7 @@ def _is_of_family(problem: Problem, name: str) -> bool:
 
 
 def shared_targets(true: Problem) -> list[str]:
-    """Those that mean the same under any family."""
+    """The targets that mean the same under any family."""
     return [name for name in true.names if not _is_of_family(true, name)]
 
 

@@ -35,7 +35,10 @@ class Resampling(NamedTuple):
     keep: Callable[[Problem, Solution, Any], Any]
     """A function at the top level of a module. Its last argument is the original's ``extra``."""
     solver: Callable[..., Solution] | None
-    """In the place of the whole search. Such refits are never compiled together with the draw."""
+    """If there is one, it takes the place of the whole search.
+
+    Such refits are never compiled together with the draw.
+    """
 
     @classmethod
     def of(

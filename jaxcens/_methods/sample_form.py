@@ -16,7 +16,7 @@ class SampleForm(NamedTuple):
     unordered: str | None
     """What keeps the failures from being put in order within their samples, if anything does."""
     group_sizes: tuple[int, ...]
-    """By arm."""
+    """There is one for each arm."""
     may_be_fixed: bool = True
     """False if the removals or the number of failures are known to be random."""
 

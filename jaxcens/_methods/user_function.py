@@ -58,7 +58,7 @@ class UserCall:
 
 
 def layout_of(found: Mapping[str, Estimate], problem: Problem) -> ResultLayout:
-    """From what the estimator returned for one sample."""
+    """The layout follows what the estimator returned for one sample."""
     for name, estimate in found.items():
         if name not in problem.names:
             error = unknown("target from the estimator", name, problem.names)

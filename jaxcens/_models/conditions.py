@@ -119,6 +119,6 @@ def tabulated(profiles: Sequence[Sequence[Profile]]) -> Covariates:
 
 
 def covariates_of(every: Covariates, position: int, arm: float) -> Covariates:
-    """Those of one of the units that were ``tabulated``."""
+    """The covariates of one of the units that were ``tabulated``."""
     knots, levels, rates = (None if field is None else field[position] for field in every[1:])
     return Covariates(np.float64(arm), knots, levels, rates)

@@ -32,7 +32,7 @@ class Condition(NamedTuple):
     profiles: tuple[Profile, ...]
     positions: np.ndarray
     unit: str | None = None
-    """Of a temperature, if the data name one."""
+    """The unit of a temperature, if the data name one."""
 
     @classmethod
     def shared(cls, profile: Profile, rows: Rows) -> "Condition":
@@ -74,13 +74,13 @@ class DataSet:
     unused: int = 0
     """Units that were censored at age 0, and so have no row."""
     group_sizes: tuple[int, ...] = (1,)
-    """By arm, or one for all. It is empty if they vary within an arm."""
+    """There is one for each arm, or one for all. It is empty if they vary within an arm."""
     notes: tuple[str, ...] = ()
-    """On how the data were read."""
+    """They say how the data were read."""
     source: Path | None = None
     """The file, which no output may replace."""
     unit: str = ""
-    """Of time, if the file names one."""
+    """The unit of time, if the file names one."""
     kept: KeptColumns | None = None
     dead: float = 0
     """Units that failed at age 0, and so have no row."""
@@ -91,7 +91,7 @@ class DataSet:
 
     @classmethod
     def of(cls, rows: Rows, **more: Any) -> "DataSet":
-        """From rows whose ``arm``, if any, marks the accelerated units."""
+        """The rows' ``arm``, if they have one, marks the accelerated units."""
         if rows.arm is None:
             return cls(rows, **more)
         levels = (Profile.constant(0), Profile.constant(1))
@@ -197,13 +197,16 @@ class DataSet:
         return [self._arm_numbers(), *(one.positions for one in self.conditions.values())]
 
     def with_levels_as_arms(self) -> "DataSet":
-        """For data without arms. Each set of conditions becomes one, in the order of ``strata``."""
+        """The data must have no arms.
+
+        Each set of conditions becomes one, in the order of ``strata``.
+        """
         keys = np.stack([key.ravel() for key in self._stratum_keys()])
         arm = np.unique(keys, axis=1, return_inverse=True)[1].reshape(self.rows.time.shape)
         return replace(self, rows=self.rows._replace(arm=arm.astype(float)))
 
     def order(self) -> np.ndarray:
-        """By arm, conditions and time, with failures first."""
+        """The rows go by arm, conditions and time, with failures first."""
         rows = self.rows
         return np.lexsort((rows.leaving == 0, -rows.failed, rows.time, *self._stratum_keys()[::-1]))
 
@@ -227,7 +230,7 @@ class DataSet:
         return replace(each, rows=each.rows._replace(failed=failed, leaving=leaving))
 
     def strata(self) -> list[Stratum]:
-        """Of one sample."""
+        """The data must be one sample."""
         keys = np.array(self._stratum_keys())
         real = np.flatnonzero(self.rows.leaving > 0)
         starts = np.flatnonzero(np.diff(keys[:, real]).any(axis=0)) + 1
@@ -243,7 +246,7 @@ class DataSet:
         return found
 
     def rows_under(self, conditions: Sequence[str]) -> Rows:
-        """With the arrays of these conditions, in this order."""
+        """The rows, with the arrays of these conditions in this order."""
         if not conditions:
             return self.rows
         own = [self.conditions[name] for name in conditions]

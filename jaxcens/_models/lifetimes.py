@@ -179,7 +179,7 @@ class Lifetimes:
         return found[..., 0], found[..., 1:]
 
     def observed_information(self, samples: Rows) -> Float[np.ndarray, "samples free free"]:
-        """At the true values."""
+        """It is taken at the true values."""
         if not self.model.free:
             return np.zeros((len(samples.time), 0, 0))
         return np.asarray(_information(Shared(self._units), samples))

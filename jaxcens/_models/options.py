@@ -35,9 +35,9 @@ class Known:
     """The names in formulas that are conditions, and not parameters."""
     is_accelerated: bool = False
     units: Mapping[str, str] = field(default_factory=dict)
-    """Of temperatures."""
+    """The unit of each condition that is a temperature."""
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Of categorical factors."""
+    """The labels of each categorical factor."""
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,11 @@ class ModelOptions:
 
     @property
     def formula_names(self) -> list[str]:
-        """In the formulas of ``depends``. Each is a condition or a parameter."""
+        """The names in the formulas of ``depends``. Each is a condition or a parameter."""
         return list(dict.fromkeys(name for one in self.dependences for name in one.tree.names()))
 
     def structure(self, family: Family, known: Known) -> Structure:
-        """Without the labels of samples and causes."""
+        """The structure has no labels of samples or causes yet."""
         if checks.flag("threshold", self.threshold):
             family = _shifted(family)
         use = self._use()

@@ -46,7 +46,10 @@ def _linked(structure: Structure, targets: tuple[Target, ...], p: Params) -> lis
 
 
 def linked_values(structure: Structure, targets: Sequence[Target], p: Params) -> np.ndarray:
-    """On the link scale. Only a family that is a Python function needs JAX for this."""
+    """The targets on their link scales.
+
+    Only a family that is a Python function needs JAX for this.
+    """
     function = compiled()(_linked) if structure.family.holds_function else _linked
     with np.errstate(all="ignore"):
         values = {name: np.float64(value) for name, value in p.items()}

@@ -40,7 +40,10 @@ class _InOrder(NamedTuple):
         return cls._make(None if x is None else xp.take_along_axis(x, order, -1) for x in fields)
 
     def hazard(self, structure: Structure, part: Part) -> EmpiricalHazard:
-        """Of one arm's units. Other causes' failures are censored, and masked ones are shared."""
+        """The hazard of one arm's units.
+
+        Other causes' failures are censored, and masked ones are shared.
+        """
         time, failed, leaving, arm, cause = self
         if structure.arms:
             is_own = arm == part.arm

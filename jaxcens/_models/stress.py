@@ -96,7 +96,7 @@ class Stress:
         return f"{x:g} {self.unit_in_words}" if self.relation in THERMAL else f"{x:g}"
 
     def log_speed(self, effect: Number, x: Number) -> Array:
-        """At the value ``x`` of the condition."""
+        """The log of the speed of ageing at the value ``x`` of the condition."""
         if self.condition == ACCELERATION:
             return log(effect) * x
         if self.relation == "factor":

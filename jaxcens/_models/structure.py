@@ -53,7 +53,7 @@ class Structure:
     stresses: tuple[Stress, ...] = ()
     depends: tuple[Dependence, ...] = ()
     real: tuple[str, ...] = ()
-    """Those of the formulas' new parameters that take either sign."""
+    """The formulas' new parameters that take either sign."""
     use: tuple[tuple[str, float | None], ...] = ()
     """Every condition that the model reads, with its value in use if that is known."""
 
@@ -121,7 +121,7 @@ class Structure:
 
     @cached_property
     def base_of(self) -> dict[str, str]:
-        """For every parameter of the model, in their order."""
+        """It has every parameter of the model, in their order."""
         pairs = ((base, part) for base in self.bases for part in self.parts)
         return {self.name_of(base, part): base for base, part in pairs if self.has(base, part)}
 

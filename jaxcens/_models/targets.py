@@ -45,7 +45,7 @@ class Target:
     range: Range
     argument: float = 0.0
     conditions: tuple[tuple[str, float], ...] = ()
-    """Those that differ from the use condition."""
+    """The conditions that differ from the use condition."""
     arm: int | None = None
     cause: int | None = None
     rival: Rival | None = None

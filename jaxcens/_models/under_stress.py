@@ -36,7 +36,9 @@ _STEEPEST = 1e4
 def _ramp_integral(
     log_function: Callable[[Array], Array], low: Number, high: Array, steepness: Number
 ) -> Array:
-    """Of exp(``log_function``). It is NaN if the rule with every other node disagrees.
+    """The integral of exp(``log_function``).
+
+    It is NaN if the rule with every other node disagrees.
 
     A function that rises steeply has its mass near the end. With the ``steepness`` for k, the map
     from u to k u / (1 + (k - 1) u) moves half of the nodes into the last k-th of the range.

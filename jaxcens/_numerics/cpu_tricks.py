@@ -142,7 +142,7 @@ FORMS: dict[str, Callable[[Array], Array]] = {
     "sigmoid": _sigmoid,
     "softplus": _softplus,
 }
-"""By the name of the function in ``elementary.py`` that each replaces."""
+"""The key is the name of the function in ``elementary.py`` that each replaces."""
 
 
 def total(x: Array) -> Array:

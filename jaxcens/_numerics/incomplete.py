@@ -212,7 +212,7 @@ def gamma_hazards(shape: Number, y: Number) -> tuple[Array, Array]:
 
 
 def gamma_tails(shape: Number, log_x: Number) -> Tails:
-    """Of the regularised incomplete gamma function."""
+    """The two tails of the regularised incomplete gamma function."""
     shape = floating(shape)
     y = xp.minimum(floating(log_x), float(np.log(np.finfo(shape.dtype).max)) - 5)
     front = shape * y - xp.exp(y) - lgamma(shape)
@@ -230,7 +230,7 @@ def _log_beta(a: Array, b: Array) -> Array:
 
 
 def beta_tails(a: Number, b: Number, log_x: Array, log_rest: Array) -> Tails:
-    """Of the regularised incomplete beta function, from ln x and ln(1 - x)."""
+    """The two tails of the regularised incomplete beta function, from ln x and ln(1 - x)."""
     a = floating(a)
     b = floating(b)
     front = a * log_x + b * log_rest - _log_beta(a, b)
@@ -247,4 +247,4 @@ REPLACEMENTS: dict[str, Callable[..., Array]] = {
         beta_tails(a, b, log(x), xp.log1p(-x)).lower
     ),
 }
-"""For JAX's own primitives, where a user's Python function calls them."""
+"""They stand in for JAX's own primitives, where a user's Python function calls them."""

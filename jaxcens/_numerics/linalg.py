@@ -64,7 +64,7 @@ class InverseFactor(NamedTuple):
         return dot(self.root, self.root)
 
     def standard_errors(self, gradients: Float[Array, "... n k"]) -> Float[Array, "... n"]:
-        """Of functions with these gradients, by the delta method."""
+        """The errors of functions with these gradients, by the delta method."""
         whitened = product(gradients, self.root)
         return xp.sqrt(dot(whitened, whitened))
 

@@ -74,10 +74,13 @@ class Maximum(NamedTuple):
     point: Float[Array, "samples k"]
     value: Float[Array, " samples"]
     factor: InverseFactor
-    """Of minus the Hessian."""
+    """It factors the inverse of minus the Hessian."""
     status: Int[Array, " samples"]
     travel: Float[Array, "samples k"]
-    """From the start, in the units of a step. It shows which way a run to the boundary went."""
+    """The distance from the start, in the units of a step.
+
+    It shows which way a run to the boundary went.
+    """
 
     @property
     def converged(self) -> Bool[Array, " samples"]:

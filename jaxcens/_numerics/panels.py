@@ -12,7 +12,7 @@ from jaxcens._base.arrays import Array, Float, xp
 _DEGREE = 16
 
 NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
-"""From 0 to 1."""
+"""They run from 0 to 1."""
 _TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * NODES - 1, _DEGREE))
 WEIGHTS = 1 / (1 - np.arange(0, _DEGREE + 1, 2) ** 2) @ _TO_COEFFICIENTS[::2]
 
@@ -22,7 +22,7 @@ def _weighted(weights: np.ndarray, values: Array) -> Array:
 
 
 def integral(values: Float[Array, "nodes ..."]) -> Float[Array, "..."]:
-    """Over a panel of length 1."""
+    """The integral over a panel of length 1."""
     return _weighted(WEIGHTS, values)
 
 

@@ -37,7 +37,7 @@ class Section(NamedTuple):
 
 class Evidence(NamedTuple):
     sections: Mapping[str, Section]
-    """By their names in JSON."""
+    """The keys are their names in JSON."""
     curves: Sequence[Curves]
     warnings: Sequence[str] = ()
 

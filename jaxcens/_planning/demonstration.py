@@ -45,7 +45,7 @@ def level_reached(failures: Any, n: Any, share: Any) -> Any:
 
 
 def least_units(failures: Any, share: float, level: float) -> np.ndarray:
-    """For each c. It is above ``MOST_UNITS`` where no size is enough."""
+    """There is a number for each c. It is above ``MOST_UNITS`` where no size is enough."""
     below = np.asarray(failures)
     above = np.full(below.shape, MOST_UNITS + 1)
     while (is_open := above - below > 1).any():

@@ -47,7 +47,7 @@ class Expected(NamedTuple):
 class Estimation:
     precision: Precision
     keys: Mapping[str, Any]
-    """Of the plan, which may lack ``n`` or ``stop_at``."""
+    """The keys of the plan, which may lack ``n`` or ``stop_at``."""
     failure_share: float | None = None
     """m as a share of n, rounded up."""
     cost: Cost | None = None

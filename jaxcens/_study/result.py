@@ -55,7 +55,7 @@ class Results:
         )
 
     def rows(self) -> list[Row]:
-        """Those of each test stand once, before those of its setting's methods."""
+        """The rows of each test stand once, before those of its setting's methods."""
         rows = []
         described = set()
         for cell in sorted(self.cells, key=lambda cell: -self.tallies[cell["name"]].replications):

@@ -155,7 +155,7 @@ def _stored_cells(folder: RunFolder, cells: list[Cell], replications: int) -> di
 def _entries(
     study: Study, cells: Mapping[str, ReadyCell], stored: Mapping[str, Any], replications: int
 ) -> list[dict[str, Any]]:
-    """Of the manifest. A cell that the folder holds keeps its terms."""
+    """The manifest has an entry for each cell. A cell that the folder holds keeps its terms."""
     firsts: dict[tuple[int, int], int] = {}
     moments: dict[int, int] = {}
     entries = []

@@ -75,7 +75,7 @@ class Simulated:
         ]
 
     def _exists(self, power: float) -> np.ndarray:
-        """For each stage.
+        """Whether this moment exists, at each stage.
 
         Under random loss, only the first two moments of the duration are asked about.
         """

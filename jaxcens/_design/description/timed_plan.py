@@ -53,7 +53,9 @@ def exact_arms(plan: Plan, groups: Sequence[Groups], times: Collection[float] = 
 
 
 def expected_duration(arms: Sequence[ArmUnderSchemes]) -> np.ndarray:
-    """By scheme. With several arms, there must be only one.
+    """The result has one number for each scheme.
+
+    With several arms, there must be only one.
 
     The test ends with its last arm. So each arm's end counts with the chance that all the others
     have ended by then. Of arms that end together, the first counts.
@@ -90,7 +92,7 @@ class TimedPlan(Simulated):
         return arm, states, stage - first
 
     def moments(self, power: float) -> Valued:
-        """Of each failure time, among the tests that see that failure."""
+        """The moments of each failure time, among the tests that see that failure."""
         parts = []
         for arm, states in self.arms:
             values = np.exp(np.minimum(arm.nodes.log_time[:, None] * [power, 0], 690))

@@ -18,7 +18,7 @@ from jaxcens._plans.stated.clock import Clock, withdrawn
 
 class IntervalStates(NamedTuple):
     chances: Float[np.ndarray, "schemes intervals counts"]
-    """Of each number at risk at the interval's start."""
+    """The chance of each number at risk at the interval's start."""
     withdrawn: Float[np.ndarray, "schemes intervals"]
     """Expected at its end."""
 
@@ -34,9 +34,9 @@ class ArmByClock:
         """z at the start, and at each set time."""
         interval = np.searchsorted(self.stops, nodes.start, "right")
         self.is_inside = interval == np.arange(len(self.stops))[:, None]
-        """By interval and node."""
+        """The axes are the interval and the node."""
         self.rise = np.maximum(nodes.z - self.edges[interval], 0)
-        """In z, from the start of each node's interval."""
+        """How far z has risen since the start of each node's interval."""
 
     def states(self, schemes: Float[np.ndarray, "schemes intervals"]) -> IntervalStates:
         from scipy.special import xlogy

@@ -22,12 +22,12 @@ _NEGLIGIBLE = 1e-18
 
 
 class StageStates(NamedTuple):
-    """Of a test that never ends."""
+    """The states of a test that never ends."""
 
     at_risk: Float[np.ndarray, "schemes stages"]
     """As planned; 0 once no unit is left."""
     weights: Float[np.ndarray, "schemes stages n"]
-    """Of the order statistics."""
+    """Each state is a mixture of order statistics, with these weights."""
     adapting: Float[np.ndarray, "schemes stages"]
     """The chance that this is the first failure after ``adapt_at``."""
 
@@ -44,7 +44,7 @@ class ArmByFailures:
         self._transitions = Transitions.of(self.arm.n, self.arm.n)
         densities = np.exp(log_order_densities(self.arm.n, nodes.z[self.early]))
         self._masses = densities * nodes.weight[self.early]
-        """Of each order statistic, at the nodes before the test adapts."""
+        """The mass of each order statistic at the nodes before the test adapts."""
 
     def states(self, schemes: np.ndarray) -> StageStates:
         n = self.arm.n
@@ -114,7 +114,7 @@ class ArmByFailures:
         return np.asarray(found)
 
     def density(self, states: StageStates, stage: int, z: np.ndarray) -> np.ndarray:
-        """In z, for the first scheme."""
+        """The density in z, for the first scheme."""
         densities = np.exp(log_order_densities(self.arm.n, z))
         found = states.weights[0, stage] @ densities * (z < self.adapt_level)
         late = z > self.adapt_level

@@ -27,14 +27,14 @@ _FARTHEST = 4e5
 
 
 class _Stretch(NamedTuple):
-    """By node."""
+    """Each field has an entry for each node."""
 
     start: np.ndarray
     """The time at which the stretch begins."""
     low: np.ndarray
     """The z there."""
     offset: np.ndarray
-    """From that z."""
+    """The distance from that z."""
     weight: np.ndarray
 
     @classmethod

@@ -28,7 +28,7 @@ def log_order_densities(n: int, z: np.ndarray, ranks: np.ndarray | None = None) 
 
 
 def order_cdf(n: np.ndarray | int, rank: np.ndarray | int, z: np.ndarray | float) -> np.ndarray:
-    """Of an order statistic among n standard exponentials.
+    """The distribution function of an order statistic among n standard exponentials.
 
     It is 0 if there is none of that rank.
     """
@@ -76,7 +76,7 @@ def beyond_order_statistics(n: int, p: float, count: int) -> np.ndarray:
 
 
 def beyond_quantile(at_risk: np.ndarray, p: float) -> np.ndarray:
-    """For each failure, the probability of lying beyond the p-quantile."""
+    """The probability that each failure lies beyond the p-quantile."""
     n = int(at_risk[0])
     stages = np.arange(len(at_risk))
     withdrawn = n - stages - at_risk

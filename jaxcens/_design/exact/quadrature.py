@@ -43,7 +43,10 @@ def hazard_scores(
 
 
 def failure_information(scores: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """By node. One that overflows is left out, if the chance of a failure there is negligible."""
+    """The result has an entry for each node.
+
+    One that overflows is left out, if the chance of a failure there is negligible.
+    """
     is_usable = np.all(np.abs(scores) < 1e150, axis=(1, 2))
     if chances[~is_usable].sum() > 1e-9:
         raise NoAnswerError(
@@ -95,12 +98,12 @@ class OrderStatisticRule:
         return np.asarray(terms[:, -1] - terms.max(axis=1) < _NEGLIGIBLE)
 
     def signs(self, power: float) -> np.ndarray:
-        """Of t to this power."""
+        """The sign of t to this power."""
         with np.errstate(invalid="ignore"):
             return np.where(self.time < 0, np.float64(-1) ** power, 1)
 
     def moments(self, power: float, ranks: np.ndarray | None = None) -> np.ndarray:
-        """Of each order statistic. One that does not exist is infinite."""
+        """The moments of each order statistic. One that does not exist is infinite."""
         ranks = np.arange(1, self.n + 1) if ranks is None else ranks
         with np.errstate(over="ignore", invalid="ignore"):
             terms = np.exp(self.log_masses(ranks=ranks) + power * self.log_time)

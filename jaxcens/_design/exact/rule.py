@@ -85,7 +85,10 @@ def adapted_rule(
 
 
 def _error(groups: Groups, z: np.ndarray) -> np.ndarray:
-    """By panel, in the log of the time. It counts less where a failure is unlikely."""
+    """The error of each panel, in the log of the time.
+
+    It counts less where a failure is unlikely.
+    """
     time, log_time = groups.times_at(z)
     if groups.lifetimes.structure.family.support.is_real:
         lower, median, upper = groups.times_at(np.array([0.3, 0.7, 1.4]))[0]

@@ -26,13 +26,13 @@ def _bands(
 
 
 def _forward(transitions: Transitions, weights: Array, stage: Array, g: Array) -> Array:
-    """From the stage before to this one."""
+    """Carry the weights from the stage before to this one."""
     leave, reach = _bands(transitions, stage, g, weights.shape[-1])
     return reach * running_total(weights * leave)
 
 
 def _backward(transitions: Transitions, values: Array, stage: int, g: Array) -> Array:
-    """From this stage to the one before."""
+    """Carry the values from this stage to the one before."""
     leave, reach = _bands(transitions, stage, g, values.shape[-1])
     return leave * running_total((values * reach)[..., ::-1])[..., ::-1]
 
@@ -135,6 +135,6 @@ class FixedSchemes:
         return value, miss
 
     def pairs(self, prefixes: np.ndarray, suffixes: np.ndarray) -> np.ndarray:
-        """By tile, suffix and prefix."""
+        """The axes are the tile, the suffix and the prefix."""
         with self.executor.active():
             return np.asarray(evaluate_pairs(self.criterion, self.data, prefixes, suffixes))

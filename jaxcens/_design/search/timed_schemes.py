@@ -51,7 +51,10 @@ class TimedSchemes:
         self.numbers = question.with_table(np.zeros(0), plan.units)
 
     def _has_mean(self, position: int, states: Any) -> np.ndarray:
-        """By scheme and stage. The tail of a failure time is set by the fewest units at risk."""
+        """The axes are the scheme and the stage.
+
+        The tail of a failure time is set by the fewest units at risk.
+        """
         arm = self.plan.arms[position]
         rule = self._tails[position]
         if rule is None:
@@ -76,7 +79,7 @@ class TimedSchemes:
         return self._duration(self._under(schemes))
 
     def _properties(self, schemes: np.ndarray | None) -> dict[str, np.ndarray]:
-        """Those that the criterion reads, by scheme."""
+        """The properties of each scheme that the criterion reads."""
         arms = self._under(schemes)
         first, states = arms[0]
         nodes = first.nodes

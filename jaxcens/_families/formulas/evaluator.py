@@ -130,7 +130,7 @@ class Evaluator:
         return self.apply("log1p", self.value(node))
 
     def _tails(self, node: Node) -> Any:
-        """Of an incomplete gamma or beta function."""
+        """The two tails of an incomplete gamma or beta function."""
         *shapes, x = node.operands
         values = map(self.value, shapes)
         if node.kind == "gammainc":

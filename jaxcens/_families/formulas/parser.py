@@ -47,7 +47,7 @@ class Node:
         yield self
 
     def names(self) -> list[str]:
-        """In order of first appearance."""
+        """The names come in order of first appearance."""
         return list(dict.fromkeys(node.name for node in self.walk() if node.kind == "name"))
 
     def uses(self, *kinds: str) -> bool:

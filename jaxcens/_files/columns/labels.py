@@ -81,7 +81,7 @@ def failure_labels(column: Column, rows: np.ndarray) -> list[str]:
 def causes_in(
     column: Column, rows: np.ndarray, failed: np.ndarray
 ) -> tuple[tuple[str, ...], np.ndarray]:
-    """For these rows of the table, with these counts of failures."""
+    """The causes of these rows of the table, which have these counts of failures."""
     labels = _labels(column)[rows]
     idle = names_no_cause(column)[rows]
     is_masked = np.array([plain_word(one) in (UNKNOWN_CAUSE, "masked") for one in labels])
@@ -99,7 +99,7 @@ def causes_in(
 
 
 def levels_in(column: Column) -> Condition:
-    """Of a categorical factor."""
+    """The levels of a categorical factor."""
     labels = _labels(column)
     if (labels == "").any():
         raise column.refuse(int(np.argmax(labels == "")), "is missing. Give each row its level.")

@@ -78,7 +78,7 @@ def side_labels(column: Column) -> dict[str, str]:
 
 
 def sides(column: Column) -> np.ndarray:
-    """By row: ``left``, ``interval``, or an empty text."""
+    """Each row's side is ``left``, ``interval``, or an empty text."""
     found = side_labels(column)
     if not found:
         return np.full(len(column.cells), "", object)

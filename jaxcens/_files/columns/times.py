@@ -156,7 +156,7 @@ def _unit_at(units: Column, row: int) -> str | None:
 def _in_one_unit(
     column: Column, values: np.ndarray, own: list[str | None], stated: str | None
 ) -> Times:
-    """In the unit of the heading, or else in the commonest one."""
+    """Convert to the unit of the heading, or else to the commonest one."""
     filled = np.flatnonzero(~np.isnan(values))
     seen = Counter(own[row] or stated for row in filled)
     if set(seen) == {":"}:

@@ -120,14 +120,14 @@ def _by_kind(
 
 
 def _is_last_good(column: Column) -> bool:
-    """As in "Last OK" or "Previous inspection"."""
+    """Whether the heading is like "Last OK" or "Previous inspection"."""
     word = column.word
     is_of_a_check = hint(word) == 0 or known.INSPECTION.occur_in(word)
     return is_of_a_check and (known.LAST.occur_in(word) or column.meaning.topic == "lower")
 
 
 def _is_first_bad(column: Column) -> bool:
-    """As in "Found failed" or "Failed by"."""
+    """Whether the heading is like "Found failed" or "Failed by"."""
     word = column.word
     return known.FOUND.occur_in(word) and (hint(word) == 1 or known.INSPECTION.occur_in(word))
 

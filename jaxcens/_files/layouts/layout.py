@@ -43,18 +43,18 @@ class Observations(NamedTuple):
     """Before the columns ``count`` and ``removed`` are applied."""
     unit: str
     how: Mapping[str, str]
-    """By role, what to say of its reading, such as its unit or its codes."""
+    """What to say of each role's reading, such as its unit or its codes."""
     lower: np.ndarray | None = None
     entry: np.ndarray | None = None
     truncated_at: np.ndarray | None = None
     stand_for: str = ""
-    """As in a ``DataSet``."""
+    """It has the meaning that it has in a ``DataSet``."""
 
     def never_ran(self, earliest: float) -> np.ndarray:
         return (self.time == earliest) & (self.failed == 0)
 
     def are_dead(self, earliest: float) -> np.ndarray:
-        """On arrival."""
+        """Whether the units were dead on arrival."""
         return (self.time == 0) & (self.failed > 0) & (earliest == 0)
 
 

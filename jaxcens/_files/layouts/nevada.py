@@ -22,9 +22,12 @@ from jaxcens._files.words.units import unit_in
 from jaxcens._files.words.vocabulary import SO_FAR, SUMMARY
 
 _LATEST_FIRST_AGE = 3
-"""In periods. A later first heading, such as "Week 14", is a date and no age."""
+"""It counts periods. A later first heading, such as "Week 14", is a date and no age."""
 _TELLING_RISE = 25
-"""Over all rows. A few returns of a product that wears out often rise in every row."""
+"""It is the sum of the rises over all rows.
+
+A few returns of a product that wears out often rise in every row.
+"""
 _MISSED_BY_NO_CHANCE = 5
 """Where so many returns are expected, none has a chance under 1%."""
 

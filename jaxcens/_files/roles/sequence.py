@@ -12,7 +12,7 @@ class Sequence(NamedTuple):
     order: np.ndarray
     """The rows, by test and then by time."""
     previous: np.ndarray
-    """For each row, one with the latest earlier time in its test, or -1."""
+    """Each row's predecessor is one with the latest earlier time in its test, or -1."""
     has_ties: bool
 
     @classmethod

@@ -51,7 +51,7 @@ def title_note(count: int, word: str) -> tuple[str, ...]:
 
 
 def is_units_row(cells: Sequence[Any], headings: Sequence[Any]) -> bool:
-    """Such as ``(h),(F/S)`` or ``hours,-``, with a heading above each cell."""
+    """Whether the row is like ``(h),(F/S)`` or ``hours,-``, with a heading above each cell."""
     pairs = [
         (str(cell).strip(), above)
         for cell, above in itertools.zip_longest(cells, headings)

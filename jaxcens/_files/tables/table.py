@@ -95,7 +95,10 @@ class Column:
 
     @cached_property
     def bare(self) -> np.ndarray | None:
-        """As ``floats``, with any comma as a decimal mark. That is enough to judge a column by."""
+        """The ``floats``, with any comma read as a decimal mark.
+
+        That is enough to judge a column by.
+        """
         if self.floats is not None:
             return self.floats
         try:
@@ -215,7 +218,7 @@ class InputTable(NamedTuple):
     """The titles, comments and footnotes, which may explain a code."""
 
     inner_comments: tuple[tuple[str, str], ...] = ()
-    """Those that stand between rows of data, each with its place."""
+    """The comments that stand between rows of data, each with its place."""
     is_typed: bool = True
     """Whether a person may have added to it, as to a file. A program's arrays hold only data."""
 

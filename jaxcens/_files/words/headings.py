@@ -76,7 +76,7 @@ def meaning_of(heading: str, under: str = "") -> Meaning:
 
 
 def spaced_word(heading: str) -> str:
-    """As ``plain_word``, with ``IsFailed`` cut in two.
+    """The ``plain_word``, with ``IsFailed`` cut in two.
 
     What pandas calls an unnamed column has no word.
     """

@@ -17,14 +17,17 @@ def _folded(text: str) -> str:
 
 
 def plain_word(text: Any) -> str:
-    """Without case, accents or a remark in brackets. Spaces and punctuation become underscores."""
+    """The text without case, accents or a remark in brackets.
+
+    Spaces and punctuation become underscores.
+    """
     return re.sub(
         r"[\W_]+", "_", re.sub(r"(?<=[\w.?])\s*[(\[].*", "", _folded(str(text)), flags=re.S)
     ).strip("_")
 
 
 def all_words(text: Any) -> str:
-    """As ``plain_word``, but with the remark in brackets."""
+    """The ``plain_word``, with any remark in brackets kept."""
     return re.sub(r"[\W_]+", "_", _folded(str(text))).strip("_")
 
 

@@ -61,19 +61,22 @@ class Posterior(NamedTuple):
     """What a single fit keeps."""
 
     params: Params
-    """By sample and point."""
+    """The axes are the sample and the point."""
     weight: Float[Array, "samples points"]
     values: Float[Array, "samples targets points"]
     is_cut_short: Bool[Array, " samples"]
     is_formally_improper: Bool[Array, " samples"]
     is_formally_infinite: Mapping[tuple[str, str], Array]
-    """By estimator and target. The value shown is that of the region around the mode."""
+    """The keys are an estimator and a target.
+
+    The value shown is that of the region around the mode.
+    """
     is_thin: Mapping[tuple[str, str], Array]
     """It depends on few draws, or on a tail that is only partly in reach."""
     is_rough: Bool[Array, " samples"]
     has_several_modes: Bool[Array, " samples"]
     travel: Float[Array, "samples k"]
-    """Of the search for the mode."""
+    """How far the search for the mode has moved."""
 
 
 class _Judged(NamedTuple):

@@ -40,7 +40,10 @@ class Exploration(NamedTuple):
     is_formally_improper: Bool[Array, " samples"]
     """Whether the density levels off so far out that no result shows it."""
     tails: TailVerdict
-    """By sample, estimator and target. After the estimators comes the variance."""
+    """The axes are the sample, the estimator and the target.
+
+    After the estimators comes the variance.
+    """
 
 
 def explore(

@@ -15,7 +15,7 @@ from jaxcens._numerics.elementary import logit, softplus
 from jaxcens._numerics.sobol import sobol_points
 
 _NODES_BY_AXIS = {1: (32, 128), 2: (16, 32)}
-"""By the number of hyperparameters: in a study, and in a single fit."""
+"""The key is the number of hyperparameters, and the pair is for a study and for a single fit."""
 _SOBOL_NODES = (512, 4096)
 REACH = 20.0
 _BEND = 6.0
@@ -48,7 +48,7 @@ def log_sum(logs: Array, axis: int = -1) -> np.ndarray:
 
 
 def shares_of(logs: Array) -> np.ndarray:
-    """Along the last axis."""
+    """The shares add up to 1 along the last axis."""
     return np.asarray(np.exp(logs - log_sum(logs)[..., None]))
 
 
@@ -70,7 +70,7 @@ class Rule(NamedTuple):
 
     @property
     def log_weights(self) -> Float[np.ndarray, "samples nodes"]:
-        """Under the hyperprior, up to a constant."""
+        """The log weights under the hyperprior, up to a constant."""
         return _standard_rule(self.centre.shape[1], self.is_single)[1] + _log_logistic(self.nodes)
 
     def is_too_coarse(self, log_marginals: Array, times: float) -> Array:
@@ -80,7 +80,7 @@ class Rule(NamedTuple):
         return ~(squares < times * np.sum(shares_of(usual) ** 2))
 
     def moved(self, log_marginals: Array) -> "Rule":
-        """To the mean and the spread of the hyperparameters' posterior."""
+        """The rule, moved to the mean and the spread of the hyperparameters' posterior."""
         nodes = self.nodes
         shares = np.nan_to_num(shares_of(self.log_weights + log_marginals))[..., None]
         centre = np.sum(shares * nodes, axis=1)

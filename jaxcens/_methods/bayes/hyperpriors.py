@@ -43,7 +43,7 @@ from jaxcens._numerics.linalg import diagonal, largest
 from jaxcens._numerics.newton import Maximum, maximise
 
 _POINTS = (2**13, 2**18)
-"""Of all the nodes together: in a study, and in a single fit."""
+"""The points of all the nodes together, in a study and in a single fit."""
 _POINTS_AT_ONE_NODE = (512, 2**16)
 _POINTS_AT_ONCE = 2**21
 _STEPS = 40
@@ -53,7 +53,7 @@ _LEAST_SHARE = 0.15
 """A sample whose effective size is a smaller share of its points says little of a node."""
 
 Values = Mapping[str, Float[Array, "samples nodes"]]
-"""Those of each hyperparameter."""
+"""The values of each hyperparameter."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class _OpenPriors:
     by_position: tuple[tuple[int, OpenPrior], ...]
     names: tuple[str, ...]
     ranges: tuple[Range, ...]
-    """Of the hyperparameters."""
+    """The ranges of the hyperparameters."""
 
     def log_density(self, values: list[Array], point: Any) -> Array:
         """``values`` has those of each parameter that has an open prior."""
@@ -82,7 +82,7 @@ class _LogMarginal(NamedTuple):
     priors: _OpenPriors
     values: list[Float[Array, " points"]]
     log_weight: Float[Array, " points"]
-    """Without the prior."""
+    """The prior is not in it."""
 
     def __call__(self, point: Point) -> Array:
         terms = self.log_weight + self.priors.log_density(self.values, point)
@@ -174,7 +174,7 @@ class HyperpriorAnalyser(Analyser):
         return np.where(mode.converged, logs, -np.inf).reshape(len(batch), -1)
 
     def _sampled(self, batch: Batch, values: Values, points: int) -> Weighted:
-        """By sample and node. A node without a mode has no weight."""
+        """The axes are the sample and the node. A node without a mode has no weight."""
         posterior, mode = self._at_nodes(batch, values)
         nodes = len(mode.point) // len(batch)
         key = streams.fold(batch.key[:, None], np.arange(nodes)).reshape(-1, 2)

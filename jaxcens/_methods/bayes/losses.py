@@ -39,7 +39,7 @@ class Loss:
     """``mean``, ``median``, ``linex`` or ``entropy``."""
     argument: float = 0.0
     weight: float | None = None
-    """Of the maximum-likelihood estimate, in a balanced loss."""
+    """The weight of the maximum-likelihood estimate in a balanced loss."""
 
     @classmethod
     def parse(cls, text: Any) -> "Loss":

@@ -69,7 +69,7 @@ class Modes(NamedTuple):
     points: Float[Array, "samples modes k"]
     roots: Float[Array, "samples modes k k"]
     masses: Float[Array, "samples modes"]
-    """By Laplace's approximation, as shares of the first. A filler has 0."""
+    """They come from Laplace's approximation, as shares of the first. A filler has 0."""
 
     @classmethod
     def of_one(cls, mode: Maximum) -> "Modes":

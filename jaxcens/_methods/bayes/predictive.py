@@ -27,7 +27,7 @@ class Predictive(NamedTuple):
     structure: Structure
     covariates: Covariates
     params: Params
-    """By point of the posterior."""
+    """There is a value for each point of the posterior."""
     weight: Float[Array, " points"]
     age: Number | None = None
     order: int = 1

@@ -36,7 +36,7 @@ class PriorNumbers(NamedTuple):
     """The part of the priors that is data, so that it may differ by sample and never compiles."""
 
     arguments: tuple[tuple[Array, ...], ...]
-    """By parameter."""
+    """There is a tuple for each parameter."""
     mixed: Mapping[int, tuple[Float[Array, "*samples nodes"], ...]] = {}
     """For the priors at these positions, the arguments at each node of the hyperparameters."""
     log_weights: Float[Array, "*samples nodes"] | None = None
@@ -50,7 +50,7 @@ class LogPrior(NamedTuple):
     with_jacobian: bool = True
 
     def of_params(self, p: Params, point: Point | None = None) -> Array:
-        """Of the parameters themselves, up to a constant."""
+        """The log density of the parameters themselves, up to a constant."""
         arguments, mixed, log_weights = self.stated
         terms = [] if self.joint is None else [self.joint(p)]
         by_node: Any = log_weights
@@ -77,7 +77,7 @@ class LogPrior(NamedTuple):
 
 @dataclass(frozen=True)
 class Priors:
-    """Those of a problem's free parameters."""
+    """The priors of a problem's free parameters."""
 
     problem: Problem
     each: tuple[Prior, ...]

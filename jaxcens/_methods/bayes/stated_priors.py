@@ -138,7 +138,7 @@ class StatedPriors:
                 )
 
     def further_settings(self) -> dict[str, Any]:
-        """For a run folder. Each appears only where it is set."""
+        """A run folder records them. Each appears only where it is set."""
         found = {
             "hyperprior": {name: str(prior) for name, prior in self.hyperpriors.items()},
             "combine": self.combine,

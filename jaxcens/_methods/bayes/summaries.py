@@ -25,7 +25,7 @@ class Wanted:
     """The summaries that are asked for."""
 
     links: tuple[Range, ...]
-    """Of the targets."""
+    """The ranges of the targets."""
     losses: tuple[Loss, ...]
     intervals: tuple[str, ...]
     levels: tuple[float, ...]
@@ -101,14 +101,17 @@ class Expectation(NamedTuple):
 
 class Summary(NamedTuple):
     expectations: Expectation
-    """By sample, estimator and target."""
+    """The axes are the sample, the estimator and the target."""
     quantiles: Float[Array, "samples probabilities targets"]
     shortest: Float[Array, "samples ends targets"]
     """The lower limits by level, and then the upper ones."""
 
 
 def expectation(loss: Loss, link: Range, x: Array, weights: Weights) -> tuple[Expectation, Array]:
-    """Of one target, ``tamed`` and on its link scale. The second result is the averaged terms."""
+    """The estimate of one target, which is ``tamed`` and on its link scale.
+
+    The second result is the averaged terms.
+    """
     unknown = xp.full_like(x[:, 0], np.nan)
     no = xp.zeros_like(unknown, bool)
     if loss.kind == "median":
@@ -140,7 +143,7 @@ def expectation(loss: Loss, link: Range, x: Array, weights: Weights) -> tuple[Ex
 def stacked_expectations(
     found: Sequence[Sequence[Expectation]], count: int, targets: int
 ) -> Expectation:
-    """From a list by estimator and target."""
+    """Stack a list that runs by estimator and then by target."""
     if not found:
         return Expectation._make(
             np.zeros((count, 0, targets), kind) for kind in (float, float, bool, bool)

@@ -42,7 +42,7 @@ _EVERY_RAY = (-3, -2, -1)
 
 
 class TailVerdict(NamedTuple):
-    """On the posterior mean of some function."""
+    """What the tails say of the posterior mean of some function."""
 
     is_heavy: Bool[Array, "..."]
     """Its integrand has not died away where the posterior's mass ends."""
@@ -64,7 +64,7 @@ class Rays(NamedTuple):
     """Their columns span the spread of the other coordinates."""
 
     def log_mass(self, near: bool = True) -> tuple[Array, Array]:
-        """Per step, and the mask of each ray's last step that counts."""
+        """The log mass of each step, and the mask of each ray's last step that counts."""
         counts = xp.isfinite(self.depth)
         if near:
             is_deep = ~(self.depth < DEPTH)
@@ -145,7 +145,7 @@ def _highest(values: Float[Array, "functions samples ..."]) -> Float[Array, "fun
 
 
 def _at_step(values: Array, step: Int[Array, "samples sides k"]) -> Array:
-    """Of each ray, at a step of its own."""
+    """The value of each ray at a step of its own."""
     positions = step + len(STEPS) * np.arange(step.size).reshape(step.shape)
     return xp.take(values.reshape(*values.shape[:-4], -1), positions, axis=-1)
 
@@ -170,7 +170,7 @@ class _Ray(NamedTuple):
     power: Array
     """The slope last changed as this power of the distance: 0 on a line, and -1 on a logarithm."""
     middle: Array
-    """Of the last step."""
+    """The middle of the last step."""
     distance: Array
     next_step: Array
     """Its number, which is past the last for a ray that has ended."""

@@ -113,7 +113,7 @@ class _Bootstrap(Interval):
         return batch.shared(("refits", id(fit), self.count, self.with_scores), compute)
 
     def _ends(self, fit: Solution, refits: Refits, z: Array) -> Array:
-        """On the link scale, at these normal scores."""
+        """The limits on the link scale, at these normal scores."""
         # An estimate of 0 has an infinite logarithm, from which nothing interpolates to a number.
         linked = np.where(np.isneginf(refits.linked), -1e300, refits.linked)
         return quantiles(linked, normal.cdf(z))

@@ -42,7 +42,10 @@ from jaxcens._numerics.objective import expand
 
 _RESAMPLES_OF_ONE_FIT = (200, 2000)
 _ROWS_OF_ONE_FIT = 100_000
-"""In all its resamples, as far as the limits above allow. More failures need fewer resamples."""
+"""The rows in all of a fit's resamples, as far as the limits above allow.
+
+More failures need fewer resamples.
+"""
 _RESAMPLES_OF_A_PIVOT = 20_000
 _STEPS = 25
 _SLACK = 1e-3

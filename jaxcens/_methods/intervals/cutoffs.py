@@ -22,7 +22,7 @@ _SOUND_SHARE = 0.8
 """Fewer are a selected few, which may widen the profile's limits and never narrow them."""
 _WILDEST_ROOT = 6.0
 _CLEARLY = 2.5
-"""In standard errors of a simulated quantile."""
+"""It counts standard errors of a simulated quantile."""
 _COARSE_COUNT = 2
 """Under a time limit, no simulation can calibrate a test with so few failures."""
 
@@ -30,7 +30,7 @@ _COARSE_COUNT = 2
 class Roots(NamedTuple):
     root: Float[Array, "samples resamples targets"]
     score: Float[Array, "samples resamples targets"]
-    """At the true values, toward each target. It is close to r, and its mean is 0."""
+    """The score at the true values, toward each target. It is close to r, and its mean is 0."""
     excess: Float[Array, "samples resamples targets"]
     """The square of the score less the information, whose mean is 0 too (Bartlett 1953)."""
     failures: Float[Array, "samples resamples"]
@@ -41,7 +41,7 @@ def _tails(levels: tuple[float, ...]) -> Float[np.ndarray, "sides levels"]:
 
 
 def _deviance_root(count: Array, mean: Array) -> np.ndarray:
-    """Of a Poisson count, from this mean."""
+    """The signed root of the deviance of a Poisson count from this mean."""
     return np.asarray(np.sqrt(2 * (mean - count - count * np.log(mean / count))))
 
 

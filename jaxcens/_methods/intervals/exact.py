@@ -28,11 +28,11 @@ from jaxcens._numerics import normal, streams
 from jaxcens._numerics.objective import values_at
 
 _TESTS = (20_000, 100_000)
-"""At each point of the grid: in a study, and for a single fit."""
+"""The tests simulated at each point of the grid, in a study and for a single fit."""
 _FEWEST_ESTIMATES = 200
 """The grid ends where fewer tests than this have an estimate. A limit beyond it is open."""
 _SPACING = 0.4
-"""In standard errors."""
+"""It counts standard errors."""
 _USUAL_POINTS = 10
 _MOST_POINTS = 60
 """Beyond the farthest estimate."""
@@ -45,7 +45,7 @@ class _GridPoint(NamedTuple):
     theta: float
     """On the link scale, as the estimates are."""
     estimates: np.ndarray
-    """In order."""
+    """They are sorted."""
     step: float
 
 
@@ -91,7 +91,7 @@ class _Grid:
         self.key = streams.root_key(context.seed, "exact")[None]
         self.scores = normal_scores(context.levels)
         self.grid: dict[int, _GridPoint] = {}
-        """By position, from the origin. Each point depends on its position alone."""
+        """The key counts steps from the origin. Each point depends on its position alone."""
         self.origin = None
         if context.truth is not None:
             (parameter,) = self.problem.parameters
@@ -137,7 +137,7 @@ class _Grid:
                 )
 
     def _normal_scores(self, point: _GridPoint, x: Array, side: int) -> Array:
-        """Of G at each x. A tie counts on the side that widens the interval."""
+        """The normal score of G at each x. A tie counts on the side that widens the interval."""
         below = np.searchsorted(point.estimates, x + side * _TIE * point.step)
         return normal.quantile((below + 0.5) / (len(point.estimates) + 1))
 
@@ -174,7 +174,7 @@ class _Grid:
         return np.where(near <= 0, limit, theta[-1])
 
     def __call__(self, fit: Solution) -> Limits:
-        """On the link scale."""
+        """The limits are on the link scale."""
         estimates = np.asarray(fit.point[:, 0])
         exists = np.isfinite(estimates)
         ends = np.full((len(estimates), len(self.scores), 2), np.nan)

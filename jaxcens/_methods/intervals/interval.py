@@ -48,7 +48,7 @@ class Interval:
 
     @property
     def evaluations(self) -> float:
-        """Of the likelihood, for one sample, besides those of its refits."""
+        """The evaluations of the likelihood for one sample, besides those of its refits."""
         return 0
 
     @property
@@ -57,7 +57,10 @@ class Interval:
         return 0
 
     def __call__(self, fit: Solution, batch: Batch | None) -> Limits:
-        """On the targets' own scales. Only a closed form is ever called without the batch."""
+        """The limits are on the targets' own scales.
+
+        Only a closed form is ever called without the batch.
+        """
         raise NotImplementedError
 
     def diagnosed(self, fit: Solution, batch: Batch) -> dict[str, Array]:

@@ -39,7 +39,7 @@ _MONOTONE = ("parameter", "quantile", "hazard", "mean", *_OF_HAZARD)
 
 class Pivot(Protocol):
     def __call__(self, fit: Solution) -> Limits:
-        """On the link scale."""
+        """The limits are on the link scale."""
 
 
 def _refusal(reason: str) -> InputError:

@@ -47,11 +47,14 @@ _SMALL_FALL = 0.05
 _STEEP = 100.0
 """A walk that ends on such a slope is against a wall, as a threshold at the first failure is."""
 _LONGEST_UNIT = 2.0
-"""Of a logarithm. A far larger standard error says nothing of where the profile turns down."""
+"""The longest unit of a walk along a logarithm.
+
+A far larger standard error says nothing of where the profile turns down.
+"""
 _OVERFLOW = {True: 600.0, False: 70.0}
 """A logarithm near the end of the range of float64, and of float32."""
 EVALUATIONS = 40
-"""Those of the walk to one limit."""
+"""The evaluations of the likelihood in the walk to one limit."""
 
 
 class _Limit(NamedTuple):
@@ -81,7 +84,7 @@ class _Walk(NamedTuple):
     """The nearest centre known to pass it."""
     point: Float[Array, "limits k"]
     slope: Float[Array, " limits"]
-    """Of the profile at ``inside``."""
+    """The slope of the profile at ``inside``."""
     limit: Float[Array, " limits"]
 
 

@@ -35,7 +35,10 @@ def _standard_variates(thresholds: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _signed_roots(regular: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """Of twice the fall, by sample, target and point. It is positive for an estimate too high."""
+    """The signed roots of twice the fall, by sample, target and point.
+
+    It is positive for an estimate too high.
+    """
     z, exponentials = _standard_variates(rates.shape[1])
     b = regular[..., None]
     error = b * z + np.swapaxes(rates, 1, 2) @ exponentials
@@ -56,7 +59,9 @@ def calibrated_cutoffs(
     rates: Float[np.ndarray, "samples thresholds targets"],
     per_failure: Float[np.ndarray, " samples"],
 ) -> Float[np.ndarray, "samples sides levels targets"]:
-    """For the root of twice the fall. ``per_failure`` is the pinned thresholds over the failures.
+    """The cutoffs for the root of twice the fall.
+
+    ``per_failure`` is the pinned thresholds over the failures.
 
     An interval has one cutoff, and so holds the estimate. For a one-sided bound, each side leaves
     out its own half of the error.

@@ -83,7 +83,10 @@ class Constraint(NamedTuple):
         targets: Sequence[Target],
         position: Int[np.ndarray, " lanes"],
     ) -> "Constraint":
-        """For the target at this position in each lane. Its distances are plain values at first."""
+        """The constraint on the target at this position in each lane.
+
+        Its distances are plain values at first.
+        """
         forms = tuple(dict.fromkeys(map(form_of, targets)))
         usual = {form_of(target): target.argument for target in targets}
         arguments = [[(usual | {form_of(x): x.argument})[form] for form in forms] for x in targets]
@@ -106,7 +109,7 @@ class Constraint(NamedTuple):
         return LinkedTargets(self.coordinates, self.forms).numbers
 
     def distance(self, point: Float[Array, "lanes k"]) -> tuple[Array, Array]:
-        """With its gradient."""
+        """Its gradient comes with it."""
         value, gradient, _ = expand([self._replace(is_probe=self.is_probe | True)], point)
         return value, gradient
 
@@ -140,12 +143,12 @@ class OnProfile(NamedTuple):
 
     @property
     def has_ended(self) -> Array:
-        """At a maximum, or at the height that a run to an edge approaches."""
+        """Whether the search is at a maximum, or at the height that a run to an edge approaches."""
         return self.found.status != int(Status.UNFINISHED)
 
     @property
     def height(self) -> Array:
-        """Of ln L."""
+        """The value of ln L, without the penalty."""
         return self.found.value + self.slope**2 / (2 * STIFFNESS)
 
     @property

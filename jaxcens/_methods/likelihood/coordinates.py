@@ -45,7 +45,10 @@ class Ceilings(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, rows: Rows) -> "Ceilings":
-        """Of a batch. A masked failure bounds every cause's threshold, which is always allowed."""
+        """The rows are those of a batch.
+
+        A masked failure bounds every cause's threshold, which is always allowed.
+        """
         masked = masked_failures(rows)
         bounding = {
             name: (own_failures(problem.structure, rows, name) > 0)
@@ -154,7 +157,7 @@ class Coordinates(NamedTuple):
         return xp.stack(list(map(coordinate, self.axes)), axis=-1)
 
     def log_jacobian(self, point: Point, p: Params) -> Number:
-        """Of the parameters by the coordinates, up to a constant."""
+        """The Jacobian is that of the parameters by the coordinates, up to a constant."""
         terms: list[Number] = [0 * point[0]]
         for axis, x in zip(self.axes, point, strict=True):
             if axis.has_ceiling or axis.range.is_bounded:

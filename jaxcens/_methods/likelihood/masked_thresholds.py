@@ -39,7 +39,7 @@ def has_passable(coordinates: Coordinates, count: int) -> Bool[Array, " samples"
 
 
 def passing(coordinates: Coordinates, name: str, failures: float) -> Coordinates:
-    """With this threshold free to pass so many masked failures."""
+    """The coordinates, with this threshold free to pass so many masked failures."""
     assert coordinates.ceilings is not None
     is_optional = passable(coordinates)[name]
     time = np.where(is_optional, coordinates.ceilings.rows.time, np.inf)

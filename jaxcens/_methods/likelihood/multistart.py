@@ -21,7 +21,7 @@ from jaxcens._numerics.newton import Maximum
 from jaxcens._numerics.objective import Objective, total_at
 
 STARTS = 17
-"""In all, with the usual start."""
+"""The usual start is one of them."""
 STEPS = 60
 _PRIMES = [n for n in range(2, 230) if all(n % k for k in range(2, n))]
 _SAME_MAXIMUM = 0.05

@@ -10,7 +10,7 @@ from jaxcens._numerics.elementary import expm1, log1p, running_total
 
 
 class PlottingPositions(NamedTuple):
-    """Of F at each failure."""
+    """The estimates of F at each failure."""
 
     mean: Array
     variance: Array
@@ -19,7 +19,7 @@ class PlottingPositions(NamedTuple):
 
 
 class Ranks:
-    """Of one sample. A stratum is the rows of one arm under one set of conditions."""
+    """The ranks of one sample. A stratum is the rows of one arm under one set of conditions."""
 
     def __init__(self, rows: Rows, group_sizes: tuple[int, ...]) -> None:
         self.rows = rows

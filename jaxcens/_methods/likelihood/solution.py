@@ -70,7 +70,7 @@ class Errors(NamedTuple):
     se: Float[Array, "samples targets"]
     linked_se: Float[Array, "samples targets"]
     covariance: Float[Array, "samples k k"]
-    """Of the free parameters, on their own scale."""
+    """It is that of the free parameters, on their own scale."""
 
 
 class Solution(NamedTuple):
@@ -82,7 +82,7 @@ class Solution(NamedTuple):
     estimate: Float[Array, "samples targets"]
     linked: Float[Array, "samples targets"]
     gradient: Float[Array, "samples targets k"]
-    """Of the targets on their link scales, by the coordinates."""
+    """It is that of the targets on their link scales, by the coordinates."""
     errors: Errors
 
     @property
@@ -254,7 +254,7 @@ def targets_at(
 def _errors(
     targets: tuple[Target, ...], linked: Array, gradient: Array, factor: InverseFactor
 ) -> Errors:
-    """By the delta method, from the observed information."""
+    """They come from the observed information, by the delta method."""
     size = gradient.shape[-1]
     linked_se = xp.where(xp.isfinite(linked), factor.standard_errors(gradient), np.nan)
     slopes = xp.stack([x.range.unlink_slope(linked[:, i]) for i, x in enumerate(targets)], axis=-1)
@@ -325,7 +325,7 @@ def _errors_on_ends(
 def _errors_at_zero(
     problem: Problem, likelihood: LogLikelihood, point: Array, conditional: Errors
 ) -> Errors:
-    """In coordinates in which each nonnegative parameter stands for itself."""
+    """The errors in coordinates in which each nonnegative parameter stands for itself."""
 
     def as_real(part: Any) -> Any:
         return replace(part, range=REAL) if part.range.includes_zero else part

@@ -27,7 +27,7 @@ class Rerun(NamedTuple):
     draw: Callable[..., Rows]
     data: Any
     rows: int
-    """Of such a sample."""
+    """The number of rows in such a sample."""
     plan: Plan | None
     """None where the censoring follows no plan."""
     assumption: str | None = None

@@ -9,11 +9,11 @@ from jaxcens._models.rows import Rows
 
 class ObservedScheme(NamedTuple):
     times: np.ndarray
-    """Of the failures."""
+    """The times of the failures."""
     removed: np.ndarray
     """The units withdrawn at each."""
     survivors: int
-    """Those censored together after the last."""
+    """The units that were censored together after the last failure."""
 
 
 def observed_scheme(rows: Rows) -> ObservedScheme | None:

@@ -71,7 +71,7 @@ class Part(NamedTuple):
     units: Rows
     """As they were seen. Each failure has a row, as has each survivor unless they pool."""
     survival: Array
-    """Of the censoring distribution, just before each unit's own time."""
+    """The survival of the censoring distribution, just before each unit's own time."""
     times: Array
     curve: Array
     last: Number

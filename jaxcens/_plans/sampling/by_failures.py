@@ -23,7 +23,7 @@ from jaxcens._plans.stated.removal_mechanisms import Mechanism, Stage
 
 
 class Failures(NamedTuple):
-    """Of a test that never ends."""
+    """The failures of a test that never ends."""
 
     time: Float[Array, " rows"]
     at_risk: Float[Array, " rows"]

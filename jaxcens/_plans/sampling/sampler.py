@@ -154,7 +154,7 @@ def arm_key(key: Key, position: int) -> Key:
 
 
 def _lives(key: Key, structure: Structure, p: Params, arm: ArmData, count: int) -> Array:
-    """Of units, or of groups."""
+    """The lives of units, or of groups."""
     z = -log(streams.uniform(key, count)) / arm.group_size
     return structure.distribution(p, arm.covariates).inverse(z).value
 

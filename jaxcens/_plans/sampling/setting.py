@@ -39,7 +39,7 @@ class Drawn(NamedTuple):
     truth: Params
     rows: Rows
     key: Key
-    """Of the replication."""
+    """Each replication has its own."""
 
 
 class Setting(NamedTuple):

@@ -42,7 +42,7 @@ class ArmPlan:
     given: Mapping[str, Any] = field(default_factory=dict)
     """The keys as the user wrote them."""
     pooled: int = 0
-    """In a joint test, the units of all arms."""
+    """In a joint test, it counts the units of all arms."""
 
     @classmethod
     def stated(cls, options: Mapping[str, Any], label: str = "") -> "ArmPlan":
@@ -183,7 +183,7 @@ class ArmPlan:
         return (rules - {0.0}) | knots | set(self.clock.times if self.clock else ())
 
     def rows(self, causes: int) -> int:
-        """Of a sample.
+        """The number of rows in a sample.
 
         An inspection has one for each cause, for the masked and for the withdrawn.
         """

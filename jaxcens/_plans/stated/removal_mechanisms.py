@@ -30,7 +30,7 @@ class Stage(NamedTuple):
     """
 
     number: Array
-    """Of this failure, from 1."""
+    """The number of this failure, from 1."""
     time: Array
     gap: Array
     """The time since the last failure, or since the start."""

@@ -237,7 +237,7 @@ _FORMS = {
 
 
 def rule_table(text: str) -> dict[str, Any]:
-    """From the short form, such as ``binomial(0.3)``."""
+    """Read the short form, such as ``binomial(0.3)``."""
     name, arguments = checks.call("removal rule", text, _FORMS)
     return {"rule": name, **dict(zip(_FORMS[name], arguments, strict=True))}
 

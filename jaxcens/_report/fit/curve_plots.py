@@ -34,7 +34,7 @@ def limits_name(fit: Fitted, kind: str) -> str:
 
 
 def shown_groups(fit: Fitted) -> list[Stratum]:
-    """Of very many levels of a condition, those with the most failures."""
+    """If a condition has very many levels, those with the most failures are shown."""
     fit.require("this plot")
     if not fit.has_model:
         raise InputError("this plot needs an estimate of every parameter. Use another method.")
@@ -80,7 +80,7 @@ def marks_of(rows: Rows, share: float = 1.0) -> dict[str, np.ndarray]:
 def _limits_by_interval(
     fit: Fitted, kind: str, arm: str, t: np.ndarray, fitted: np.ndarray
 ) -> np.ndarray:
-    """Of H or of h, two-sided, by the interval of the fit's answer.
+    """Two-sided limits of H or of h, by the interval of the fit's answer.
 
     They are found at a few of these times, and their ratio to the fitted curve is interpolated.
     """

@@ -94,7 +94,7 @@ def _draw_data(ax: Axes, paper: _Paper, series: _Series, colour: str) -> list[fl
 
 
 def _coordinates(paper: _Paper, point: CurvePoint) -> tuple[np.ndarray, np.ndarray]:
-    """Of the estimate and the two limits."""
+    """The places of the estimate and of its two limits."""
     numbers = np.array(point[1:])
     argument = np.full(3, point.target.argument)
     if point.target.kind == "quantile":
@@ -117,7 +117,7 @@ def _band_points(fit: Fitted, low: float, high: float) -> list[CurvePoint]:
 
 
 def _draw_bands(ax: Axes, paper: _Paper, low: float, high: float) -> list[float]:
-    """At the use condition. Returns the times that must be in view."""
+    """The bands hold at the use condition. Returns the times that must be in view."""
     fit = paper.fit
     structure = fit.structure
     target = marked_target(fit)
@@ -179,7 +179,7 @@ def _share_in_view(fit: Fitted, shares: list[float]) -> tuple[float, float]:
 
 
 def _parameter_text(fit: Fitted, letters: float) -> str:
-    """In lines of at most so many letters."""
+    """Each line has at most so many letters."""
     energies = {x.parameter for x in fit.structure.stresses if "energy" in x.meaning}
     parts = []
     for name, value in list(fit.centre.items())[:8]:

@@ -71,7 +71,10 @@ def result_rows(fit: Fitted) -> list[Row]:
 
 
 def shown_rows(fit: Fitted, more: Sequence[Row] = ()) -> list[Row]:
-    """Rounded, and with the best interval first. Plain Wald limits show only if asked for."""
+    """The rows are rounded, and the best interval comes first.
+
+    Plain Wald limits show only if asked for.
+    """
     rows = [*result_rows(fit), *more]
     if fit.method.has_usual_intervals:
         rows = [row for row in rows if row["procedure"] != "wald"]
@@ -337,7 +340,6 @@ def _headed(table: Table) -> Table:
 
 
 def fit_tables(found: Findings, symbols: Mapping[str, str] | None = None) -> dict[str, Table]:
-    """By name."""
     made = _Tables(found, symbols)
     makers = {
         "samples": made.samples_drawn,

@@ -96,7 +96,7 @@ def _key_sentence(key: str, values: Sequence[Any], placed: Mapping[str, str]) ->
 
 
 def _plans_words(plans: Sequence[Sequence[Row]], placed: Mapping[str, str], mixed: bool) -> str:
-    """Of the plans under one label. Each is a list of arms."""
+    """The words for the plans under one label. Each is a list of arms."""
     by_arm: dict[str, list[Row]] = {}
     for arms in plans:
         for label, arm in zip(arm_labels(arms), arms, strict=True):
@@ -122,7 +122,10 @@ def _plans_words(plans: Sequence[Sequence[Row]], placed: Mapping[str, str], mixe
 
 
 def plans_words(result: Results, placed: Mapping[str, str]) -> dict[str, str]:
-    """By label. ``placed`` gives the factor of each plan key that has a place in the table."""
+    """The keys are the plans' labels.
+
+    ``placed`` gives the factor of each plan key that has a place in the table.
+    """
     by_label: dict[str, list[Any]] = {}
     for cell in result.cells:
         by_label.setdefault(cell["labels"]["plan"], []).append(cell["definition"]["plan"])

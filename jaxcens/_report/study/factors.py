@@ -65,7 +65,7 @@ class Factors:
         self.methods = ["method", *own, "procedure", "level"]
 
     def named(self, given: Any, valid: Sequence[str], kind: str = "factor") -> list[str]:
-        """From a list, or from names with commas between them."""
+        """Read a list, or names with commas between them."""
         names = [given] if isinstance(given, str) else list(given or ())
         names = [
             part.strip()

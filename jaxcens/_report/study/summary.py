@@ -23,7 +23,7 @@ _TELLING: dict[str, Callable[[float], bool]] = {
 }
 """When the mean of a diagnostic has something to say."""
 _TWO_SCREENS = 100
-"""In lines."""
+"""It counts lines."""
 _LEAST_ROWS = 12
 
 
@@ -82,7 +82,7 @@ def _tables(result: Results, every_measure: bool) -> list[Table]:
 
 
 def _failures(result: Results, keys: list[str]) -> list[Table]:
-    """Counted by these columns of the setting, and by method and cause."""
+    """They are counted by these columns of the setting, and by method and cause."""
     slots = ["procedure", "target"] if "target" in result.failure_columns() else []
     columns = [*keys, "method", *slots, "cause"]
     groups = grouped(result.failure_rows(), columns).items()

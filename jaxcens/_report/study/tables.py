@@ -44,7 +44,7 @@ def _has_error(row: Row) -> bool:
 
 
 def _rounding(rows: Sequence[Row]) -> dict[int, Rounded]:
-    """For the numbers of one target and measure, by their identity.
+    """The rows are of one target and measure, and each one's ``id`` is its key.
 
     Their typical error sets the last digit. One that is far rougher or finer has its own.
     """
@@ -90,7 +90,9 @@ def _best_methods(rows: Sequence[Row], factors: Factors) -> list[Row]:
 
 
 def best_plans(rows: Sequence[Row], factors: Factors) -> list[Row]:
-    """By each criterion. Plans compete with those of their own size, if there are any.
+    """The best plans by each criterion.
+
+    Plans compete with those of their own size, if there are any.
 
     The mean of a criterion often does not exist in a small test. Its Monte Carlo error is then a
     large share of it, and it ranks nothing.

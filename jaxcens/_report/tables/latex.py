@@ -18,7 +18,7 @@ from jaxcens._report.tables.latex_text import foreign_letters, latex, least_poin
 from jaxcens._report.tables.paper_table import WIDTHS, Entry, PaperTable, Rounded, Style
 
 _GAP = 6.0
-"""Between two columns, in points."""
+"""The points between two columns."""
 _HEIGHT = 500.0
 _LINE = 9.5
 _CAPTION_LINE = 12.0
@@ -167,7 +167,7 @@ class _Layout:
         return lines
 
     def heights(self) -> list[float]:
-        """Of each row."""
+        """The height of each row."""
         found = []
         for number, (keys, begins) in enumerate(self.table.shown_keys()):
             lines = max(*map(_lines, keys, self.side), *(x.lines[number] for x in self.columns), 1)

@@ -37,7 +37,7 @@ def _escape(character: str) -> str:
 
 
 def foreign_letters(text: str) -> str:
-    """Those that pdfLaTeX does not set without further packages."""
+    """The letters that pdfLaTeX does not set without further packages."""
     return "".join(x for x in dict.fromkeys(text) if ord(x) > 0xFF or x in _LACKING_IN_LATIN_1)
 
 
@@ -71,7 +71,7 @@ def latex(text: str, may_break: bool = False) -> str:
 
 
 def points(text: str) -> float:
-    """At least its width in 8-point type."""
+    """An upper bound on the text's width in 8-point type."""
     if isinstance(text, Phrase):
         return sum(map(points, text.pieces))
     width = sum(_POINTS.get(x, 7.2 if x.isascii() else 8.0) for x in plain(text))

@@ -87,7 +87,7 @@ def _call(function: str, arguments: list[str]) -> str:
 
 
 def formula(letter: str, text: str, symbols: Mapping[str, str]) -> Symbol:
-    """Such as F(t) = 1 - exp(-a t)."""
+    """Set a formula such as F(t) = 1 - exp(-a t)."""
     written = f"{letter}(t) = " + re.sub(r"\s*[*][*]\s*", "^", text)
     return Symbol(written, f"${letter}(t) = {as_latex(parse_formula(text), symbols)}$", written)
 

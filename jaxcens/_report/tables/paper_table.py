@@ -79,9 +79,9 @@ class PaperTable:
     label: str
     side: list[str]
     top: list[tuple[str, ...]]
-    """For each column, its headings from the top down."""
+    """Each column has its headings from the top down."""
     measures: list[str]
-    """Those that share a cell. The second is in brackets."""
+    """The measures that share a cell. The second is in brackets."""
     keys: list[tuple[str, ...]]
     body: list[list[Entry | None]]
     note: str

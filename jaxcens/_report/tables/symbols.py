@@ -99,7 +99,7 @@ def with_maths(text: str) -> Phrase:
 
 
 def priors_with_symbols(text: str) -> Phrase:
-    """From a sentence such as "Priors: shape gamma(2, 1), scale flat."."""
+    """Set the names in a sentence such as "Priors: shape gamma(2, 1), scale flat."."""
     pieces = re.split(r"(?:(?<=riors: )|(?<=Bayes: )|(?<=, ))([^\W\d][\w.]*) (?=\w+[(,.])", text)
     tilde = Symbol(" ~ ", r" $\sim$ ", " ~ ")
     return Phrase(*(Phrase(symbol(x), tilde) if i % 2 else x for i, x in enumerate(pieces)))
@@ -114,7 +114,7 @@ def renamed(text: str, symbols: Mapping[str, str]) -> str:
 
 
 def word(name: str) -> str:
-    """For a procedure, an engine or a measure."""
+    """The word that a paper uses for a procedure, an engine or a measure."""
     return _WORDS.get(name) or name.replace("linex", "LINEX").replace("_", " ")
 
 
@@ -124,7 +124,7 @@ def fit_word(name: str) -> str:
 
 
 def symbol(name: str) -> str:
-    """For a parameter, a target or a size."""
+    """The symbol that a paper uses for a parameter, a target or a size."""
     if match := re.fullmatch(r"([a-z]+)_?(\d*)(?:\.([A-Za-z0-9]+))?", name):
         letter = "lambda" if match[1] in ("lam", "lamb") else match[1]
         index = ",".join(filter(None, match.groups()[1:]))

@@ -9,7 +9,7 @@ from jaxcens._report.tables.paper_table import PaperTable, Rounded
 
 
 def cell_values(table: PaperTable, row: int) -> list[Rounded | str | None]:
-    """With a place of its own for each measure."""
+    """Each measure has a place of its own."""
     blank = [None] * (len(table.measures) or 1)
     cells: Any = (x and (x.numbers or [x.text]) for x in table.body[row])
     return [value for values in cells for value in values or blank]

@@ -152,7 +152,10 @@ class ClusterWorkers:
             ) from None
 
     def _threads(self) -> dict[str, int]:
-        """By address. Each new worker is asked for its software and its hardware."""
+        """The number of threads at each address.
+
+        Each new worker is asked for its software and its hardware.
+        """
         threads = dict(self._client.nthreads())
         device = self._device
 

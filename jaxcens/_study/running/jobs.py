@@ -43,7 +43,7 @@ class Chunk(NamedTuple):
     stop: int
     tally: Tally
     table: bytes | None
-    """With ``keep``: each replication's results, as Parquet."""
+    """With ``keep``, it holds each replication's results as Parquet."""
 
 
 def _spans_by_kind(cells: Mapping[str, ReadyCell], gaps: Gaps) -> list[list[Span]]:
@@ -69,7 +69,7 @@ def _capacity(hardware: Hardware) -> int:
 class _Kind(NamedTuple):
     spans: deque[Span]
     work: float
-    """Of one replication, under all its methods."""
+    """The work of one replication, under all its methods."""
     seconds: float
 
     @classmethod

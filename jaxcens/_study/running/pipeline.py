@@ -58,7 +58,7 @@ class _Scored(NamedTuple):
 
 
 Results = dict[tuple[int, int], list[_Scored]]
-"""By the positions of the span and of the method."""
+"""The key is the positions of the span and of the method."""
 
 
 class Pipeline:

@@ -39,7 +39,7 @@ class ReadyCell:
 
     @property
     def cost(self) -> float:
-        """Of a row, against that of a simple family."""
+        """The cost of a row, against that of a simple family."""
         has_intervals = any(arm.inspected or arm.unseen for arm in self.cell.plan.arms)
         return self.cell.fitted.cost * (
             64 if has_intervals and self.setting.structure.causes else 1
@@ -47,7 +47,7 @@ class ReadyCell:
 
     @property
     def work(self) -> float:
-        """Of one replication, in evaluations of a row."""
+        """The evaluations of a row that one replication takes."""
         return self.setting.rows * self.analyser.evaluations
 
 
@@ -84,7 +84,10 @@ def _context(cell: Cell, setting: Setting) -> Context:
 
 
 def make_ready(cells: Iterable[Cell]) -> dict[str, ReadyCell]:
-    """By name. Settings of one shape share a method's analyser, unless it reads the plan."""
+    """The keys are the cells' names.
+
+    Settings of one shape share a method's analyser, unless it reads the plan.
+    """
     settings: dict[Hashable, Setting] = {}
     numbers: dict[Hashable, int] = {}
     analysers: dict[Hashable, Analyser] = {}

@@ -76,7 +76,10 @@ class Tally(NamedTuple):
         return Tally(both.pooled(), self.statuses + other.statuses, dict(events))
 
     def at(self, positions: list[int | None]) -> "Tally":
-        """With the terms at these positions. None stands for a term that no replication gave."""
+        """The tally of the terms at these positions.
+
+        None stands for a term that no replication gave.
+        """
         index = [-1 if position is None else position for position in positions]
         return self._replace(moments=Moments._make(np.append(x, 0)[index] for x in self.moments))
 

@@ -73,7 +73,7 @@ class Scoring:
     measures: tuple[str, ...]
 
     def terms(self) -> list[Term]:
-        """In the order of ``values``. Run folders rely on it."""
+        """They come in the order of ``values``. Run folders rely on it."""
         estimates = self.layout.estimate_slots()
         intervals = self.layout.interval_slots(self.levels)
         diagnostics = [name for name in self.layout.diagnostics if name not in _UNSCORED]
@@ -112,7 +112,10 @@ class Scoring:
     def sums(
         self, records: Records, counts: Bool[Array, " samples"] | None = None
     ) -> tuple[Moments, Array]:
-        """With the number of each status. ``counts`` marks the replications to take, if not all."""
+        """The number of each status comes with them.
+
+        ``counts`` marks the replications to take, if not all.
+        """
         values = self.values(records)
         status = records.status
         if counts is not None:

@@ -26,7 +26,7 @@ def _values(structure: Structure, targets: tuple[Target, ...], p: Params) -> lis
 def true_values(
     structure: Structure, targets: Sequence[Target], p: Params, is_by_setting: bool = False
 ) -> dict[str, Array]:
-    """By target, for each replication or for each setting."""
+    """Each target's value, for each replication or for each setting."""
     found = {target.name: p[target.name] for target in targets if target.kind == "parameter"}
     others = tuple(target for target in targets if target.name not in found)
     if others:

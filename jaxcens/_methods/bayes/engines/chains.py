@@ -33,7 +33,7 @@ def _mean(x: Array) -> Array:
 
 
 def mixing(draws: Float[Array, "samples chains draws"]) -> Mixing:
-    """From the sums over short blocks of draws.
+    """The diagnostics come from the sums over short blocks of draws.
 
     R-hat is the ratio of Gelman and Rubin (1992) over the halves of the chains. The effective size
     is from the initial monotone sequence of Geyer (1992).

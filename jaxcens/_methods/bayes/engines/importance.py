@@ -88,7 +88,7 @@ class _Evaluated(NamedTuple):
 
     points: Float[Array, "samples points k"]
     log_ratio: Float[Array, "samples points"]
-    """Of the likelihood to the proposal."""
+    """The log of the likelihood over the proposal's density."""
     linked: list[Float[Array, "samples points"]]
 
 
@@ -210,7 +210,7 @@ class Weighted(NamedTuple):
     linked: list[Float[Array, "samples points"]]
     weight: Float[Array, "samples points"]
     log_mass: Float[Array, " samples"]
-    """Of the unnormalised density, up to a constant that all samples share."""
+    """The log of the unnormalised density's integral, up to a constant that all samples share."""
     effective_size: Float[Array, " samples"]
 
 
@@ -289,7 +289,7 @@ class Importance:
         return outcome.result._replace(diagnostics={**outcome.result.diagnostics, **taken})
 
     def of_points(self, request: Request, found: Exploration, points: Points) -> Result:
-        """From an importance sample that was drawn elsewhere."""
+        """The result of an importance sample that was drawn elsewhere."""
         exists = ~found.tails.is_heavy
         summary, quality = weighted_points.summarise(request.wanted, *points, exists)
         taken = dict.fromkeys(self.diagnostics, 0 * quality.effective_size)
@@ -395,7 +395,7 @@ class Importance:
 def _merged(
     outcome: _Outcome | None, is_due: Array, function: Callable[..., _Outcome], *arguments: Any
 ) -> _Outcome | None:
-    """As ``batches.revised``.
+    """It works as ``batches.revised`` does.
 
     With no outcome yet, the other samples get a copy that has not passed.
     """
@@ -415,7 +415,7 @@ def _reference(posterior: LogPosterior, start: Array) -> Mixture:
 
 
 def _divergence(own: Mixture, other: Mixture) -> Array:
-    """Of Kullback and Leibler, from one normal distribution to another."""
+    """The Kullback-Leibler divergence from one normal distribution to another."""
     first = factorise(own.scales[:, 0])
     second = factorise(other.scales[:, 0])
     offset = own.centres[:, 0] - other.centres[:, 0]

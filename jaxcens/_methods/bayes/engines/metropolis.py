@@ -21,7 +21,7 @@ LogDensity = Callable[[Any], Array]
 Propose = Callable[[Key, Array], tuple[Array, Number]]
 
 _WIDTH = 12**0.5
-"""Of the uniform distribution with variance 1."""
+"""The width of the uniform distribution with variance 1."""
 _ACCEPTANCE_DRAW = 2**31 - 1
 """A position in the stream that no proposal reaches."""
 

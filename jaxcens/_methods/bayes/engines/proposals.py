@@ -26,7 +26,9 @@ _WEIGHT_OF_OLD = 5
 
 @cache
 def standard_points(count: int, size: int) -> Float[np.ndarray, "sets points k"]:
-    """Of the standard multivariate t. Samples take different sets, so their errors average out.
+    """Points of the standard multivariate t.
+
+    Samples take different sets, so their errors average out.
 
     Given the first j coordinates, the next is a t with j more degrees of freedom.
     """

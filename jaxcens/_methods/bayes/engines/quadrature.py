@@ -36,14 +36,14 @@ from jaxcens._numerics.objective import total_at
 
 _STEPS_TO_CENTRE = 30
 _NEAR = 3
-"""In standard deviations."""
+"""It counts standard deviations."""
 _VISIBLE_PEAK = 1e-3
 
 
 @dataclass(frozen=True)
 class Quadrature:
     nodes: int
-    """Along each axis."""
+    """The number along each axis."""
     parameters: int
 
     diagnostics = ()

@@ -87,7 +87,7 @@ class _Ordered(NamedTuple):
         return position.astype(int) + 1 - size * sample
 
     def quantiles(self, probabilities: Array) -> Array:
-        """By linear interpolation."""
+        """They are interpolated linearly."""
         count, size = self.values.shape
         after = xp.clip(self._points_below(probabilities), 1, size - 1)
         after = after + size * np.arange(count)[:, None]
@@ -132,7 +132,7 @@ class Quality(NamedTuple):
     worst_size: Float[Array, " samples"]
     """The fewest independent draws that would be as precise, over the estimates that exist."""
     has_heavy_tail: Bool[Array, " samples"]
-    """In the weights, or in the terms of an estimate that exists."""
+    """The tail may be that of the weights, or of the terms of an estimate that exists."""
 
 
 def summarise(
