@@ -1,5 +1,7 @@
 """Formulas whose lifetimes end, that reach a limit, or that have several maxima."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -59,24 +61,25 @@ def test_a_study_takes_the_maximum_that_a_fit_takes():
     in_study = result.replications().query("target == 'beta'").estimate.to_numpy()
     samples = jc.simulate(model, "0*39 10", 100)
     with pytest.warns(jc.JaxcensWarning) if np.isnan(in_study).any() else np.errstate():
-        alone = [jc.fit(ALPHA_POWER, samples.take(i)).estimate("beta") for i in range(100)]
+        alone = [
+            jc.fit(ALPHA_POWER, samples.take(i), jc.MLE([])).estimate("beta") for i in range(100)
+        ]
     np.testing.assert_allclose(in_study, alone, rtol=1e-5)
     assert any("more than one maximum" in note for note in result.notes)
 
 
 @pytest.mark.second
 @pytest.mark.parametrize(("scheme", "number"), [("0*39 40", 297), ("0*9 10", 19)])
-def test_a_fit_says_when_the_one_start_of_a_built_in_family_misses_the_maximum(scheme, number):
+def test_a_fit_and_a_study_take_the_maximum_that_one_start_misses(scheme, number):
     model = jc.ExponentiatedWeibull(shape=1, scale=1, power=1)
     data = jc.simulate(model, scheme, 300).take(number)
-    with pytest.warns(jc.JaxcensWarning) as warned:
-        usual = jc.fit("exponentiated_weibull", data)
-    assert any("missed the highest maximum" in str(one.message) for one in warned)
+    with warnings.catch_warnings(action="ignore", category=jc.JaxcensWarning):
+        best = jc.fit("exponentiated_weibull", data, jc.MLE([]))
+        usual = jc.fit("exponentiated_weibull", data, jc.MLE([], starts=1))
     study = jc.Study(model, scheme, jc.MLE([])).run(300, keep=True, progress=False)
     in_study = study.replications().query("target == 'shape'").estimate.to_numpy()
-    np.testing.assert_allclose(usual.params["shape"], in_study[number], rtol=1e-6)
+    np.testing.assert_allclose(best.params["shape"], in_study[number], rtol=1e-6)
 
-    best = jc.fit("exponentiated_weibull", data, jc.MLE(starts=17))
     rows = data.to_frame()
     found = stats.exponweib(best.params["power"], best.params["shape"], scale=best.params["scale"])
     height = np.sum(found.logpdf(rows.time) + rows.removed * found.logsf(rows.time))

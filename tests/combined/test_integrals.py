@@ -175,3 +175,10 @@ def test_a_very_heavy_tail_has_no_standard_deviation_or_residual_life(shape):
     with pytest.warns(jc.JaxcensWarning, match="infinite"):
         fit = jc.fit("lomax", data, targets=["sd", "residual_life(2)"])
     assert fit.estimate("sd") == fit.estimate("residual_life(2)") == np.inf
+
+
+@pytest.mark.parametrize("at", [0.7, 1.9, 3.1])
+def test_a_peak_that_lies_between_all_the_nodes_is_found_by_its_mass(at):
+    family = jc.Family(survival="0.9 * exp(-t) + 0.1 * exp(-(t / s) ** 20000)")
+    exact = 0.9 + 0.1 * stats.weibull_min(20000, scale=at).mean()
+    assert family(s=at).mean() == pytest.approx(exact, rel=1e-7)
