@@ -39,3 +39,22 @@ def test_auto_leaves_importance_sampling_when_a_tail_is_heavy(monkeypatch, heavy
 
     monkeypatch.setattr(weighted_points, "summarise", with_a_heavy_tail)
     assert jc.fit("exponential", data, method).diagnostics["chain"] == 1
+
+
+@pytest.mark.filterwarnings("ignore::jaxcens.JaxcensWarning")
+def test_auto_takes_more_points_where_the_first_are_worth_too_few():
+    samples = jc.simulate(jc.Weibull(shape=2, scale=1), "0*3 26", 300)
+    prior = {"shape": "gamma(2, 1)", "scale": "gamma(2, 1)"}
+    found = jc.fit("weibull", samples, jc.Bayes(prior=prior, estimators=["median"])).diagnostics
+    assert found["more_points"].any()
+    assert found["effective_size"][found["chain"] == 0].min() >= 150
+
+
+@pytest.mark.filterwarnings("ignore::jaxcens.JaxcensWarning")
+def test_a_chain_is_run_in_float64_where_float32_cannot_tell_the_times_apart():
+    methods = {name: jc.Bayes(name, estimators=["median"]) for name in ("mh", "auto")}
+    study = jc.Study(jc.Weibull(shape=3e6, scale=50), "0*19 0", methods)
+    table = study.run(40, keep=True, progress=False).replications()
+    shapes = table.query("target == 'shape' and procedure == 'median'")
+    by_method = shapes.pivot(index="replication", columns="method", values="estimate")
+    np.testing.assert_allclose(by_method.mh, by_method.auto, rtol=0.05)
