@@ -212,3 +212,13 @@ def test_a_tail_that_has_lost_most_of_its_digits_keeps_the_rest():
     family = jc.Family(cdf="(alpha ** (1 - exp(-lam * t)) - 1) / (alpha - 1)")
     model = jc.Model(family, {"alpha": 1.3888, "lam": 0.00094199})
     assert model.hazard(np.linspace(27_000, 34_000, 4000)) == pytest.approx(0.00094199, rel=0.05)
+
+
+def test_a_study_whose_first_samples_have_several_maxima_searches_every_sample():
+    """Each maximum of a periodic hazard is sharp, so no sample would be in doubt by itself."""
+    model = jc.Family(cumulative_hazard="t + 0.9 * sin(w * t) / w")(w=6)
+    methods = {"usual": jc.MLE([]), "many": jc.MLE([], starts=17), "one": jc.MLE([], starts=1)}
+    table = jc.Study(model, "0*59 0", methods).run(100, keep=True, progress=False).replications()
+    found = table.pivot(index="replication", columns="method", values="estimate")
+    np.testing.assert_allclose(found.usual, found.many, rtol=1e-6)
+    assert not np.allclose(found.one, found.many, rtol=1e-3)
