@@ -136,3 +136,15 @@ def second_tier(cases, keep=()):
     keep = {keep} if isinstance(keep, str) else set(keep)
     assert keep <= set(cases)
     return [pytest.param(x, marks=() if x in keep else pytest.mark.second) for x in cases]
+
+
+SMALL_STUDY = """format = 1
+replications = 20
+[model]
+family = "exponential"
+params = { rate = 1 }
+[plans.one]
+scheme = "1*5"
+[methods.mle]
+kind = "mle"
+"""

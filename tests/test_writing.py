@@ -9,22 +9,13 @@ from typing import get_args
 
 import pandas as pd
 import pytest
+from support import SMALL_STUDY
 from typer.models import OptionInfo
 
 import jaxcens as jc
 from jaxcens._cli.main import app
 
 DATA = "time\n" + "\n".join(map(str, [3, 5, 8, 9, 12, 14, 17, 21, 26, 33])) + "\n"
-STUDY = """format = 1
-replications = 20
-[model]
-family = "exponential"
-params = { rate = 1 }
-[plans.one]
-scheme = "1*5"
-[methods.mle]
-kind = "mle"
-"""
 WEIBULL = "--family weibull --param shape=2"
 COMMANDS = {
     "fit": "fit data.csv --family exponential --interval wald",
@@ -56,7 +47,7 @@ def contents(folder):
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("data.csv").write_text(DATA)
-    Path("study.toml").write_text(STUDY)
+    Path("study.toml").write_text(SMALL_STUDY)
     jc.Study.from_file("study.toml").run(out="run", progress=False)
     return tmp_path
 
@@ -135,12 +126,12 @@ def test_a_report_from_before_files_were_recorded_is_replaced(done):
 
 
 def test_a_study_file_of_the_user_outlives_a_larger_study_in_its_folder(done):
-    larger = STUDY + '[plans.two]\nscheme = "2*4"\n'
+    larger = SMALL_STUDY + '[plans.two]\nscheme = "2*4"\n'
     Path("other.toml").write_text(larger)
     for out in (".", "run"):
         done(f"run study.toml --out {out}")
         done(f"run other.toml --out {out}")
-    assert Path("study.toml").read_text() == STUDY
+    assert Path("study.toml").read_text() == SMALL_STUDY
     assert [path.read_text() for path in Path().glob("study-*.toml")] == [larger]
     assert Path("run/study.toml").read_text() == larger
 

@@ -56,8 +56,9 @@ def is_theirs(folder: Path, name: str) -> bool:
     return path.exists() and not (path.is_file() and _ledger(folder).get(name) == _checksum(path))
 
 
-def record(folder: Path, names: Iterable[str]) -> None:
-    known = _ledger(folder) | {x: _checksum(folder / x) for x in names if (folder / x).is_file()}
+def record(folder: Path, name: str) -> None:
+    path = folder / name
+    known = _ledger(folder) | ({name: _checksum(path)} if path.is_file() else {})
     write_atomically(folder / LEDGER, "".join(f"{y}  {x}\n" for x, y in known.items()))
 
 
@@ -124,5 +125,5 @@ class Writer:
         self.check_chosen(folder, files)
         for name, content in files.items():
             _put(folder / name, content)
-            record(folder, [name])
+            record(folder, name)
         return [folder / name for name in files]

@@ -124,6 +124,7 @@ class Fits:
             return shortened(self.rerun, self.data, structure)
         return infer_rerun(self.data, structure, is_short=True)
 
+    @cached_property
     def _why_not_calibrated(self) -> str:
         """It is empty if the usual interval is simulated."""
         if self.data.is_batch:
@@ -139,12 +140,15 @@ class Fits:
             return "this test cannot be run again from its data alone"
         return ""
 
+    @property
+    def _best_interval(self) -> str:
+        return "profile" if self._why_not_calibrated else "calibrated"
+
     def _with_best_interval(self, method: Method) -> Method:
         """A batch computes that interval only when it is asked for."""
         if not method.leaves_interval_open or self.data.is_batch:
             return method
-        best = "profile" if self._why_not_calibrated() else "calibrated"
-        chosen = method.changed(intervals=(best, *method.intervals))
+        chosen = method.changed(intervals=(self._best_interval, *method.intervals))
         chosen.has_usual_intervals = True
         return chosen
 
@@ -274,8 +278,8 @@ class Fits:
         if ready.method.reads_plan and np.any(fit.converged):
             fit.notes += [rerun.assumption for rerun in reruns if rerun.assumption][:1]
         if ready.method.leaves_interval_open:
-            why_not = self._why_not_calibrated()
-            fit.best_interval = "profile" if why_not else "calibrated"
+            why_not = self._why_not_calibrated
+            fit.best_interval = self._best_interval
             if why_not and fit.is_single and fit.converged:
                 fit.notes.append(
                     f"The limits are those of the profile likelihood, since {why_not}."

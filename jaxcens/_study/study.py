@@ -61,8 +61,8 @@ class Study:
         self.replications = 1000
         self.seed = 0
         self.source: str | None = None
-        self.file: Path | None = None
         """The text of its study file."""
+        self.file: Path | None = None
 
         cells = []
         problems: dict[Any, Problem] = {}

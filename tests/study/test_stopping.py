@@ -11,19 +11,10 @@ from itertools import count
 
 import pandas as pd
 import pytest
+from support import SMALL_STUDY
 
 import jaxcens as jc
 from jaxcens._methods import numpy_estimator
-
-STUDY = """format = 1
-[model]
-family = "exponential"
-params = { rate = 1 }
-[plans.one]
-scheme = "1*5"
-[methods.mle]
-kind = "mle"
-"""
 
 
 def chunk_sizes(folder):
@@ -92,7 +83,7 @@ def test_a_dead_scheduler_ends_the_run_as_ctrl_c_does(cli, tmp_path):
             pass
         os.kill(children[0].pid, signal.SIGKILL)
 
-    (tmp_path / "study.toml").write_text(STUDY)
+    (tmp_path / "study.toml").write_text(SMALL_STUDY)
     killer = threading.Thread(target=kill_the_scheduler)
     try:
         from distributed import Client

@@ -20,7 +20,7 @@ from jaxcens._methods.method import Context, normal_scores
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.resampling import Resampling, over_resamples
 from jaxcens._numerics import normal
-from jaxcens._numerics.linalg import product, times, transposed
+from jaxcens._numerics.linalg import times
 from jaxcens._numerics.objective import expand
 
 RESAMPLES = 1000
@@ -105,9 +105,7 @@ class _Bootstrap(Interval):
             own, key = batches.take((fit, batch.key), np.flatnonzero(fit.maximum.converged))
             original = None
             if self.with_scores:
-                root = own.maximum.factor.root
-                directions = product(product(own.gradient, root), transposed(root))
-                original = _Original(own.point, directions, own.likelihood.coordinates)
+                original = _Original(own.point, own.directions, own.likelihood.coordinates)
             return over_resamples(self.resampling, self.count, key, own.params, original)
 
         return batch.shared(("refits", id(fit), self.count, self.with_scores), compute)

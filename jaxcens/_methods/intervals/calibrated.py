@@ -24,7 +24,6 @@ from jaxcens._methods.likelihood.constrained import (
     form_of,
     sharing_programs,
     straightened,
-    straightened_slope,
     toward,
 )
 from jaxcens._methods.likelihood.coordinates import TargetList
@@ -37,7 +36,7 @@ from jaxcens._models.likelihood import needs_integrals
 from jaxcens._models.rows import Rows
 from jaxcens._models.targets import Target
 from jaxcens._numerics import streams
-from jaxcens._numerics.linalg import dot, product, times, transposed
+from jaxcens._numerics.linalg import dot, product, times
 from jaxcens._numerics.objective import expand
 
 _RESAMPLES_OF_ONE_FIT = (200, 2000)
@@ -61,23 +60,18 @@ class _Truth(NamedTuple):
     """The positions of the targets whose roots are wanted."""
     params: Params
     value: Float[Array, "samples targets"]
-    unit: Float[Array, "samples targets"]
     direction: Float[Array, "samples targets k"]
     """The move that changes each target by one standard error, at the least fall in ln L."""
 
     @classmethod
     def of(cls, problem: Problem, fit: Solution, simulated: tuple[int, ...]) -> "_Truth":
-        pairs = list(zip(problem.targets, fit.linked.T, strict=True))
-        root = fit.maximum.factor.root
-        errors = fit.errors.linked_se
-        slopes = np.stack([straightened_slope(*pair) for pair in pairs], axis=-1)
+        pairs = zip(problem.targets, fit.linked.T, strict=True)
         return cls(
             targets=TargetList(problem.targets),
             simulated=simulated,
             params=fit.params,
             value=np.stack([straightened(*pair) for pair in pairs], axis=-1),
-            unit=slopes * errors,
-            direction=product(product(fit.gradient, root), transposed(root)) / errors[..., None],
+            direction=fit.directions / fit.errors.linked_se[..., None],
         )
 
 

@@ -86,6 +86,12 @@ class Solution(NamedTuple):
     errors: Errors
 
     @property
+    def directions(self) -> Float[Array, "samples targets k"]:
+        """The move of the coordinates that changes each target at the least fall in ln L."""
+        root = self.maximum.factor.root
+        return product(product(self.gradient, root), transposed(root))
+
+    @property
     def maximum(self) -> Maximum:
         return self.search.best.maximum
 

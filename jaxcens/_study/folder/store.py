@@ -96,7 +96,7 @@ class RunFolder:
                 copy = copy.with_stem(f"study-{hashlib.sha256(source.encode()).hexdigest()[:8]}")
             if copy.name == "study.toml" or not copy.exists():
                 write_atomically(copy, source)
-                record(self.path, [copy.name])
+                record(self.path, copy.name)
         for name in _TABLES:
             (self.path / name).unlink(missing_ok=True)
 
