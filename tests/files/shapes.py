@@ -177,13 +177,8 @@ TEXTS = {
         "   time  status\n0   120       1\n1   340       0\n2   400       1\n",
         (3, 2, 860),
     ),
-    "aligned": (
-        "Failure time   Unit state\n120            Failed\n340            In service\n",
-        (2, 1, 460),
-    ),
     "Markdown": ("| Time | Status |\n|---|---|\n| 120 | F |\n| 340 | S |\n", (2, 1, 460)),
     "LaTeX": ("\\hline\n$x_i$ & 1.5 & 2 & 4 \\\\\n$R_i$ & 0 & 2 & 1 \\\\\n\\hline\n", (6, 3, 15.5)),
-    "no header": ("F,120\nS,340\nF,400\n", (3, 2, 860)),
     "title over an unknown heading": (
         "Life test of pumps\n" + table("Kesto;Status", (1, 0), separator=";"),
         MIXED,
@@ -287,6 +282,11 @@ QUESTIONS = {
 
 # No option makes these right, so the message has to give the cause.
 REFUSALS = {
+    "words and no header": ("F,120\nS,340\nF,400\n", "put a header such as time,status"),
+    "spaces within cells and between them": (
+        "Failure time   Unit state\n120            Failed\n340            In service\n",
+        "line 2.*not a number",
+    ),
     "survivors in a footnote": (
         "Hours\n120\n340\n500\nNote: 12 still running at 900\n",
         "line 5.*censored units",

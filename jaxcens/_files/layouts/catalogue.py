@@ -6,7 +6,6 @@ from jaxcens._base import checks
 from jaxcens._base.errors import InputError
 from jaxcens._files.ambiguity import Ambiguity, Reading
 from jaxcens._files.layouts.at_risk import AtRisk
-from jaxcens._files.layouts.counts import Counts
 from jaxcens._files.layouts.dates import Dates
 from jaxcens._files.layouts.exposure import Exposure
 from jaxcens._files.layouts.intervals import Intervals
@@ -17,7 +16,7 @@ from jaxcens._files.layouts.readouts import Readouts
 from jaxcens._files.layouts.running_total import RunningTotal
 from jaxcens._files.layouts.tested import Tested
 from jaxcens._files.layouts.two_lists import TwoLists
-from jaxcens._files.layouts.units import Units
+from jaxcens._files.layouts.units import Counts, Units
 from jaxcens._files.read_options import ReadOptions
 from jaxcens._files.roles.roles import Roles
 from jaxcens._files.tables.table import Column, InputTable

@@ -1,4 +1,4 @@
-"""A row for each unit, or for several that are alike: ``time, status, count``."""
+"""Rows at exact times: ``time, status, count``, or ``time, failures, suspensions``."""
 
 from jaxcens._files.ambiguity import Ambiguity, Reading
 from jaxcens._files.columns import status
@@ -10,7 +10,7 @@ from jaxcens._files.layouts.layout import (
     Observations,
     Source,
 )
-from jaxcens._files.roles.outcome import find_status_and_counts
+from jaxcens._files.roles.outcome import find_counts, find_failures, find_status_and_counts
 from jaxcens._files.roles.roles import Roles
 from jaxcens._files.roles.time import find_time
 
@@ -45,4 +45,22 @@ class Units(Layout):
             cause = f"the column {column} has three codes, and -1 often marks left censoring."
             left = Reading("those units had failed by their time", layout="left_and_right")
             raise Ambiguity(cause, [left, Reading("they had not", layout=self.name)])
+        return source.by_row("time", source.times("time"))
+
+
+class Counts(Layout):
+    name = "counts"
+    summary = "each row counts the units that failed at exactly its time"
+    roles = ("time", "failures", *OF_ANY_ROW, *TRUNCATION)
+    is_announced = False
+
+    def find(self, roles: Roles) -> Match:
+        find_time(roles)
+        find_failures(roles)
+        if "failures" not in roles:
+            return Match.NO
+        find_counts(roles)
+        return Match.YES
+
+    def observations(self, source: Source) -> Observations:
         return source.by_row("time", source.times("time"))

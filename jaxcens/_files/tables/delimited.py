@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from jaxcens._base.errors import InputError
+from jaxcens._base.errors import InputError, quoted
 from jaxcens._files.tables import lists
 from jaxcens._files.tables.cells import is_value
 from jaxcens._files.tables.header import (
@@ -17,14 +17,16 @@ from jaxcens._files.tables.header import (
     has_row_names,
 )
 from jaxcens._files.tables.table import InputTable
-from jaxcens._files.tables.tokens import has_spaced_lists, tokens
 from jaxcens._files.words.headings import SYNONYM, names_time
-from jaxcens._files.words.outcomes import hint, plain_word
+from jaxcens._files.words.outcomes import verdict
 from jaxcens._files.words.units import unit_named
 
-_WIDE_GAP = "  "
 _NONE = "\0"
-_SEPARATORS = ("\t", ";", ",", "|", "&", _WIDE_GAP, " ")
+_SEPARATORS = ("\t", ";", ",", "|", "&", " ")
+_LISTS_MORE = re.compile(
+    r"[;\t]|, |\d +\d+\.|\.\d+[ ,]+\d|\d[+*]? +(\d{1,2}\b|\d{4})|\d{4} +\d|\d\d( +[1-9]\d+){2}"
+)
+"""A line under a lone heading that may hold several numbers."""
 _COMMENT = re.compile(r"\s*#+( |$)|sep=.\s*$")
 _RULE = re.compile(
     r"```\w*$|[-=+|: ]*[-=]{3}[-=+|: ]*$|\s*\\(hline|toprule|midrule|bottomrule|begin|end)\b[^&]*$"
@@ -43,17 +45,18 @@ def text_table(text: str, columns: Mapping[str, str], decimal: str | None) -> In
         lines[last] = re.sub(
             r"^\s*#+ (?!of |fail\w*[,;\t]|units)", "", comments.pop(last), flags=re.IGNORECASE
         )
-    labels = _block_labels(lines, comments)
+    is_stacked = any(
+        verdict(comments[i]) is not None for i in comments if i and i - 1 not in comments
+    )
     for i in list(comments):
-        lines[i] = f"{comments.pop(i).strip('# :=-')}:" if i in labels else ""
+        is_label = is_stacked and verdict(comments[i]) is not None
+        lines[i] = f"{comments.pop(i).strip('# :=-')}:" if is_label else ""
     lines = _without_spare_tabs(lines)
     if any(mark in text for mark in ("---", "===", "\\", "```")):
         lines = list(map(_without_markup, lines))
-    table = _separated(lines, columns, decimal)
-    if table is None:
-        table = lists.listed(tokens(lines, decimal), "line", columns)._replace(
-            semicolons=";" in text
-        )
+    table = _separated(lines, columns) or lists.listed(
+        lists.values_in(lines, decimal), "line", columns
+    )._replace(semicolons=";" in text)
     if comments:
         table = table.noting(
             f"Passed over {len(comments)} comment line(s), the first at line {min(comments) + 1}."
@@ -62,25 +65,6 @@ def text_table(text: str, columns: Mapping[str, str], decimal: str | None) -> In
     first, *_, last = (*table.lines[:1], *table.lines[-1:]) or (0, 0)
     inner = [(f"line {i + 1}", text) for i, text in comments.items() if first <= i < last]
     return table._replace(remarks=remarks, inner_comments=tuple(inner))
-
-
-def _block_labels(lines: list[str], comments: Mapping[int, str]) -> set[int]:
-    """Comments such as "# Suspensions", which head a block of rows."""
-    said = {i: hint(text) for i, text in comments.items() if _is_label(text)}
-    if 0 not in said.values():
-        return set()
-    has_value = [i not in comments and bool(re.search(r"\d", line)) for i, line in enumerate(lines)]
-    first = has_value.index(True) if any(has_value) else len(lines)
-    last = len(lines) - 1 - has_value[::-1].index(True) if any(has_value) else 0
-    inner = {i for i in said if first < i < last}
-    # The first block's label stays a title if a header stands under it.
-    above = {i for i in said if i < first and not "".join(lines[i + 1 : first]).strip()}
-    return inner | above if inner else set()
-
-
-def _is_label(comment: str) -> bool:
-    is_short = len(comment.strip("# :=-").split()) < 6
-    return is_short and hint(comment) is not None and not re.search(r"\d", plain_word(comment))
 
 
 def _without_spare_tabs(lines: list[str]) -> list[str]:
@@ -119,9 +103,6 @@ def _commented_header(lines: list[str], comments: Mapping[int, str]) -> int | No
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    elif separator == _WIDE_GAP:
-        lines = (re.sub(r"\s{2,}", "\t", line.strip()) for line in lines)
-        separator = "\t"
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     start = 1
     try:
@@ -150,14 +131,15 @@ def _top_rows(head: list[str], separator: str) -> list[Row]:
     return list(filled(rows))
 
 
-def _separated(
-    lines: list[str], columns: Mapping[str, str], decimal: str | None
-) -> InputTable | None:
+def _separated(lines: list[str], columns: Mapping[str, str]) -> InputTable | None:
     head = [line[:100_000] for line in lines[: 4 * MOST_TITLE_LINES]]
     used = [one for one in _SEPARATORS if any(one in line for line in head)]
     tops = {separator: _top_rows(head, separator) for separator in (*used, _NONE)}
-    if head == lines and (table := _across(lines, tops, columns, decimal)):
-        return table
+    listed = [re.sub(r"^(\s*[^\W\d][^:=,;\t]*)[:=]\s*c?\(?|\)\s*$", r"\1,", x) for x in head]
+    ways = {**tops, "": _top_rows(listed, ",")} if head == lines else {}
+    for separator, rows in ways.items():
+        if table := lists.across(rows, "line", columns):
+            return table._replace(semicolons=separator == ";")
     candidates = []
     for rank, (separator, rows) in enumerate(tops.items()):
         if (header := find_header(rows, columns)) and _suits(separator, header, rows, head):
@@ -170,15 +152,12 @@ def _separated(
             )
             candidates.append((not is_sure, -header.line, not is_split, rank, separator, header))
     if not candidates:
-        for separator in used:
-            if lists.unheaded(tops[separator], "line") and (
-                table := lists.unheaded([*filled(_split(lines, separator))], "line")
-            ):
-                return table._replace(semicolons=separator == ";")
         return None
     *_, separator, header = min(candidates)
-    if separator == _NONE and has_spaced_lists(head, header.line):
-        return None
+    for number, line in enumerate(head, 1) if separator == _NONE else ():
+        if re.fullmatch(r"\d{3} [1-9]\d\d[+*]?", line.strip()):
+            cause = "may be one number or two. Write one time to a line, with no space inside it."
+            raise InputError(f"line {number}: {quoted(line)} {cause}")
     # A title is free text, so a stray quotation mark in it means nothing.
     lines = [line.replace('"', "") for line in lines[: header.line - 1]] + lines[header.line - 1 :]
     row_names = _has_row_names(separator, header, tops[separator], head)
@@ -195,38 +174,14 @@ def _has_row_names(separator: str, header: Header, rows: list[Row], head: list[s
 
 def _suits(separator: str, header: Header, rows: list[Row], head: list[str]) -> bool:
     if separator == _NONE:
-        lists_more = (
-            r"[;\t]|, |\d +\d+\.|\.\d+[ ,]+\d|\d[+*]? +\d{1,2}\b"
-            r"|\d[+*]? +\d{4}|\d{4} +\d|\d +\d+ +\d+ +\d"
-        )
         return not any(
-            re.search(lists_more, line) for line in head[header.line :] if re.match(r"\W*\d", line)
+            _LISTS_MORE.search(line) for line in head[header.line :] if re.match(r"\W*\d", line)
         )
     if len(header.cells) == 1:
         return separator == " " and _has_row_names(separator, header, rows, head)
     under = [cells for line, cells in rows if line > header.line][:5]
-    if separator in (" ", _WIDE_GAP):
+    if separator == " ":
         fits = len(header.cells) in map(len, under) or _has_row_names(separator, header, rows, head)
         has_units = len(header.cells) == 2 and all(unit_named(cells[-1]) for cells in under)
         return fits and not has_units and not names_time(head[header.line - 1], {}, SYNONYM)
     return header.names_time or any(len(cells) > 1 for cells in under)
-
-
-def _across(
-    lines: list[str], tops: Mapping[str, list[Row]], columns: Mapping[str, str], decimal: str | None
-) -> InputTable | None:
-    labelled = [
-        re.fullmatch(r"\s*([^\W\d][^:=,;\t]*)[:=]\s*(?:c?\()?(.*\d.*)", line) for line in lines
-    ]
-    if any(labelled):
-        rest = [match[2] if match else line for match, line in zip(labelled, lines, strict=True)]
-        rows = [
-            (line, [match[1], *cells] if (match := labelled[line - 1]) else cells)
-            for line, cells in tokens(rest, decimal, False)
-        ]
-        if table := lists.across(rows, "line", columns):
-            return table._replace(semicolons=any(";" in line for line in lines))
-    for separator, top in tops.items():
-        if table := lists.across(top, "line", columns):
-            return table._replace(semicolons=separator == ";")
-    return None

@@ -2,11 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from jaxcens._base import limits
-from jaxcens._base.errors import InputError
+from jaxcens._base.errors import InputError, quoted
+from jaxcens._files.ambiguity import Ambiguity, Reading
 from jaxcens._files.tables.cells import is_amount, is_blank, is_missing, is_value, rough_number
 from jaxcens._files.tables.header import (
     Header,
@@ -21,6 +22,7 @@ from jaxcens._files.tables.header import (
 from jaxcens._files.tables.table import InputTable, columns_of
 from jaxcens._files.words.headings import LOOSE, meaning_of, names_time
 from jaxcens._files.words.outcomes import verdict
+from jaxcens._files.words.units import unit_named
 
 _MOST_ROWS_ACROSS = 60
 
@@ -83,24 +85,39 @@ def across(rows: Iterable[Row], word: str, columns: Mapping[str, str]) -> InputT
     return InputTable(made, range(length), place, notes, remarks=tuple(remarks))
 
 
-def unheaded(rows: Sequence[Row], word: str) -> InputTable | None:
-    """Columns with no header, where words such as F and S show what each one is."""
-    if (
-        not rows
-        or len({len(cells) for _, cells in rows}) > 1
-        or not all(any(map(is_amount, c)) for _, c in rows[:50])
-    ):
-        return None
-    content = [list(cells) for cells in zip(*(cells for _, cells in rows), strict=True)]
-    if not any(
-        all(verdict(cell) is not None or cell in ("F", "S", "C") for cell in set(cells))
-        for cells in content
-    ):
-        return None
-    lines = [line for line, _ in rows]
-    return InputTable(
-        columns_of([""] * len(content), content, lambda row: f"{word} {lines[row]}"), lines
-    )
+def values_in(lines: list[str], decimal: str | None) -> Iterator[Row]:
+    """Cut lines into values at spaces and semicolons, and at commas that mark no decimals."""
+    semicolons = any(";" in line for line in lines)
+    for number, line in enumerate(lines, 1):
+        if line.replace(".", "", 1).isdigit():
+            yield number, [line]
+            continue
+        # R starts each line of a vector with an index, such as [1].
+        line = re.sub(r"^\s*(\[\d+\] +(?=\d)|c\()", "", line).strip("[]() \t")
+        keeps_commas = (
+            semicolons or decimal == "," or '"' in line or re.search(r"\d,\d+\s+\d", line)
+        )
+        if not (keeps_commas or decimal) and re.fullmatch(
+            r"\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?", line
+        ):
+            raise Ambiguity(
+                f"line {number}: {quoted(line)} may be one number or two. "
+                "Put a header above the data, such as time or time,removed.",
+                [Reading("the comma marks decimals", decimal=",")]
+                * line.replace(",", "", 1).isdigit(),
+            )
+        cells = re.split(r',?[;\s]+|(?<="),|,$' if keeps_commas else r"\s*,\s*|\s+", line)
+        values: list[str] = []
+        for cell in cells if cells[-1] else cells[:-1]:
+            # A unit or a mark that a space has cut from its number goes back to it.
+            if (
+                values
+                and (cell in ("+", "*") or (cell != "S" and unit_named(cell)))
+                and is_value(values[-1])
+            ):
+                cell = f"{values.pop()} {cell}"
+            values.append(cell.strip('"'))
+        yield number, values
 
 
 def listed(rows: Iterable[Row], word: str, columns: Mapping[str, str]) -> InputTable:
@@ -111,7 +128,10 @@ def listed(rows: Iterable[Row], word: str, columns: Mapping[str, str]) -> InputT
         cells = [cell for cell in cells if not is_blank(cell)] if word == "row" else cells
         (titles if not body and _is_title(cells) else body).append((line, cells))
     if not body:
-        raise InputError("it holds no data. Give a list of times, or a table with a time column.")
+        raise InputError(
+            "it holds no data that a header names. Give a list of times, or put a header such as "
+            "time,status above the table."
+        )
     widths = {len(cells) for _, cells in body}
     if len(widths) == 1 and (width := widths.pop()) > 1:
         header = Header(*titles[-1]) if titles else None

@@ -114,7 +114,7 @@ def workbook_table(content: bytes, sheet: str | None, columns: Mapping[str, str]
             rows,
             "row",
         )
-    table = table or lists.unheaded(rows, "row") or lists.listed(rows, "row", columns)
+    table = table or lists.listed(rows, "row", columns)
     return table._replace(
         notes=((f"Read the sheet {quoted(sheet)}.",) if len(sheets) > 1 else ()) + table.notes
     )
