@@ -20,6 +20,7 @@ from jaxcens._design.cost import Cost
 from jaxcens._design.description.describe import describe
 from jaxcens._models.model import Model
 from jaxcens._models.stress import THERMAL
+from jaxcens._numerics.whole_roots import least_whole
 from jaxcens._planning.answer import (
     TRADE,
     Curves,
@@ -28,7 +29,6 @@ from jaxcens._planning.answer import (
     Row,
     Section,
     check_budget,
-    least_whole,
     priced,
     time_words,
     units_words,

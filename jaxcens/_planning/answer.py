@@ -143,27 +143,3 @@ def check_budget(cost: Cost | None, numbers: Row, sentence: str) -> None:
             f"the plan that reaches the goal costs {number_words(numbers['cost'])}, which is over "
             f"the budget of {cost.budget:g}. It is: {sentence} Raise the budget, or ask for less."
         )
-
-
-def least_whole(holds: Callable[[int], bool], guess: int, low: int, high: int) -> int | None:
-    """The least number from ``low`` to ``high`` for which a rising condition holds."""
-    above = min(max(guess, low), high)
-    below = above
-    step = 1
-    while not holds(above):
-        if above == high:
-            return None
-        below = above
-        above = min(above + step, high)
-        step *= 4
-    while below >= low and holds(below):
-        above = below
-        below = max(below - step, low - 1)
-        step *= 4
-    while above - below > 1:
-        middle = (above + below) // 2
-        if holds(middle):
-            above = middle
-        else:
-            below = middle
-    return above

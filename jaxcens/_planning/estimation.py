@@ -14,6 +14,7 @@ from jaxcens._design.description.describe import describe, why_not_exact
 from jaxcens._models.identifiability import check_identified
 from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
+from jaxcens._numerics.whole_roots import least_whole
 from jaxcens._planning.answer import (
     TRADE,
     Curves,
@@ -22,7 +23,6 @@ from jaxcens._planning.answer import (
     Row,
     Section,
     check_budget,
-    least_whole,
     priced,
     time_words,
     units_words,

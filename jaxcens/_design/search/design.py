@@ -16,6 +16,7 @@ from jaxcens._design.search.best_scheme import Design, SearchOptions, is_small
 from jaxcens._design.search.best_time import CHOICES, Timing, best_time, planned
 from jaxcens._design.search.criteria import StatedCriterion, check_plain
 from jaxcens._models.model import Model
+from jaxcens._numerics.whole_roots import first_after
 from jaxcens._plans.stated.keys import KEYS
 
 _MOST_SIZES = 30
@@ -222,9 +223,7 @@ def smallest_test(
             "for less."
         )
     low = max((size for size in sizes if size < high), default=high - 1)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if reaches(middle) else (middle, high)
+    high = first_after(reaches, low, high)
     if high <= first + _MOST_SIZES and all(one.exhaustive for one in found.values()):
         return found[high]
     return replace(found[high], exhaustive=False, feasible=None)
