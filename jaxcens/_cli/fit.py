@@ -195,7 +195,7 @@ def _warn_of_idle_options(
         )
     else:
         typed.idle({"max_depth": "--bayes nuts", "warmup": "--bayes", "basis": "--bayes"})
-    draws = any(method.reads_plan or "draws" in method.settings() for method in wanted)
+    draws = any(method.needs.plan or "draws" in method.settings() for method in wanted)
     is_random = simulates or draws or further.censor or further.forecast or methods.hyperprior
     typed.need(is_random, "a bootstrap, pivotal intervals, --goodness or a sampler", "seed")
     typed.need(plan.has_rule or further.estimate_rule == "glm", "a glm removal rule", "link")

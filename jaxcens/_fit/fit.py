@@ -156,7 +156,7 @@ class Fits:
         method = self._with_best_interval(stated)
         data = self.data
         is_single = not data.is_batch
-        if method.needs_single_failures and is_single:
+        if method.needs.single_failures and is_single:
             data = replace(data, group_sizes=self.form.group_sizes).one_by_one()
         rows = data.rows_under(self.problem.structure.conditions)
         is_cheap = method.fits_model and not needs_integrals(self.problem.structure, rows)
@@ -226,7 +226,7 @@ class Fits:
             problems = (self.problem, *one.analyser.maximised)
             is_wanted = any(x.may_have_several_maxima for x in problems)
             batch = self._batch(one.rows, key, is_wanted and is_small)
-            kind = (one.method.needs_single_failures, one.rows.time.shape, is_wanted)
+            kind = (one.method.needs.single_failures, one.rows.time.shape, is_wanted)
             pairs.append((one, shared.setdefault(kind, batch)))
         if is_small:
             side_by_side(
@@ -275,7 +275,7 @@ class Fits:
         )
         fit.keep_one_side(self.bound, self.levels)
         reruns = [vars(self)[name] for name in ("rerun", "short_rerun") if name in vars(self)]
-        if ready.method.reads_plan and np.any(fit.converged):
+        if ready.method.needs.plan and np.any(fit.converged):
             fit.notes += [rerun.assumption for rerun in reruns if rerun.assumption][:1]
         if ready.method.leaves_interval_open:
             why_not = self._why_not_calibrated

@@ -198,14 +198,7 @@ class Fitted:
     @property
     def centre(self) -> dict[str, Any]:
         """The estimate, or the posterior medians."""
-        if not self.method.has_posterior:
-            return self.params
-        counts = self.details.weight > 0
-        weights = self.details.weight[counts]
-        return {
-            name: float(np.quantile(value[counts], 0.5, weights=weights, method="inverted_cdf"))
-            for name, value in self.details.params.items()
-        }
+        return self.details.medians() if self.method.has_posterior else self.params
 
     @property
     def model(self) -> Model:
@@ -226,7 +219,7 @@ class Fitted:
         if self.method.has_usual_engine:
             return self.by(self.method.changed(engine="mh")).draws
         settings = self.method.settings()
-        if not self.method.has_chains:
+        if "r_hat" not in self.diagnostics:
             raise InputError(f"{settings['engine']} makes no draws. Use the engine mh or nuts.")
         by_chain = self.details.values.reshape(len(self.problem.names), -1, settings["draws"])
         return dict(zip(self.problem.names, by_chain, strict=True))

@@ -17,7 +17,7 @@ from jaxcens._base.errors import InputError, place
 from jaxcens._base.spelling import usual_name
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, ResultLayout
 from jaxcens._methods.likelihood.solution import solve_batch, targets_at
-from jaxcens._methods.method import Context, Method
+from jaxcens._methods.method import Context, Method, Needs
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.target_names import parse_target
@@ -70,7 +70,7 @@ class Criteria(Method):
 
     kind = PROCEDURE
     title = "Criteria"
-    needs_maximum = True
+    needs = Needs(maximum=True)
     fits_model = False
 
     def __init__(self, criteria: Sequence[str]) -> None:

@@ -175,7 +175,6 @@ class LeastSquares(Searching):
     title = "Least squares"
     valid_intervals = (_PERCENTILE,)
     valid_estimators = ("ls", "wls", "percentile", "rank_regression", "blue")
-    needs_single_failures = True
     why_no_value = "The sum of squares has no minimum, or the target is infinite there."
 
     def __init__(
@@ -195,7 +194,8 @@ class LeastSquares(Searching):
             raise InputError(
                 "blue has standard errors but no interval. Add one of the other estimators."
             )
-        self.reads_plan = self.reads_plan or "blue" in self.estimators
+        reads_plan = self.needs.plan or "blue" in self.estimators
+        self.needs = self.needs._replace(single_failures=True, plan=reads_plan)
 
     def check(self, problem: Problem, form: SampleForm) -> None:
         problem.require_free()

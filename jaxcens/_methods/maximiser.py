@@ -23,7 +23,7 @@ from jaxcens._methods.likelihood.solution import (
     solve_in_few_steps,
     targets_at,
 )
-from jaxcens._methods.method import Context, Method, interval_names, other_family
+from jaxcens._methods.method import Context, Method, Needs, interval_names, other_family
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.likelihood import likelihood_of
@@ -37,8 +37,6 @@ _MOST_STARTS = 1000
 class Searching(Method):
     """A method that searches for its estimate, and takes its intervals from the catalogue."""
 
-    needs_maximum = True
-
     def __init__(
         self, intervals: Sequence[str], resamples: int | None, starts: int | None, family: Any
     ) -> None:
@@ -50,8 +48,11 @@ class Searching(Method):
         self.starts = None if starts is None else checks.whole("starts", starts, 1, _MOST_STARTS)
         self.family = other_family(family)
         self.kinds = [INTERVALS[name] for name in self.intervals]
-        self.reads_plan = any(kind.reads_plan for kind in self.kinds)
-        self.padding_cost = 50 if {"profile", "calibrated"} & set(self.intervals) else 1
+        self.needs = Needs(
+            maximum=True,
+            plan=any(kind.reads_plan for kind in self.kinds),
+            padding_cost=50 if {"profile", "calibrated"} & set(self.intervals) else 1,
+        )
 
     def as_given(self, option: str) -> Any:
         return self.asked.resamples if option == "resamples" else super().as_given(option)

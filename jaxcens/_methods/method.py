@@ -28,7 +28,7 @@ class Context(NamedTuple):
     """They are those of two-sided intervals."""
     seed: int
     rerun: Callable[[], Rerun]
-    """Only a method that ``reads_plan`` may call this."""
+    """Only a method that needs the plan may call this."""
     short_rerun: Callable[[], Rerun]
     """The same for a likelihood near the estimate, at a cost that ignores the survivors."""
     blank: Rows
@@ -55,6 +55,21 @@ def normal_scores(levels: tuple[float, ...]) -> np.ndarray:
     return np.array([-NormalDist().inv_cdf((1 - level) / 2) for level in levels])
 
 
+class Needs(NamedTuple):
+    """What a method asks of the model, the samples and the run."""
+
+    maximum: bool = False
+    """Whether the data alone must identify every parameter."""
+    single_failures: bool = False
+    """Whether each failure needs a row of its own."""
+    plan: bool = False
+    """Whether it runs the test again, or reads the scheme."""
+    padding_cost: int = 1
+    """The work on one row of padding, against a plain fit's. It is 0 if padding may disturb it."""
+    leeway: bool = False
+    """Whether rounding can change its results, by up to their Monte Carlo error."""
+
+
 class Method:
     """To add a method, give ``kind``, ``title`` and ``prepare``, and list it in ``catalogue.py``.
 
@@ -77,16 +92,9 @@ class Method:
     """Whether the user left them to the default."""
     has_usual_engine = False
     """The same for the engine of Bayes."""
-    needs_maximum = False
-    """Whether the data alone must identify every parameter."""
-    needs_single_failures = False
-    """Whether each failure needs a row of its own."""
-    reads_plan = False
-    """Whether it runs the test again, or reads the scheme."""
+    needs = Needs()
     holds_function = False
     """Whether a user's Python function is part of it."""
-    padding_cost = 1
-    """The work on one row of padding, against a plain fit's. It is 0 if padding may disturb it."""
 
     has_curvature = False
     """Whether its ``details`` are a ``Solution``: a maximum, with its covariance."""
@@ -94,9 +102,6 @@ class Method:
     uses_priors = False
     has_posterior = False
     """Whether its ``details`` are a ``Posterior``: weighted points, and not only expectations."""
-    has_chains = False
-    has_random_steps = False
-    """Whether rounding can change its results, by up to their Monte Carlo error."""
     fits_model = True
     """False if its estimates need not be those of the family's parameters."""
     why_no_value = "The method gives no finite number for them."

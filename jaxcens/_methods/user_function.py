@@ -15,7 +15,7 @@ from jaxcens._engine.batches import Shared
 from jaxcens._engine.kernels import per_sample
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
-from jaxcens._methods.method import Context, Method
+from jaxcens._methods.method import Context, Method, Needs
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._methods.user_parts import Estimate
@@ -130,7 +130,7 @@ class UserFunction(Method):
     title = "Estimator"
     holds_function = True
     fits_model = False
-    padding_cost = 0
+    needs = Needs(padding_cost=0)
 
     def __init__(self, function: Callable[..., Mapping[str, Any]]) -> None:
         self.function = function

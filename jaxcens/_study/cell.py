@@ -92,7 +92,7 @@ def sharing_programs(cells: list[Cell], replications: int) -> list[Cell]:
     cost_of_row: Counter[int] = Counter()
     for cell in cells:
         cost_of_row[size_of(cell)] += int(
-            replications * cell.method.padding_cost * cell.fitted.cost
+            replications * cell.method.needs.padding_cost * cell.fitted.cost
         )
     padded_to = {}
     current = 0
@@ -101,6 +101,8 @@ def sharing_programs(cells: list[Cell], replications: int) -> list[Cell]:
             current = size
         padded_to[size] = current
     return [
-        replace(cell, least_rows=padded_to[size_of(cell)]) if cell.method.padding_cost else cell
+        replace(cell, least_rows=padded_to[size_of(cell)])
+        if cell.method.needs.padding_cost
+        else cell
         for cell in cells
     ]

@@ -69,7 +69,7 @@ class Study:
         for (plan_label, plan), one in itertools.product(every_plan, models):
             with place(f"plan {quoted(plan_label)}"):
                 check_pairing(one, plan)
-                if any(method.needs_maximum for _, method in every_method):
+                if any(method.needs.maximum for _, method in every_method):
                     check_identified(one.structure, one.free, exposures(one.structure, plan))
             if one.structure not in problems:
                 with place("targets"):

@@ -78,6 +78,15 @@ class Posterior(NamedTuple):
     travel: Float[Array, "samples k"]
     """How far the search for the mode has moved."""
 
+    def medians(self) -> dict[str, float]:
+        """Those of one sample's parameters."""
+        counts = self.weight > 0
+        weights = self.weight[counts]
+        return {
+            name: float(np.quantile(value[counts], 0.5, weights=weights, method="inverted_cdf"))
+            for name, value in self.params.items()
+        }
+
 
 class _Judged(NamedTuple):
     """The expectations, by sample, estimator and target."""

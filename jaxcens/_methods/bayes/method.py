@@ -15,7 +15,7 @@ from jaxcens._methods.bayes.engines.quadrature import Quadrature
 from jaxcens._methods.bayes.hyperpriors import HyperpriorAnalyser
 from jaxcens._methods.bayes.losses import Loss
 from jaxcens._methods.bayes.stated_priors import StatedPriors
-from jaxcens._methods.method import Context, Method, other_family
+from jaxcens._methods.method import Context, Method, Needs, other_family
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._methods.spacings import on_spacings
@@ -132,7 +132,6 @@ class Bayes(Method):
                 "Use auto."
             )
         self.has_chains = engine in ("mh", "nuts")
-        self.needs_maximum = engine == "lindley"
 
         if estimators is None:
             estimators = ("mean", "median") if self.has_posterior else ("mean",)
@@ -169,8 +168,9 @@ class Bayes(Method):
         self.proposal = proposal
 
         self.holds_function = proposal is not None or self.stated.has_numpyro
-        self.has_random_steps = "chains" in ENGINES[engine]
-        self.padding_cost = 0 if self.has_random_steps else 30 if self.has_posterior else 2
+        has_steps = "chains" in ENGINES[engine]
+        padding_cost = 0 if has_steps else 30 if self.has_posterior else 2
+        self.needs = Needs(engine == "lindley", padding_cost=padding_cost, leeway=has_steps)
 
     def as_given(self, option: str) -> Any:
         is_left_open = self.has_usual_engine and option in ("engine", *_CHAIN)

@@ -105,7 +105,7 @@ def make_ready(cells: Iterable[Cell]) -> dict[str, ReadyCell]:
         setting = settings[pair, cell.least_rows]
         shape = number_of(_shape_of(setting))
         context = _context(cell, setting)
-        use = (id(cell.method), cell.problem, context.form, shape, cell.method.reads_plan and pair)
+        use = (id(cell.method), cell.problem, context.form, shape, cell.method.needs.plan and pair)
         if use not in analysers:
             with place(
                 f"plan {quoted(cell.labels['plan'])}, method {quoted(cell.labels['method'])}"

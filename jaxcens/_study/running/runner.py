@@ -83,7 +83,7 @@ class Runner:
         cell = self.cells[name].cell
         used, mean, squares, _, _ = now.moments
         allowed = np.abs(mean) * (1e-6 if cell.precision == "float64" else 1e-3)
-        if cell.method.has_random_steps:
+        if cell.method.needs.leeway:
             kinds = [
                 term.name if term.procedure != "diagnostics" else "" for term in self._terms(name)
             ]
