@@ -174,7 +174,7 @@ class Fits:
             blank=rows.select(0),
             form=self.form,
             keeps_details=True,
-            is_single=is_single,
+            is_thorough=is_single,
             is_one_sided=self.bound is not None,
             is_curve=self.options.is_curve,
             is_band=self.options.is_band,

@@ -50,7 +50,7 @@ class Fitted:
         self.context = context
         self.problem = context.problem
         self.structure = context.problem.structure
-        self.is_single = context.is_single
+        self.is_single = not data.is_batch
         self.levels = context.levels
         self.bound: str | None = None
         self.warnings: list[str] = []

@@ -36,8 +36,8 @@ class Context(NamedTuple):
     form: SampleForm
     keeps_details: bool = False
     """True in a fit, and False in a study."""
-    is_single: bool = False
-    """Whether this is one data set, which deserves more care than a replication can afford."""
+    is_thorough: bool = False
+    """Whether to take the care that one data set deserves, and a replication cannot afford."""
     is_one_sided: bool = False
     """Whether only one end of each interval will be used."""
     is_curve: bool = False

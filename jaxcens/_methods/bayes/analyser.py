@@ -156,7 +156,7 @@ class BayesAnalyser(Analyser):
             targets=problem.targets,
             wanted=Wanted(links, tuple(self.positions), intervals, context.levels),
             new_units=problem.new_units if "prediction" in intervals else (),
-            is_single=context.is_single,
+            is_thorough=context.is_thorough,
         )
         names = problem.names
         lifetimes = tuple(unit.name for unit in self.request.new_units)
@@ -172,9 +172,9 @@ class BayesAnalyser(Analyser):
     ) -> Analysis:
         """``numbers`` stand in for those of the stated priors, and ``points`` for the engine's."""
         request = self.request
-        is_exact = self.engine.is_exact or request.is_single
+        is_exact = self.engine.is_exact or request.is_thorough
         losses = request.wanted.losses
-        found = explore(self.priors, numbers, losses, batch, request.is_single, is_exact)
+        found = explore(self.priors, numbers, losses, batch, request.is_thorough, is_exact)
         if isinstance(self.engine, Importance) and points is not None:
             result = self.engine.of_points(request, found, points)
         else:

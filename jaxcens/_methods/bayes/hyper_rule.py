@@ -31,13 +31,13 @@ def _log_logistic(u: Array) -> np.ndarray:
 
 
 @cache
-def _standard_rule(size: int, is_single: bool) -> tuple[np.ndarray, np.ndarray]:
+def _standard_rule(size: int, is_thorough: bool) -> tuple[np.ndarray, np.ndarray]:
     """The nodes, and the log of the volume that each stands for."""
     if size not in _NODES_BY_AXIS:
-        count = _SOBOL_NODES[is_single]
+        count = _SOBOL_NODES[is_thorough]
         nodes = np.asarray(logit(sobol_points(count, size, [None])[0] + 0.5 / count))
         return _SOBOL_SPREAD * nodes, -_log_logistic(nodes)
-    steps = np.arcsinh(REACH / _BEND) * np.linspace(-1, 1, _NODES_BY_AXIS[size][is_single])
+    steps = np.arcsinh(REACH / _BEND) * np.linspace(-1, 1, _NODES_BY_AXIS[size][is_thorough])
     grid = np.stack(np.meshgrid(*[steps] * size, indexing="ij"), axis=-1).reshape(-1, size)
     return _BEND * np.sinh(grid), np.sum(np.log(np.cosh(grid)), axis=-1)
 
@@ -55,27 +55,27 @@ def shares_of(logs: Array) -> np.ndarray:
 class Rule(NamedTuple):
     """The standard rule, moved and stretched for each sample."""
 
-    is_single: bool
+    is_thorough: bool
     centre: Float[Array, "samples size"]
     root: Float[Array, "samples size size"]
 
     @classmethod
-    def over_hyperprior(cls, count: int, size: int, is_single: bool) -> "Rule":
-        return cls(is_single, np.zeros((count, size)), np.tile(np.eye(size), (count, 1, 1)))
+    def over_hyperprior(cls, count: int, size: int, is_thorough: bool) -> "Rule":
+        return cls(is_thorough, np.zeros((count, size)), np.tile(np.eye(size), (count, 1, 1)))
 
     @property
     def nodes(self) -> Float[np.ndarray, "samples nodes size"]:
-        standard, _ = _standard_rule(self.centre.shape[1], self.is_single)
+        standard, _ = _standard_rule(self.centre.shape[1], self.is_thorough)
         return np.asarray(self.centre[:, None] + standard @ np.swapaxes(self.root, 1, 2))
 
     @property
     def log_weights(self) -> Float[np.ndarray, "samples nodes"]:
         """The log weights under the hyperprior, up to a constant."""
-        return _standard_rule(self.centre.shape[1], self.is_single)[1] + _log_logistic(self.nodes)
+        return _standard_rule(self.centre.shape[1], self.is_thorough)[1] + _log_logistic(self.nodes)
 
     def is_too_coarse(self, log_marginals: Array, times: float) -> Array:
         """Whether the data leave so many times fewer nodes in effect than the hyperprior has."""
-        usual = Rule.over_hyperprior(1, self.centre.shape[1], self.is_single).log_weights
+        usual = Rule.over_hyperprior(1, self.centre.shape[1], self.is_thorough).log_weights
         squares = np.sum(shares_of(self.log_weights + log_marginals) ** 2, axis=-1)
         return ~(squares < times * np.sum(shares_of(usual) ** 2))
 
@@ -87,4 +87,4 @@ class Rule(NamedTuple):
         offsets = (nodes - centre[:, None]) / _LOGISTIC_SD
         covariance = np.swapaxes(shares * offsets, 1, 2) @ offsets
         covariance += _NARROWING**2 * self.root @ np.swapaxes(self.root, 1, 2)
-        return Rule(self.is_single, centre, np.linalg.cholesky(covariance))
+        return Rule(self.is_thorough, centre, np.linalg.cholesky(covariance))

@@ -110,30 +110,30 @@ class HyperpriorAnalyser(Analyser):
         open_priors: Mapping[int, OpenPrior],
         hyperpriors: Mapping[str, Prior],
         combine: str,
-        is_single: bool,
+        is_thorough: bool,
     ) -> None:
         self.inner = inner
         self.priors = priors
         self.problem = priors.problem
         self.hyperpriors = hyperpriors
         self.combine = combine
-        self.is_single = is_single
+        self.is_thorough = is_thorough
         supports = tuple(prior.support for prior in hyperpriors.values())
         self.open = _OpenPriors(tuple(open_priors.items()), tuple(hyperpriors), supports)
         chosen = self.open.names if combine == "empirical" else ()
         diagnostics = (*inner.layout.diagnostics, *(f"hyperparameter.{name}" for name in chosen))
         self.layout = replace(inner.layout, diagnostics=diagnostics)
-        self.evaluations = 4 * inner.evaluations + _POINTS[is_single]
+        self.evaluations = 4 * inner.evaluations + _POINTS[is_thorough]
 
     def __call__(self, batch: Batch) -> Analysis:
-        size = max(_POINTS_AT_ONCE // _POINTS[self.is_single], 1)
+        size = max(_POINTS_AT_ONCE // _POINTS[self.is_thorough], 1)
         if len(batch) <= size:
             return self._analysis(batch)
         pieces = (batch.take(slice(start, start + size)) for start in range(0, len(batch), size))
         return batches.joined([self._analysis(piece)._replace(details=None) for piece in pieces])
 
     def _analysis(self, batch: Batch) -> Analysis:
-        rule = Rule.over_hyperprior(len(batch), len(self.hyperpriors), self.is_single)
+        rule = Rule.over_hyperprior(len(batch), len(self.hyperpriors), self.is_thorough)
         combined = {"expected": self._expected, "empirical": self._empirical}
         analysis, is_rough = combined.get(self.combine, self._hierarchical)(batch, rule)
         if "doubtful" not in analysis.diagnostics:
@@ -215,14 +215,14 @@ class HyperpriorAnalyser(Analyser):
         is_rough = rule.is_too_coarse(logs, 8)
         if not isinstance(self.inner.engine, Importance):
             return self.inner(batch, numbers), is_rough
-        found = self._sampled(batch, values, _POINTS[self.is_single])
+        found = self._sampled(batch, values, _POINTS[self.is_thorough])
         shares = shares_of(rule.log_weights + found.log_mass)
         return self._by_engine(batch, numbers, found, shares), is_rough | _is_uneven(found, shares)
 
     def _expected(self, batch: Batch, rule: Rule) -> tuple[Analysis, Array]:
         """With each weight divided by M, the posterior is the mixture of the nodes' posteriors."""
         values = self._values(rule)
-        found = self._sampled(batch, values, _POINTS[self.is_single])
+        found = self._sampled(batch, values, _POINTS[self.is_thorough])
         is_usable = np.isfinite(found.log_mass)
         shares = shares_of(np.where(is_usable, rule.log_weights, -np.inf))
         log_weights = np.where(is_usable, rule.log_weights - found.log_mass, -np.inf)
@@ -248,7 +248,9 @@ class HyperpriorAnalyser(Analyser):
     def _nearer_the_peak(self, batch: Batch, start: Array) -> _Empirical:
         """One sample gives M only near its own h, so a far peak is approached a step at a time."""
         values = {name: own[:, None] for name, own in self.open.unlinked(start.T).items()}
-        found = batches.flattened(self._sampled(batch, values, _POINTS_AT_ONE_NODE[self.is_single]))
+        found = batches.flattened(
+            self._sampled(batch, values, _POINTS_AT_ONE_NODE[self.is_thorough])
+        )
         heaviest = np.argmax(found.weight, axis=1)[:, None]
         parameters: list[Array] = []
         for i, _ in self.open.by_position:

@@ -275,18 +275,18 @@ class Bayes(Method):
             return analyser
         open_priors = self.stated.open_by_position(context.problem)
         return HyperpriorAnalyser(
-            analyser, priors, open_priors, self.hyperprior, self.combine, context.is_single
+            analyser, priors, open_priors, self.hyperprior, self.combine, context.is_thorough
         )
 
     def _engine(self, context: Context) -> Engine:
         problem = context.problem
         size = len(problem.free)
         if self.engine == "quadrature":
-            usual = (512, 192) if context.is_single else (96, 32)
+            usual = (512, 192) if context.is_thorough else (96, 32)
             return Quadrature(self.nodes or usual[size - 1], size)
         chain = Mcmc(
             sampler="nuts" if self.engine == "nuts" else "mh",
-            chains=self.chains or (4 if context.is_single else 1),
+            chains=self.chains or (4 if context.is_thorough else 1),
             draws=self.draws,
             warmup=self.warmup,
             max_depth=self.max_depth if self.engine == "nuts" else 0,
@@ -294,14 +294,14 @@ class Bayes(Method):
             is_smooth=problem.is_smooth
             and context.blank.lower is None
             and not context.blank.is_truncated,
-            is_single=context.is_single,
+            is_thorough=context.is_thorough,
         )
         if self.has_chains:
             return chain
         default = StatedPriors().of(problem)
         may_share = default.ranges == self.stated.of(problem).ranges and not problem.thresholds
-        reference = default if may_share and not context.is_single else None
+        reference = default if may_share and not context.is_thorough else None
         if self.engine == "importance":
             return importance.Importance(importance.importance_rounds(self.draws), reference)
-        rounds = importance.SINGLE_ROUNDS if context.is_single else importance.AUTO_ROUNDS
+        rounds = importance.SINGLE_ROUNDS if context.is_thorough else importance.AUTO_ROUNDS
         return importance.Importance(rounds, reference, chain)

@@ -37,5 +37,5 @@ class Result(NamedTuple):
         typical = posterior.likelihood.rows.time[:, 0]
         prediction = prediction_limits(request, posterior.likelihood, *points, typical)
         return cls(
-            summary, prediction, is_rough, diagnostics, points if request.is_single else None
+            summary, prediction, is_rough, diagnostics, points if request.is_thorough else None
         )

@@ -52,8 +52,8 @@ class Request:
     wanted: Wanted
     new_units: tuple[Target, ...]
     """The lifetimes to predict, if any."""
-    is_single: bool
-    """Whether this is one data set, whose points are kept."""
+    is_thorough: bool
+    """It has the meaning that it has in a ``Context``. The points are then kept."""
 
 
 class Weights(NamedTuple):

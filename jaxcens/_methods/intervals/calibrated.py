@@ -147,7 +147,7 @@ class Calibrated(Interval):
         count = asked.resamples or RESAMPLES
         if asked.resamples:
             check_size(count, context.levels)
-        elif context.is_single:
+        elif context.is_thorough:
             cost = problem.structure.family.cost**0.6
             cost *= 64 if needs_integrals(problem.structure, context.blank) else 1
             count = int(np.clip(_ROWS_OF_ONE_FIT / (rerun.rows * cost), *_RESAMPLES_OF_ONE_FIT))
@@ -172,7 +172,7 @@ class Calibrated(Interval):
             profile = replace(self.profile, is_wanted=self.profile.is_wanted & ~is_pivot)
             return replace(self, profile=profile, chi_square=pivotal.Pivotal.of_multiplier(context))
         is_pivot &= [target.kind in ("parameter", "quantile") for target in problem.targets]
-        if not is_pivot.any() or context.is_single or context.trial is None:
+        if not is_pivot.any() or context.is_thorough or context.trial is None:
             return self
         known = self.known
         trial = context.trial()

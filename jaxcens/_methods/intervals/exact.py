@@ -87,7 +87,7 @@ class _Grid:
         if np.isnan(list(context.fixed.values())).any():
             raise InputError("exact intervals need fixed values that are not drawn from a prior.")
         self.resampling = Resampling.of(context.problem, context.rerun(), _keep)
-        self.tests = _TESTS[context.is_single]
+        self.tests = _TESTS[context.is_thorough]
         self.key = streams.root_key(context.seed, "exact")[None]
         self.scores = normal_scores(context.levels)
         self.grid: dict[int, _GridPoint] = {}

@@ -97,7 +97,7 @@ class ChainSummary(NamedTuple):
 def summarise(
     wanted: Wanted,
     parameters: int,
-    is_single: bool,
+    is_thorough: bool,
     linked: Sequence[Float[Array, "samples chains draws"]],
 ) -> ChainSummary:
     """The first targets are the ``parameters``. A target that is costly may have fewer draws."""
@@ -109,7 +109,7 @@ def summarise(
     quantiles = []
     shortest = []
     for link, own in zip(wanted.links, ordered, strict=True):
-        x, weights = _grouped(own, is_single)
+        x, weights = _grouped(own, is_thorough)
         found.append(expectations(Wanted((link,), wanted.losses, (), ()), [x], weights))
         ranks = np.round(wanted.probabilities * (own.shape[1] - 1)).astype(int)
         quantiles.append(link.unlink(own[:, ranks].astype(float)))
@@ -132,9 +132,9 @@ def summarise(
     )
     extremes = xp.stack([own[:, np.array([0, -1])] for own in ordered[:parameters]], axis=-1)
 
-    stride = 1 if is_single else max(1, flat[0].shape[1] // _PREDICTIVE_DRAWS)
-    kept = [draws[:, ::stride] for draws in flat[: None if is_single else parameters]]
-    if not is_single and "prediction" not in wanted.intervals:
+    stride = 1 if is_thorough else max(1, flat[0].shape[1] // _PREDICTIVE_DRAWS)
+    kept = [draws[:, ::stride] for draws in flat[: None if is_thorough else parameters]]
+    if not is_thorough and "prediction" not in wanted.intervals:
         kept = [draws[:, :1] for draws in kept]
     weight = xp.full_like(kept[0], 1 / kept[0].shape[1], float)
     return ChainSummary(summary, worst, extremes, Points(kept, weight))

@@ -68,7 +68,7 @@ class Mcmc:
     proposal: Proposal | None = None
     is_smooth: bool = False
     """Whether NUTS may differentiate in reverse mode."""
-    is_single: bool = False
+    is_thorough: bool = False
     jumps: bool = False
 
     is_exact = False
@@ -111,7 +111,7 @@ class Mcmc:
             return (
                 is_random_walk
                 and is_small
-                and not self.is_single
+                and not self.is_thorough
                 and executor.precision == "float64"
             )
 
@@ -163,7 +163,7 @@ class _Draws(NamedTuple):
 
 def _numbers(engine: Mcmc, _: Any, __: int, posterior: LogPosterior, *___: Any) -> int:
     """A single fit fills a block by itself."""
-    return NUMBERS_PER_BLOCK if engine.is_single else engine.chains * largest_array(posterior)
+    return NUMBERS_PER_BLOCK if engine.is_thorough else engine.chains * largest_array(posterior)
 
 
 @per_sample(numbers=_numbers)
@@ -249,7 +249,7 @@ def _sample(
 ) -> tuple[_Draws, Array]:
     is_costly = _is_costly(request, found)
     cheap = tuple(x for x, costly in zip(request.targets, is_costly, strict=True) if not costly)
-    is_long = engine.sampler == "mh" and engine.draws >= _LONG_CHAIN and not engine.is_single
+    is_long = engine.sampler == "mh" and engine.draws >= _LONG_CHAIN and not engine.is_thorough
     stride = 0 if not any(is_costly) else _COSTLY_STRIDE if is_long else 1
     # Rounding can change a step, so the program must not depend on the size of the study.
     level = Optimisation.FULL if is_long else Optimisation.SOME
@@ -327,7 +327,7 @@ def _run(
     if any(is_costly):
         linked = _all_targets(request.targets, is_costly, posterior.coordinates, draws)
     size = len(posterior.coordinates.axes)
-    summary = chains.summarise(request.wanted, size, request.is_single, linked)
+    summary = chains.summarise(request.wanted, size, request.is_thorough, linked)
     is_rough, diagnostics = _verdict(
         request.targets[:size], found, summary.mixing, summary.extremes, draws.counts
     )
