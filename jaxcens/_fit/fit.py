@@ -23,7 +23,7 @@ from jaxcens._fit.rare_causes import without_rare_causes
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.analysis import Analyser, Analysis, Batch
 from jaxcens._methods.criteria import Criteria
-from jaxcens._methods.likelihood.pilot import PILOT, Pilot, is_audited
+from jaxcens._methods.likelihood.pilot import PILOT, Pilot
 from jaxcens._methods.method import Context, Method
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
@@ -235,13 +235,13 @@ class Fits:
         return [one.analyser(batch) for one, batch in pairs]
 
     def _many_starts(self, pilot: Pilot, rows: Rows) -> Array:
-        """The samples of a batch that get many starts, whether or not they are in doubt."""
+        """A batch that is hardly larger than a pilot gets many starts throughout."""
         count = len(rows.time)
-        if not pilot.is_needed or count <= 4 * PILOT:
-            return np.full(count, pilot.is_needed)
-        first = self._batch(rows.select(slice(PILOT)), self._keys(PILOT), True)
-        has_several = pilot.shows_several_maxima(first.fixed, first.rows).any()
-        return is_audited(np.arange(count)) | has_several
+        has_several = count <= 4 * PILOT
+        if not has_several:
+            first = self._batch(rows.select(slice(PILOT)), self._keys(PILOT), True)
+            has_several = bool(pilot.shows_several_maxima(first.fixed, first.rows).any())
+        return pilot.many_starts(np.arange(count), has_several)
 
     def _of_batch(self, ready: list[_Ready]) -> list[Analysis]:
         rows = ready[0].rows

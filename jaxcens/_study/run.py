@@ -20,8 +20,8 @@ from jaxcens._study.folder.manifest import check_same_study, on_recorded_engines
 from jaxcens._study.folder.store import RunFolder
 from jaxcens._study.result import Results
 from jaxcens._study.running.cluster import ClusterWorkers, SchedulerLostError
-from jaxcens._study.running.pipeline import Workload
 from jaxcens._study.running.ready import ReadyCell, make_ready
+from jaxcens._study.running.routing import Workload
 from jaxcens._study.running.runner import Runner
 from jaxcens._study.running.workers import LocalWorkers
 from jaxcens._study.scoring.tally import Tally

@@ -15,7 +15,7 @@ from support import ROOT, assert_same_results, assert_same_table
 
 import jaxcens as jc
 from jaxcens._study.folder import store
-from jaxcens._study.running.pipeline import Pipeline
+from jaxcens._study.running.routing import Router
 
 FIXTURE = ROOT / "tests" / "study" / "format_1"
 # A background job inherits an ignored Ctrl-C, so the command is started with the usual handler
@@ -45,14 +45,14 @@ def contents(folder):
 @pytest.fixture
 def computed(monkeypatch):
     """The ranges of replications that are computed."""
-    ranges, run = [], Pipeline.run
+    ranges, run = [], Router.run
 
     def spy(*given):
         chunks = run(*given)
         ranges.extend((chunk.start, chunk.stop) for chunk in chunks)
         return chunks
 
-    monkeypatch.setattr(Pipeline, "run", spy)
+    monkeypatch.setattr(Router, "run", spy)
     return ranges
 
 

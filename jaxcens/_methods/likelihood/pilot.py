@@ -42,6 +42,10 @@ class Pilot:
     def is_needed(self) -> bool:
         return bool(self.problems)
 
+    def many_starts(self, replication: Array, has_several: Array | bool) -> np.ndarray:
+        """Mark the samples that get many starts, whether or not they are in doubt."""
+        return np.asarray(self.is_needed & (has_several | is_audited(replication)))
+
     def shows_several_maxima(self, fixed: Params, rows: Rows) -> np.ndarray:
         shown = np.zeros(len(rows.time), bool)
         for problem in self.problems:

@@ -16,14 +16,14 @@ from jaxcens._base.errors import InputError, NoAnswerError, warn
 from jaxcens._engine.cache_keys import library_versions, source_digest
 from jaxcens._engine.devices import Hardware, find_devices, host_device
 from jaxcens._study.running.jobs import Chunk, Job, JobQueue
-from jaxcens._study.running.pipeline import Pipeline, Workload
+from jaxcens._study.running.routing import Router, Workload
 
 Software = dict[str, str]
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 600
 _JOBS_PER_THREAD = 2
-_PIPELINES: dict[str, Pipeline] = {}
+_PIPELINES: dict[str, Router] = {}
 _LOCK = threading.Lock()
 _SAME_VERSION = "Install the same version of jaxcens on every machine, and restart the workers."
 
@@ -54,9 +54,9 @@ def _run_remotely(
             for old in list(_PIPELINES)[:-3]:
                 del _PIPELINES[old]
             workload, device = cloudpickle.loads(study)
-            _PIPELINES[token] = Pipeline(workload, find_devices(device))
-        pipeline = _PIPELINES[token]
-    return _software(), pipeline.run(cloudpickle.loads(job), keep)
+            _PIPELINES[token] = Router(workload, find_devices(device))
+        router = _PIPELINES[token]
+    return _software(), router.run(cloudpickle.loads(job), keep)
 
 
 def _users_own_modules() -> list[ModuleType]:

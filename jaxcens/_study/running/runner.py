@@ -14,7 +14,7 @@ from jaxcens._engine.devices import Hardware, host_device
 from jaxcens._study.result import Results
 from jaxcens._study.running.cluster import ClusterWorkers
 from jaxcens._study.running.jobs import Chunk, JobQueue
-from jaxcens._study.running.pipeline import Pipeline, Workload
+from jaxcens._study.running.routing import Router, Workload
 from jaxcens._study.running.workers import LocalWorkers
 from jaxcens._study.scoring.measures import measure_rows
 from jaxcens._study.scoring.tally import Tally
@@ -66,11 +66,11 @@ class Runner:
             self.entries[name]["probe_size"] = size
             gaps[name] = [(0, size)]
         host = [host_device()]
-        pipeline = Pipeline(self.workload, host)
+        router = Router(self.workload, host)
         queue = JobQueue(self.cells, gaps, [Hardware.of(host)], _PROBE)
         found: dict[str, Tally] = {}
         while job := queue.take(Hardware.of(host)):
-            for name, _, _, tally, _ in pipeline.run(job):
+            for name, _, _, tally, _ in router.run(job):
                 found[name] = found[name].merge(tally) if name in found else tally
         for name, tally in found.items():
             now = self._in_stored_terms(name, tally)

@@ -7,7 +7,7 @@ from jaxcens._base import checks
 from jaxcens._base.errors import warn
 from jaxcens._engine.devices import Hardware, devices_for, usable_cores, warn_of_an_idle_card
 from jaxcens._study.running.jobs import Chunk, JobQueue
-from jaxcens._study.running.pipeline import Pipeline, Workload
+from jaxcens._study.running.routing import Router, Workload
 
 _THREADS_FOR_CARDS = 2
 """While the cards work for one job, the host prepares or scores the other."""
@@ -35,25 +35,25 @@ class LocalWorkers:
             self.description += f", which JAX lists as {shown}" * (len(self.devices) > 1)
 
     def load(self, workload: Workload) -> None:
-        self._pipeline = Pipeline(workload, self.devices, self.hardware[0], self._cores)
+        self._router = Router(workload, self.devices, self.hardware[0], self._cores)
 
     def run(self, queue: JobQueue, keep: bool) -> Generator[Chunk, None, None]:
         """The jobs queue up behind the compiling, so no thread waits for the last program."""
-        pipeline = self._pipeline
-        calls = [call for span in queue.first_spans() for call in pipeline.warm_up(span, keep)]
+        router = self._router
+        calls = [call for span in queue.first_spans() for call in router.warm_up(span, keep)]
         pool = ThreadPoolExecutor(self._threads)
         running: set[Future[list[Chunk] | None]] = {pool.submit(call) for call in calls}
         try:
             while True:
                 while len(running) <= self._threads and (job := queue.take(self.hardware[0])):
-                    running.add(pool.submit(pipeline.run, job, keep))
+                    running.add(pool.submit(router.run, job, keep))
                 if not running:
                     return
                 done, running = wait(running, return_when=FIRST_COMPLETED)
                 for future in sorted(done, key=lambda future: future.exception() is not None):
                     yield from future.result() or ()
         except BaseException:
-            pipeline.stop()
+            router.stop()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
