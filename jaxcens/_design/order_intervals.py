@@ -8,9 +8,9 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._base.view import Displayed, Table, View
-from jaxcens._design.exact.order_statistics import beyond_quantile, mass_below
 from jaxcens._models.dataset import DataSet
 from jaxcens._plans.observed.scheme import observed_scheme
+from jaxcens._plans.order_statistics import beyond_quantile, mass_below
 from jaxcens._plans.stated.plan import Plan
 from jaxcens._plans.stated.scheme import at_risk
 

@@ -6,7 +6,7 @@ from scipy import stats
 from support import assert_near
 
 import jaxcens as jc
-from jaxcens._design.exact.order_statistics import beyond_quantile
+from jaxcens._plans.order_statistics import beyond_quantile
 from jaxcens._plans.stated.scheme import at_risk
 
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from jaxcens._design.description.simulated import Simulated, Valued, certain
-from jaxcens._design.exact.order_statistics import log_order_densities, order_cdf, weights
 from jaxcens._design.exact.quadrature import OrderStatisticRule
 from jaxcens._design.exact.rule import Groups
 from jaxcens._models.model import Model
+from jaxcens._plans.order_statistics import log_order_densities, order_cdf, weights
 from jaxcens._plans.stated.arm import ArmPlan
 from jaxcens._plans.stated.plan import Plan
 from jaxcens._plans.stated.scheme import at_risk

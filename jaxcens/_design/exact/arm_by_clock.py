@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxcens._base.arrays import Float
 from jaxcens._design.exact.nodes import Nodes
-from jaxcens._design.exact.order_statistics import log_choose
+from jaxcens._plans.order_statistics import log_choose
 from jaxcens._plans.stated.clock import Clock, withdrawn
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxcens._base.arrays import Float
 from jaxcens._design.exact.nodes import Nodes
-from jaxcens._design.exact.order_statistics import Transitions, log_order_densities, order_cdf
+from jaxcens._plans.order_statistics import Transitions, log_order_densities, order_cdf
 
 _NEGLIGIBLE = 1e-18
 

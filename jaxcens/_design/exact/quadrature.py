@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from jaxcens._base.errors import NoAnswerError
-from jaxcens._design.exact.order_statistics import log_order_densities
 from jaxcens._design.exact.rule import Groups, adapted_rule, cuts_for
 from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
+from jaxcens._plans.order_statistics import log_order_densities
 from jaxcens._plans.stated.pairing import arm_covariates
 from jaxcens._plans.stated.plan import Plan
 

@@ -19,7 +19,6 @@ from jaxcens._base.errors import InputError, place, tracing
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._design.cost import Cost
 from jaxcens._design.description.describe import known_model, model_target
-from jaxcens._design.exact.order_statistics import beyond_order_statistics
 from jaxcens._design.exact.quadrature import OrderStatisticRule
 from jaxcens._design.exact.rule import Groups
 from jaxcens._design.order_intervals import ROUNDING
@@ -27,6 +26,7 @@ from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
 from jaxcens._models.rows import Covariates
 from jaxcens._numerics.linalg import factorise
+from jaxcens._plans.order_statistics import beyond_order_statistics
 
 _FORMS = {
     "interval_mass": ("p",),
