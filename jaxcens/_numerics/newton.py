@@ -240,18 +240,21 @@ def _judge(state: _State, length: Array, search: _Search, limits: Tolerances) ->
     has_settled = has_settled & (state.factor.least_pivot > 0)
     is_singular = (decrement < limits.flat) & (xp.abs(state.factor.least_pivot) < limits.pivot)
 
-    # Three long steps in a row have gained nothing.
+    # Three long steps in a row have gained nothing, as on -exp(-x) in a real parameter.
     runs_on = state.flat_steps >= 3
-    # It settled, but at a point that the data do not pin down.
+    # It settled where the data pin nothing down, so rounding made the maximum.
     is_loose = is_loosely_fixed(state.factor, state.point - search.start, search.is_log)
-    # The curvature vanished after a parameter had changed 3000-fold.
+    # The curvature vanished after a parameter had changed 3000-fold. So a family behaves as it
+    # nears a simpler limit, which is no fault of identifiability.
     went_flat = is_singular & (drift > 8)
-    # After a 20,000-fold change, it follows a ridge that is all but level.
+    # After a 20,000-fold change it follows a ridge that is all but level, as a Lomax does toward
+    # the exponential. Further steps would only meet rounding error.
     is_level = decrement < xp.minimum(1e-4, (length / _LEVEL_ERROR) ** 2)
     follows_ridge = (drift > 10) & is_level & (length > 0.1)
     # After 30 steps and a change of 26 orders of magnitude, long steps still gain next to nothing.
+    # The ridge is bent, and keeps the steps too short for the rules above.
     creeps = (drift > 60) & (decrement < 1e-2) & (length > 1) & (state.steps > 31)
-    # A parameter is about to leave the range of floating point.
+    # A parameter is about to leave the range of floating point, as on an unbounded likelihood.
     overflows = _largest_log(moving, search.is_log) > limits.overflow
     escapes = runs_on | (has_settled & is_loose) | went_flat | follows_ridge | creeps | overflows
 
