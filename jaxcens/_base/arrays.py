@@ -114,3 +114,8 @@ def scan(
 def like(inputs: Any, state: State) -> State:
     """A loop's first state, as JAX arrays if the loop reads any JAX array among ``inputs``."""
     return jax.tree.map(jnp.asarray, state) if is_jax(inputs) else state
+
+
+def largest_log(value: Number) -> float:
+    """A logarithm near the end of the range of this precision, with room for a few products."""
+    return 600.0 if is_double(value) else 70.0

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, like, scan, xp
+from jaxcens._base.arrays import Array, Bool, Float, Int, largest_log, like, scan, xp
 from jaxcens._engine import batches
 from jaxcens._engine.kernels import per_batch
 from jaxcens._methods.bayes.posterior import LogPosterior
@@ -211,8 +211,8 @@ def _moved_on(
     middle = length / (log1p(distance) - log1p(ray.distance))[:, None]
     start = ray.point + ray.slope * (middle / ray.middle) ** ray.power * length
     still = xp.where(ray.held, start, ray.point)
-    largest_log = 600.0 if is_double(posterior.likelihood.rows.time) else 75.0
-    overflow = np.where(posterior.coordinates.is_log, largest_log, np.inf)
+    farthest = largest_log(posterior.likelihood.rows.time)
+    overflow = np.where(posterior.coordinates.is_log, farthest, np.inf)
     is_in_range = (ray.next_step == number) & (_along(ray.held, xp.abs(start) - overflow) < 0)
     steps = xp.where(is_in_range, _QUICK_STEPS, 0)
     found = _conditional_mode(is_exact, posterior, ray, start, steps)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, xp
+from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, largest_log, xp
 from jaxcens._engine import batches
 from jaxcens._engine.kernels import iterate
 from jaxcens._methods.analysis import Batch, Limits
@@ -51,8 +51,6 @@ _LONGEST_UNIT = 2.0
 
 A far larger standard error says nothing of where the profile turns down.
 """
-_OVERFLOW = {True: 600.0, False: 70.0}
-"""A logarithm near the end of the range of float64, and of float32."""
 EVALUATIONS = 40
 """The evaluations of the likelihood in the walk to one limit."""
 
@@ -124,7 +122,7 @@ def _move(walk: _Walk, sought: _Limit) -> _Walk:
         closed_ends(constraint.coordinates) == 0
     )
     farthest = largest(xp.where(is_free_log, found.point, 0))
-    overflows = is_short & (farthest > _OVERFLOW[is_double(found.value)])
+    overflows = is_short & (farthest > largest_log(found.value))
     is_open = has_left_range | is_cornered | overflows
     # The target itself can go no further, as a quantile cannot once a parameter is at 0.
     is_pressed = (slope > 1e3 * STIFFNESS) | ((walk.moves_left == 1) & (slope > _STEEP))
@@ -309,7 +307,7 @@ def _walk(
     position = np.searchsorted(group, starts.target)
     constraint = Constraint.on(likelihood.coordinates, targets, position)
     centre = starts.cutoff * (1 + 1 / STIFFNESS)
-    overflow = np.array(_OVERFLOW[is_double(fit.likelihood.rows.time)])
+    overflow = np.array(largest_log(fit.likelihood.rows.time))
     edges = np.array([np.inf if x.range.is_real else straightened(x, overflow) for x in targets])
     sought = _Limit(
         is_regular=problem.is_regular,

@@ -23,7 +23,7 @@ Software = dict[str, str]
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 600
 _JOBS_PER_THREAD = 2
-_PIPELINES: dict[str, Router] = {}
+_ROUTERS: dict[str, Router] = {}
 _LOCK = threading.Lock()
 _SAME_VERSION = "Install the same version of jaxcens on every machine, and restart the workers."
 
@@ -50,12 +50,12 @@ def _run_remotely(
     if _software()["jaxcens"] != package:
         return _software(), []
     with _LOCK:
-        if token not in _PIPELINES:
-            for old in list(_PIPELINES)[:-3]:
-                del _PIPELINES[old]
+        if token not in _ROUTERS:
+            for old in list(_ROUTERS)[:-3]:
+                del _ROUTERS[old]
             workload, device = cloudpickle.loads(study)
-            _PIPELINES[token] = Router(workload, find_devices(device))
-        router = _PIPELINES[token]
+            _ROUTERS[token] = Router(workload, find_devices(device))
+        router = _ROUTERS[token]
     return _software(), router.run(cloudpickle.loads(job), keep)
 
 

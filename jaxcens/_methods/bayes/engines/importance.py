@@ -29,6 +29,7 @@ from jaxcens._engine.executor import executing
 from jaxcens._engine.kernels import in_pieces, per_batch
 from jaxcens._methods.analysis import Batch
 from jaxcens._methods.bayes.engines import weighted_points
+from jaxcens._methods.bayes.engines.chains import LEAST_EFFECTIVE_SIZE
 from jaxcens._methods.bayes.engines.mcmc import Mcmc
 from jaxcens._methods.bayes.engines.proposals import Mixture, standard_points
 from jaxcens._methods.bayes.exploration import Exploration
@@ -55,7 +56,6 @@ ROUTES = ("few_points", "more_points", "chain")
 _CLOSE_POSTERIORS = 0.15
 """The largest Kullback-Leibler divergence, between normal approximations, at which priors share."""
 _REFERENCE_STEPS = 30
-_LEAST_EFFECTIVE_SIZE = 100
 _CHECKED_STEPS = 8
 _MOST_ADAPTATIONS = 3
 _EVEN_SHARE = 0.6
@@ -174,7 +174,7 @@ def _judge(
 ) -> tuple[Array, Array, Mixture]:
     """Whether each sample has passed, whether it is rough, and the proposal of its next round."""
     has_passed = weighed.is_sound & (weighed.quality.worst_size >= size.least_size)
-    is_rough = ~(weighed.is_sound & (weighed.quality.effective_size >= _LEAST_EFFECTIVE_SIZE))
+    is_rough = ~(weighed.is_sound & (weighed.quality.effective_size >= LEAST_EFFECTIVE_SIZE))
     adapted = batches.revised(
         proposal, ~has_passed, Mixture.adapted, proposal, points, weighed.weight
     )
@@ -295,7 +295,7 @@ class Importance:
         taken = dict.fromkeys(self.diagnostics, 0 * quality.effective_size)
         taken |= {"more_points": 1 + taken["chain"]} if self.fallback else {}
         diagnostics = taken | {"effective_size": quality.effective_size}
-        is_rough = ~(quality.effective_size >= _LEAST_EFFECTIVE_SIZE)
+        is_rough = ~(quality.effective_size >= LEAST_EFFECTIVE_SIZE)
         return Result.of(request, found.posterior, summary, is_rough, diagnostics, points)
 
     def first_attempt(
