@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import jaxcens as jc
-from jaxcens._methods.bayes.engines import weighted_points
+from jaxcens._families.parameters import POSITIVE
+from jaxcens._methods.bayes.engines import chains, weighted_points
+from jaxcens._methods.bayes.summaries import Wanted
 
 POINTS = 4096
 
@@ -58,3 +60,13 @@ def test_a_chain_is_run_in_float64_where_float32_cannot_tell_the_times_apart():
     shapes = table.query("target == 'shape' and procedure == 'median'")
     by_method = shapes.pivot(index="replication", columns="method", values="estimate")
     np.testing.assert_allclose(by_method.mh, by_method.auto, rtol=0.05)
+
+
+def test_the_shortest_interval_of_a_chain_has_the_length_of_the_closed_form():
+    """The draws are correlated, as a chain's are, and the least of noisy lengths is too short."""
+    draws = np.repeat(np.random.default_rng(1).gamma(8, size=(2000, 1, 1000)), 4, axis=-1)
+    wanted = Wanted((POSITIVE,), (), ("hpd",), (0.95,))
+    lower, upper = chains.summarise(wanted, 1, False, [np.log(draws)]).summary.shortest[..., 0].T
+    tails = np.linspace(1e-4, 0.0499, 2000)
+    exact = np.min(stats.gamma(8).ppf(tails + 0.95) - stats.gamma(8).ppf(tails))
+    assert np.mean(upper - lower) == pytest.approx(exact, rel=0.004)

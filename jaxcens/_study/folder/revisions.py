@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from jaxcens._base.status import Status
 from jaxcens._study.scoring.tally import Tally
 
-REVISION = 1
+REVISION = 2
 """Raise it with every mend that changes stored numbers, and add the mend below."""
 _LIGHT_TAILS = ("exponential", "weibull", "gamma", "gompertz", "lognormal", "normal")
 
@@ -65,6 +65,10 @@ def _had_formula(chunk: _Chunk) -> bool:
     return bool(has_curve or (has_moment and not has_light_tail))
 
 
+def _had_shortest_of_chain(chunk: _Chunk) -> bool:
+    return chunk.method.get("engine") in ("mh", "nuts") and "hpd" in chunk.method["intervals"]
+
+
 class _Mend(NamedTuple):
     revision: int
     bears_on: Callable[[_Chunk], bool]
@@ -91,6 +95,7 @@ _MENDS = (
         "left some limits open that exist",
     ),
     _Mend(1, _had_formula, "could misjudge the range or the true value of a formula target"),
+    _Mend(2, _had_shortest_of_chain, "made the hpd interval of a chain about 0.6% too short"),
 )
 
 

@@ -1,7 +1,7 @@
 """Diagnostics and summaries of Markov chains, cheap enough to run in every replication."""
 
-import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from jaxcens._base.arrays import Array, Float, is_jax, xp
 from jaxcens._base.lazy import jnp, lax
 from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Range
+from jaxcens._methods.bayes.engines.shortest import shortest
 from jaxcens._methods.bayes.result import Points
 from jaxcens._methods.bayes.summaries import Summary, Wanted, Weights, expectations
 from jaxcens._numerics.elementary import total
@@ -61,14 +62,12 @@ def mixing(draws: Float[Array, "samples chains draws"]) -> Mixing:
     return Mixing(r_hat, xp.nan_to_num((within + xp.var(halves, axis=-1)) / variance))
 
 
-def _shortest(link: Range, ordered: Array, level: float) -> tuple[Array, Array]:
-    """The shortest interval between two draws with this share of them (Chen and Shao 1999)."""
+def _quantiles(link: Range, ordered: Array, probabilities: Array) -> Array:
+    """The draw of rank i stands at the probability (i - 1/2) / size."""
     size = ordered.shape[1]
-    inside = min(math.ceil(level * size), size - 1)
-    lower = link.unlink(ordered[:, : size - inside].astype(float))
-    upper = link.unlink(ordered[:, inside:].astype(float))
-    best = xp.argmin(xp.where(xp.isfinite(upper), upper - lower, np.inf), axis=-1)[:, None]
-    return xp.take_along_axis(lower, best, axis=1), xp.take_along_axis(upper, best, axis=1)
+    ranks = xp.clip(xp.nan_to_num(probabilities * size), 0, size - 1).astype(int)
+    ranks = xp.broadcast_to(ranks, (len(ordered), ranks.shape[-1]))
+    return link.unlink(xp.take_along_axis(ordered, ranks, axis=1).astype(float))
 
 
 def _grouped(ordered: Array, is_whole: bool) -> tuple[Array, Weights]:
@@ -107,22 +106,21 @@ def summarise(
 
     found = []
     quantiles = []
-    shortest = []
+    hpd = []
     for link, own in zip(wanted.links, ordered, strict=True):
         x, weights = _grouped(own, is_thorough)
         found.append(expectations(Wanted((link,), wanted.losses, (), ()), [x], weights))
         ranks = np.round(wanted.probabilities * (own.shape[1] - 1)).astype(int)
         quantiles.append(link.unlink(own[:, ranks].astype(float)))
-        ends = [_shortest(link, own, x) for x in wanted.levels if "hpd" in wanted.intervals]
-        shortest.append(
-            xp.concatenate([x[:, :0], *(pair[side] for side in (0, 1) for pair in ends)], 1)
-        )
+        levels = wanted.levels if "hpd" in wanted.intervals else ()
+        ends = [shortest(partial(_quantiles, link, own), level, True) for level in levels]
+        hpd.append(xp.stack(ends, axis=-1).reshape(count, -1) if ends else x[:, :0])
     summary = Summary(
         expectations=type(found[0])._make(
             xp.concatenate(parts, -1) for parts in zip(*found, strict=True)
         ),
         quantiles=xp.stack(quantiles, axis=-1),
-        shortest=xp.stack(shortest, axis=-1),
+        shortest=xp.stack(hpd, axis=-1),
     )
 
     by_parameter = [mixing(draws) for draws in linked[:parameters]]

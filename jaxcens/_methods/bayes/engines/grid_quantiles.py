@@ -13,13 +13,12 @@ from jaxcens._base.arrays import Array, Float, is_double
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._engine.kernels import per_sample
 from jaxcens._families.parameters import Range
+from jaxcens._methods.bayes.engines.shortest import shortest
 from jaxcens._numerics import normal
-from jaxcens._numerics.elementary import logit, sigmoid, total
+from jaxcens._numerics.elementary import logit, total
 from jaxcens._numerics.roots import solve_increasing
 
 _HUGE = 1e12
-_SPLITS = np.linspace(-9, 9, 361)
-"""The logit of the lower tail's share of the mass outside an interval."""
 _CELL_INTEGRAL = np.array([11, -93, 802, 802, -93, 11]) / 1440
 _SLOPE = np.array([1, -8, 0, 8, -1]) / 12
 
@@ -94,17 +93,8 @@ def shortest_on_grid(link: Range, levels: Array, log_weight: Array, linked: Arra
         lagrange = sum(near[..., i] * basis[i] for i in range(6))
         return jnp.clip(lagrange, near[..., 0], near[..., 5])
 
-    def shortest(level: Array) -> Array:
-        def ends(split: Array) -> Array:
-            z = normal.quantile((1 - level) * sigmoid(jnp.stack([split, -split])))
-            return link.unlink(quantile_at(z * jnp.array([[1.0], [-1.0]])))
+    def quantiles(probabilities: Array) -> Array:
+        z = normal.quantile(jnp.atleast_2d(probabilities).astype(linked.dtype))
+        return link.unlink(quantile_at(jnp.nan_to_num(z)))
 
-        splits = jnp.asarray(_SPLITS, linked.dtype)
-        lengths = jnp.nan_to_num(jnp.diff(ends(splits), axis=0)[0], nan=jnp.inf, posinf=jnp.inf)
-        best = jnp.argmin(lengths)
-        before, at, after = lengths[jnp.clip(best, 1, len(splits) - 2) + jnp.arange(-1, 2)]
-        shift = jnp.clip(jnp.nan_to_num((before - after) / (2 * (before - 2 * at + after))), -1, 1)
-        is_interior = (best > 0) & (best < len(splits) - 1)
-        return ends((splits[best] + is_interior * shift * (splits[1] - splits[0]))[None])[:, 0]
-
-    return jax.vmap(shortest, out_axes=1)(levels).ravel()
+    return jax.vmap(lambda level: shortest(quantiles, level, False)[0], out_axes=1)(levels).ravel()

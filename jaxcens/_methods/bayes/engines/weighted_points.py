@@ -9,6 +9,7 @@ import numpy as np
 from jaxcens._base.arrays import Array, Bool, Float, is_jax, xp
 from jaxcens._engine import batches
 from jaxcens._families.parameters import Range
+from jaxcens._methods.bayes.engines.shortest import shortest
 from jaxcens._methods.bayes.summaries import (
     Summary,
     Wanted,
@@ -16,13 +17,9 @@ from jaxcens._methods.bayes.summaries import (
     expectation,
     stacked_expectations,
 )
-from jaxcens._numerics.elementary import log, log1p, sigmoid, total, total_product
+from jaxcens._numerics.elementary import log, log1p, total, total_product
 
 LARGEST_TAIL_INDEX = 0.7
-_SPLITS = np.linspace(-7, 7, 29)
-"""The logit of the lower tail's share of the mass outside an interval."""
-_SMOOTHING = np.exp(-(((_SPLITS[:, None] - _SPLITS) / 0.6) ** 2) / 2)
-_SMOOTHING /= _SMOOTHING.sum(axis=0)
 _SHAPES_TRIED = 20
 _NO_WEIGHT = 1e-300
 """A card rounds a weight a little below this to 0, where NumPy does not."""
@@ -100,26 +97,7 @@ class _Ordered(NamedTuple):
         return xp.where(xp.isfinite(between), between, xp.where(share < 0.5, below, above))
 
     def shortest(self, link: Range, level: float) -> Array:
-        """The two ends, after Chen and Shao (1999).
-
-        The lengths are smoothed before the least is chosen, which keeps noise from shortening it.
-        """
-
-        def ends(splits: Array) -> tuple[Array, Array]:
-            lower = (1 - level) * sigmoid(splits)
-            found = link.unlink(self.quantiles(xp.concatenate([lower, lower + level], axis=-1)))
-            return found[:, : lower.shape[-1]], found[:, lower.shape[-1] :]
-
-        lower, upper = ends(_SPLITS)
-        lengths = xp.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf)
-        relative = xp.minimum(lengths / xp.min(lengths, axis=-1, keepdims=True), 1.5)
-        smooth = xp.einsum("si,ij->sj", relative, _SMOOTHING)
-        best = xp.clip(xp.argmin(smooth, axis=-1), 1, len(_SPLITS) - 2)[:, None]
-        before, at, after = (xp.take_along_axis(smooth, best + i, axis=1) for i in (-1, 0, 1))
-        shift = xp.clip(
-            xp.nan_to_num((before - after) / (2 * xp.abs(before - 2 * at + after))), -1, 1
-        )
-        return xp.concatenate(ends(_SPLITS[0] + (best + shift) * (_SPLITS[1] - _SPLITS[0])), axis=1)
+        return shortest(lambda p: link.unlink(self.quantiles(p)), level, True)
 
 
 def medians(x: Float[Array, "samples points"], weight: Array) -> Float[Array, " samples"]:
@@ -164,20 +142,20 @@ def summarise(
         found.append(row)
 
     quantiles = []
-    shortest = []
+    hpd = []
     for link, x in zip(wanted.links, linked, strict=True):
         levels = wanted.levels if "hpd" in wanted.intervals else ()
         if not (levels or len(wanted.probabilities)):
             quantiles.append(x[:, :0])
-            shortest.append(x[:, :0])
+            hpd.append(x[:, :0])
             continue
         ordered = _Ordered.of(x, weight)
         quantiles.append(link.unlink(ordered.quantiles(wanted.probabilities)))
         ends = [ordered.shortest(link, level) for level in levels]
-        shortest.append(xp.stack(ends, axis=-1).reshape(len(x), -1) if ends else x[:, :0])
+        hpd.append(xp.stack(ends, axis=-1).reshape(len(x), -1) if ends else x[:, :0])
     summary = Summary(
         stacked_expectations(found, len(weight), len(linked)),
         xp.stack(quantiles, -1),
-        xp.stack(shortest, -1),
+        xp.stack(hpd, -1),
     )
     return summary, Quality(effective_size, worst_size, is_heavy)
