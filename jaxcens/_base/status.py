@@ -25,6 +25,8 @@ STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
 NO_VALUE = "no_finite_value"
 """The cause for one missing number of an analysis that otherwise succeeded."""
+NOTHING_TO_PREDICT = "nothing_to_predict"
+"""The same where the test withdrew too few units for the life that is asked about."""
 
 _LIGHTER = "Use the median, or a proper prior with a light tail."
 DOUBTS = {

@@ -75,7 +75,7 @@ class Fitted:
         self.converged: Any = self.status == STATUS_NAMES[Status.CONVERGED]
         self.details: Any = batches.take(analysis.details, own)
         self.events = {name: happened[own] for name, happened in analysis.events.items()}
-        estimate, se, lower, upper, diagnostics = (
+        estimate, se, lower, upper, diagnostics, _ = (
             np.where(self.converged, field[:, own], np.nan) for field in layout.columns(analysis)
         )
         self.estimates = _by_slot(layout.estimate_slots(), estimate, se)

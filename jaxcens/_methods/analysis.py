@@ -58,8 +58,20 @@ class Limits(NamedTuple):
     upper: Float[Array, "samples levels targets"]
 
 
+class Outcome(NamedTuple):
+    """The name of a number that is neither an estimate nor a limit."""
+
+    procedure: str
+    target: str
+    name: str
+    """``statistic``, ``p_value``, ``null_statistic``, ``chosen`` or ``posterior_risk``."""
+
+
 class Analysis(NamedTuple):
-    """What a method makes of each sample. NaN marks a number that does not exist."""
+    """What a method makes of each sample. NaN marks a number that does not exist.
+
+    A sample that has not converged may still have estimates, at the edge to which they ran.
+    """
 
     status: Int[Array, " samples"]
     estimates: Mapping[str, Estimates]
@@ -69,6 +81,7 @@ class Analysis(NamedTuple):
     """Things that happen to some samples, such as a second maximum. A study counts them."""
     details: Any = None
     """What a fit keeps, and a study drops."""
+    outcomes: Mapping[Outcome, Float[Array, " samples"]] = {}
 
 
 Slots = tuple[tuple[str, tuple[str, ...]], ...]
@@ -85,6 +98,7 @@ class ResultLayout:
     """Numbers with no true value, of which a study gives the mean."""
     procedure: str = "diagnostics"
     """The name under which a study lists the ``diagnostics``."""
+    outcomes: tuple[Outcome, ...] = ()
 
     def estimate_slots(self) -> list[tuple[str, str]]:
         return [(name, target) for name, targets in self.estimators for target in targets]
@@ -117,6 +131,7 @@ class ResultLayout:
             lower=join([one.lower for one in intervals]),
             upper=join([one.upper for one in intervals]),
             diagnostics=join([analysis.diagnostics[name] for name in self.diagnostics]),
+            outcomes=join([analysis.outcomes[name] for name in self.outcomes]),
         )
 
 
@@ -128,6 +143,7 @@ class Columns(NamedTuple):
     lower: Float[Array, "slots samples"]
     upper: Float[Array, "slots samples"]
     diagnostics: Float[Array, "slots samples"]
+    outcomes: Float[Array, "slots samples"]
 
 
 class Analyser:

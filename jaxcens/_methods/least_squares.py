@@ -17,7 +17,7 @@ from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Resu
 from jaxcens._methods.blue import Blue
 from jaxcens._methods.intervals.bootstrap import Percentile
 from jaxcens._methods.likelihood.ranks import Ranks
-from jaxcens._methods.likelihood.solution import solve_batch
+from jaxcens._methods.likelihood.solution import solve_batch, with_edges
 from jaxcens._methods.maximiser import Searching, likelihood_warm_up
 from jaxcens._methods.method import Context
 from jaxcens._methods.problem import Problem
@@ -126,7 +126,10 @@ class _Analyser(Analyser):
             statuses.append(np.where(exists, Status.CONVERGED, Status.NO_SPREAD))
         for name, problem in self.problems.items():
             fit = solve_batch(problem, batch, self.starts)
-            estimates[name] = Estimates.without_errors(fit.estimate)
+            # Beside an estimator that converged, a value at an edge would enter the means.
+            is_alone = len(self.layout.estimators) == 1
+            value = with_edges(problem, fit) if is_alone else fit.estimate
+            estimates[name] = Estimates.without_errors(value)
             statuses.append(fit.maximum.status)
             own = {
                 "several_minima": fit.search.has_several & fit.maximum.converged,

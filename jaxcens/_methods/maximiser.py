@@ -22,6 +22,7 @@ from jaxcens._methods.likelihood.solution import (
     solve_batch,
     solve_in_few_steps,
     targets_at,
+    with_edges,
 )
 from jaxcens._methods.method import Context, Method, Needs, interval_names, other_family
 from jaxcens._methods.problem import Problem
@@ -159,7 +160,10 @@ class MaximumAnalyser(Analyser):
         for interval in self.intervals:
             diagnostics |= interval.diagnosed(fit, batch)
             events |= interval.events(fit, batch)
-        return analysis._replace(diagnostics=diagnostics, events=events)
+        estimates = dict(analysis.estimates)
+        if not self.keeps_details:
+            estimates[self.procedure] = Estimates(with_edges(self.problem, fit), fit.errors.se)
+        return analysis._replace(estimates=estimates, diagnostics=diagnostics, events=events)
 
     def _analysis(self, fit: Solution, batch: Batch | None) -> Analysis:
         return Analysis(

@@ -1,7 +1,7 @@
 """A method as users state it. The signature and docstring of its class declare its options."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Batch
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
+from jaxcens._models.model import Model
 from jaxcens._models.rows import Rows
 from jaxcens._plans.observed.rerun import Rerun
 
@@ -48,6 +49,8 @@ class Context(NamedTuple):
     """A study gives the true values, or their priors. They may only guide where a table is laid."""
     trial: Callable[[], Batch] | None = None
     """A few real samples."""
+    measures: tuple[str, ...] = ()
+    """Those that a study gives only when it is asked."""
 
 
 def normal_scores(levels: tuple[float, ...]) -> np.ndarray:
@@ -155,6 +158,10 @@ class Method:
     def remarks(self, problem: Problem) -> list[str]:
         """Sentences on what the method will leave out, or cannot promise, for this problem."""
         return []
+
+    def facts(self, truth: Model, problem: Problem, levels: Sequence[float]) -> dict[str, Any]:
+        """What a run folder must record to score it, besides its settings."""
+        return {}
 
     @property
     def label(self) -> str:

@@ -30,6 +30,8 @@ class Cell:
     """The plan's and the method's label, and the settings that the grid varies."""
     measures: tuple[str, ...] = ()
     """Those that are given only when asked for."""
+    keeps_medians: bool = False
+    """Whether they were asked for, or may be needed since a mean does not exist."""
     seed: int = 0
     precision: str = "float64"
     least_rows: int = 0

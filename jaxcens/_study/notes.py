@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxcens._base.status import NO_VALUE, NONNEGATIVE_HINT, Status, why_doubtful, why_no_value
+from jaxcens._base.status import (
+    NO_VALUE,
+    NONNEGATIVE_HINT,
+    NOTHING_TO_PREDICT,
+    Status,
+    why_doubtful,
+    why_no_value,
+)
 from jaxcens._base.view import plain
 from jaxcens._methods.numpy_estimator import EXCEPTION
 from jaxcens._study.scoring.tally import Moments, Tally
@@ -45,18 +52,21 @@ _EVENT_NOTES = {
 _MOSTLY = 0.5
 """An MSE is ruled by a few replications if its Monte Carlo error is this share of it."""
 _MANY = 200
+_NEEDED = ("error", "coverage", "rejection")
 
 
 def missing_numbers(terms: Sequence[Term], tally: Tally) -> Iterator[Row]:
     """How often an estimate or interval was missing from an analysis that otherwise succeeded."""
     gaps: dict[tuple[str, str], int] = {}
     for term, used in zip(terms, tally.moments.used, strict=True):
-        if term.procedure not in ("", "diagnostics") and term.name in ("error", "coverage"):
+        if term.procedure not in ("", "diagnostics") and term.name in _NEEDED:
             slot = (term.procedure, term.target)
             gaps[slot] = max(gaps.get(slot, 0), int(tally.statuses[Status.CONVERGED] - used))
     for (procedure, target), count in gaps.items():
-        if count:
-            yield {"cause": NO_VALUE, "count": count, "procedure": procedure, "target": target}
+        unseen = min(tally.events.get(f"{NOTHING_TO_PREDICT} {target}", 0), count)
+        for cause, own in ((NOTHING_TO_PREDICT, unseen), (NO_VALUE, count - unseen)):
+            if own:
+                yield {"cause": cause, "count": own, "procedure": procedure, "target": target}
 
 
 def study_notes(cells: Sequence[Row], tallies: Mapping[str, Tally]) -> list[str]:
@@ -110,7 +120,8 @@ def _where(own: Sequence[Row], cells: Sequence[Row]) -> str:
 def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
     terms = [Term(*term) for term in cell["terms"]]
     moments = tally.moments
-    lacking = {row["procedure"].partition("_")[0] for row in missing_numbers(terms, tally)}
+    missing = [row for row in missing_numbers(terms, tally) if row["cause"] == NO_VALUE]
+    lacking = {row["procedure"].partition("_")[0] for row in missing}
     if "bootstrap" in lacking:
         yield (
             f"A bootstrap interval counts as {NO_VALUE} where more than half of its refits have no "
@@ -138,26 +149,48 @@ def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
     raised = Counter({x: count for x, count in tally.events.items() if x.startswith(EXCEPTION)})
     for event, _ in raised.most_common(_NAMED_EXCEPTIONS):
         yield f"The estimator raised {event.removeprefix(EXCEPTION).rstrip('.')}."
-    if tally.statuses[Status.BOUNDARY] > 0.01 * tally.replications:
+    has_medians = any(term.name in ("errors", "values") for term in terms)
+    if _often_runs_to_edge(tally):
         is_formula = isinstance(cell["definition"]["family"], dict)
         yield (
-            "Fits that run to a boundary are left out, so the measures describe the others, and "
-            f"may be biased. {NONNEGATIVE_HINT if is_formula else ''}"
+            "Fits that run to a boundary are left out of the means, which describe the others and "
+            f"may be biased. {'The medians count them at that edge. ' * has_medians}"
+            f"{NONNEGATIVE_HINT if is_formula else ''}"
         ).strip()
-    has_many = (moments.used >= _MANY / 5) & (tally.replications >= _MANY)
-    is_mse = np.array([term.name == "squared_error" for term in terms])
-    is_ruled = np.sqrt(moments.squares) > _MOSTLY * moments.used * moments.mean
-    if np.any(is_mse & is_ruled & has_many):
+    ruled = _ruled_by_few(terms, tally)
+    if any(term.name == "squared_error" for term in ruled):
+        remedy = "Read the medians" if has_medians else "Ask for median_bias and median_ae"
         yield (
             "A few replications make up most of an MSE, so that estimator may have no finite "
-            "variance. Its bias, its MSE and their Monte Carlo errors are then no guide."
+            f"variance. Its bias, its MSE and their Monte Carlo errors are then no guide. {remedy}."
         )
-    is_criterion = np.array([term.procedure == "criteria" for term in terms])
-    if np.any(is_criterion & _is_ruled_by_few(moments) & has_many):
+    if any(term.procedure == "criteria" for term in ruled):
         yield (
             "A few replications make up much of the mean of a criterion, so that mean may not "
-            "exist. Compare the plans by the expected information instead."
+            "exist. Compare the plans by its median, or by the expected information."
         )
+
+
+def _often_runs_to_edge(tally: Tally) -> bool:
+    return bool(tally.statuses[Status.BOUNDARY] > 0.01 * tally.replications)
+
+
+def _ruled_by_few(terms: Sequence[Term], tally: Tally) -> list[Term]:
+    """The MSEs and the criteria whose means seem not to exist."""
+    moments = tally.moments
+    has_many = (moments.used >= _MANY / 5) & (tally.replications >= _MANY)
+    is_mse = np.array([term.name == "squared_error" for term in terms])
+    is_criterion = np.array([(x.procedure, x.name) == ("criteria", "value") for x in terms])
+    is_ruled = is_mse & (np.sqrt(moments.squares) > _MOSTLY * moments.used * moments.mean)
+    is_ruled |= is_criterion & _is_ruled_by_few(moments)
+    return [terms[position] for position in np.flatnonzero(is_ruled & has_many).tolist()]
+
+
+def targets_without_means(terms: Sequence[Term], tally: Tally) -> set[str]:
+    """Only those are given that have medians."""
+    doubtful = terms if _often_runs_to_edge(tally) else _ruled_by_few(terms, tally)
+    with_medians = {term.target for term in terms if term.name in ("errors", "values")}
+    return {term.target for term in doubtful} & with_medians
 
 
 def _is_ruled_by_few(moments: Moments) -> np.ndarray:

@@ -12,12 +12,16 @@ from jaxcens._base.lazy import pd
 from jaxcens._base.status import STATUS_NAMES
 from jaxcens._base.writing import csv_text, write_atomically
 from jaxcens._study.folder.store import RunFolder
-from jaxcens._study.notes import missing_numbers, study_notes
-from jaxcens._study.scoring.measures import COLUMNS, measure_rows
+from jaxcens._study.notes import missing_numbers, study_notes, targets_without_means
+from jaxcens._study.scoring.measures import COLUMNS, Null, measure_rows, sketches_by_term
 from jaxcens._study.scoring.tally import Tally
-from jaxcens._study.scoring.terms import Term
+from jaxcens._study.scoring.terms import MEDIANS, Term
 
 Row = dict[str, Any]
+
+
+def _terms(cell: Row) -> list[Term]:
+    return [Term(*term) for term in cell["terms"]]
 
 
 class Results:
@@ -54,10 +58,35 @@ class Results:
             )
         )
 
+    @property
+    def without_means(self) -> set[str]:
+        """The targets and criteria that have medians, and whose means are no guide."""
+        each = (targets_without_means(_terms(x), self.tallies[x["name"]]) for x in self.cells)
+        return set().union(*each)
+
+    def _null(self, cell: Row) -> Null:
+        """Of the settings that meet the null, the one that shares most true values is taken."""
+        own = Null(**cell.get("null", {}))
+        if own.is_met:
+            return own
+        definition = cell["definition"]
+        twins = [
+            other
+            for other in self.cells
+            if all(other["definition"][key] == definition[key] for key in ("plan", "method"))
+            and other["null"]["is_met"]
+        ]
+        if not twins:
+            return own
+        values = definition["params"].items()
+        twin = max(twins, key=lambda other: len(values & other["definition"]["params"].items()))
+        return own._replace(sketches=sketches_by_term(_terms(twin), self.tallies[twin["name"]]))
+
     def rows(self) -> list[Row]:
         """The rows of each test stand once, before those of its setting's methods."""
         rows = []
         described = set()
+        lacks_means = bool(self.without_means)
         for cell in sorted(self.cells, key=lambda cell: -self.tallies[cell["name"]].replications):
             setting = cell["setting_position"]
             own = {
@@ -65,9 +94,10 @@ class Results:
                 for key, value in cell["labels"].items()
                 if key not in cell["method_settings"]
             }
-            for row in measure_rows(
-                [Term(*term) for term in cell["terms"]], self.tallies[cell["name"]]
-            ):
+            definition = cell["definition"]
+            medians = MEDIANS if lacks_means else definition.get("measures", ())
+            given = (definition["levels"], medians, self._null(cell))
+            for row in measure_rows(_terms(cell), self.tallies[cell["name"]], *given):
                 if row["procedure"]:
                     rows.append((cell["position"], cell["labels"] | row))
                     if (expected := cell.get("expected", {}).get(row["target"])) is not None:
@@ -91,9 +121,7 @@ class Results:
             ):
                 if count:
                     yield cell["labels"] | {"cause": cause, "count": int(count)}
-            for row in missing_numbers(
-                [Term(*term) for term in cell["terms"]], self.tallies[cell["name"]]
-            ):
+            for row in missing_numbers(_terms(cell), self.tallies[cell["name"]]):
                 yield cell["labels"] | row
 
     def failure_columns(self) -> list[str]:

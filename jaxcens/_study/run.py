@@ -180,7 +180,7 @@ def _entries(
         }
         if ready.analyser.layout.procedure == "criteria":
             entry["expected"] = expected_criteria(cell.model, cell.plan, cell.method, cell.problem)
-        entries.append(entry)
+        entries.append(entry | cell.method.facts(cell.model, cell.fitted, cell.levels))
     return entries
 
 

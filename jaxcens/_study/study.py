@@ -8,6 +8,7 @@ from typing import Any
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._base.grid import check_size
+from jaxcens._families.builtin.location_scale import LocationScale
 from jaxcens._methods.catalogue import as_method
 from jaxcens._methods.criteria import Criteria
 from jaxcens._methods.method import Method
@@ -18,11 +19,14 @@ from jaxcens._methods.user_function import NoMethod
 from jaxcens._models.identifiability import check_identified
 from jaxcens._models.model import Model
 from jaxcens._plans.stated.pairing import check_pairing, exposures
-from jaxcens._plans.stated.plan import as_plan
+from jaxcens._plans.stated.plan import Plan, as_plan
 from jaxcens._study.cell import Cell, told_apart
 from jaxcens._study.scoring.measures import COLUMNS
-from jaxcens._study.scoring.terms import EXTRA_MEASURES
+from jaxcens._study.scoring.terms import EXTRA_MEASURES, MEDIANS
 
+_FAILURES_PER_PARAMETER = 4
+_UNITS_FOR_A_FAILURE = 10
+"""Under a time limit, about so many are taken to give one."""
 _OTHER_COLUMNS = "partial cause count replication status truth estimate se lower upper"
 _TAKEN = (*COLUMNS, *_OTHER_COLUMNS.split())
 
@@ -64,6 +68,7 @@ class Study:
         """The text of its study file."""
         self.file: Path | None = None
 
+        is_wild = any(_may_lack_means(models[0], plan) for _, plan in every_plan)
         cells = []
         problems: dict[Any, Problem] = {}
         for (plan_label, plan), one in itertools.product(every_plan, models):
@@ -93,7 +98,10 @@ class Study:
                     **_shown(plan.columns(), plan_keys),
                     **_shown(method.columns(), self.method_keys),
                 }
-                cells.append(Cell(one, plan, method, problem, fitted, levels, labels, extra))
+                medians = bool(set(extra) & set(MEDIANS)) or (is_wild and method.needs.maximum)
+                cells.append(
+                    Cell(one, plan, method, problem, fitted, levels, labels, extra, medians)
+                )
         self.cells = told_apart(cells)
         if len({cell.name for cell in self.cells}) < len(self.cells):
             raise InputError(
@@ -111,6 +119,14 @@ class Study:
             f"{len(plans)} plan(s); methods {', '.join(methods) or 'none'}; targets "
             f"{', '.join(first.problem.names) or 'none'}>"
         )
+
+
+def _may_lack_means(model: Model, plan: Plan) -> bool:
+    """Only the plainest families, with enough failures, are known to have tame estimates."""
+    family = model.structure.family
+    is_plain = isinstance(family, LocationScale) or family.name == "exponential"
+    failures = sum(arm.awaited or arm.n / _UNITS_FOR_A_FAILURE for arm in plan.arms)
+    return not is_plain or failures < _FAILURES_PER_PARAMETER * len(model.free)
 
 
 def _checked_models(given: Any) -> tuple[Model, ...]:

@@ -42,6 +42,8 @@ from jaxcens._numerics.objective import expand
 FIRST_ATTEMPT_STEPS = 12
 _POINTS_OF_A_CURVE = 5
 """So many share the program of a constraint, and are not each compiled."""
+_RUN_TO_EDGE = 8.0
+"""A logarithm that a search with no maximum has moved so far is on its way to an edge."""
 _DOUBTFUL_ERROR = 2.0
 """A logarithm with a standard error above this marks a likelihood so flat that it may rise again.
 """
@@ -290,6 +292,23 @@ def solution_at(
     return Solution(
         likelihood, search._replace(best=best), point, estimate, linked, gradient, errors
     )
+
+
+def with_edges(problem: Problem, fit: Solution) -> Float[Array, "samples targets"]:
+    """The estimates, and for a search that ran to a boundary, the values that it was nearing."""
+
+    def at_edge(coordinates: Coordinates, ended: Maximum) -> Array:
+        linked, _, values = targets_at(coordinates, problem.targets, ended.point)
+        size = len(problem.free)
+        distance = xp.abs(ended.travel)
+        has_run = distance >= xp.minimum(largest(distance), _RUN_TO_EDGE)[:, None]
+        ends = xp.where(has_run, xp.copysign(np.inf, ended.travel), linked[:, :size])
+        found = problem.unlink(xp.concatenate([ends, linked[:, size:]], axis=-1))
+        is_plain = np.array([not axis.has_ceiling for axis in coordinates.axes])
+        return xp.concatenate([xp.where(is_plain, found[:, :size], values), found[:, size:]], -1)
+
+    ran_away = fit.maximum.status == int(Status.BOUNDARY)
+    return batches.revised(fit.estimate, ran_away, at_edge, fit.likelihood.coordinates, fit.maximum)
 
 
 def at_rival(problem: Problem, fit: Solution) -> Solution:

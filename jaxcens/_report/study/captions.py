@@ -33,6 +33,13 @@ def subject(measures: Sequence[str], constant: Row) -> str:
     names = [word(name) for name in measures]
     what = f"{names[0]} ({names[1]})" if len(names) == 2 else ", ".join(names)
     pieces = [what[0].upper() + what[1:]]
+    if measures[0] in ("rejection", "adjusted_rejection", "critical_value"):
+        tests = f"the {word(constant['procedure'])} test" if "procedure" in constant else "tests"
+        null = [" of ", constant["target"]] if "target" in constant else []
+        size = f" at the {100 * (1 - constant['level']):.4g}% level" if "level" in constant else ""
+        return Phrase(*pieces, f" of {tests}", *null, size)
+    if measures[0] == "chosen":
+        return "The share of samples in which a criterion chooses each family"
     if procedure := constant.get("procedure"):
         kind = "interval" if constant.get("level") else "" if procedure == "mle" else "estimator"
         words = (shown("level", constant.get("level")), word(procedure), kind)

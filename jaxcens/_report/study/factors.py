@@ -52,6 +52,7 @@ class Factors:
             {self.alias.get(key, key): value for key, value in (row | plans[place(row)]).items()}
             for row in result.rows()
         ]
+        self.without_means = result.without_means
         params = result.cells[0]["definition"]["params"]
         truths = [
             key

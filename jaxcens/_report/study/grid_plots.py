@@ -41,7 +41,10 @@ class _Grid:
         self.methods = [
             key for key in varied if key == "procedure" or key in telling(self.rows, varied)
         ] or ["procedure"]
-        self.ideal = {"coverage": self.rows[0]["level"], "bias": 0}.get(measure)
+        level = self.rows[0]["level"]
+        ideals = {"coverage": level, "bias": 0, "median_bias": 0, "rejection": level and 1 - level}
+        self.ideal = ideals.get(measure)
+        self.is_power = "rejection" in measure
         finite = [row["value"] for row in self.rows if math.isfinite(row["value"])]
         self.least = min(finite, default=0.0)
         self.spans_magnitudes = self.ideal is None and 0 < 30 * self.least < max(finite, default=0)
@@ -67,7 +70,7 @@ class _Grid:
         ]
         return min(
             (key for key in full if len(panels[key]) <= _MOST_PANELS),
-            key=lambda key: len(panels[key]),
+            key=lambda key: (self.is_power and key not in self.factors.truths, len(panels[key])),
             default=None,
         )
 
@@ -80,7 +83,7 @@ class _Grid:
             return self.settings, []
         others = self.others(chosen)
         few = len(grouped(self.rows, [chosen])) <= 3 and len(grouped(self.rows, others)) > 9
-        return (others, [chosen]) if few and x is None else ([chosen], others)
+        return (others, [chosen]) if few and x is None and not self.is_power else ([chosen], others)
 
     def others(self, x: str) -> list[str]:
         return telling(self.rows, self.factors.settings, [x])

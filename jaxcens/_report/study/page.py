@@ -58,7 +58,8 @@ def _study_setting(result: Results) -> str:
 def _plotted(result: Results) -> list[tuple[str, str]]:
     """The measure and the target of each figure."""
     rows = result.rows()
-    shown = [row for row in rows if row["measure"] in ("bias", "mse", "coverage")] or rows
+    plotted = ("bias", "mse", "coverage", "median_ae", "rejection", "chosen")
+    shown = [row for row in rows if row["measure"] in plotted] or rows
     by_target = grouped(shown, ["target"]).items()
     return [(x, target) for (target,), own in by_target for (x,) in grouped(own, ["measure"])]
 

@@ -10,8 +10,10 @@ from jaxcens._report.study.factors import Factors, Row, grouped
 from jaxcens._report.study.tables import best_plans
 from jaxcens._report.tables.symbols import word
 from jaxcens._study.result import Results
+from jaxcens._study.scoring.terms import EXTRA_MEASURES
 
-_HEADLINE = ("bias", "mse", "mae", "rab", "length", "coverage", "open")
+_OF_TESTS = ("rejection", "adjusted_rejection", "critical_value")
+_HEADLINE = ("bias", "mse", "length", "coverage", "open", "chosen", *EXTRA_MEASURES, *_OF_TESTS)
 _DIAGNOSTICS = "Mean diagnostics"
 _TELLING: dict[str, Callable[[float], bool]] = {
     "doubtful": lambda share: share > 0,
@@ -42,7 +44,14 @@ def _place(row: Row) -> tuple[str, Row, str]:
         return _DIAGNOSTICS, {"method": row["method"]}, word(row["target"])
     if row["procedure"] == CRITERIA:
         return "Criteria", {"measure": row["measure"]}, row["target"]
+    if row["measure"] == "chosen":
+        keys = {"method": row["method"], "criterion": word(row["procedure"])}
+        return "The share of samples in which each family is chosen", keys, row["target"]
     what = f"{100 * row['level']:g}% intervals for" if row["level"] else "Estimators of"
+    if row["measure"] in _OF_TESTS:
+        what = f"Tests at the {100 * (1 - row['level']):.4g}% level of"
+    elif row["target"].startswith(("withdrawn(", "future(")) and not row["level"]:
+        what = "Predictors of"
     column = " ".join(
         [row["method"]] * (row["method"] != row["procedure"]) + [word(row["procedure"])]
     )
@@ -54,7 +63,7 @@ def _is_usual(row: Row) -> bool:
         is_telling = _TELLING.get(row["target"], lambda _: False)
         return row["measure"] == "mean" and is_telling(row["value"])
     is_of_method = row["procedure"] not in ("", CRITERIA)
-    return row["measure"] in (_HEADLINE if is_of_method else ("mean", "expected"))
+    return row["measure"] in (_HEADLINE if is_of_method else ("mean", "median", "expected"))
 
 
 def _tables(result: Results, every_measure: bool) -> list[Table]:

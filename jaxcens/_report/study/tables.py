@@ -19,12 +19,25 @@ from jaxcens._report.study.factors import Factors, Row, grouped, heading, shown,
 from jaxcens._report.tables.paper_table import Entry, PaperTable, Rounded
 from jaxcens._report.tables.symbols import Phrase, joined, word
 from jaxcens._study.result import Results
+from jaxcens._study.scoring.terms import EXTRA_MEASURES
 
-_LEAST_IS_BEST = ("bias", "mse", "rmse", "mae", "rab", "coverage")
+_LEAST_IS_BEST = ("bias", "mse", "rmse", "mae", "rab", "coverage", "median_bias", "median_ae")
 _ROUNDING = 1e-9
 _SOUND_MEAN = 0.15
-_ON_REQUEST = ("mae", "rab")
-_USUAL_MEASURES = (("bias", "mse"), ("length", "coverage"), ("mean", "expected"))
+_OF_METHODS: tuple[tuple[str, ...], ...] = (
+    ("bias", "mse"),
+    ("median_bias", "median_ae"),
+    ("mae", "rab"),
+    ("posterior_risk",),
+    ("length", "coverage"),
+    ("median_length", "coverage"),
+    ("rejection", "adjusted_rejection"),
+    ("critical_value",),
+    ("chosen",),
+)
+"""The measures that share a table."""
+_MEDIAN_FOR = {"bias": "median_bias", "mse": "median_ae", "length": "median_length"}
+_MEDIAN_FOR["mean"] = "median"
 
 
 def _digits(value: float, error: float) -> tuple[int, int]:
@@ -124,6 +137,13 @@ def _note(result: Results, rows: Sequence[Row], best: Sequence[Row]) -> str:
     parts.append(f"There are {span} replications.")
     if sizes:
         parts.append(f"The Monte Carlo standard error is typically {' and '.join(sizes)}.")
+    if any("median" in row["measure"] for row in rows) and result.without_means:
+        parts.append(
+            "Medians are shown, since fits that run to an edge or a few wild ones leave the means "
+            "no guide."
+        )
+    if any(row["measure"] == "adjusted_rejection" for row in rows):
+        parts.append("The adjusted power has the critical value that gives the true size.")
     if any(row["measure"] == "expected" for row in rows):
         parts.append(
             "Each criterion has its mean over the replications, and beside that its exact value "
@@ -142,8 +162,8 @@ def _note(result: Results, rows: Sequence[Row], best: Sequence[Row]) -> str:
 
 def _measures_named(factors: Factors, given: Any, present: list[str]) -> list[str]:
     names = [part.strip() for text in checks.several(given or ()) for part in str(text).split(",")]
-    names = [usual_name(name, [*present, *_ON_REQUEST]) for name in names]
-    if lacking := [name for name in names if name in _ON_REQUEST and name not in present]:
+    names = [usual_name(name, [*present, *EXTRA_MEASURES]) for name in names]
+    if lacking := [name for name in names if name in EXTRA_MEASURES and name not in present]:
         raise InputError(
             f'this run did not keep {lacking[0]}. Add measures = ["{lacking[0]}"] to the study, '
             "and run it into a new folder."
@@ -161,7 +181,10 @@ def _chosen_rows(factors: Factors, target: Any, measure: Any) -> tuple[list[Row]
     else:
         rows = [row for row in rows if row["procedure"] not in ("", CRITERIA)] or criteria or rows
     present = list(dict.fromkeys(row["measure"] for row in rows))
-    usual = next(pair for pair in _USUAL_MEASURES if pair[0] in present)
+    usual = next(pair for pair in (*_OF_METHODS, ("mean", "expected")) if pair[0] in present)
+    lack_means = factors.without_means & {row["target"] for row in rows}
+    if lack_means and _MEDIAN_FOR.get(usual[0]) in present:
+        usual = tuple(_MEDIAN_FOR.get(name, name) for name in usual)
     measures = _measures_named(factors, measure, present) or [x for x in usual if x in present]
     rows = [row for row in rows if row["measure"] in measures]
     label = re.sub(r"[^A-Za-z0-9.]+", "-", "-".join([*measures, *targets])).strip("-")
@@ -180,9 +203,13 @@ def _placed(
         raise InputError(f"{twice[0]} is among both the rows and the columns. Keep it in one.")
     if all(row["procedure"] == CRITERIA for row in rows) and not top and "target" not in side:
         top = ["target"]
+    if all(row["measure"] == "chosen" for row in rows) and not top and "target" not in side:
+        top = ["procedure", "target"]
     if not side:
         usual = [key for key in factors.usual if any(row[key] is not None for row in rows)]
-        side = [key for key in (*varied(["target", *factors.truths]), *usual) if key not in top]
+        truths = varied(["target", *factors.truths])
+        is_power = any(row["measure"] == "rejection" for row in rows)
+        side = [key for key in (usual + truths if is_power else truths + usual) if key not in top]
     side = side + varied([key for key in factors.settings if key in (*KEYS, "T", *factors.truths)])
     side = side + telling(rows, ["target", *factors.settings], side + top)
     methods = varied(factors.methods)
@@ -277,10 +304,18 @@ def usual_tables(result: Results, symbols: Mapping[str, str] | None = None) -> l
     rows = result.rows()
     estimates = [row for row in rows if row["procedure"] not in ("", "diagnostics", CRITERIA)]
     tables = []
+    lack_means = result.without_means
+    choices = [row for row in estimates if row["measure"] == "chosen"]
     for (target,), own in grouped(estimates, ["target"]).items():
-        for wanted in (("bias", "mse"), ("mae", "rab"), ("length", "coverage")):
-            if measures := [name for name in wanted if any(row["measure"] == name for row in own)]:
-                tables.append(paper_table(result, None, None, measures, [target], symbols))
+        present = {row["measure"] for row in own} - {"chosen"}
+        in_order = sorted(
+            _OF_METHODS, key=lambda x: "median" not in x[0] or target not in lack_means
+        )
+        for wanted in (pair for pair in in_order if pair[0] in present):
+            measures = [name for name in wanted if name in present]
+            tables.append(paper_table(result, None, None, measures, [target], symbols))
+    if choices:
+        tables.append(paper_table(result, None, ["procedure", "target"], "chosen", None, symbols))
     if any(row["procedure"] == CRITERIA for row in rows):
         tables.append(paper_table(result, target=CRITERIA, symbols=symbols))
     test = paper_table(result, None, ["target"], None, ["duration", "failures"], symbols)

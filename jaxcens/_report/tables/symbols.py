@@ -34,6 +34,18 @@ _WORDS = {
     "empirical_se": "empirical SE",
     "model_se": "model SE",
     "information_trace": "information trace",
+    **{name: name.upper() for name in ("ks", "ad", "aic", "bic", "hqic")},
+    "aicc": "AICc",
+    "cvm": "CvM",
+    "median_ae": "median AE",
+    "cox_snell": "Cox-Snell",
+    "firth": "Firth",
+    "expected_wald": "expected-information Wald",
+    "bootstrap_normal": "boot-normal",
+    "plug_in": "plug-in",
+    "log_rank": "log-rank",
+    "rejection": "rejection rate",
+    "adjusted_rejection": "adjusted power",
 }
 
 

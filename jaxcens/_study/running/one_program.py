@@ -27,8 +27,8 @@ from jaxcens._models.structure import Structure
 from jaxcens._numerics import streams
 from jaxcens._plans.sampling.setting import METHOD, Setting
 from jaxcens._study.running.ready import ReadyCell
-from jaxcens._study.scoring.tally import Moments, Tally
-from jaxcens._study.scoring.terms import Records, Scoring
+from jaxcens._study.scoring.tally import Tally
+from jaxcens._study.scoring.terms import Records, Scoring, Sums
 
 _WIDER_ON_CARD = 8
 
@@ -62,7 +62,7 @@ class _Samples(NamedTuple):
 
 
 class _GroupSums(NamedTuple):
-    by_method: list[tuple[Moments, Array]]
+    by_method: list[Sums]
     is_left: Int[Array, "groups bytes"]
     """A bit for each replication."""
 
@@ -158,10 +158,11 @@ def sums_in_one_program(
     found: list[Any] = []
     for position, own_numbers in enumerate(numbers):
         own = slice(*np.searchsorted(setting_of, [position, position + 1]))
-        tallies = [
-            Tally(moments.pooled(), statuses.sum(axis=0, dtype=float))
-            for moments, statuses in batches.take(sums.by_method, own)
-        ]
+        tallies = []
+        for scoring, part in zip(methods.scorings, batches.take(sums.by_method, own), strict=True):
+            statuses = part.statuses.sum(axis=0, dtype=float)
+            to_sketch = np.swapaxes(part.to_sketch, 0, 1)
+            tallies.append(scoring.tally(Sums(part.moments.pooled(), statuses, to_sketch), {}))
         is_left = np.unpackbits(sums.is_left[own], axis=1, count=size)
         found.append((tallies, own_numbers.start + np.flatnonzero(is_left)))
     return found

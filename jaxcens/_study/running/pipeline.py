@@ -86,4 +86,5 @@ class Pipeline:
                 stop += len(piece.numbers)
                 own = records.between(start, stop)
                 counts = Counter({name: int(x[start:stop].sum()) for name, x in events.items()})
-                yield Scored(method, piece, Tally(*ready.scoring.sums(own), dict(+counts)), own)
+                tally = ready.scoring.tally(ready.scoring.sums(own), dict(+counts))
+                yield Scored(method, piece, tally, own)

@@ -35,7 +35,8 @@ class ReadyCell:
 
     @property
     def scoring(self) -> Scoring:
-        return Scoring(self.analyser.layout, self.cell.levels, self.cell.measures)
+        cell = self.cell
+        return Scoring(self.analyser.layout, cell.levels, cell.measures, cell.keeps_medians)
 
     @property
     def cost(self) -> float:
@@ -80,6 +81,7 @@ def _context(cell: Cell, setting: Setting) -> Context:
         form=SampleForm.of_plan(cell.plan, model.structure),
         truth=model.params if cell.method.family is None else None,
         trial=trial,
+        measures=cell.measures,
     )
 
 

@@ -153,7 +153,9 @@ class Runner:
             )
 
     def _largest_error(self, name: str) -> float:
-        rows = list(measure_rows(self._terms(name), self.result.tallies[name]))
+        cell = self.cells[name].cell
+        tally = self.result.tallies[name]
+        rows = list(measure_rows(self._terms(name), tally, cell.levels, cell.measures))
         rows = [
             row for row in rows if row["procedure"] not in ("", "diagnostics", "criteria")
         ] or rows

@@ -16,6 +16,8 @@ def replication_table(scoring: Scoring, records: Records, start: int) -> bytes:
     import pyarrow.parquet
 
     estimates: list[Any] = [(*slot, np.nan) for slot in scoring.layout.estimate_slots()]
+    outcomes = [(f"{x.procedure}.{x.name}", x.target, np.nan) for x in scoring.layout.outcomes]
+    estimates += outcomes
     slots = (estimates + scoring.layout.interval_slots(scoring.levels)) or [("", "", np.nan)]
     count = len(records.status)
     has_converged = records.status == Status.CONVERGED
@@ -34,7 +36,7 @@ def replication_table(scoring: Scoring, records: Records, start: int) -> bytes:
         "target": np.tile(targets, count),
         "level": np.tile(levels, count),
         "truth": np.stack(truths, axis=1, dtype=float).ravel(),
-        "estimate": by_row(records.columns.estimate, 0),
+        "estimate": by_row(np.concatenate([records.columns.estimate, records.columns.outcomes]), 0),
         "se": by_row(records.columns.se, 0),
         "lower": by_row(records.columns.lower, len(estimates)),
         "upper": by_row(records.columns.upper, len(estimates)),

@@ -1,4 +1,4 @@
-"""Sums that can be merged. Every measure is the mean or the spread of some term."""
+"""Sums that can be merged. Every measure is the mean, the spread or a quantile of some term."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ import numpy as np
 from jaxcens._base.arrays import Array, Float, xp
 from jaxcens._base.status import STATUS_NAMES
 from jaxcens._numerics.elementary import total
+from jaxcens._study.scoring.sketch import Sketch
 
 
 class Moments(NamedTuple):
@@ -61,6 +62,8 @@ class Tally(NamedTuple):
     statuses: Float[Array, " statuses"]
     """How many replications ended in each."""
     events: Mapping[str, int] = {}
+    sketches: Mapping[int, Sketch] = {}
+    """The keys are the positions of the terms whose quantiles are kept."""
 
     @classmethod
     def empty(cls, terms: int) -> "Tally":
@@ -73,7 +76,10 @@ class Tally(NamedTuple):
     def merge(self, other: "Tally") -> "Tally":
         both = Moments(*np.stack([self.moments, other.moments], axis=1))
         events = Counter(self.events) + Counter(other.events)
-        return Tally(both.pooled(), self.statuses + other.statuses, dict(events))
+        sketches = dict(self.sketches)
+        for position, own in other.sketches.items():
+            sketches[position] = sketches[position].merge(own) if position in sketches else own
+        return Tally(both.pooled(), self.statuses + other.statuses, dict(events), sketches)
 
     def at(self, positions: list[int | None]) -> "Tally":
         """The tally of the terms at these positions.
@@ -81,7 +87,10 @@ class Tally(NamedTuple):
         None stands for a term that no replication gave.
         """
         index = [-1 if position is None else position for position in positions]
-        return self._replace(moments=Moments._make(np.append(x, 0)[index] for x in self.moments))
+        return self._replace(
+            moments=Moments._make(np.append(x, 0)[index] for x in self.moments),
+            sketches={i: self.sketches[x] for i, x in enumerate(index) if x in self.sketches},
+        )
 
     def to_json(self) -> dict[str, Any]:
         statuses = zip(STATUS_NAMES, self.statuses, strict=True)
@@ -91,6 +100,8 @@ class Tally(NamedTuple):
         stored["statuses"] = {name: int(count) for name, count in statuses if count}
         if self.events:
             stored["events"] = dict(self.events)
+        if self.sketches:
+            stored["sketches"] = {str(at): own.to_json() for at, own in self.sketches.items()}
         return stored
 
     @classmethod
@@ -100,4 +111,5 @@ class Tally(NamedTuple):
             moments=Moments._make(np.array(stored.get(x, unknown), float) for x in _STORED_NAMES),
             statuses=np.array([stored["statuses"].get(name, 0) for name in STATUS_NAMES], float),
             events=stored.get("events", {}),
+            sketches={int(x): Sketch.from_json(y) for x, y in stored.get("sketches", {}).items()},
         )
