@@ -11,6 +11,7 @@ from jaxcens._base.spelling import usual_name
 from jaxcens._cli.options import assignments
 from jaxcens._methods.bayes.method import APPROXIMATIONS, ENGINES, Bayes
 from jaxcens._methods.catalogue import METHODS
+from jaxcens._methods.corrections import CORRECTIONS
 from jaxcens._methods.method import Method
 
 _KINDS = {name: kind for name, kind in METHODS.items() if kind is not Bayes}
@@ -35,6 +36,9 @@ class MethodOptions:
         list[str] | None, Option(help=f"Any of: {', '.join(_KINDS)}. The first unless given.")
     ] = None
     interval: Annotated[list[str] | None, Option(help=f"Any of: {', '.join(_INTERVALS)}.")] = None
+    correction: Annotated[
+        list[str] | None, Option(help=f"Add an estimate with less bias: {', '.join(CORRECTIONS)}.")
+    ] = None
     starts: Annotated[
         int | None, Option(help="The starts of the search for the best estimate.")
     ] = None
@@ -91,6 +95,8 @@ class MethodOptions:
         for estimator, owner in owners.items():
             if owner not in names:
                 raise InputError(f"the estimator {estimator} needs --method {owner}. Add it.")
+        if self.correction and "mle" not in names:
+            raise InputError("--correction is of the likelihood estimate. Add --method mle.")
         kinds = [_KINDS[name] for name in names]
         taken = {name for kind in kinds for name in kind.valid_intervals}
         methods = []
@@ -98,6 +104,7 @@ class MethodOptions:
             offered = {
                 "intervals": [x for x in confidence if x in kind.valid_intervals or x not in taken],
                 "estimators": [name for name in owners if owners[name] == kind.kind],
+                "corrections": self.correction,
                 "resamples": self.resamples,
                 "starts": self.starts,
             }

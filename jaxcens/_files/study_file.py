@@ -28,7 +28,10 @@ FORMAT = 1
 _VALUE_KEYS = ("format", "replications", "seed", "level", "targets", "measures", "criteria")
 _KEYS = (*_VALUE_KEYS, "model", "plans", "methods")
 _MODEL_KEYS = ("causes", *MODEL_KEYS)
-_LISTS = ("intervals", "estimators", "support", *RANGE_KEYS)
+_LISTS = (
+    *("intervals", "estimators", "corrections", "null", "statistics", "families", "criteria"),
+    *("support", *RANGE_KEYS),
+)
 """A method's lists under these keys span no grid."""
 
 

@@ -182,7 +182,14 @@ def _advise_on_ends(fit: Fitted) -> list[str]:
 
 
 def _advise_on_likelihood(fit: Fitted) -> None:
-    lost = [name for (_, name), (value, _) in fit.estimates.items() if not math.isfinite(value)]
+    own = {name: x for (by, name), x in fit.estimates.items() if by == fit.method.procedure}
+    lost = [name for name, (value, _) in own.items() if not math.isfinite(value)]
+    others = {slot: x for slot, (x, _) in fit.estimates.items() if slot[1] not in lost}
+    if lacking := _listed(slot for slot, value in others.items() if not math.isfinite(value)):
+        fit.warnings.append(
+            f"These have no value: {lacking}. A correction may leave the target's range in a small "
+            "test, and the mean of a life may be infinite."
+        )
     if lost:
         why = " (some units never fail)" if fit.structure.family.levels_off else ""
         fit.warnings.append(
@@ -190,7 +197,7 @@ def _advise_on_likelihood(fit: Fitted) -> None:
             "so it has no error or interval."
         )
     lost += _advise_on_ends(fit)
-    ends = [x for (_, x), (_, se) in fit.estimates.items() if math.isnan(se) and x not in lost]
+    ends = [x for x, (_, se) in own.items() if math.isnan(se) and x not in lost]
     if ends:
         fit.warnings.append(
             f"At the estimate, {', '.join(ends)} is at the end of its range, so it has no error."

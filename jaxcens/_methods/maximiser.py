@@ -11,6 +11,7 @@ from jaxcens._base.arrays import Key, xp
 from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, ResultLayout
+from jaxcens._methods.corrections import Correction
 from jaxcens._methods.intervals.bootstrap import RESAMPLES
 from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._methods.intervals.interval import Asked, Interval
@@ -96,11 +97,12 @@ class Maximiser(Searching):
             "there."
         ]
 
-    def analyser(self, context: Context) -> "MaximumAnalyser":
+    def analyser(self, context: Context, corrections: Sequence[Correction] = ()) -> Analyser:
         return MaximumAnalyser(
             problem=context.problem,
             procedure=self.procedure,
             intervals=tuple(kind.prepare(context, self.asked) for kind in self.kinds),
+            corrections=tuple(corrections),
             starts=self.starts,
             keeps_details=context.keeps_details,
         )
@@ -111,6 +113,7 @@ class MaximumAnalyser(Analyser):
     problem: Problem
     procedure: str
     intervals: tuple[Interval, ...]
+    corrections: tuple[Correction, ...]
     starts: int | None
     keeps_details: bool
 
@@ -120,16 +123,20 @@ class MaximumAnalyser(Analyser):
         diagnostics = ["log_likelihood"] if self.problem.basis is likelihood_of else []
         diagnostics += dict.fromkeys(name for x in self.intervals for name in x.diagnostics)
         intervals = tuple((interval.name, names) for interval in self.intervals)
-        return ResultLayout(((self.procedure, names),), intervals, tuple(diagnostics))
+        estimators = (self.procedure, *(correction.name for correction in self.corrections))
+        return ResultLayout(
+            tuple((name, names) for name in estimators), intervals, tuple(diagnostics)
+        )
 
     @property
     def resamples(self) -> int:  # type: ignore[override]
-        return max((interval.refits for interval in self.intervals), default=0)
+        return max([0, *(x.refits for x in self.intervals), *(x.refits for x in self.corrections)])
 
     @property
     def evaluations(self) -> float:  # type: ignore[override]
         many = 500 if self.problem.structure.family.adds_terms or (self.starts or 1) > 1 else 0
         further = sum(interval.evaluations for interval in self.intervals)
+        further += 4 * Analyser.evaluations * len(self.corrections)
         return Analyser.evaluations * (1 + self.resamples) + further + many
 
     @property
@@ -139,7 +146,7 @@ class MaximumAnalyser(Analyser):
     @property
     def has_first_attempt(self) -> bool:  # type: ignore[override]
         is_plain = all(x.is_closed_form for x in self.intervals) and (self.starts or 1) == 1
-        return is_plain and has_few_steps(self.problem)
+        return is_plain and not self.corrections and has_few_steps(self.problem)
 
     def first_attempt(self, rows: Rows, fixed: Params, key: Key) -> Analysis:
         return per_batch()(MaximumAnalyser._in_few_steps)(self, rows, fixed)
@@ -163,6 +170,8 @@ class MaximumAnalyser(Analyser):
         estimates = dict(analysis.estimates)
         if not self.keeps_details:
             estimates[self.procedure] = Estimates(with_edges(self.problem, fit), fit.errors.se)
+        for correction in self.corrections:
+            estimates[correction.name] = Estimates.without_errors(correction(fit, batch))
         return analysis._replace(estimates=estimates, diagnostics=diagnostics, events=events)
 
     def _analysis(self, fit: Solution, batch: Batch | None) -> Analysis:

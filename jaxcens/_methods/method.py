@@ -148,7 +148,7 @@ class Method:
 
     def narrowed(self, interval: str | None) -> "Method":
         """The same method with this interval alone. A posterior then gives only its median."""
-        changes = {"intervals": [interval.partition(".")[0]] if interval else []}
+        changes = {"intervals": [interval.partition(".")[0]] if interval else [], "corrections": []}
         return self.changed(**changes, **({"estimators": ["median"]} if self.has_posterior else {}))
 
     def idle(self) -> dict[str, str]:

@@ -32,9 +32,12 @@ class Resampling(NamedTuple):
     draw: Callable[..., Rows]
     data: Any
     rows: int
-    keep: Callable[[Problem, Solution, Any], Any]
-    """A function at the top level of a module. Its last argument is the original's ``extra``."""
-    solver: Callable[..., Solution] | None
+    keep: Callable[[Problem, Any, Any], Any]
+    """It gets the refit, and last the original's ``extra``.
+
+    Without a ``solver`` it may be compiled, and must be a function at the top level of a module.
+    """
+    solver: Callable[..., Any] | None
     """If there is one, it takes the place of the whole search.
 
     Such refits are never compiled together with the draw.
@@ -72,7 +75,7 @@ def _refit(
     fixed = {name: value for name, value in p.items() if name not in problem.free}
     sample = _draw(Shared(_Test(problem.structure, draw, data, rows)), key, number, p)
     fit = solver(problem, fixed, sample, near=p)
-    return fit.maximum.status, keep(problem, fit, extra)
+    return fit.maximum.status if isinstance(fit, Solution) else number, keep(problem, fit, extra)
 
 
 @per_batch(needs_jax=always, numbers=_rows_of)

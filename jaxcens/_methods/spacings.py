@@ -64,7 +64,7 @@ class Spacings(Maximiser):
     ----------
     intervals
         Any of ``wald``, ``log_wald``, ``bootstrap_percentile``, ``bootstrap_t``,
-        ``bootstrap_bca`` and ``exact``.
+        ``bootstrap_bca``, ``bootstrap_normal``, ``exact`` and ``plug_in``.
     resamples
         The size of a bootstrap, which is 1000 unless given.
     starts

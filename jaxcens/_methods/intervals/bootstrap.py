@@ -76,7 +76,7 @@ def quantiles(
 
 
 @dataclass(frozen=True, eq=False)
-class _Bootstrap(Interval):
+class Bootstrap(Interval):
     """All the bootstrap intervals of one method read the same refits."""
 
     resampling: Resampling
@@ -88,7 +88,7 @@ class _Bootstrap(Interval):
     diagnostics = ("failed_refits",)
 
     @classmethod
-    def prepare(cls, context: Context, asked: Asked) -> Interval:
+    def prepare(cls, context: Context, asked: Asked) -> "Bootstrap":
         count = asked.resamples or RESAMPLES
         check_size(count, context.levels)
         resampling = Resampling.of(context.problem, context.rerun(), _keep_refit)
@@ -98,7 +98,7 @@ class _Bootstrap(Interval):
     def refits(self) -> int:
         return self.count
 
-    def _refits(self, fit: Solution, batch: Batch) -> Refits:
+    def refitted(self, fit: Solution, batch: Batch) -> Refits:
         """Of the samples that have an estimate."""
 
         def compute() -> Refits:
@@ -109,6 +109,17 @@ class _Bootstrap(Interval):
             return over_resamples(self.resampling, self.count, key, own.params, original)
 
         return batch.shared(("refits", id(fit), self.count, self.with_scores), compute)
+
+    def moments(self, fit: Solution, batch: Batch) -> Float[np.ndarray, "2 samples targets"]:
+        """The mean and the SD of the refits, if at least half of them have an estimate."""
+        found = np.full((2, *fit.estimate.shape), np.nan)
+        if fit.maximum.converged.any():
+            values = self.problem.unlink(self.refitted(fit, batch).linked)
+            used = np.sum(~np.isnan(values), axis=1)
+            mean = np.nansum(values, axis=1) / np.where(2 * used < self.count, np.nan, used)
+            squares = np.nansum((values - mean[:, None]) ** 2, axis=1)
+            found[:, fit.maximum.converged] = mean, np.sqrt(squares / (used - 1)) + 0 * mean
+        return found
 
     def _ends(self, fit: Solution, refits: Refits, z: Array) -> Array:
         """The limits on the link scale, at these normal scores."""
@@ -123,21 +134,34 @@ class _Bootstrap(Interval):
         if len(index := np.flatnonzero(fit.maximum.converged)):
             z = np.concatenate([-scores, scores])[:, None] + np.zeros(ends[index].shape)
             own = batches.take(fit._replace(likelihood=None), index)  # type: ignore[arg-type]
-            ends[index] = self._ends(own, self._refits(fit, batch), z)
+            ends[index] = self._ends(own, self.refitted(fit, batch), z)
         return self.unlinked(Limits(*np.split(ends, 2, axis=1)))
 
     def diagnosed(self, fit: Solution, batch: Batch) -> dict[str, Array]:
         failed = np.full(len(batch), np.nan)
         if fit.maximum.converged.any():
-            failed[fit.maximum.converged] = self._refits(fit, batch).has_failed.sum(axis=1)
+            failed[fit.maximum.converged] = self.refitted(fit, batch).has_failed.sum(axis=1)
         return {"failed_refits": failed}
 
 
-class Percentile(_Bootstrap):
+class Percentile(Bootstrap):
     name = "bootstrap_percentile"
 
 
-class BootstrapT(_Bootstrap):
+class Normal(Bootstrap):
+    """The estimate less the bias of the refits, plus and minus z times their SD."""
+
+    name = "bootstrap_normal"
+
+    def __call__(self, fit: Solution, batch: Batch | None) -> Limits:
+        assert batch is not None
+        mean, sd = self.moments(fit, batch)[:, :, None]
+        margin = normal_scores(self.levels)[:, None] * sd
+        centre = 2 * fit.estimate[:, None] - mean
+        return Limits(centre - margin, centre + margin)
+
+
+class BootstrapT(Bootstrap):
     """It studentises on the link scale."""
 
     name = "bootstrap_t"
@@ -148,7 +172,7 @@ class BootstrapT(_Bootstrap):
         return estimate - fit.errors.linked_se[:, None] * quantiles(studentised, normal.cdf(-z))
 
 
-class Bca(_Bootstrap):
+class Bca(Bootstrap):
     name = "bootstrap_bca"
 
     def _ends(self, fit: Solution, refits: Refits, z: Array) -> Array:
