@@ -13,9 +13,9 @@ from jaxcens._files.ambiguity import Ambiguity
 from jaxcens._files.data import read
 from jaxcens._files.datasets import data_path
 from jaxcens._fit import simulate as simulating
-from jaxcens._fit.nonparametric import nonparametric_columns
 from jaxcens._models import model as inner_model
 from jaxcens._models.dataset import DataSet
+from jaxcens._models.nonparametric import nonparametric_columns
 from jaxcens._models.sample import Sample, sample_of
 from jaxcens._plans.stated.plan import as_plan
 

@@ -10,12 +10,12 @@ from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._engine import batches
 from jaxcens._families.catalogue import FAMILIES, as_family, named_or_formula
 from jaxcens._families.family import Family
-from jaxcens._fit.distances import distances
 from jaxcens._fit.fit import Fits
 from jaxcens._fit.goodness import goodness_rows
 from jaxcens._fit.question import FitOptions
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.mle import MLE
+from jaxcens._methods.testing.distances import distances
 from jaxcens._models.dataset import DataSet
 
 USUAL_FAMILIES = tuple(x for x in FAMILIES.values() if not (x.threshold or x.support.is_real))

@@ -8,10 +8,10 @@ import numpy as np
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError
 from jaxcens._engine import batches
-from jaxcens._fit.distances import distances, refitted_distances
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.analysis import Analyser
 from jaxcens._methods.resampling import Resampling, over_resamples
+from jaxcens._methods.testing.distances import distances, refitted_distances
 from jaxcens._numerics import streams
 
 _TESTS = ("kolmogorov_smirnov", "anderson_darling")

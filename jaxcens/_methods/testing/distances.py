@@ -15,9 +15,9 @@ from jaxcens._engine.kernels import per_sample
 from jaxcens._families.family import Distribution
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
-from jaxcens._fit.nonparametric import turnbull_step
 from jaxcens._methods.likelihood.solution import Solution
 from jaxcens._methods.problem import Problem
+from jaxcens._models.nonparametric import turnbull_step
 from jaxcens._models.rows import MASKED, Rows
 from jaxcens._models.structure import Structure
 from jaxcens._numerics.elementary import expm1, log1mexp, total

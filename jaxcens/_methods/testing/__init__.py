@@ -1,0 +1,1 @@
+"""Tests of a hypothesis, tests of fit, and the choice among families."""
