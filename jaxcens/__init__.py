@@ -51,6 +51,9 @@ if TYPE_CHECKING:  # This is for editors. At run time, the catalogues supply the
     from jaxcens._methods.mle import MLE as MLE
     from jaxcens._methods.numpy_estimator import NumpyEstimator as NumpyEstimator
     from jaxcens._methods.spacings import Spacings as Spacings
+    from jaxcens._methods.testing.goodness import GoodnessOfFit as GoodnessOfFit
+    from jaxcens._methods.testing.hypothesis import HypothesisTest as HypothesisTest
+    from jaxcens._methods.testing.selection import Selection as Selection
 
     Burr12: Family
     Exponential: Family

@@ -1,6 +1,8 @@
 """The result of ``fit``."""
 
+import copy
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +10,7 @@ import numpy as np
 
 from jaxcens._api.data import Data, presented
 from jaxcens._api.models import Family, Model
-from jaxcens._api.public import Public, shown
+from jaxcens._api.public import Public, inner, shown
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, warn
 from jaxcens._base.lazy import pd
@@ -19,6 +21,8 @@ from jaxcens._fit.findings import Findings
 from jaxcens._fit.forecast import checked_ends, forecast
 from jaxcens._fit.prediction import Prediction
 from jaxcens._fit.result import Fitted
+from jaxcens._fit.tests import test_rows
+from jaxcens._methods.catalogue import as_method
 from jaxcens._models.sample import Sample
 from jaxcens._report.fit.summary import batch_view, fit_view
 from jaxcens._report.fit.tables import formatted_tables
@@ -27,6 +31,10 @@ from jaxcens._report.tables.paper_table import Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _criterion(name: str, doc: str) -> Any:
+    return property(lambda self: self._inner.penalised(name), doc=doc)
 
 
 class Fit(Displayed, Public[Fitted]):
@@ -58,8 +66,11 @@ class Fit(Displayed, Public[Fitted]):
         "covariance", "The inverse of the observed information, in the free parameters."
     )
     draws = shown("draws", "For each target, the sampler's draws by chain and step.")
-    aic = shown("aic", "Akaike's information criterion, of a maximum-likelihood fit.")
-    bic = shown("bic", "The Bayesian information criterion. It counts all units on test.")
+    aic = _criterion("aic", "Akaike's information criterion, of a maximum-likelihood fit.")
+    aicc = _criterion("aicc", "AIC with its correction for small samples, which papers call CAIC.")
+    bic = _criterion("bic", "The Bayesian information criterion. It counts all units on test.")
+    hqic = _criterion("hqic", "Hannan and Quinn's information criterion.")
+    _others: tuple[Fitted, ...] = ()
     family: Family
     method: Any
 
@@ -91,6 +102,47 @@ class Fit(Displayed, Public[Fitted]):
     ) -> tuple[Any, Any]:
         """By the method's first interval and level, unless others are named."""
         return self._inner.interval(target, procedure, level)
+
+    def test(
+        self,
+        null: str | Sequence[str],
+        statistics: Sequence[Any] | None = None,
+        *,
+        alternative: str = "two_sided",
+        resamples: int | None = None,
+    ) -> "pd.DataFrame":
+        """Test a null such as ``"shape = 1"``. The options are those of ``HypothesisTest``.
+
+        Unless given, the statistics are all that apply, and ``p_simulated`` is found wherever the
+        failures are few.
+        """
+        return pd.DataFrame(test_rows(self._inner, null, inner(statistics), alternative, resamples))
+
+    @property
+    def tests(self) -> "pd.DataFrame":
+        """The tests that compare several samples, or that check a stress relation."""
+        return pd.DataFrame(self._findings("a test").tests)
+
+    @property
+    def ratios(self) -> "pd.DataFrame":
+        """The life of each sample over that of the first, with its limits."""
+        return pd.DataFrame(self._findings("a ratio").ratios)
+
+    def refits(self) -> "pd.DataFrame":
+        """The estimates from each resample of the bootstrap, with a column for each target."""
+        return pd.DataFrame(self._inner.refits())
+
+    def beside(self, *methods: Any) -> "Fit":
+        """The same fit, whose text, tables and report also show these methods, or other priors."""
+        fits = [self._inner, *(self._inner.by(as_method(inner(method))) for method in methods)]
+        first, *others = map(copy.copy, fits)
+        bayesian = [fit for fit in (first, *others) if fit.method.uses_priors]
+        for number, fit in enumerate(bayesian if bayesian[1:] else (), 1):
+            fit.method = copy.copy(fit.method)
+            vars(fit.method)["number"] = number
+        both = Fit._of(first)
+        vars(both).update(family=self.family, method=self.method, _others=tuple(others))
+        return both
 
     def to_arviz(self) -> Any:
         draws = self.draws
@@ -159,7 +211,11 @@ class Fit(Displayed, Public[Fitted]):
     def _findings(self, what: str) -> Findings:
         if not self._inner.is_single:
             raise InputError(f"{what} needs a fit of one sample. For a batch, use summary().")
-        return Findings.of(self._inner)
+        return copy.copy(self._found)
+
+    @cached_property
+    def _found(self) -> Findings:
+        return Findings.of(self._inner, *self._others)
 
     def table(
         self,
@@ -173,7 +229,7 @@ class Fit(Displayed, Public[Fitted]):
         digits: int | None = None,
         symbols: Mapping[str, str] | None = None,
     ) -> str | bytes:
-        """The table ``estimates``, ``intervals``, ``criteria`` or ``percentiles``, for a paper.
+        """The table ``estimates``, ``intervals``, ``tests``, ``criteria`` or ``percentiles``.
 
         Without a name, it gives all that the fit shows. The options are those of
         ``StudyResult.table``.
@@ -213,11 +269,11 @@ class Fit(Displayed, Public[Fitted]):
         self._writer().check(Path(path))
         heading = Heading(title, author)
         if self._inner.is_single:
-            text = fit_report(Findings.of(self._inner), heading)
+            text = fit_report(self._found, heading)
         else:
             text = page(heading.or_titled("Fits of a batch"), [], {"Results": self._view().html()})
         return self._writer().write(path, text)
 
     def _view(self) -> View:
         fit = self._inner
-        return fit_view(Findings.of(fit)) if fit.is_single else batch_view([fit])
+        return fit_view(self._found) if fit.is_single else batch_view([fit])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxcens._api.data import checked_data
 from jaxcens._api.fit_result import Fit
@@ -26,9 +26,6 @@ from jaxcens._methods.catalogue import as_method
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.options import ModelOptions
 from jaxcens._plans.stated import plan as plans
-
-if TYPE_CHECKING:
-    pass
 
 
 def _modelled(
@@ -202,7 +199,7 @@ def fit(
 
 
 def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.DataFrame":
-    """Kolmogorov-Smirnov and Anderson-Darling tests, by a bootstrap that refits.
+    """Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises tests, with refits.
 
     Without a plan in the fit, ``attrs["assumption"]`` says how the test was run again.
 
@@ -224,7 +221,7 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.Da
     >>> import jaxcens as jc
     >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
     >>> jc.goodness_of_fit(fit, resamples=99).test.tolist()
-    ['kolmogorov_smirnov', 'anderson_darling']
+    ['kolmogorov_smirnov', 'anderson_darling', 'cramer_von_mises']
     """
     rows, assumption = goodness_rows(inner(fit), resamples, seed)
     frame = pd.DataFrame(rows)

@@ -25,7 +25,7 @@ class Family(Public[inner_family.Family]):
 
     Call it with values for its parameters to get a ``Model``.
 
-    State exactly one of the first three, as a formula in ``t`` or as a JAX function ``f(t,
+    State exactly one of the first four, as a formula in ``t`` or as a JAX function ``f(t,
     parameter, ...)``.
 
     Parameters
@@ -36,6 +36,8 @@ class Family(Public[inner_family.Family]):
         S(t).
     cdf
         F(t).
+    density
+        f(t), which is integrated. It is much slower than the others.
     real
         The parameters that take either sign. All others are positive.
     unit
@@ -62,6 +64,7 @@ class Family(Public[inner_family.Family]):
         cumulative_hazard: Definition | None = None,
         survival: Definition | None = None,
         cdf: Definition | None = None,
+        density: Definition | None = None,
         real: Sequence[str] = (),
         unit: Sequence[str] = (),
         nonnegative: Sequence[str] = (),

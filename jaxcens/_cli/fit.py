@@ -39,6 +39,7 @@ from jaxcens._fit.prediction import future_rows, survivor_rows
 from jaxcens._fit.question import FitOptions
 from jaxcens._fit.removals import fit_removals
 from jaxcens._fit.result import Fitted
+from jaxcens._fit.tests import check_nulls, test_rows
 from jaxcens._methods.intervals.bootstrap import RESAMPLES
 from jaxcens._methods.intervals.catalogue import may_be_open
 from jaxcens._methods.method import Method
@@ -121,6 +122,7 @@ def fit(
             criteria=criterion or (),
         )
         fits = Fits(chosen, sample, wanted, options)
+        check_nulls(fits.problem, further.test or (), further.alternative)
         plans = [plan.of_text("--censor", x, int(sample.rows.units)) for x in further.censor or ()]
         drawn = censored_fits(chosen, sample, wanted, options, plans)
         if output.report or output.figures:
@@ -131,6 +133,9 @@ def fit(
             return
         found.censored = [CensoredSample(x, own.run()) for x, own in zip(plans, drawn, strict=True)]
         _add_further(found, further, resamples, ends)
+        for null in further.test or ():
+            found.tests += test_rows(found.lead, null, None, further.alternative, methods.resamples)
+        found.add_unasked(methods.resamples)
     if rivals:
         by_name = {one.name: one for one in [*([chosen] if chosen else []), *rivals]}
         found.families = list(by_name.values())
@@ -185,7 +190,8 @@ def _warn_of_idle_options(
         typed.need(False, "a family to fit, given by --family", *sorted(idle))
         return
     typed.need(plan.given, "a plan, given by --scheme or --n", "masked")
-    tests = further.goodness or further.compare
+    typed.need(further.test, "--test", "alternative")
+    tests = further.goodness or further.compare or further.test
     simulates = tests or any("resamples" in x.settings() or x.leaves_interval_open for x in wanted)
     typed.need(simulates, "a bootstrap interval or --goodness", "resamples")
     engines = [method for method in wanted if method.uses_priors]
@@ -292,6 +298,8 @@ def _content(found: Findings) -> dict[str, Any]:
         "pass_fail": fits and fits[0].pass_fail,
         "percentiles": found.percentiles,
         "forecast": found.forecast and found.forecast.rows,
+        "tests": found.tests,
+        "ratios": found.ratios,
         "goodness": found.goodness,
         "comparison": found.comparison,
         "censored": [

@@ -41,6 +41,13 @@ class FurtherOptions:
         tuple[int, int] | None,
         Option(metavar="J N", help="With Bayes: predict failure J of N new units."),
     ] = None
+    test: Annotated[
+        list[str] | None,
+        Option(metavar="NULL", help="Test an equation, such as 'shape = 1' or 'B10 >= 100'."),
+    ] = None
+    alternative: Annotated[
+        str, Option(help="Of --test: two_sided, or that the left side is less or greater.")
+    ] = "two_sided"
     goodness: Annotated[
         bool, Option("--goodness", help="Test the fit, by a bootstrap that refits.")
     ] = False
@@ -65,6 +72,7 @@ class FurtherOptions:
         asked = {
             "percentiles": self.percentiles,
             "forecast": self.forecast,
+            "tests": self.test,
             "goodness": self.goodness,
             "families": self.compare,
             "samples": self.censor,

@@ -1,7 +1,10 @@
 """The options of ``jaxcens fit`` that choose its methods."""
 
+import itertools
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,11 +13,12 @@ from jaxcens._base.errors import InputError
 from jaxcens._base.spelling import usual_name
 from jaxcens._cli.options import assignments
 from jaxcens._methods.bayes.method import APPROXIMATIONS, ENGINES, Bayes
+from jaxcens._methods.bayes.stated_priors import JEFFREYS
 from jaxcens._methods.catalogue import METHODS
 from jaxcens._methods.corrections import CORRECTIONS
 from jaxcens._methods.method import Method
 
-_KINDS = {name: kind for name, kind in METHODS.items() if kind is not Bayes}
+_KINDS = {name: kind for name, kind in METHODS.items() if kind.scores_targets and kind is not Bayes}
 _INTERVALS = list(dict.fromkeys(name for x in METHODS.values() for name in x.valid_intervals))
 _BAYES_OPTIONS = (
     "draws",
@@ -26,6 +30,20 @@ _BAYES_OPTIONS = (
     "combine",
     "log_prior",
 )
+
+
+def _priors(texts: Sequence[str]) -> list[Any]:
+    """A parameter's second prior belongs to a second fit, and so does a whole prior's name."""
+    whole = {"default": None, JEFFREYS: JEFFREYS}
+    rivals: list[list[str]] = []
+    seen: Counter[str] = Counter()
+    for text in (text for text in texts if text.lower() not in whole):
+        name = text.partition("=")[0].strip()
+        rivals += [[]] * (seen[name] == len(rivals))
+        rivals[seen[name]].append(text)
+        seen[name] += 1
+    stated = [assignments("--prior", own, False) for own in rivals]
+    return [*stated, *(whole[text.lower()] for text in texts if text.lower() in whole)] or [None]
 
 
 @dataclass
@@ -55,7 +73,11 @@ class MethodOptions:
         "likelihood"
     )
     prior: Annotated[
-        list[str] | None, Option(metavar="NAME=PRIOR", help="As in shape='gamma(2, 1)'.")
+        list[str] | None,
+        Option(
+            metavar="NAME=PRIOR",
+            help="As in shape='gamma(2, 1)'; or jeffreys, or default. A repeat adds a rival prior.",
+        ),
     ] = None
     hyperprior: Annotated[
         list[str] | None,
@@ -126,16 +148,18 @@ class MethodOptions:
                 "priors, draws, and Bayesian estimators and intervals need --bayes ENGINE. Add it."
             )
         methods: list[Method] = []
-        for engine in engines:
+        priors = _priors(self.prior or ())
+        for engine, (number, prior) in itertools.product(engines, enumerate(priors, 1)):
             usual = None if engine in APPROXIMATIONS or self.bound else ("equal_tail", "hpd")
             is_aside = engine in APPROXIMATIONS and not set(engines) <= set(APPROXIMATIONS)
             method = Bayes(
                 engine,
-                prior=assignments("--prior", self.prior, False),
+                prior=prior,
                 hyperprior=assignments("--hyperprior", self.hyperprior, False),
                 estimators=[x for x in losses if not (is_aside and x == "median")] or None,
                 intervals=None if is_aside else intervals or usual,
                 **{key: getattr(self, key) for key in _BAYES_OPTIONS},
             )
+            method.number = number * (len(priors) > 1)
             methods.append(method)
         return methods

@@ -126,6 +126,9 @@ class FamilyOptions:
     cumulative_hazard: Annotated[
         str | None, Option(metavar="FORMULA", help="A family by its cumulative hazard.")
     ] = None
+    density: Annotated[
+        str | None, Option(metavar="FORMULA", help="A family by its density, if it has no cdf.")
+    ] = None
     name: Annotated[str | None, Option(help="What captions call a formula's family.")] = None
     real: Annotated[
         list[str] | None, Option(metavar="NAME", help="A formula's parameter of either sign.")
@@ -171,6 +174,7 @@ class FamilyOptions:
                 self.survival,
                 self.cdf,
                 self.cumulative_hazard,
+                self.density,
                 self.unit,
                 self.support,
                 self.proportional_hazards,

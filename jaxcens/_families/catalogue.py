@@ -74,7 +74,9 @@ def stated_family(name: Any, proportional: bool = False, /, **formula: Any) -> F
     """The family that a study file or a command names, or states by a formula."""
     given = {key: value for key, value in formula.items() if value not in (None, (), [])}
     if (name is not None) + sum(form in given for form in FORMS) != 1:
-        raise InputError("give exactly one of family, survival, cdf and cumulative_hazard.")
+        raise InputError(
+            "give exactly one of family, survival, cdf, cumulative_hazard and density."
+        )
     if name is not None and given:
         raise InputError(
             f"{next(iter(given))} goes with a formula, not with a named family. Remove it."

@@ -11,7 +11,7 @@ from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._models.targets import Target
 
 PERCENTS = (0.1, 1, 5, 10, 20, 50, 80, 90, 99)
-_BEST_FIRST = ("zero_failure", "distribution_free", *INTERVALS, "equal_tail", "hpd")
+_BEST_FIRST = ("zero_failure", "distribution_free", *INTERVALS, "plug_in", "equal_tail", "hpd")
 
 
 def interval_rank(name: str) -> int:
@@ -20,7 +20,7 @@ def interval_rank(name: str) -> int:
 
 
 def leading_interval(fit: Fitted) -> str | None:
-    names = [name for name, _, _ in fit.intervals if name != "prediction"]
+    names = [name for name, _, _ in fit.intervals if name not in ("prediction", "plug_in")]
     return min(names, key=interval_rank, default=None)
 
 

@@ -16,13 +16,22 @@ from jaxcens._fit.question import FitOptions
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.mle import MLE
 from jaxcens._methods.testing.distances import distances
+from jaxcens._methods.testing.selection import PENALTIES
 from jaxcens._models.dataset import DataSet
 
 USUAL_FAMILIES = tuple(x for x in FAMILIES.values() if not (x.threshold or x.support.is_real))
 """A likelihood with a threshold is not regular, so AIC does not rank it fairly."""
 _MOST_TESTED_ROWS = 2000
 """Larger data get no p-value here, since each family's bootstrap would take long."""
-_NUMBERS = ("log_likelihood", "aic", "bic", "ks_distance", "ks_p_value", "ks_nominal_p_value")
+_NUMBERS: tuple[str, ...] = (
+    "log_likelihood",
+    "aic",
+    "bic",
+    "ks_distance",
+    "ks_p_value",
+    "ks_nominal_p_value",
+)
+_NUMBERS += ("aicc", "hqic")
 
 
 def rivals_named(given: Any) -> list[Family]:
@@ -81,8 +90,7 @@ def _row(fits: Fits, resamples: int) -> dict[str, Any]:
     return {
         "status": fit.status,
         "log_likelihood": float(fit.log_likelihood),
-        "aic": float(fit.aic),
-        "bic": float(fit.bic),
+        **{name: float(fit.penalised(name)) for name in PENALTIES},
         **_kolmogorov_smirnov(fit, resamples),
         "estimates": {name: float(fit.estimate(name)) for name in fit.problem.free},
         "se": {name: float(fit.se(name)) for name in fit.problem.free},

@@ -8,8 +8,10 @@ from jaxcens._families.family import Family
 from jaxcens._fit.fit import Fits
 from jaxcens._fit.forecast import Forecast
 from jaxcens._fit.question import FitOptions
+from jaxcens._fit.ratios import ratio_rows
 from jaxcens._fit.result import Fitted
 from jaxcens._fit.simulate import simulate
+from jaxcens._fit.tests import unasked_rows
 from jaxcens._methods.method import Method
 from jaxcens._models.dataset import DataSet
 from jaxcens._plans.stated.plan import Plan
@@ -32,6 +34,8 @@ class Findings:
     predictions: list[Row] = field(default_factory=list)
     percentiles: list[Row] = field(default_factory=list)
     forecast: Forecast | None = None
+    tests: list[Row] = field(default_factory=list)
+    ratios: list[Row] = field(default_factory=list)
     goodness: list[Row] = field(default_factory=list)
     comparison: list[Row] = field(default_factory=list)
     families: Sequence[Family] = ()
@@ -40,8 +44,16 @@ class Findings:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, fit: Fitted) -> "Findings":
-        return cls(fit.all_data, [fit])
+    def of(cls, *fits: Fitted) -> "Findings":
+        found = cls(fits[0].all_data, list(fits))
+        found.add_unasked()
+        return found
+
+    def add_unasked(self, resamples: int | None = None) -> None:
+        """What a user of several samples or of a stress wants to know in any case."""
+        asked = {" ".join(row["null"].lower().split()) for row in self.tests}
+        self.tests += [x for x in unasked_rows(self.lead, resamples) if x["null"] not in asked]
+        self.ratios = ratio_rows(self.lead)
 
     @property
     def lead(self) -> Fitted:

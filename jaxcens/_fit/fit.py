@@ -25,11 +25,13 @@ from jaxcens._methods.analysis import Analyser, Analysis, Batch
 from jaxcens._methods.criteria import Criteria
 from jaxcens._methods.likelihood.pilot import PILOT, Pilot
 from jaxcens._methods.method import Context, Method
+from jaxcens._methods.prediction import prepared
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.dataset import STAND_FOR, DataSet
 from jaxcens._models.likelihood import needs_integrals, own_failures
 from jaxcens._models.rows import Rows, padded_size
+from jaxcens._models.unseen import EVERY_STAGE, check_withdrawn, every_stage
 from jaxcens._numerics import streams
 from jaxcens._plans.observed.matching import matched
 from jaxcens._plans.observed.rerun import Rerun, infer_rerun, rerun_plan, shortened
@@ -78,7 +80,15 @@ class Fits:
         self.methods = [*methods, Criteria(options.criteria)] if options.criteria else methods
         self.fixed = known_values(structure, options.fixed)
         self.levels = checks.levels(options.level)
-        self.problem = Problem.of(structure.at_limits(self.fixed), self.fixed, options.targets)
+        targets = list(options.targets)
+        if EVERY_STAGE in targets and not data.is_batch:
+            targets.remove(EVERY_STAGE)
+            targets += every_stage(structure, self.data.rows)
+        self.problem = Problem.of(structure.at_limits(self.fixed), self.fixed, targets)
+        if self.problem.unseen and not data.is_batch:
+            check_withdrawn(
+                structure, self.problem.unseen, self.data.rows_under(structure.conditions)
+            )
         self.seed = checks.seed(options.seed)
         self.device = checks.choice("device", options.device, KINDS)
         self.bound = options.bound
@@ -93,6 +103,11 @@ class Fits:
         if len(sizes) > 1 and self.data.rows.arm is None:
             self.data = self.data.with_levels_as_arms()
         self.form = SampleForm.of_data(self.data, self.plan)
+        if any(not method.scores_targets for method in methods):
+            raise InputError(
+                "this method is for a study. On one data set, use the fit's test, "
+                "goodness_of_fit or compare."
+            )
         for method in self.methods:
             if method.family is not None:
                 raise InputError(
@@ -182,7 +197,7 @@ class Fits:
                 rows.select(slice(4)), self._keys(min(len(rows.time), 4)), False
             ),
         )
-        return _Ready(stated, method, context, method.prepare(context), rows)
+        return _Ready(stated, method, context, prepared(method, context), rows)
 
     def executor(self, rows: float, evaluations: float) -> Executor:
         """Few rows cannot fill a card, however often they are evaluated."""

@@ -11,10 +11,8 @@ from jaxcens._engine import batches
 from jaxcens._fit.result import Fitted
 from jaxcens._methods.analysis import Analyser
 from jaxcens._methods.resampling import Resampling, over_resamples
-from jaxcens._methods.testing.distances import distances, refitted_distances
+from jaxcens._methods.testing.distances import DISTANCES, distances, refitted_distances
 from jaxcens._numerics import streams
-
-_TESTS = ("kolmogorov_smirnov", "anderson_darling")
 
 
 def goodness_rows(
@@ -37,7 +35,7 @@ def goodness_rows(
         resampling = Resampling.of(fit.problem, rerun, refitted_distances)
         (simulated,) = over_resamples(resampling, resamples, key, params)
     rows = []
-    for test, distance, others in zip(_TESTS, seen, simulated.T, strict=True):
+    for test, distance, others in zip(DISTANCES.values(), seen, simulated.T, strict=True):
         used = int((~np.isnan(others)).sum())
         p = (1 + int((others >= distance).sum())) / (1 + used) if used else math.nan
         mcse = math.sqrt(p * (1 - p) / max(used, 1))

@@ -1,6 +1,5 @@
 """What one method made of some data."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -14,13 +13,19 @@ from jaxcens._base.status import ADVICE, STATUS_NAMES, Status
 from jaxcens._engine import batches
 from jaxcens._engine.executor import Executor
 from jaxcens._fit.question import Question
-from jaxcens._methods.analysis import Analysis, ResultLayout
+from jaxcens._methods.analysis import Analyser, Analysis, ResultLayout
 from jaxcens._methods.criteria import PROCEDURE as CRITERIA
+from jaxcens._methods.intervals.bootstrap import Bootstrap
+from jaxcens._methods.intervals.interval import Asked
 from jaxcens._methods.method import Context, Method
+from jaxcens._methods.resampling import over_resamples
+from jaxcens._methods.testing.selection import PENALTIES
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.model import Model
 from jaxcens._models.target_names import parse_target
 from jaxcens._models.targets import reads_every_cause
+from jaxcens._models.unseen import Unseen, is_unseen, parse_unseen
+from jaxcens._numerics import streams
 
 _NEEDS = {
     "has_curvature": " by MLE() or Spacings()",
@@ -101,6 +106,7 @@ class Fitted:
             return
         stated = dict(zip(self.levels, levels, strict=True))
         ranges = {target.name: target.range for target in self.problem.targets}
+        ranges |= {life.name: life.range for life in self.problem.unseen}
         if any(target not in ranges for _, target, _ in self.intervals):
             ranges |= {unit.name: unit.range for unit in self.problem.new_units}
         bounds = {}
@@ -142,10 +148,14 @@ class Fitted:
             return self, target
         if target in self.context.fixed:
             raise InputError(f"{target} is fixed, so it has no estimate. It is among params.")
-        first, *others = parse_target(target, self.structure, self.problem.free)
+        first, *others = (
+            parse_unseen(target, self.structure)
+            if is_unseen(target)
+            else parse_target(target, self.structure, self.problem.free)
+        )
         if others:
             raise InputError(f"{target} has a value for each label. Name one, as in {first.name}.")
-        if reads_every_cause(first):
+        if isinstance(first, Unseen) or reads_every_cause(first):
             self.require_every_cause(target)
         if first.name not in known and first.name not in self._later:
             self._later[first.name] = self.with_targets([target])
@@ -167,7 +177,7 @@ class Fitted:
         fit, name = self._holding(target)
         limits = _find(fit.intervals, procedure, name, level)
         if procedure is None and self.best_interval and np.isnan(limits).any():
-            return _find(fit.intervals, "log_wald", name, level)
+            return _find(fit.intervals, "plug_in" if is_unseen(name) else "log_wald", name, level)
         return limits
 
     @property
@@ -175,20 +185,13 @@ class Fitted:
         """Whether there is an estimate, or else the one-sided bound that was asked for."""
         return bool(self.converged or self.bounds_asked)
 
-    def penalised(self, per_parameter: float) -> Any:
-        """-2 ln L plus so much for each free parameter, as in AIC and BIC."""
+    def penalised(self, criterion: str) -> Any:
+        """An information criterion, such as ``aic``."""
         if self.log_likelihood is None:
             raise InputError("AIC and BIC need a fit by MLE().")
         self.require_every_cause("AIC or BIC")
-        return per_parameter * len(self.problem.free) - 2 * self.log_likelihood
-
-    @property
-    def aic(self) -> Any:
-        return self.penalised(2)
-
-    @property
-    def bic(self) -> Any:
-        return self.penalised(math.log(self.data.first().rows.units))
+        penalty = PENALTIES[criterion](len(self.problem.free), self.data.first().rows.units)
+        return penalty - 2 * self.log_likelihood
 
     @property
     def params(self) -> dict[str, Any]:
@@ -223,6 +226,17 @@ class Fitted:
             raise InputError(f"{settings['engine']} makes no draws. Use the engine mh or nuts.")
         by_chain = self.details.values.reshape(len(self.problem.names), -1, settings["draws"])
         return dict(zip(self.problem.names, by_chain, strict=True))
+
+    def refits(self) -> dict[str, np.ndarray]:
+        """By target, those that the bootstrap intervals read. A failed refit has NaN."""
+        self.require("a bootstrap", "has_curvature")
+        bootstrap = Bootstrap.prepare(self.context, Asked((), self.method.as_given("resamples")))
+        size = bootstrap.count * bootstrap.resampling.rows
+        p = {name: np.full(1, value) for name, value in self.params.items()}
+        with self.on_device(size, size * Analyser.evaluations):
+            key = streams.root_key(self.context.seed, "fit")[None]
+            (linked,) = over_resamples(bootstrap.resampling, bootstrap.count, key, p).linked
+        return dict(zip(self.problem.names, self.problem.unlink(linked).T, strict=True))
 
     def require(self, what: str, ability: str | None = None) -> None:
         is_able = ability is None or getattr(self.method, ability)

@@ -1,7 +1,7 @@
 """What goes into the analysis of a batch of samples, and what comes out."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -83,6 +83,23 @@ class Analysis(NamedTuple):
     """What a fit keeps, and a study drops."""
     outcomes: Mapping[Outcome, Float[Array, " samples"]] = {}
 
+    def with_columns(
+        self, estimates: Mapping[str, Estimates], intervals: Mapping[str, Limits]
+    ) -> "Analysis":
+        """Add the numbers of further targets, as ``ResultLayout.with_slots`` names them."""
+
+        def joined(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+            both = {x: batches.each_array(_side_by_side, old[x], new[x]) for x in new if x in old}
+            return {**old, **new, **both}
+
+        return self._replace(
+            estimates=joined(self.estimates, estimates), intervals=joined(self.intervals, intervals)
+        )
+
+
+def _side_by_side(*arrays: Array) -> Array:
+    return xp.concatenate(arrays, axis=-1)
+
 
 Slots = tuple[tuple[str, tuple[str, ...]], ...]
 """Each procedure with its targets."""
@@ -99,6 +116,20 @@ class ResultLayout:
     procedure: str = "diagnostics"
     """The name under which a study lists the ``diagnostics``."""
     outcomes: tuple[Outcome, ...] = ()
+
+    def with_slots(
+        self, estimators: Sequence[str], intervals: Sequence[str], targets: tuple[str, ...]
+    ) -> "ResultLayout":
+        """Give these procedures further targets."""
+
+        def joined(old: Slots, new: Sequence[str]) -> Slots:
+            return tuple((dict(old) | {x: dict(old).get(x, ()) + targets for x in new}).items())
+
+        return replace(
+            self,
+            estimators=joined(self.estimators, estimators),
+            intervals=joined(self.intervals, intervals),
+        )
 
     def estimate_slots(self) -> list[tuple[str, str]]:
         return [(name, target) for name, targets in self.estimators for target in targets]

@@ -8,14 +8,12 @@ from jaxcens._methods.least_squares import LeastSquares
 from jaxcens._methods.method import Method
 from jaxcens._methods.mle import MLE
 from jaxcens._methods.spacings import Spacings
+from jaxcens._methods.testing.goodness import GoodnessOfFit
+from jaxcens._methods.testing.hypothesis import HypothesisTest
+from jaxcens._methods.testing.selection import Selection
 from jaxcens._methods.user_function import UserFunction
 
-_BUILT_IN = (
-    MLE,
-    Spacings,
-    LeastSquares,
-    Bayes,
-)
+_BUILT_IN = (MLE, Spacings, LeastSquares, Bayes, HypothesisTest, GoodnessOfFit, Selection)
 METHODS: dict[str, type[Method]] = {method.kind: method for method in _BUILT_IN}
 
 

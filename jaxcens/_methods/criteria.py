@@ -20,7 +20,7 @@ from jaxcens._methods.likelihood.solution import solve_batch, targets_at
 from jaxcens._methods.method import Context, Method, Needs
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
-from jaxcens._models.target_names import parse_target
+from jaxcens._models.target_names import one_target
 from jaxcens._models.targets import Target
 
 PROCEDURE = "criteria"
@@ -72,6 +72,7 @@ class Criteria(Method):
     title = "Criteria"
     needs = Needs(maximum=True)
     fits_model = False
+    scores_targets = False
 
     def __init__(self, criteria: Sequence[str]) -> None:
         names = []
@@ -90,7 +91,9 @@ class Criteria(Method):
         for name in self.criteria:
             if match := _VARIANCE.fullmatch(name):
                 with place(f"the criterion {name}"):
-                    found[name] = _one_target(match[1], problem)
+                    found[name] = one_target(
+                        match[1], problem.structure, problem.free, problem.targets
+                    )
         return found
 
     def check(self, problem: Problem, form: SampleForm) -> None:
@@ -107,11 +110,3 @@ class Criteria(Method):
     def prepare(self, context: Context) -> Analyser:
         layout = ResultLayout(diagnostics=self.criteria, procedure=PROCEDURE)
         return _CriteriaAnalyser(context.problem, layout, self.targets(context.problem))
-
-
-def _one_target(text: str, problem: Problem) -> Target:
-    known = [target for target in problem.targets if target.name == text]
-    first, *others = known or parse_target(text, problem.structure, problem.free)
-    if others:
-        raise InputError(f"{text} has a value for each label. Name one, such as {first.name}.")
-    return first

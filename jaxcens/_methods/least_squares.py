@@ -20,14 +20,18 @@ from jaxcens._methods.likelihood.ranks import Ranks
 from jaxcens._methods.likelihood.solution import solve_batch, with_edges
 from jaxcens._methods.maximiser import Searching, likelihood_warm_up
 from jaxcens._methods.method import Context
+from jaxcens._methods.prediction import PLUG_IN
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
+from jaxcens._methods.testing.distances import DISTANCES, of_sample
 from jaxcens._models.rows import Rows
 from jaxcens._models.structure import Structure
 from jaxcens._numerics.elementary import expm1, log1p, total
 
 _PERCENTILE = "bootstrap_percentile"
-_IN_PROBABILITY = ("ls", "wls")
+_BY_DISTANCE = {"cvm": 6, "ad": 1}
+"""The factors that make these distances curve about as a log-likelihood does."""
+_IN_PROBABILITY = ("ls", "wls", "cvm")
 """No gap of these exceeds 1, so a small sample may have a minimum for each subset of failures."""
 
 
@@ -37,13 +41,17 @@ class _Squares:
 
     ``ls`` and ``wls`` set F(t) against its mean, the latter weighted by its variance (Swain and
     others 1988). ``percentile`` sets t against the quantile at that mean, and ``rank_regression``
-    sets ln t against the log quantile at the median rank.
+    sets ln t against the log quantile at the median rank. ``cvm`` and ``ad`` are the distances of
+    the tests of fit.
     """
 
     kind: str
     group_sizes: tuple[int, ...]
 
     def __call__(self, structure: Structure, rows: Rows) -> Callable[[Params], Array]:
+        if self.kind in _BY_DISTANCE:
+            position = list(DISTANCES).index(self.kind)
+            return lambda p: -_BY_DISTANCE[self.kind] * of_sample(structure, p, rows)[position]
         ranks = Ranks(rows, self.group_sizes)
         time = Time.of(rows.time)
         is_seen = rows.failed > 0
@@ -91,7 +99,7 @@ class _Analyser(Analyser):
         self.intervals = {
             name: Percentile.prepare(context._replace(problem=problem), method.asked)
             for name, problem in self.problems.items()
-            if method.intervals
+            if method.kinds
         }
         self.interval_names = {
             name: f"{_PERCENTILE}.{name}" if len(self.problems) > 1 else _PERCENTILE
@@ -155,9 +163,10 @@ class LeastSquares(Searching):
     Parameters
     ----------
     estimators
-        Any of ``ls``, ``wls``, ``percentile``, ``rank_regression`` and ``blue``.
+        Any of ``ls``, ``wls``, ``percentile``, ``rank_regression``, ``cvm``, ``ad`` and
+        ``blue``.
     intervals
-        ``bootstrap_percentile``, or none.
+        ``bootstrap_percentile``, or for a predicted life ``plug_in``.
     resamples
         The size of a bootstrap, which is 1000 unless given.
     starts
@@ -176,8 +185,8 @@ class LeastSquares(Searching):
 
     kind = "least_squares"
     title = "Least squares"
-    valid_intervals = (_PERCENTILE,)
-    valid_estimators = ("ls", "wls", "percentile", "rank_regression", "blue")
+    valid_intervals = (_PERCENTILE, PLUG_IN)
+    valid_estimators = ("ls", "wls", "percentile", "rank_regression", "cvm", "ad", "blue")
     why_no_value = "The sum of squares has no minimum, or the target is infinite there."
 
     def __init__(
@@ -193,7 +202,7 @@ class LeastSquares(Searching):
         self.estimators = checks.names(
             "estimator of least squares", estimators, self.valid_estimators
         )
-        if not set(self.estimators) - {"blue"} and (self.intervals or not self.estimators):
+        if not set(self.estimators) - {"blue"} and (self.kinds or not self.estimators):
             raise InputError(
                 "blue has standard errors but no interval. Add one of the other estimators."
             )
@@ -201,7 +210,7 @@ class LeastSquares(Searching):
         self.needs = self.needs._replace(single_failures=True, plan=reads_plan)
 
     def check(self, problem: Problem, form: SampleForm) -> None:
-        problem.require_free()
+        super().check(problem, form)
         form.require_order("least squares")
         suits = problem.structure.is_plain and isinstance(problem.structure.family, LocationScale)
         is_one_fixed_scheme = form.may_be_fixed and len(form.group_sizes) == 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcens._base import checks, limits
 from jaxcens._base.arrays import Key, xp
+from jaxcens._base.errors import InputError
 from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, ResultLayout
@@ -26,6 +27,7 @@ from jaxcens._methods.likelihood.solution import (
     with_edges,
 )
 from jaxcens._methods.method import Context, Method, Needs, interval_names, other_family
+from jaxcens._methods.prediction import PLUG_IN
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.likelihood import likelihood_of
@@ -49,12 +51,19 @@ class Searching(Method):
         self.asked = Asked(self.intervals, resamples and self.resamples)
         self.starts = None if starts is None else checks.whole("starts", starts, 1, _MOST_STARTS)
         self.family = other_family(family)
-        self.kinds = [INTERVALS[name] for name in self.intervals]
+        self.kinds = [INTERVALS[name] for name in self.intervals if name != PLUG_IN]
         self.needs = Needs(
             maximum=True,
             plan=any(kind.reads_plan for kind in self.kinds),
             padding_cost=50 if {"profile", "calibrated"} & set(self.intervals) else 1,
         )
+
+    def check(self, problem: Problem, form: SampleForm) -> None:
+        problem.require_free()
+        if PLUG_IN in self.intervals and not problem.unseen:
+            raise InputError(
+                "plug_in predicts a life. Add a target withdrawn(i, j) or future(j, N)."
+            )
 
     def as_given(self, option: str) -> Any:
         return self.asked.resamples if option == "resamples" else super().as_given(option)
@@ -79,7 +88,7 @@ class Maximiser(Searching):
     has_curvature = True
 
     def check(self, problem: Problem, form: SampleForm) -> None:
-        problem.require_free()
+        super().check(problem, form)
         for kind in self.kinds:
             kind.check(problem, self.family is None)
 

@@ -107,6 +107,8 @@ class Method:
     """Whether its ``details`` are a ``Posterior``: weighted points, and not only expectations."""
     fits_model = True
     """False if its estimates need not be those of the family's parameters."""
+    scores_targets = True
+    """False if it gives tests or criteria, and no estimates of the targets."""
     why_no_value = "The method gives no finite number for them."
 
     def check(self, problem: Problem, form: SampleForm) -> None:

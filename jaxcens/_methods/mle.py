@@ -9,6 +9,7 @@ from jaxcens._methods.corrections import CORRECTIONS
 from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._methods.maximiser import WALD, Maximiser
 from jaxcens._methods.method import Context
+from jaxcens._methods.prediction import PLUG_IN
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 
@@ -42,7 +43,7 @@ class MLE(Maximiser):
     kind = "mle"
     procedure = "mle"
     title = "Maximum likelihood"
-    valid_intervals = tuple(reversed(INTERVALS))
+    valid_intervals = (*reversed(INTERVALS), PLUG_IN)
     maximises_likelihood = True
 
     def __init__(

@@ -17,6 +17,7 @@ import numpy as np
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._base.status import Status
 from jaxcens._engine.executor import executing
+from jaxcens._families.parameters import Params
 from jaxcens._methods.analysis import Analyser, Analysis, Batch
 from jaxcens._methods.method import Context
 from jaxcens._methods.user_function import UserCall, UserFunction, analysis_of, layout_of
@@ -39,15 +40,17 @@ Outcome = list[dict[str, Estimate]] | str
 class _Task(NamedTuple):
     rows: Rows
     fixed: dict[str, float]
+    fit: dict[str, float]
     key: list[int]
 
 
-def _tasks(batch: Batch) -> list[_Task]:
+def _tasks(batch: Batch, fits: Params) -> list[_Task]:
     rows = batch.rows.apply(np.asarray)
     return [
         _Task(
             rows=rows.select(i).select(rows.leaving[i] > 0),
             fixed={name: float(value[i]) for name, value in batch.fixed.items()},
+            fit={name: float(value[i]) for name, value in fits.items()},
             key=np.asarray(batch.key[i]).tolist(),
         )
         for i in range(len(batch))
@@ -57,7 +60,13 @@ def _tasks(batch: Batch) -> list[_Task]:
 def _outcome(call: UserCall, levels: tuple[float, ...], task: _Task) -> Outcome:
     def at(level: float) -> dict[str, Estimate]:
         rng = np.random.default_rng(task.key)
-        return call(task.rows.apply(np.copy), rng=rng, level=level, fixed=dict(task.fixed))
+        return call(
+            task.rows.apply(np.copy),
+            rng=rng,
+            level=level,
+            fixed=dict(task.fixed),
+            fit=dict(task.fit),
+        )
 
     try:
         return list(map(at, levels)) if "level" in call.options else [at(levels[0])] * len(levels)
@@ -120,16 +129,17 @@ def _pool(cores: int) -> Any:
 class _NumpyAnalyser(Analyser):
     evaluations = 2000
 
-    def __init__(self, function: Callable[..., Any], context: Context) -> None:
+    def __init__(self, method: UserFunction, context: Context) -> None:
         """The function is tried on a few samples here, to learn which targets it estimates."""
         assert context.trial is not None
         self.problem = context.problem
-        call = UserCall.of(function, context)
+        self.call = call = UserCall.of(method, context)
+        self.seeks_maximum = "fit" in call.options
         if "key" in call.options:
             raise InputError("an estimator in NumPy gets its random numbers as rng, not as key.")
         self.work = partial(_outcomes, call, context.levels)
         self.levels = len(context.levels)
-        outcomes, self.seconds = _trial(self.work, _tasks(context.trial()))
+        outcomes, self.seconds = _trial(self.work, self._tasks(context.trial()))
         found: dict[str, Estimate] = {}
         for outcome in outcomes:
             found |= {} if isinstance(outcome, str) else outcome[0]
@@ -138,10 +148,13 @@ class _NumpyAnalyser(Analyser):
                 f"the estimator failed on each of the {len(outcomes)} sample(s) that it was tried "
                 f"on, the first with {outcomes[0]}"
             )
-        self.layout = layout_of(found, self.problem)
+        self.layout = layout_of(found, call.names(self.problem))
+
+    def _tasks(self, batch: Batch) -> list[_Task]:
+        return _tasks(batch, self.call.fits(self.problem, batch))
 
     def __call__(self, batch: Batch) -> Analysis:
-        outcomes = _on_all_cores(self.work, _tasks(batch), self.seconds)
+        outcomes = _on_all_cores(self.work, self._tasks(batch), self.seconds)
         names = self.layout.targets
         numbers = np.full((len(batch), self.levels, len(names), len(Estimate._fields)), np.nan)
         for own, outcome in zip(numbers, outcomes, strict=True):
@@ -168,7 +181,7 @@ def _kind_of(message: str) -> str:
 
 
 class NumpyEstimator(UserFunction):
-    """Your own estimator, in ordinary NumPy or SciPy code.
+    """Your own estimator or test statistic, in ordinary NumPy or SciPy code.
 
     An exception in it makes that replication a counted failure, and its message is reported.
 
@@ -176,7 +189,8 @@ class NumpyEstimator(UserFunction):
     ----------
     function
         It takes a ``Sample`` without padding, and returns numbers or ``Estimate`` objects by
-        target. It also receives ``rng``, ``level`` and ``fixed`` if it names them.
+        target. It also receives ``rng``, ``level``, ``fixed``, ``plan`` and ``fit`` if it names
+        them. Among the ``statistics`` of a test, it returns one number.
 
     Examples
     --------
@@ -195,4 +209,4 @@ class NumpyEstimator(UserFunction):
         super().__init__(function)
 
     def prepare(self, context: Context) -> Analyser:
-        return _NumpyAnalyser(self.function, context)
+        return _NumpyAnalyser(self, context)

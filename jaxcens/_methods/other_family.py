@@ -8,12 +8,15 @@ import numpy as np
 
 from jaxcens._base.errors import InputError
 from jaxcens._families.family import Family
-from jaxcens._methods.analysis import Analyser, Analysis, Batch, ResultLayout, Slots
+from jaxcens._methods.analysis import Analyser, Analysis, Batch, Slots
 from jaxcens._methods.problem import Problem
 
 
-def problem_under(true: Problem, family: Family, targets: Sequence[str]) -> Problem:
-    """All the family's parameters are free, and are separate by label if any true one is."""
+def problem_under(true: Problem, family: Family, targets: Sequence[str] | None) -> Problem:
+    """All the family's parameters are free, and are separate by label if any true one is.
+
+    ``targets`` is None for a method that estimates none.
+    """
     structure = true.structure
     own = structure.family
     if structure.depends:
@@ -30,13 +33,13 @@ def problem_under(true: Problem, family: Family, targets: Sequence[str]) -> Prob
         others = tuple(base for base in bases if base not in own.ranges)
         return others + (tuple(family.ranges) if len(others) < len(bases) else ())
 
-    for target in true.targets:
+    for target in true.targets if targets is not None else ():
         if any(_is_of_family(true, part.name) for part in target.parts):
             raise InputError(
                 f"the target {target.name} reads a parameter of the true family, which "
                 f"{family.name} does not have. Write it in targets such as mean and sd."
             )
-    if not shared_targets(true):
+    if targets is not None and not (shared_targets(true) or true.unseen):
         raise InputError(
             f"the parameters of {family.name} have no true values. Add targets to the study, such "
             "as B10 or mean."
@@ -48,7 +51,7 @@ def problem_under(true: Problem, family: Family, targets: Sequence[str]) -> Prob
         by_cause=separate(structure.by_cause),
     )
     fixed = [x for x in structure.ranges if x not in true.free and not _is_of_family(true, x)]
-    return Problem.of(other, fixed, [text for text in targets if not structure.named(text)])
+    return Problem.of(other, fixed, [text for text in targets or () if not structure.named(text)])
 
 
 def _is_of_family(problem: Problem, name: str) -> bool:
@@ -76,8 +79,8 @@ class OnSharedTargets(Analyser):
             return tuple(slot for slot in found if slot[1])
 
         layout = inner.layout
-        self.layout = ResultLayout(
-            kept(layout.estimators), kept(layout.intervals), layout.diagnostics
+        self.layout = replace(
+            layout, estimators=kept(layout.estimators), intervals=kept(layout.intervals)
         )
 
     def __call__(self, batch: Batch) -> Analysis:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from jaxcens._base import checks
 from jaxcens._base.arrays import Array, xp
 from jaxcens._base.errors import InputError
 from jaxcens._families.parameters import Params
@@ -12,6 +13,7 @@ from jaxcens._models.rows import Rows
 from jaxcens._models.structure import Structure
 from jaxcens._models.target_names import new_units, parse_targets
 from jaxcens._models.targets import Target
+from jaxcens._models.unseen import Unseen, is_unseen, parse_unseen
 
 Basis = Callable[[Structure, Rows], Callable[[Params], Array]]
 """Gives a sample's log-likelihood, or a function that stands in for it."""
@@ -27,6 +29,8 @@ class Problem:
     basis: Basis = likelihood_of
     is_robust: bool = False
     """Whether a failure far from the fit costs only so much, so that a fit may give some up."""
+    unseen: tuple[Unseen, ...] = ()
+    """The lives to predict."""
 
     @classmethod
     def of(
@@ -34,7 +38,12 @@ class Problem:
     ) -> "Problem":
         free = tuple(name for name in structure.ranges if name not in fixed)
         structure = structure.away_from_limits(free)
-        return cls(structure, free, parse_targets(targets, structure, free))
+        texts = checks.several(targets)
+        lives = (
+            life for text in texts if is_unseen(text) for life in parse_unseen(text, structure)
+        )
+        estimated = parse_targets([text for text in texts if not is_unseen(text)], structure, free)
+        return cls(structure, free, estimated, unseen=tuple(dict.fromkeys(lives)))
 
     def require_free(self) -> None:
         if not self.free:

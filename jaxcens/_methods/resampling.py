@@ -84,9 +84,16 @@ def _first_attempt(shared: Shared, *given: Any) -> tuple[Array, Any]:
 
 
 def over_resamples(
-    resampling: Resampling, count: int, key: Key, p: Params, extra: Any = None
+    resampling: Resampling,
+    count: int,
+    key: Key,
+    p: Params,
+    extra: Any = None,
+    is_numbered: bool = False,
 ) -> Any:
     """What is kept of each refit, by sample and resample. ``p`` has each sample's values.
+
+    If ``is_numbered``, ``extra`` comes in a pair with each resample's number.
 
     A large job draws and fits in one program, and then goes back to the resamples that it left.
     """
@@ -97,7 +104,8 @@ def over_resamples(
         is_large = executor.optimisation() == Optimisation.FULL and resampling.solver is None
         for first in range(0, len(key) * count, size):
             sample, number = np.divmod(np.arange(first, min(first + size, len(key) * count)), count)
-            given = (shared, key[sample], number, *batches.take((p, extra), sample))
+            values, own = batches.take((p, extra), sample)
+            given = (shared, key[sample], number, values, (own, number) if is_numbered else own)
             if is_large and has_few_steps(resampling.problem):
                 found = _first_attempt(*given)
                 is_left = found[0] == int(Status.UNFINISHED)

@@ -12,6 +12,7 @@ from jaxcens._methods.intervals.catalogue import INTERVALS
 from jaxcens._methods.likelihood.ranks import Ranks
 from jaxcens._methods.maximiser import WALD, Maximiser
 from jaxcens._methods.method import Context
+from jaxcens._methods.prediction import PLUG_IN
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.rows import Rows
@@ -83,7 +84,10 @@ class Spacings(Maximiser):
     kind = "spacings"
     procedure = "mps"
     title = "Maximum product of spacings"
-    valid_intervals = tuple(x for x in reversed(INTERVALS) if not INTERVALS[x].needs_likelihood)
+    valid_intervals = (
+        *(x for x in reversed(INTERVALS) if not INTERVALS[x].needs_likelihood),
+        PLUG_IN,
+    )
 
     def __init__(
         self,

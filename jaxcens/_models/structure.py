@@ -75,6 +75,10 @@ class Structure:
         return None
 
     @property
+    def time_range(self) -> Range:
+        return REAL if self.family.support.is_real else POSITIVE
+
+    @property
     def acts_on_time(self) -> bool:
         return any(stress.on_time for stress in self.stresses)
 

@@ -9,7 +9,7 @@ from typing import Any
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError, place, quoted, unknown
 from jaxcens._families.formulas.parser import Node, is_function, parse_formula
-from jaxcens._families.parameters import POSITIVE, REAL, UNIT, Range
+from jaxcens._families.parameters import POSITIVE, REAL, UNIT
 from jaxcens._models.conditions import ACCELERATION, Profile
 from jaxcens._models.formula_ranges import formula_range
 from jaxcens._models.structure import Structure
@@ -30,14 +30,10 @@ _PARTS = re.compile(r"\s*(\w+\s*(?:\(((?:[^()]|\([^()]*\))*)\))?)(\..+?)?\s*")
 _ATOM = re.compile(r"(?<![\w.])([^\W\d]\w*)(\s*\([^()]*\))?((?:\.\w+)*)")
 
 
-def _time_range(structure: Structure) -> Range:
-    return REAL if structure.family.support.is_real else POSITIVE
-
-
 def new_units(structure: Structure) -> tuple[Target, ...]:
     """The lifetimes that can be predicted."""
     _require_use(structure, "a prediction")
-    found = [Target("lifetime", "lifetime", _time_range(structure))]
+    found = [Target("lifetime", "lifetime", structure.time_range)]
     if ACCELERATION in structure.conditions:
         name = f"{_ACCELERATED}lifetime"
         found.append(replace(found[0], name=name, conditions=((ACCELERATION, 1.0),)))
@@ -112,9 +108,11 @@ def _acceleration_factor(text: str, inside: str, structure: Structure) -> Target
 
 
 def parse_target(
-    text: str, structure: Structure, free: Sequence[str], earlier: Sequence[Target] = ()
+    text: str | Target, structure: Structure, free: Sequence[str], earlier: Sequence[Target] = ()
 ) -> list[Target]:
     """The target, or one for each sample. A formula may name the ``earlier`` targets."""
+    if isinstance(text, Target):
+        return [text]
     if not isinstance(text, str):
         raise unknown("target", text, [*free, *_FORMS])
     text = unicodedata.normalize("NFC", text)
@@ -164,7 +162,7 @@ def _of_one_life(text: str, head: str, structure: Structure, free: Sequence[str]
     return Target(
         checks.call_text(word, arguments),
         kind,
-        KINDS[kind].range or _time_range(structure),
+        KINDS[kind].range or structure.time_range,
         argument=float(sum(arguments)),
         conditions=() if word == kind else ((ACCELERATION, 1.0),),
     )
@@ -242,6 +240,26 @@ def _substituted(tree: Node, nodes: dict[str, Node]) -> Node:
     if tree.kind == "name":
         return nodes[tree.name]
     return replace(tree, operands=tuple(_substituted(one, nodes) for one in tree.operands))
+
+
+def one_target(
+    text: str, structure: Structure, free: Sequence[str], known: Sequence[Target] = ()
+) -> Target:
+    """The text may be the name of a ``known`` target."""
+    named = [target for target in known if target.name == text]
+    first, *others = named or parse_target(text, structure, free, known)
+    if others:
+        raise InputError(f"{text} has a value for each label. Name one, such as {first.name}.")
+    return first
+
+
+def contrast(first: Target, second: Target) -> Target:
+    """The ratio of two positive targets, or else their difference."""
+    is_ratio = all(x.range.low == 0 and not x.range.includes_zero for x in (first, second))
+    sign = "/" if is_ratio else "-"
+    tree = Node(sign, (part_node(0, first), part_node(1, second)))
+    name = f"{first.name} {sign} {second.name}"
+    return Target(name, "formula", POSITIVE if is_ratio else REAL, tree=tree, parts=(first, second))
 
 
 def parse_targets(

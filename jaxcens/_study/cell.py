@@ -50,14 +50,14 @@ class Cell:
         """All that the cell's numbers depend on, short of the insides of users' functions."""
         structure = self.model.structure
         where_set = {"model": structure.description(), "measures": list(self.measures)}
-        targets = self.problem.targets
+        targets = (f"{x.name} = {x.formula}" if x.formula else x.name for x in self.problem.targets)
         return {key: value for key, value in where_set.items() if value} | {
             "family": structure.family.description(),
             "params": self.model.settings(),
             "fixed": list(self.model.fixed),
             "plan": self.plan.description(),
             "method": self.method.settings(),
-            "targets": [f"{x.name} = {x.formula}" if x.formula else x.name for x in targets],
+            "targets": [*targets, *(life.name for life in self.problem.unseen)],
             "levels": list(self.levels),
             "seed": self.seed,
             "precision": self.precision,

@@ -43,8 +43,8 @@ class Study:
         measures: Sequence[str] = (),
         criteria: Sequence[str] = (),
     ) -> None:
-        asked = checks.choices("further measure", measures, EXTRA_MEASURES)
-        extra = tuple(name for name in EXTRA_MEASURES if name in asked)
+        further = checks.choices("further measure", measures, EXTRA_MEASURES)
+        extra = tuple(name for name in EXTRA_MEASURES if name in further)
         levels = checks.levels(level)
         models = _checked_models(model)
         plan_groups = _groups("plan", plans, as_plan)
@@ -86,7 +86,8 @@ class Study:
                 with place(f"method {quoted(method_label)}"):
                     fitted = problem
                     if method.family is not None:
-                        fitted = problem_under(problem, method.family, checks.several(targets))
+                        asked = checks.several(targets) if method.scores_targets else None
+                        fitted = problem_under(problem, method.family, asked)
                     method.check(fitted, SampleForm.of_plan(plan, one.structure))
                 labels = {
                     "plan": plan_label,
@@ -98,7 +99,9 @@ class Study:
                     **_shown(plan.columns(), plan_keys),
                     **_shown(method.columns(), self.method_keys),
                 }
-                medians = bool(set(extra) & set(MEDIANS)) or (is_wild and method.needs.maximum)
+                medians = bool(set(extra) & set(MEDIANS)) or (
+                    is_wild and method.needs.maximum and method.scores_targets
+                )
                 cells.append(
                     Cell(one, plan, method, problem, fitted, levels, labels, extra, medians)
                 )

@@ -14,7 +14,7 @@ from jaxcens._base.status import Status
 from jaxcens._engine import batches, devices, sizes
 from jaxcens._engine.devices import Hardware
 from jaxcens._engine.executor import Executor
-from jaxcens._methods.bayes.engines.weighted_points import _Ordered
+from jaxcens._methods.bayes.weighted_points import _Ordered
 from jaxcens._numerics.newton import maximise
 from jaxcens._study.running.jobs import JobQueue
 from jaxcens._study.running.ready import make_ready

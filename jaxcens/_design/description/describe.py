@@ -17,7 +17,7 @@ from jaxcens._design.exact.quadrature import complete_duration
 from jaxcens._design.tables import description_view
 from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model, as_model
-from jaxcens._models.target_names import parse_target
+from jaxcens._models.target_names import one_target
 from jaxcens._models.targets import Target
 from jaxcens._numerics.streams import root_key
 from jaxcens._plans.stated.pairing import check_pairing
@@ -212,10 +212,7 @@ def model_target(model: Model, text: str) -> Target:
         raise InputError(
             "every parameter is fixed, so no target has a variance. Free at least one."
         )
-    first, *others = parse_target(text, model.structure, model.free)
-    if others:
-        raise InputError(f"{text} has a value for each label. Name one, such as {first.name}.")
-    return first
+    return one_target(text, model.structure, model.free)
 
 
 def known_model(model: Any) -> Model:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from jaxcens._base.arrays import Array, Number, floating, stop_gradient, xp
-from jaxcens._families.custom import lifetime_range, validity
+from jaxcens._families.custom import density, lifetime_range, validity
 from jaxcens._families.family import Family
 from jaxcens._families.parameters import Params, Range
 from jaxcens._families.time import Time
@@ -20,7 +20,7 @@ _START_RUNGS = 1000.0 ** np.arange(-5, 8)
 
 class CustomFamily(Family):
     form: str
-    """Which of ``cumulative_hazard``, ``survival`` and ``cdf`` the user stated."""
+    """Which of ``cumulative_hazard``, ``survival``, ``cdf`` and ``density`` the user stated."""
     is_custom = True
     cost = 3
     has_moving_ends = False
@@ -41,6 +41,13 @@ class CustomFamily(Family):
     def definition(self, t: Time, p: Params) -> Array:
         """H as the user's definition gives it, even outside the range of lifetimes."""
         raise NotImplementedError
+
+    def log_density(self, t: Time, p: Params) -> Array:
+        """It is the user's own, where that is the form."""
+        raise NotImplementedError
+
+    def whole_mass(self, t: Time, p: Params) -> Array:
+        return density.whole_mass(self, self.log_density, t, p)
 
     def probe(self, times: Array, p: Params, method: str = "cumulative_hazard") -> np.ndarray:
         """H in float64, by the method with this name, for numbers that are not traced."""
@@ -130,6 +137,17 @@ class CustomFamily(Family):
             return float(1 / (hazard[usable[-1]] - hazard[usable[-1] - 4]))
 
     def fault(self, p: Params) -> str | None:
+        if self.form == "density":
+            times = validity.probed_times(self)
+            middle = np.argmin(
+                np.nan_to_num(np.abs(np.log(self.probe(times, p) + 1e-300)), nan=np.inf)
+            )
+            mass = float(self.probe(times[middle], p, "whole_mass"))
+            if not abs(mass - 1) < 1e-4:
+                return (
+                    f"the density integrates to {mass:.5g} over the support {self.support}. Check "
+                    "its constant and its support, or state the cdf if it has jumps or far peaks."
+                )
         return validity.fault(self, p)
 
     def with_limit_in(self, name: str | None) -> "CustomFamily":

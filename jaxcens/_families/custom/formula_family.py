@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcens._base.arrays import Array, Number, floating, is_double, stop_gradient, xp
-from jaxcens._families.custom import lifetime_range
+from jaxcens._families.custom import density, lifetime_range
 from jaxcens._families.custom.family import CustomFamily
 from jaxcens._families.formulas.composition import Composition, composition_of
 from jaxcens._families.formulas.evaluator import Evaluator
@@ -41,21 +41,29 @@ class FormulaFamily(CustomFamily):
         super().__init__(form, f"{form} = {self.text}", ranges, support)
         self.adds_terms = tree.adds_terms_in_time()
         self.has_gaps = tree.uses(*_CORNERS)
-        self.cost = 30 if tree.uses("gammainc", "betainc") else 3
+        self.cost = 30 if tree.uses("gammainc", "betainc") or form == "density" else 3
         signed = [name for name, own in ranges.items() if own.is_real or own.includes_zero]
         self._signed = (*signed, "t") if support.is_real else tuple(signed)
 
+    def log_density(self, t: Time, p: Params) -> Array:
+        return Evaluator(t, p, self._signed).log(self.tree)
+
     def definition(self, t: Time, p: Params) -> Array:
+        if self.form == "density":
+            return density.cumulative_hazard(self, self.log_density, t, p)
         return Evaluator(t, p, self._signed).cumulative_hazard(self.tree, self.form)
 
     def _composition(self, p: Params) -> Composition | None:
-        if self.limit_in or self.starts_late:
+        if self.limit_in or self.starts_late or self.form == "density":
             return None
         return composition_of(
             lambda evaluator: evaluator.cumulative_hazard(self.tree, self.form), p, self._signed
         )
 
     def hazards(self, t: Time, p: Params) -> tuple[Array, Array]:
+        if self.form == "density" and not (self.limit_in or self.has_gaps):
+            cumulative = self.cumulative_hazard(t, p)
+            return cumulative, self.log_density(t, p) + cumulative
         if (composition := self._composition(p)) is None:
             return self.cumulative_hazard(t, p), super().log_hazard(t, p)
         begin, end = self.lifetime_range(p)

@@ -9,6 +9,7 @@ from jaxcens._base.errors import InputError, tracing
 from jaxcens._base.lazy import LazyModule, jax, jnp
 from jaxcens._engine.executor import Executor
 from jaxcens._engine.kernels import compiled
+from jaxcens._families.custom import density
 from jaxcens._families.custom.family import CustomFamily
 from jaxcens._families.parameters import Params, Range
 from jaxcens._families.time import Time
@@ -36,13 +37,21 @@ class FunctionFamily(CustomFamily):
         super().__init__(form, name, ranges, support)
         self.function = function
 
-    def definition(self, t: Time, p: Params) -> Array:
+    def _value(self, t: Time, p: Params) -> Array:
         def at(time: Array, *values: Array) -> Array:
             return self.function(time, **dict(zip(self.ranges, values, strict=True)))
 
         with_derivatives = _rewriting.with_replacements(at, incomplete.REPLACEMENTS)
         values = [floating(jnp.asarray(p[name])) for name in self.ranges]
-        value = jnp.vectorize(with_derivatives)(t.value, *values)
+        return jnp.vectorize(with_derivatives)(t.value, *values)
+
+    def log_density(self, t: Time, p: Params) -> Array:
+        return log(self._value(t, p))
+
+    def definition(self, t: Time, p: Params) -> Array:
+        if self.form == "density":
+            return density.cumulative_hazard(self, self.log_density, t, p)
+        value = self._value(t, p)
         if self.form == "cumulative_hazard":
             return value
         return -(log(value) if self.form == "survival" else log1p(-value))

@@ -21,7 +21,7 @@ from jaxcens._families.time import Time
 
 Definition = str | Callable[..., Any]
 
-FORMS = ("cumulative_hazard", "survival", "cdf")
+FORMS = ("cumulative_hazard", "survival", "cdf", "density")
 RANGE_KEYS = {"real": REAL, "unit": UNIT, "nonnegative": NONNEGATIVE}
 """The keys that list parameters with another range than the positive numbers."""
 FORMULA_KEYS = (*FORMS, *RANGE_KEYS, "support", "name")
@@ -34,7 +34,9 @@ def custom_family(
     """``options`` holds one of the ``FORMS``, and any of the ``RANGE_KEYS``."""
     forms = [form for form in FORMS if options.get(form) is not None]
     if len(forms) != 1:
-        raise InputError("a family needs exactly one of cumulative_hazard, survival and cdf.")
+        raise InputError(
+            "a family needs exactly one of cumulative_hazard, survival, cdf and density."
+        )
     (form,) = forms
     definition = options[form]
     family: CustomFamily
@@ -97,7 +99,7 @@ def _examine(family: CustomFamily) -> None:
     """Note the family's traits, and refuse one that is valid at none of some ordinary values."""
     points = validity.trial_points(family)
     trials = {name: np.array([point[name] for point in points]) for name in family.ranges}
-    if isinstance(family, FormulaFamily):
+    if isinstance(family, FormulaFamily) and family.form != "density":
         family.find_moving_ends(trials)
         family.has_gaps |= family.has_moving_ends
 

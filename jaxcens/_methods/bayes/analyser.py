@@ -1,6 +1,7 @@
 """Bayes for a batch: explore each posterior, run an engine on it, and judge the estimates."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple, Protocol
@@ -12,7 +13,15 @@ from jaxcens._base.status import Status
 from jaxcens._engine.executor import executing
 from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Params
-from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates, Limits, ResultLayout
+from jaxcens._methods.analysis import (
+    Analyser,
+    Analysis,
+    Batch,
+    Estimates,
+    Limits,
+    Outcome,
+    ResultLayout,
+)
 from jaxcens._methods.bayes.engines.importance import AUTO_ROUNDS, Importance, stored_bytes
 from jaxcens._methods.bayes.engines.tilted import far_estimates
 from jaxcens._methods.bayes.exploration import Exploration, explore, explore_one_peak
@@ -26,14 +35,16 @@ from jaxcens._methods.bayes.posterior import (
 )
 from jaxcens._methods.bayes.priors import PriorNumbers, Priors
 from jaxcens._methods.bayes.result import Points, Result
-from jaxcens._methods.bayes.summaries import Request, Wanted
+from jaxcens._methods.bayes.summaries import Request, Summary, Wanted
 from jaxcens._methods.bayes.tails import STEPS, Rays, TailVerdict
-from jaxcens._methods.likelihood.local_search import find_start
-from jaxcens._methods.likelihood.solution import solve_batch
+from jaxcens._methods.likelihood.local_search import find_start, search_from
+from jaxcens._methods.likelihood.solution import solve_batch, targets_at
 from jaxcens._methods.method import Context
+from jaxcens._methods.prediction import conditional_means
 from jaxcens._models.rows import Rows
+from jaxcens._models.unseen import Waiting
 from jaxcens._numerics.linalg import InverseFactor
-from jaxcens._numerics.newton import Maximum
+from jaxcens._numerics.newton import MAX_STEPS, Maximum
 from jaxcens._numerics.objective import expand, values_at
 
 _EXPLORING_EVALUATIONS = 60
@@ -101,7 +112,7 @@ class _Judged(NamedTuple):
 
     @classmethod
     def of(cls, wanted: Wanted, found: Exploration, result: Result) -> "_Judged":
-        value, sd, is_unreached, has_few = result.summary.expectations
+        value, sd, is_unreached, has_few, _ = result.summary.expectations
         tails = TailVerdict._make(flags[:, :-1] for flags in found.tails)
         is_missing = tails.is_heavy | is_unreached | ~xp.isfinite(value)
         has_sd = ~is_missing & ~found.tails.is_heavy[:, -1:]
@@ -150,21 +161,37 @@ class BayesAnalyser(Analyser):
         self.problem = problem
         self.engine = engine
         self.priors = priors
-        self.positions = positions_by_loss(losses, priors.target_ranges)
+        self.with_risk = "posterior_risk" in context.measures
+        self.has_mode = any(loss.kind == "mode" for loss in losses)
+        averaged = [replace(x, with_risk=self.with_risk) for x in losses if x.kind != "mode"]
+        self.positions = positions_by_loss(averaged, priors.target_ranges)
         links = tuple(target.range for target in problem.targets)
+        predicts = "prediction" in intervals or bool(problem.unseen)
         self.request = Request(
             targets=problem.targets,
-            wanted=Wanted(links, tuple(self.positions), intervals, context.levels),
+            wanted=Wanted(links, tuple(self.positions), intervals, context.levels, predicts),
             new_units=problem.new_units if "prediction" in intervals else (),
+            unseen=problem.unseen,
             is_thorough=context.is_thorough,
         )
         names = problem.names
         lifetimes = tuple(unit.name for unit in self.request.new_units)
+        slots = {x.name: tuple(names[i] for i in own) for x, own in self.positions.items()}
+        risks = (Outcome(loss, name, "posterior_risk") for loss in slots for name in slots[loss])
         self.layout = ResultLayout(
-            tuple((x.name, tuple(names[i] for i in own)) for x, own in self.positions.items()),
+            tuple((x.name, slots.get(x.name, names)) for x in losses if x.name in (*slots, "mode")),
             tuple((name, lifetimes if name == "prediction" else names) for name in intervals),
             ("doubtful", *engine.diagnostics),
+            outcomes=tuple(risks) if self.with_risk else (),
         )
+        if problem.unseen:
+            predictors = [
+                x.name for x in self.positions if x.applies_to(problem.structure.time_range)
+            ]
+            credible = [name for name in intervals if name != "prediction"]
+            self.layout = self.layout.with_slots(
+                predictors, credible, tuple(x.name for x in problem.unseen)
+            )
         self.evaluations = _EXPLORING_EVALUATIONS * len(problem.free) + engine.evaluations
 
     def __call__(
@@ -184,7 +211,66 @@ class BayesAnalyser(Analyser):
             far = far_estimates(found, batch.key, losses, request.targets, judged.may_lie_far)
             judged = judged.with_values(far)
         at_maximum = solve_batch(self.problem, batch).estimate if self._is_balanced else np.nan
-        return self._analysis(batch.fixed, found, result, judged, at_maximum)
+        analysis = self._analysis(batch.fixed, found, result, judged, at_maximum)
+        if self.has_mode:
+            analysis = analysis.with_columns({"mode": self._at_mode(batch, numbers, found)}, {})
+        return self._with_unseen(analysis, batch, result.unseen) if result.unseen else analysis
+
+    def _at_mode(self, batch: Batch, numbers: PriorNumbers | None, found: Exploration) -> Estimates:
+        """The density is that of the parameters themselves, and its peak may lie on an edge."""
+        likelihood, prior = posterior_of(self.priors, batch, numbers)
+        objective = LogPosterior(likelihood, prior._replace(with_jacobian=False))
+        peak = search_from(objective, found.mode.point, likelihood.coordinates.is_log, MAX_STEPS)
+        linked, _, _ = targets_at(likelihood.coordinates, self.problem.targets, peak.point)
+        # A prior's own bounds can hold the peak, where the targets are still finite.
+        is_bounded = all(x.range.is_bounded or x.has_ceiling for x in likelihood.coordinates.axes)
+        exists = peak.converged | (is_bounded & (peak.status == int(Status.BOUNDARY)))
+        return Estimates.without_errors(
+            np.where(exists[:, None], self.problem.unlink(linked), np.nan)
+        )
+
+    def _with_unseen(self, analysis: Analysis, batch: Batch, summary: Summary) -> Analysis:
+        structure = self.problem.structure
+        waiting = Waiting.of(structure, self.problem.unseen, batch.rows)
+        absent = np.where(waiting.exists, 0, np.nan)[:, None]
+        averages = np.where(summary.expectations.is_unreached, np.nan, summary.expectations.value)
+        at_maximum: Number = np.nan
+        if self._is_balanced:
+            at_maximum = conditional_means(
+                structure, solve_batch(self.problem, batch).params, waiting, 64
+            )
+        estimates = {}
+        for number, loss in enumerate(self.positions):
+            if loss.applies_to(structure.time_range):
+                value = summary.quantiles[:, -1] if loss.kind == "median" else averages[:, number]
+                estimates[loss.name] = Estimates.without_errors(
+                    loss.balanced(value, at_maximum) + absent[:, 0]
+                )
+        limits = self._limits(summary).items()
+        return analysis.with_columns(
+            estimates, {x: Limits(*(end + absent for end in y)) for x, y in limits}
+        )
+
+    def _limits(self, summary: Summary, **more: Array) -> dict[str, Limits]:
+        wanted = self.request.wanted
+        ends = {
+            "equal_tail": summary.quantiles[:, : 2 * len(wanted.levels)],
+            "hpd": summary.shortest,
+            **more,
+        }
+        return {x: Limits(*xp.split(ends[x], 2, axis=1)) for x in wanted.intervals if x in ends}
+
+    def _risks(self, result: Result, judged: _Judged, at_maximum: Number) -> dict[Outcome, Array]:
+        risks: dict[Outcome, Array] = {}
+        for number, (loss, own) in enumerate(self.positions.items() if self.with_risk else ()):
+            risk = result.summary.expectations.risk[:, number]
+            if loss.kind != "median":
+                risk = risk + 0 * (judged.sd if loss.kind == "mean" else judged.value)[:, number]
+            risk = loss.balanced_risk(risk, judged.value[:, number], at_maximum)
+            risks |= {
+                Outcome(loss.name, self.problem.names[i], "posterior_risk"): risk[:, i] for i in own
+            }
+        return risks
 
     @property
     def _is_balanced(self) -> bool:
@@ -195,9 +281,10 @@ class BayesAnalyser(Analyser):
         """Only a card has one, since a CPU summarises the points faster in NumPy."""
         is_auto = isinstance(self.engine, Importance) and self.engine.fallback is not None
         is_usual = self.problem.is_regular and not always_needs_many_starts(self.priors)
+        has_more = self._is_balanced or self.has_mode or self.problem.unseen or self.priors.awaited
         with executing() as executor:
             suits = executor.hardware.is_accelerator and executor.precision == "float64"
-        return suits and is_auto and is_usual and not self._is_balanced
+        return suits and is_auto and is_usual and not has_more
 
     @property
     def stored(self) -> int:  # type: ignore[override]
@@ -222,13 +309,7 @@ class BayesAnalyser(Analyser):
     ) -> Analysis:
         request = self.request
         estimates, is_infinite, is_thin = self._estimates(at_maximum, judged, result)
-        summary = result.summary
-        ends = {
-            "equal_tail": summary.quantiles[:, : 2 * len(request.wanted.levels)],
-            "hpd": summary.shortest,
-            "prediction": result.prediction,
-        }
-        intervals = {x: Limits(*xp.split(ends[x], 2, axis=1)) for x in request.wanted.intervals}
+        intervals = self._limits(result.summary, prediction=result.prediction)
         none = xp.zeros_like(result.is_rough)
         doubts = {
             f"rough_{_kind_of_engine(result)}": result.is_rough,
@@ -258,7 +339,15 @@ class BayesAnalyser(Analyser):
             )
         events = doubts | {"several_modes": found.modes.are_several}
         events = {name: flags & (found.status == 0) for name, flags in events.items()}
-        return Analysis(found.status, estimates, intervals, diagnostics, events, details)
+        return Analysis(
+            found.status,
+            estimates,
+            intervals,
+            diagnostics,
+            events,
+            details,
+            self._risks(result, judged, at_maximum),
+        )
 
     def _estimates(
         self, at_maximum: Number, judged: _Judged, result: Result

@@ -27,7 +27,7 @@ from jaxcens._engine import batches
 from jaxcens._families.parameters import Range
 from jaxcens._families.priors import Prior
 from jaxcens._methods.analysis import Analyser, Analysis, Batch, Estimates
-from jaxcens._methods.bayes.engines import weighted_points
+from jaxcens._methods.bayes import weighted_points
 from jaxcens._methods.bayes.engines.importance import Importance, Weighted, sample_around
 from jaxcens._methods.bayes.hyper_rule import REACH, Rule, log_sum, shares_of
 from jaxcens._methods.bayes.losses import Loss
@@ -230,6 +230,7 @@ class HyperpriorAnalyser(Analyser):
         estimates = dict(analysis.estimates)
         for loss, own in self.inner.positions.items():
             value = self._mean_estimate(batch, found, shares, loss)[:, own]
+            value = np.hstack([value, estimates[loss.name].value[:, len(own) :]])  # Unseen lives.
             exists = ~np.isnan(estimates[loss.name].value)
             se = estimates[loss.name].se
             estimates[loss.name] = Estimates(np.where(exists, value, np.nan), se)

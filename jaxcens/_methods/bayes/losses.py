@@ -4,11 +4,12 @@
 ``linex(v)``        -ln E exp(-v x) / v (Zellner 1986)
 ``entropy(c)``      (E x^-c)^(-1 / c), for x > 0 (Calabria and Pulcini 1996)
 ``precautionary``   The square root of E x^2, which is ``entropy(-2)``
+``mode``            The highest point of the posterior, in the family's own parameters
 ``balanced(w)``     The loss has the weight w at the maximum-likelihood estimate
 ==================  ==========================================================================
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,7 @@ from jaxcens._numerics.elementary import log
 FORMS = {
     "mean": (),
     "median": (),
+    "mode": (),
     "linex": ("v",),
     "entropy": ("c",),
     "precautionary": (),
@@ -36,10 +38,12 @@ FORMS = {
 class Loss:
     name: str
     kind: str
-    """``mean``, ``median``, ``linex`` or ``entropy``."""
+    """``mean``, ``median``, ``mode``, ``linex`` or ``entropy``."""
     argument: float = 0.0
     weight: float | None = None
     """The weight of the maximum-likelihood estimate in a balanced loss."""
+    with_risk: bool = False
+    """Whether the posterior expected loss is wanted too."""
 
     @classmethod
     def parse(cls, text: Any) -> "Loss":
@@ -78,6 +82,26 @@ class Loss:
             return xp.full_like(x, -np.inf)
         size = log(xp.abs(x - at_mode)) if link.is_real else x if link.has_low else -x
         return 2 * size if self.kind == "variance" else size
+
+    def risk(self, estimate: Array, values: Array, average: Callable[[Array], Array]) -> Array:
+        """The posterior expected loss at the estimate, before any balancing."""
+        if self.kind == "median":
+            return average(xp.abs(values - estimate[:, None]))
+        if self.kind == "mean":
+            return average((values - estimate[:, None]) ** 2)
+        if self.kind == "linex":
+            return self.argument * (average(values) - estimate)
+        if self.name == "precautionary":
+            return 2 * (estimate - average(values))
+        return self.argument * (average(log(values)) - log(estimate))
+
+    def balanced_risk(self, risk: Array, estimate: Array, at_maximum: Number) -> Array:
+        if self.weight is None:
+            return risk
+        gaps = [self.balanced(estimate, at_maximum) - x for x in (at_maximum, estimate)]
+        scaled = (self.argument * gap for gap in gaps)
+        losses = [x**2 for x in gaps] if self.kind == "mean" else [np.expm1(x) - x for x in scaled]
+        return self.weight * losses[0] + (1 - self.weight) * (losses[1] + risk)
 
     def balanced(self, estimate: Array, at_maximum: Number) -> Array:
         if self.weight is None:

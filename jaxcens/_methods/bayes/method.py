@@ -1,6 +1,7 @@
 """Bayes as users state it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from jaxcens._base import checks, limits
@@ -14,12 +15,13 @@ from jaxcens._methods.bayes.engines.mcmc import Mcmc
 from jaxcens._methods.bayes.engines.quadrature import Quadrature
 from jaxcens._methods.bayes.hyperpriors import HyperpriorAnalyser
 from jaxcens._methods.bayes.losses import Loss
-from jaxcens._methods.bayes.stated_priors import StatedPriors
+from jaxcens._methods.bayes.stated_priors import JEFFREYS, StatedPriors
 from jaxcens._methods.method import Context, Method, Needs, other_family
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._methods.spacings import on_spacings
 from jaxcens._methods.user_parts import Proposal
+from jaxcens._plans.expected import Awaited
 
 _CHAIN = ("draws", "warmup", "chains")
 ENGINES = {
@@ -36,6 +38,17 @@ APPROXIMATIONS = ("lindley", "tierney_kadane")
 _USUAL_DRAWS = {"nuts": 1000, "importance": 2048}
 
 
+def _awaited(context: Context) -> Awaited:
+    rerun = context.rerun()
+    found = Awaited.of(rerun, context.problem.structure) or Awaited.of_random_censoring(rerun)
+    if found is None:
+        raise InputError(
+            "jeffreys needs a fixed scheme with any time limits, or right-censored data. Give "
+            "another prior, or a formula as log_prior."
+        )
+    return found
+
+
 class Bayes(Method):
     """Bayesian inference with one prior.
 
@@ -47,9 +60,10 @@ class Bayes(Method):
         if an option of its chains is given.
     prior
         By parameter, a text such as ``"gamma(2, 2)"`` or a NumPyro distribution. A name without
-        labels serves every label.
+        labels serves every label. ``"jeffreys"`` is the joint prior of that name.
     estimators
-        Such as ``linex(0.5)``. Unless given, ``mean``, and ``median`` where the engine has one.
+        Such as ``linex(0.5)`` or ``mode``. Unless given, ``mean``, and ``median`` where the
+        engine has one.
     intervals
         Any of ``equal_tail``, ``hpd`` and ``prediction``. Unless given, the first, where the engine
         has intervals.
@@ -90,6 +104,8 @@ class Bayes(Method):
     title = "Bayes"
     valid_intervals = ("equal_tail", "hpd", "prediction")
     uses_priors = True
+    number = 0
+    """It tells the priors of one fit apart, if there are several."""
     why_no_value = (
         "The approximation leaves the target's range, or the expectation does not exist. "
         "Use auto, mh or nuts."
@@ -99,7 +115,7 @@ class Bayes(Method):
         self,
         engine: str | None = None,
         *,
-        prior: Mapping[str, Any] | None = None,
+        prior: Mapping[str, Any] | str | None = None,
         estimators: Sequence[str] | None = None,
         intervals: Sequence[str] | None = None,
         draws: int | None = None,
@@ -126,6 +142,8 @@ class Bayes(Method):
         self.hyperprior = self.stated.hyperpriors
         self.combine = self.stated.combine
         self.log_prior = self.stated.log_prior
+        if self.combine == "expected" and "mode" in checks.several(estimators or ()):
+            raise InputError("E-Bayes averages estimates, and has no mode. Use hierarchical.")
         if self.combine in ("expected", "empirical") and not self.has_posterior:
             raise InputError(
                 f"{engine} gives no marginal likelihood, which combine = {self.combine} needs. "
@@ -140,10 +158,12 @@ class Bayes(Method):
         self.losses = tuple(dict.fromkeys(map(Loss.parse, checks.several(estimators))))
         self.estimators = tuple(loss.name for loss in self.losses)
         self.intervals = checks.names("interval of Bayes", intervals, self.valid_intervals)
-        needs_points = self.intervals or "median" in self.estimators or not self.estimators
+        needs_points = (
+            self.intervals or {"median", "mode"} & set(self.estimators) or not self.estimators
+        )
         if needs_points and not self.has_posterior:
             raise InputError(
-                f"{engine} gives expectations alone: no median or interval. "
+                f"{engine} gives expectations alone: no median, mode or interval. "
                 "For those use auto, mh or nuts."
             )
 
@@ -170,9 +190,16 @@ class Bayes(Method):
         self.holds_function = proposal is not None or self.stated.has_numpyro
         has_steps = "chains" in ENGINES[engine]
         padding_cost = 0 if has_steps else 30 if self.has_posterior else 2
-        self.needs = Needs(engine == "lindley", padding_cost=padding_cost, leeway=has_steps)
+        self.needs = Needs(
+            engine == "lindley",
+            plan=self.stated.is_jeffreys,
+            padding_cost=padding_cost,
+            leeway=has_steps,
+        )
 
     def as_given(self, option: str) -> Any:
+        if option == "prior" and self.stated.is_jeffreys:
+            return JEFFREYS
         is_left_open = self.has_usual_engine and option in ("engine", *_CHAIN)
         return None if is_left_open else super().as_given(option)
 
@@ -211,7 +238,7 @@ class Bayes(Method):
 
     @property
     def label(self) -> str:
-        return self.engine
+        return f"{self.engine}, prior {self.number}" if self.number else self.engine
 
     def sentence(self, problem: Problem, status: str, diagnostics: Mapping[str, float]) -> str:
         text = f"Bayes by {self.engine}: {status}. {self.assumptions(problem)}"
@@ -265,6 +292,8 @@ class Bayes(Method):
     def prepare(self, context: Context) -> Analyser:
         context = on_spacings(context) if self.basis == "spacings" else context
         priors = self.stated.of(context.problem)
+        if self.stated.is_jeffreys:
+            priors = replace(priors, awaited=_awaited(context))
         analyser: Analyser
         if self.has_posterior:
             engine = self._engine(context)

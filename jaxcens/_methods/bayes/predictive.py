@@ -1,24 +1,34 @@
 """The predictive distribution of a lifetime: its distribution averaged over the posterior."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Float, Number, is_double
+from jaxcens._base.arrays import Array, Float, Number, is_double, xp
 from jaxcens._base.lazy import jax, jnp
+from jaxcens._engine import batches
 from jaxcens._engine.batches import Shared
-from jaxcens._engine.kernels import per_sample
+from jaxcens._engine.kernels import in_pieces, is_whole_batch, per_batch, per_sample
 from jaxcens._families.family import Distribution
 from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
-from jaxcens._methods.bayes.summaries import Request
+from jaxcens._methods.bayes.summaries import Request, Summary, Wanted
+from jaxcens._methods.bayes.weighted_points import summarise
 from jaxcens._methods.likelihood.coordinates import LogLikelihood
 from jaxcens._models.rows import Covariates
 from jaxcens._models.structure import Structure
+from jaxcens._models.unseen import Waiting
 from jaxcens._numerics.derivatives import with_slope
 from jaxcens._numerics.elementary import expm1, log1p, logit, total
 from jaxcens._numerics.roots import solve_increasing
+
+_POINTS_OF_A_LIFE = {False: 2048, True: 2**17}
+"""In a replication, and for one data set."""
+_LEAST_NODES = 6
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Predictive(NamedTuple):
@@ -113,3 +123,53 @@ def prediction_limits(
     return _limits(
         coordinates.structure, request, tails, coordinates.fixed, parameters, weight, typical
     )
+
+
+@per_sample(numbers=lambda _, nodes, *given: nodes * given[-1].shape[1])
+def _lives(
+    structure: Structure, nodes: int, waiting: Waiting, fixed: Params, free: Params, weight: Array
+) -> tuple[Array, Array]:
+    """Weighted points of one unseen life, on its link scale.
+
+    Each point of the posterior has a few nodes, which are moved on by a share of their own.
+    """
+    shift = (np.arange(len(weight)) * _GOLDEN % 1)[:, None]
+    rise, log_weight = waiting.rises(nodes, shift)
+    times = jax.vmap(lambda own, x: waiting.times(structure, {**fixed, **own}, x))(free, rise)
+    weight = weight[:, None] * jnp.exp(log_weight - jnp.max(log_weight))
+    weight = jnp.where((weight > 1e-30) & ~jnp.isnan(times), weight, 0).ravel()
+    return structure.time_range.link(times).ravel(), weight / total(weight)
+
+
+@per_batch(precision="float64")
+def _summarised(wanted: Wanted, linked: Array, weight: Array) -> Summary:
+    exists = xp.zeros_like(weight, bool, shape=(len(weight), len(wanted.losses), 1))
+    return summarise(wanted, [linked], weight, exists)[0]
+
+
+def unseen_summary(
+    request: Request, likelihood: LogLikelihood, linked: Sequence[Array], weight: Array
+) -> Summary:
+    """The predictive distribution of each unseen life is summarised as a posterior is."""
+    coordinates = likelihood.coordinates
+    structure = coordinates.structure
+    parameters = zip(request.targets[: len(coordinates.axes)], linked, strict=False)
+    free = {target.name: target.range.unlink(own) for target, own in parameters}
+    wanted = replace(request.wanted, links=(structure.time_range,))
+    nodes = max(_POINTS_OF_A_LIFE[request.is_thorough] // weight.shape[1], _LEAST_NODES)
+
+    def of_one(*given: Any) -> Summary:
+        return _summarised(wanted, *_lives(structure, nodes, *given))
+
+    waiting = Waiting.of(structure, request.unseen, likelihood.rows)
+    found = []
+    for life in range(len(request.unseen)):
+        given = (
+            batches.each_array(itemgetter(np.s_[:, life]), waiting),
+            coordinates.fixed,
+            free,
+            weight,
+        )
+        stored = 64 * nodes * weight.shape[1]
+        found.append(of_one(*given) if is_whole_batch(given) else in_pieces(of_one, stored, *given))
+    return batches.each_array(lambda *each: xp.concatenate(each, axis=-1), *found)

@@ -2,13 +2,14 @@
 
 import operator
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcens._base.arrays import Array, Float, xp
+from jaxcens._engine import batches
 from jaxcens._families.formulas.evaluator import Evaluator
 from jaxcens._families.formulas.parser import Node
 from jaxcens._families.parameters import POSITIVE, Params, Range
@@ -17,6 +18,7 @@ from jaxcens._methods.likelihood.coordinates import Coordinates
 from jaxcens._methods.problem import Problem
 from jaxcens._numerics.derivatives import Point
 from jaxcens._numerics.elementary import log, total
+from jaxcens._plans.expected import Awaited, Expected
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class PriorNumbers(NamedTuple):
     mixed: Mapping[int, tuple[Float[Array, "*samples nodes"], ...]] = {}
     """For the priors at these positions, the arguments at each node of the hyperparameters."""
     log_weights: Float[Array, "*samples nodes"] | None = None
+    awaited: Awaited | None = None
+    """The failures of the plan, for Jeffreys's prior."""
 
 
 class LogPrior(NamedTuple):
@@ -51,8 +55,9 @@ class LogPrior(NamedTuple):
 
     def of_params(self, p: Params, point: Point | None = None) -> Array:
         """The log density of the parameters themselves, up to a constant."""
-        arguments, mixed, log_weights = self.stated
+        arguments, mixed, log_weights, awaited = self.stated
         terms = [] if self.joint is None else [self.joint(p)]
+        terms += [] if awaited is None else [self._jeffreys(awaited, p)]
         by_node: Any = log_weights
         for position, (axis, prior) in enumerate(
             zip(self.coordinates.axes, self.priors, strict=True)
@@ -69,6 +74,20 @@ class LogPrior(NamedTuple):
             terms.append(largest + log(total(xp.exp(by_node - largest))))
         return reduce(operator.add, terms)
 
+    def _jeffreys(self, awaited: Awaited, p: Params) -> Array:
+        """Half the log determinant of the expected information, found on the link scale."""
+        coordinates = self.coordinates
+        point = coordinates.point(p)
+        expected = Expected(
+            coordinates.structure, awaited, lambda x: coordinates.params(tuple(x)), 16
+        )
+        rest = expected.information(point)
+        terms = []
+        for axis, x in zip(coordinates.axes, point, strict=True):
+            terms.append(log(rest[0, 0]) / 2 - log(axis.range.unlink_slope(x)))
+            rest = rest[1:, 1:] - rest[1:, :1] * rest[:1, 1:] / rest[0, 0]
+        return reduce(operator.add, terms)
+
     def __call__(self, point: Point) -> Array:
         p = self.coordinates.params(point)
         jacobian = self.coordinates.log_jacobian(point, p) if self.with_jacobian else 0.0
@@ -82,6 +101,7 @@ class Priors:
     problem: Problem
     each: tuple[Prior, ...]
     joint: JointPrior | None = None
+    awaited: Awaited | None = field(default=None, compare=False)
 
     @property
     def ranges(self) -> list[Range]:
@@ -107,7 +127,7 @@ class Priors:
         )
         pairs = zip(self.each, bounded, strict=True)
         each = all(x.is_proper or (x.kind == "flat" and is_bounded) for x, is_bounded in pairs)
-        return each and self.joint is None
+        return each and self.joint is None and self.awaited is None
 
     @property
     def compiled(self) -> tuple[Prior, ...]:
@@ -118,7 +138,8 @@ class Priors:
     def numbers(self, count: int) -> PriorNumbers:
         """As they are stated, for so many samples."""
         by_prior = (tuple(np.full(count, x) for x in prior.arguments) for prior in self.compiled)
-        return PriorNumbers(tuple(by_prior))
+        awaited = batches.each_array(lambda x: np.broadcast_to(x, (count, *x.shape)), self.awaited)
+        return PriorNumbers(tuple(by_prior), awaited=awaited)
 
 
 def joint_prior(tree: Node, names: Mapping[str, str], ranges: Mapping[str, Range]) -> JointPrior:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jaxcens._base.arrays import Array, Bool, Float
 from jaxcens._methods.bayes.posterior import LogPosterior
-from jaxcens._methods.bayes.predictive import prediction_limits
+from jaxcens._methods.bayes.predictive import prediction_limits, unseen_summary
 from jaxcens._methods.bayes.summaries import Request, Summary
 
 
@@ -23,6 +23,7 @@ class Result(NamedTuple):
     diagnostics: Mapping[str, Float[Array, " samples"]]
     points: Points | None
     """Kept for a single fit only."""
+    unseen: Summary | None = None
 
     @classmethod
     def of(
@@ -36,6 +37,6 @@ class Result(NamedTuple):
     ) -> "Result":
         typical = posterior.likelihood.rows.time[:, 0]
         prediction = prediction_limits(request, posterior.likelihood, *points, typical)
-        return cls(
-            summary, prediction, is_rough, diagnostics, points if request.is_thorough else None
-        )
+        unseen = unseen_summary(request, posterior.likelihood, *points) if request.unseen else None
+        kept = points if request.is_thorough else None
+        return cls(summary, prediction, is_rough, diagnostics, kept, unseen)

@@ -13,9 +13,11 @@ from jaxcens._families.parameters import REAL
 from jaxcens._families.priors import Prior
 from jaxcens._methods.bayes.open_priors import COMBINATIONS, MOST_HYPERPARAMETERS, OpenPrior
 from jaxcens._methods.bayes.priors import JointPrior, Priors, joint_prior
+from jaxcens._methods.cumulants import require_regular
 from jaxcens._methods.problem import Problem
 from jaxcens._models.targets import Target
 
+JEFFREYS = "jeffreys"
 _DOT = "__dot__"
 """It stands for the dot of a label while a formula is parsed."""
 _KNOWN_AS = {
@@ -35,9 +37,15 @@ class StatedPriors:
     def __init__(
         self, prior: Any = None, hyperprior: Any = None, combine: Any = None, log_prior: Any = None
     ) -> None:
+        self.is_jeffreys = isinstance(prior, str) and prior.strip().lower() == JEFFREYS
+        if self.is_jeffreys and (hyperprior or log_prior):
+            raise InputError("jeffreys is the whole prior. Leave out the other priors.")
+        prior = None if self.is_jeffreys else prior
         self.each: dict[str, Prior | OpenPrior] = {}
         for name, given in _table("prior", prior).items():
             with place(f"the prior of {name}"):
+                if given == JEFFREYS:
+                    raise InputError("jeffreys is a joint prior. Give it with no parameter's name.")
                 own = given if isinstance(given, OpenPrior) else OpenPrior.parse(given)
                 self.each[name] = own or Prior.parse(given)
         self.hyperpriors: dict[str, Prior] = {}
@@ -106,7 +114,9 @@ class StatedPriors:
         # The likelihood stays above 0 as an added threshold falls to 0, so 1 / x would not do.
         is_shift = structure.is_threshold(parameter.name)
         is_shift = is_shift and base not in structure.family.unshifted.ranges
-        return Prior.default(REAL if is_shift or is_in_joint else parameter.range)
+        return Prior.default(
+            REAL if is_shift or is_in_joint or self.is_jeffreys else parameter.range
+        )
 
     def of(self, problem: Problem) -> Priors:
         """An open prior is taken at the medians of its hyperpriors."""
@@ -119,6 +129,8 @@ class StatedPriors:
         return {position: prior for position, prior in stated if isinstance(prior, OpenPrior)}
 
     def check(self, problem: Problem) -> None:
+        if self.is_jeffreys:
+            require_regular(problem, JEFFREYS)
         for name in self.each:
             if not set(problem.structure.named(name)) & set(problem.free):
                 raise unknown("free parameter in the prior", name, problem.free)
@@ -143,10 +155,13 @@ class StatedPriors:
             "hyperprior": {name: str(prior) for name, prior in self.hyperpriors.items()},
             "combine": self.combine,
             "log_prior": self.log_prior,
+            "joint_prior": self.is_jeffreys and JEFFREYS,
         }
         return {key: value for key, value in found.items() if value}
 
     def in_words(self, problem: Problem) -> str:
+        if self.is_jeffreys:
+            return "The prior is Jeffreys's, from the plan's expected information."
         each = (f"{x.name} {self._stated(problem, x).label}" for x in problem.parameters)
         text = f"Priors: {', '.join(each)}."
         if self.log_prior is not None:

@@ -13,6 +13,7 @@ from jaxcens._base.arrays import Array, Bool, Float, xp
 from jaxcens._families.parameters import Range
 from jaxcens._methods.bayes.losses import Loss
 from jaxcens._models.targets import Target
+from jaxcens._models.unseen import Unseen
 from jaxcens._numerics.elementary import log, total_product
 
 _RIM_SHARE = 3e-3
@@ -29,6 +30,8 @@ class Wanted:
     losses: tuple[Loss, ...]
     intervals: tuple[str, ...]
     levels: tuple[float, ...]
+    predicts: bool = False
+    """Whether the points are needed afterwards, for a prediction."""
 
     @property
     def tails(self) -> np.ndarray:
@@ -52,6 +55,7 @@ class Request:
     wanted: Wanted
     new_units: tuple[Target, ...]
     """The lifetimes to predict, if any."""
+    unseen: tuple[Unseen, ...]
     is_thorough: bool
     """It has the meaning that it has in a ``Context``. The points are then kept."""
 
@@ -97,6 +101,7 @@ class Expectation(NamedTuple):
     """It depends on a tail that the points do not reach."""
     is_thin: Array
     """It depends on few draws."""
+    risk: Array
 
 
 class Summary(NamedTuple):
@@ -112,20 +117,34 @@ def expectation(loss: Loss, link: Range, x: Array, weights: Weights) -> tuple[Ex
 
     The second result is the averaged terms.
     """
+    found, terms = _without_risk(loss, link, x, weights)
+    if not loss.with_risk:
+        return found, terms
+    values = link.unlink(x)
+    estimate = found.value
+    if loss.kind == "median":
+        order = xp.argsort(x, axis=-1)
+        below = xp.cumsum(xp.take_along_axis(weights.weight + xp.zeros_like(x), order, -1), axis=-1)
+        middle = xp.take_along_axis(order, xp.argmax(below >= 0.5, axis=-1)[:, None], -1)
+        estimate = xp.take_along_axis(values, middle, -1)[:, 0]
+    return found._replace(risk=loss.risk(estimate, values, weights.average)), terms
+
+
+def _without_risk(loss: Loss, link: Range, x: Array, weights: Weights) -> tuple[Expectation, Array]:
     unknown = xp.full_like(x[:, 0], np.nan)
     no = xp.zeros_like(unknown, bool)
     if loss.kind == "median":
-        return Expectation(unknown, unknown, no, no), x
+        return Expectation(unknown, unknown, no, no, unknown), x
     if loss.kind == "mean":
         values = link.unlink(x)
         mean = weights.average(values)
         squares = (values - mean[:, None]) ** 2
         variance = weights.average(squares)
         if link.low != 0 or link.has_high:
-            return Expectation(mean, xp.sqrt(variance), no, no), values
+            return Expectation(mean, xp.sqrt(variance), no, no, unknown), values
         if weights.rim is not None:
             variance = xp.where(weights.support(squares, variance)[0], np.nan, variance)
-        return Expectation(mean, xp.sqrt(variance), *weights.support(values, mean)), values
+        return Expectation(mean, xp.sqrt(variance), *weights.support(values, mean), unknown), values
 
     logs = loss.log_term(link, x)
     largest = xp.max(logs, axis=-1)
@@ -137,7 +156,7 @@ def expectation(loss: Loss, link: Range, x: Array, weights: Weights) -> tuple[Ex
     series = first + (weights.average(logs * logs) - first**2) / 2
     value = -(largest + xp.where(first > -1e-5, series, log(mean))) / loss.argument
     value = xp.exp(value) if loss.kind == "entropy" else value
-    return Expectation(value, unknown, *weights.support(terms, mean)), terms
+    return Expectation(value, unknown, *weights.support(terms, mean), unknown), terms
 
 
 def stacked_expectations(
@@ -146,7 +165,7 @@ def stacked_expectations(
     """Stack a list that runs by estimator and then by target."""
     if not found:
         return Expectation._make(
-            np.zeros((count, 0, targets), kind) for kind in (float, float, bool, bool)
+            np.zeros((count, 0, targets), kind) for kind in (float, float, bool, bool, float)
         )
     return Expectation._make(
         xp.stack([xp.stack([one[field] for one in row], axis=-1) for row in found], axis=1)

@@ -11,24 +11,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Float, Int, xp
+from jaxcens._base.arrays import Array, Float, Int, is_double, xp
 from jaxcens._base.status import Status
 from jaxcens._engine import batches
+from jaxcens._engine.kernels import is_whole_batch
 from jaxcens._methods.likelihood.coordinates import (
     Coordinates,
     LinkedTargets,
     LogLikelihood,
     TargetList,
 )
+from jaxcens._methods.likelihood.local_search import AT_ZERO, find_start
 from jaxcens._models.structure import Structure
 from jaxcens._models.targets import CURVES, Target
 from jaxcens._numerics.derivatives import Point
-from jaxcens._numerics.newton import Maximum, maximise
+from jaxcens._numerics.linalg import largest, product, times, transposed
+from jaxcens._numerics.newton import MAX_STEPS, Maximum, maximise
 from jaxcens._numerics.objective import expand
 
 STIFFNESS = 30.0
 """Against the curvature of the profile. A stiffer one makes a narrow valley, and short steps."""
 _KNEE = 5.0
+_MOST_ROUNDS = 15
 
 
 def _is_bent(target: Target) -> bool:
@@ -164,3 +168,79 @@ def toward(
     found = maximise([likelihood, constraint], start, is_log, steps, slack=slack)
     reached, _ = constraint.distance(found.point)
     return OnProfile(found, reached, STIFFNESS * (constraint.centre - reached))
+
+
+def held_at(
+    likelihood: LogLikelihood,
+    free: Maximum,
+    targets: Sequence[Target],
+    values: Sequence[float],
+    steps: int = MAX_STEPS,
+) -> Maximum:
+    """The maximum at which each target has its value, from where the ``free`` search ended.
+
+    A parameter is simply held. For any other target, the centre of its penalty is moved until the
+    maximum lands on the value, which is the method of multipliers.
+    """
+    coordinates = likelihood.coordinates
+    start = free.point
+    if not is_whole_batch(start):
+        start = batches.revised(
+            start, ~free.converged, lambda x: find_start(x, None).point, likelihood
+        )
+    held = np.zeros(len(coordinates.axes), bool)
+    others = {}
+    for target, value in zip(targets, values, strict=True):
+        with np.errstate(divide="ignore"):
+            linked = max(
+                float(target.range.link(value)), -np.inf if target.range.is_real else AT_ZERO
+            )
+        is_own = np.array(
+            [
+                x.name == target.name and (linked == AT_ZERO or not x.has_ceiling)
+                for x in coordinates.axes
+            ]
+        )
+        start = xp.where(is_own, linked, start)
+        held |= is_own
+        if not is_own.any():
+            others[target] = straightened(target, np.asarray(linked))
+    is_held = xp.zeros_like(start, bool) | held
+    if not others:
+        return maximise([likelihood], start, coordinates.is_log, steps, is_held)
+    constraints = []
+    for target, origin in others.items():
+        constraint = Constraint.on(coordinates, [target], np.zeros(len(start), int))
+        distance, gradient = constraint.distance(start)
+        error = free.factor.standard_errors(gradient[:, None])[:, 0]
+        is_known = free.converged & (error > 0) & (error < np.inf)
+        unit = np.where(is_known, error, np.abs(distance - origin) + 1e-9)
+        unit = unit if target.range.is_real else np.minimum(unit, 1)
+        constraints.append(constraint._replace(origin=origin + 0 * unit, unit=unit))
+    return _by_multipliers(likelihood, constraints, start, is_held, _MOST_ROUNDS)
+
+
+def _by_multipliers(
+    likelihood: LogLikelihood, constraints: list[Constraint], start: Array, held: Array, rounds: int
+) -> Maximum:
+    is_log = likelihood.coordinates.is_log
+    found = maximise([likelihood, *constraints], start, is_log, MAX_STEPS, held)
+    each = zip(*(constraint.distance(found.point) for constraint in constraints), strict=True)
+    reached, gradients = (np.stack(field, axis=1) for field in each)
+    pull = STIFFNESS * (np.stack([constraint.centre for constraint in constraints], 1) - reached)
+    # The penalty is added back, and the profile is followed on to the values along its slope.
+    value = found.value + np.sum(pull**2 / (2 * STIFFNESS) + pull * reached, axis=1)
+    has_landed = largest(reached) < (1e-5 if is_double(value) else 1e-2)
+    status = np.where(has_landed, found.status, int(Status.UNFINISHED))
+    result = found._replace(value=value, status=status)
+    # Newton's step for the centres, by how far each distance follows each of them.
+    root = product(np.where(held[:, None], 0, gradients), found.factor.root)
+    response = np.nan_to_num(STIFFNESS * product(root, transposed(root)))
+    move = times(np.linalg.pinv(response, 1e-6), reached)
+    move = np.where(found.converged[:, None], move, reached)
+    move = move / np.maximum(largest(move) / largest(reached) / STIFFNESS, 1)[:, None]
+    moved = [x._replace(centre=x.centre - move[:, i]) for i, x in enumerate(constraints)]
+    goes_on = ~has_landed & np.isfinite(value) & (rounds > 1)
+    return batches.revised(
+        result, goes_on, _by_multipliers, likelihood, moved, found.point, held, rounds - 1
+    )

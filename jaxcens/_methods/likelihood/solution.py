@@ -149,6 +149,17 @@ def solve_batch(problem: Problem, batch: Batch, starts: int | None = None) -> So
     )
 
 
+def batch_of(problem: Problem, fit: Solution) -> Batch:
+    """The samples of a fit, without their keys. ``solve_batch`` then gives that very fit."""
+    count = len(fit.point)
+    fixed = fit.likelihood.coordinates.fixed
+    batch = Batch(
+        fit.likelihood.rows, fixed, np.zeros((count, 2), np.uint32), np.zeros(count, bool)
+    )
+    batch.shared(("solution", problem, None), lambda: fit)
+    return batch
+
+
 def solve_in_few_steps(
     problem: Problem,
     fixed: Params,

@@ -2,7 +2,7 @@
 
 They are taken on the scale of each unit's own cumulative hazard, on which units under different
 conditions are alike. Over arms and causes, Kolmogorov-Smirnov takes the largest distance, and
-Anderson-Darling the sum. Both end where the test does.
+the others the sum. All end where the test does.
 """
 
 from typing import Any
@@ -22,11 +22,11 @@ from jaxcens._models.rows import MASKED, Rows
 from jaxcens._models.structure import Structure
 from jaxcens._numerics.elementary import expm1, log1mexp, total
 
+DISTANCES = {"ks": "kolmogorov_smirnov", "ad": "anderson_darling", "cvm": "cramer_von_mises"}
 _TURNBULL_STEPS = 100
 
 
-@per_sample()
-def distances(structure: Structure, p: Params, rows: Rows) -> Float[Array, "2"]:
+def of_sample(structure: Structure, p: Params, rows: Rows) -> Float[Array, "3"]:
     whole = structure.distribution(p, rows.covariates)
     parts = [(whole, rows)]
     if structure.causes and rows.lower is None:
@@ -41,10 +41,13 @@ def distances(structure: Structure, p: Params, rows: Rows) -> Float[Array, "2"]:
     masks = [jnp.asarray(arms == 1 or rows.arm == arm) for arm in range(arms)]
     is_mixed = not structure.is_plain
     found = jnp.stack([_of_part(*part, mask, is_mixed) for part in parts for mask in masks])
-    return jnp.stack([jnp.max(found[:, 0]), jnp.sum(found[:, 1])])
+    return jnp.stack([jnp.max(found[:, 0]), *jnp.sum(found[:, 1:], axis=0)])
 
 
-def refitted_distances(problem: Problem, fit: Solution, _: Any) -> Float[Array, "samples 2"]:
+distances = per_sample()(of_sample)
+
+
+def refitted_distances(problem: Problem, fit: Solution, _: Any) -> Float[Array, "samples 3"]:
     """The distances of resamples from their own refits. They are NaN where a refit fails."""
     found = distances(problem.structure, fit.params, fit.likelihood.rows)
     return xp.where(fit.maximum.converged[:, None], found, np.nan)
@@ -68,7 +71,7 @@ def _rise(x: Array) -> Array:
 
 
 def _from_kaplan_meier(rows: Rows) -> Array:
-    """Both distances, from the Kaplan-Meier curve.
+    """The distances, from the Kaplan-Meier curve.
 
     Between two rows the curve is a constant c, so the integral of (c - F)^2 / (F (1 - F)) dF is c^2
     ln F + (1 - c)^2 H - F.
@@ -87,7 +90,10 @@ def _from_kaplan_meier(rows: Rows) -> Array:
     pieces = pieces + (1 - before) ** 2 * _rise(hazard) - _rise(cdf)
     beyond = jnp.where(after[-1] == 1, -log_cdf[-1] - (1 - cdf[-1]), 0)
     largest = jnp.max(jnp.maximum(jnp.abs(after - cdf), jnp.abs(before - cdf)))
-    return jnp.stack([largest, total(rows.leaving) * (total(pieces) + beyond)])
+    cubes = total((cdf - before) ** 3 - (cdf - _rise(cdf) - before) ** 3)
+    cubes = cubes + jnp.where(after[-1] == 1, (1 - cdf[-1]) ** 3, 0)
+    units = total(rows.leaving)
+    return jnp.stack([largest, units * (total(pieces) + beyond), units * cubes / 3])
 
 
 def _from_turnbull(rows: Rows) -> Array:
@@ -99,4 +105,5 @@ def _from_turnbull(rows: Rows) -> Array:
     cdf = -expm1(-rows.time)
     gap = jnp.cumsum(mass)[jnp.searchsorted(rows.time, rows.time, "right") - 1] - cdf
     pieces = gap**2 / jnp.maximum(cdf * (1 - cdf), 1e-12) * _rise(cdf)
-    return jnp.stack([jnp.max(jnp.abs(gap)), total(rows.leaving) * total(pieces)])
+    sums = (total(rows.leaving) * total(x) for x in (pieces, gap**2 * _rise(cdf)))
+    return jnp.stack([jnp.max(jnp.abs(gap)), *sums])

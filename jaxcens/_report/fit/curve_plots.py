@@ -9,10 +9,10 @@ from scipy import special
 
 from jaxcens._base import checks
 from jaxcens._base.errors import InputError
-from jaxcens._fit import nonparametric
 from jaxcens._fit.bands import leading_interval, marked_target, points_of
 from jaxcens._fit.curves import bands, cumulative_hazards, fitted_incidence, likelihood_surface
 from jaxcens._fit.result import Fitted
+from jaxcens._models import nonparametric
 from jaxcens._models.dataset import Stratum
 from jaxcens._models.nonparametric import nonparametric_columns
 from jaxcens._models.rows import Rows

@@ -14,15 +14,13 @@ from jaxcens._fit.result import Fitted
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.rows import MASKED, Rows
 from jaxcens._models.targets import Target
+from jaxcens._models.unseen import Unseen
 from jaxcens._report.fit.tables import fit_tables, rounded, shown_rows
-from jaxcens._report.tables.symbols import fit_word
+from jaxcens._report.fit.verdicts import LIMITS, comparison, verdicts
+from jaxcens._report.tables.symbols import fit_word, word
 
-_TIMES = ("quantile", "mean", "sd", "residual_life")
-_LIMITS = {
-    None: "interval {lower} to {upper}",
-    "lower": "lower bound {lower}",
-    "upper": "upper bound {upper}",
-}
+_MOST_PREDICTED = 3
+_TIMES = ("quantile", "mean", "sd", "residual_life", "lifetime")
 
 
 def data_sentence(data: DataSet) -> str:
@@ -69,7 +67,7 @@ def _method_sentence(fit: Fitted) -> str:
     return f"Maximum likelihood: {fit.status}{height}."
 
 
-def _answer(fit: Fitted, target: Target) -> str | None:
+def _answer(fit: Fitted, target: Target | Unseen) -> str | None:
     own = [row for row in shown_rows(fit) if row["target"] == target.name]
     unit = f" {fit.data.unit}" if fit.data.unit and target.kind in _TIMES else ""
     name = target.name
@@ -84,7 +82,7 @@ def _answer(fit: Fitted, target: Target) -> str | None:
     ends = ""
     if limits:
         row = limits[0]
-        words = _LIMITS[fit.bound].format(lower=plain(row["lower"]), upper=plain(row["upper"]))
+        words = LIMITS[fit.bound].format(lower=plain(row["lower"]), upper=plain(row["upper"]))
         ends = f"{100 * row['level']:g}% {words}{unit} ({fit_word(row['procedure'])})"
     if point is None:
         return f"{name} has the {ends}." if ends else None
@@ -92,6 +90,7 @@ def _answer(fit: Fitted, target: Target) -> str | None:
         text = f"{name} has no {point['procedure']}"
     else:
         how = f" (posterior {point['procedure']})" if fit.method.uses_priors else ""
+        how = how or (f" ({word(point['procedure'])})" if target.kind == "lifetime" else "")
         text = f"{name} = {plain(point['estimate'])}{unit}{how}"
     return f"{text}; {ends}." if ends else f"{text}."
 
@@ -120,17 +119,27 @@ def _forecast_sentence(fit: Fitted, forecast: Forecast) -> str:
     )
     if forecast.warning:
         return f"{text}."
-    words = _LIMITS["upper" if fit.bound else None]
+    words = LIMITS["upper" if fit.bound else None]
     ends = words.format(lower=last["total_lower"], upper=last["total_upper"])
     return f"{text}; {100 * forecast.level:g}% prediction {ends}."
 
 
 def answers(found: Findings) -> list[str]:
     """A sentence for each target that was asked for, or else for each parameter."""
-    if not found.fits or not found.lead.has_answer:
+    if not found.fits:
         return []
     fit = found.lead
-    sentences: list[str] = [Answer(text) for x in leading_targets(fit) if (text := _answer(fit, x))]
+    sentences = comparison(found)
+    if not fit.has_answer:
+        return sentences + verdicts(found)
+    unseen = fit.problem.unseen
+    is_answered = unseen and len(fit.problem.targets) == len(fit.problem.free)
+    asked: list[Target | Unseen] = [
+        *(() if is_answered else leading_targets(fit)),
+        *unseen[:_MOST_PREDICTED],
+    ]
+    sentences += [Answer(text) for x in asked if (text := _answer(fit, x))]
+    sentences += verdicts(found)
     if dead := found.data.dead:
         total = dead + found.data.counts()["n"]
         sentences.append(

@@ -12,9 +12,11 @@ from jaxcens._base.view import Best, Fixed, Table, plain
 from jaxcens._fit.bands import interval_rank, leading_interval
 from jaxcens._fit.findings import CensoredSample, Findings, Row
 from jaxcens._fit.result import Fitted
+from jaxcens._methods.corrections import CORRECTIONS
 from jaxcens._methods.criteria import LARGER_IS_BETTER
 from jaxcens._methods.criteria import PROCEDURE as CRITERIA
 from jaxcens._methods.intervals.catalogue import may_be_open
+from jaxcens._models.unseen import is_unseen
 from jaxcens._plans.stated.words import plan_in_words
 from jaxcens._report.tables.formats import formatted
 from jaxcens._report.tables.maths import family_name, family_words
@@ -30,8 +32,14 @@ from jaxcens._report.tables.symbols import (
 )
 
 _ROUNDED = ("estimate", "lower", "upper")
+_TESTS_OF_FIT = {
+    "kolmogorov_smirnov": "Kolmogorov-Smirnov",
+    "anderson_darling": "Anderson-Darling",
+    "cramer_von_mises": "Cram\u00e9r-von Mises",
+}
 _HEADINGS = {
     "p_value": "p-value",
+    "p_simulated": "Simulated p-value",
     "mcse": "Monte Carlo error",
     "failed": "Failed refits",
     "item": "Units",
@@ -40,6 +48,7 @@ _HEADINGS = {
         name: name.capitalize()
         for names in (
             ("sample", "target", "interval", "level", "length", "percent", "test", "distance"),
+            ("null", "statistic", "value", "life", "against"),
             ("family", "parameter", "method", "period", "time", "expected", *_ROUNDED),
             ("total expected", "total lower", "total upper"),
         )
@@ -118,7 +127,7 @@ class _Tables:
 
     def procedure(self, fit: Fitted, name: str) -> str:
         """With its method, where another method could have a procedure of that name."""
-        is_plain = len(self.found.fits) == 1 or name in ("mle", "mps")
+        is_plain = len(self.found.fits) == 1 or name in ("mle", "mps", *CORRECTIONS)
         is_plain = is_plain or name in fit.method.valid_estimators
         return fit_word(name) if is_plain else Phrase(word(fit.method.label), " ", fit_word(name))
 
@@ -145,7 +154,7 @@ class _Tables:
             for sample, fits in self.samples.items()
             for fit in fits
             for row in shown_rows(fit)
-            if "estimate" in row and row["procedure"] != CRITERIA
+            if "estimate" in row and row["procedure"] != CRITERIA and not is_unseen(row["target"])
         ]
         is_alone = len({self.procedure(fit, row["procedure"]) for _, fit, row in found}) == 1
         records: dict[Any, Row] = {}
@@ -168,7 +177,11 @@ class _Tables:
             for fit in fits:
                 ranges = {target.name: target.range for target in fit.problem.targets}
                 more = [x for x in self.found.predictions if fit is self.found.fits[-1]]
-                for row in (row for row in shown_rows(fit, more) if "level" in row):
+                for row in (
+                    row
+                    for row in shown_rows(fit, more)
+                    if "level" in row and not is_unseen(row["target"])
+                ):
                     record = self.keys(sample, row["target"])
                     record |= {"interval": self.procedure(fit, row["procedure"])}
                     record |= {key: row[key] for key in ("level", *sides)}
@@ -189,6 +202,48 @@ class _Tables:
             title = f"{100 * lead.levels[0]:g}% {title.lower()}"
             records = [{x: y for x, y in row.items() if x != "level"} for row in records]
         return Table.of(self.title(title), records, 3 if self.found.censored else 2, note)
+
+    def predictions(self) -> Table | None:
+        records: dict[str, Row] = {}
+        for fit in self.found.fits:
+            for row in (row for row in shown_rows(fit) if is_unseen(row["target"])):
+                record = records.setdefault(row["target"], {"life": row["target"]})
+                name = self.procedure(fit, row["procedure"])
+                if "estimate" in row:
+                    record[name] = row["estimate"]
+                for side in (
+                    () if "estimate" in row else [fit.bound] if fit.bound else ["lower", "upper"]
+                ):
+                    record[Phrase(f"{100 * row['level']:g}% ", name, f" {side}")] = row[side]
+        note = (
+            "withdrawn(i, j) is the life of the j-th to fail among the units withdrawn at failure "
+            "i, and future(j, N) is failure j in a new sample of N."
+        )
+        return (
+            Table.of(self.title("Predicted lives"), list(records.values()), 1, note)
+            if records
+            else None
+        )
+
+    def tests(self) -> Table | None:
+        if not (rows := self.found.tests):
+            return None
+        numbers = [x for x in ("p_simulated", "p_value") if not all(math.isnan(y[x]) for y in rows)]
+        records = [
+            {
+                "null": row["null"],
+                "statistic": word(row["statistic"]),
+                "value": rounded(row["value"]),
+            }
+            | {"df": row["df"], **{x: float(f"{row[x]:.3g}") for x in numbers}}
+            for row in rows
+        ]
+        note = "The failures are few, so the simulated p-value is the one to read." * (
+            "p_simulated" in numbers
+        )
+        if any(math.isnan(row["value"]) for row in rows):
+            note += " A statistic has no value where its fit or its information does not exist."
+        return Table.of(self.title("Tests", False), records, 2, note.strip())
 
     def bounds(self) -> Table | None:
         if self.found.lead.has_answer or not (rows := self.found.fits[0].bounds):
@@ -248,7 +303,7 @@ class _Tables:
             return None
         records = [
             row
-            | {"test": Words(row["test"].replace("_", "-").title(), row["test"])}
+            | {"test": Words(_TESTS_OF_FIT[row["test"]], row["test"])}
             | {x: rounded(row[x]) for x in ("distance", "p_value", "mcse")}
             for row in rows
         ]
@@ -261,7 +316,9 @@ class _Tables:
         columns = {
             "log_likelihood": "ln L",
             "aic": "AIC",
+            "aicc": "AICc",
             "bic": "BIC",
+            "hqic": "HQIC",
             "ks_distance": "KS",
             "ks_p_value": "p",
             "ks_nominal_p_value": "nominal p",
@@ -345,6 +402,8 @@ def fit_tables(found: Findings, symbols: Mapping[str, str] | None = None) -> dic
         "samples": made.samples_drawn,
         "estimates": made.estimates,
         "intervals": made.intervals,
+        "predictions": made.predictions,
+        "tests": made.tests,
         "bounds": made.bounds,
         "criteria": made.criteria,
         "percentiles": made.percentiles,

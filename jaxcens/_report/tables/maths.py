@@ -12,7 +12,7 @@ from jaxcens._report.tables.symbols import Phrase, Symbol, joined, symbol
 _ORDINARY = re.compile(
     r"(log)?(normal|logistic)|exponential|gamma|beta|inverse|power|half|\w+ed|\w+est|extreme|value"
 )
-_LETTERS = {"survival": "S", "cdf": "F", "cumulative_hazard": "H"}
+_LETTERS = {"survival": "S", "cdf": "F", "cumulative_hazard": "H", "density": "f"}
 _STRENGTH = {"+": 1, "-": 1, "negate": 1, "*": 2, "/": 2, "**": 3}
 _OPERATOR_NAMES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max")
 _FUNCTIONS = {

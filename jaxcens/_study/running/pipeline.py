@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcens._base.arrays import Array
+from jaxcens._base.status import NOTHING_TO_PREDICT
 from jaxcens._engine import batches
 from jaxcens._methods.analysis import Batch
 from jaxcens._methods.likelihood.pilot import Pilot
@@ -15,7 +16,7 @@ from jaxcens._plans.sampling.setting import METHOD, Setting, draw
 from jaxcens._study.running.ready import ReadyCell
 from jaxcens._study.scoring.tally import Tally
 from jaxcens._study.scoring.terms import Records
-from jaxcens._study.scoring.truth import new_lifetimes, true_values
+from jaxcens._study.scoring.truth import new_lifetimes, true_values, unseen_lives
 
 
 class Piece(NamedTuple):
@@ -45,6 +46,7 @@ class Pipeline:
         scored = {name for ready in methods for name in ready.analyser.layout.targets}
         self.targets = [target for target in problem.targets if target.name in scored]
         self.predicted = scored - set(problem.names)
+        self.unseen = [life for life in problem.unseen if life.name in scored]
 
     def truth_by_setting(self) -> dict[str, Array]:
         """It is empty if the truth is drawn anew in each replication."""
@@ -68,7 +70,11 @@ class Pipeline:
 
         truth = batches.take(dict(truth_by_setting), setting)
         truth = truth or true_values(self.structure, self.targets, drawn.truth)
-        truth |= new_lifetimes(self.structure, self.predicted, drawn.truth, key)
+        unseen = unseen_lives(self.structure, self.unseen, drawn.truth, drawn.rows, key)
+        truth |= (
+            new_lifetimes(self.structure, self.predicted - set(unseen), drawn.truth, key) | unseen
+        )
+        no_units = {f"{NOTHING_TO_PREDICT} {name}": np.isnan(x) for name, x in unseen.items()}
 
         batch = {}
         for pilot, has_several in has_several_maxima.items():
@@ -77,7 +83,7 @@ class Pipeline:
         for method, (ready, pilot) in enumerate(zip(self.methods, self.pilots, strict=True)):
             analysis = ready.analyser(batch[pilot])
             records = Records.of(self.structure, drawn.rows, truth, ready.scoring.layout, analysis)
-            events = dict(analysis.events)
+            events = {**analysis.events, **no_units}
             is_audited = batch[pilot].multistart & ~has_several_maxima[pilot][setting]
             events["failed_audit"] = events.pop("misled", False) & is_audited
             stop = 0

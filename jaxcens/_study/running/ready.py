@@ -15,6 +15,7 @@ from jaxcens._methods.analysis import Analyser, Batch
 from jaxcens._methods.likelihood.pilot import PILOT
 from jaxcens._methods.method import Context
 from jaxcens._methods.other_family import OnSharedTargets
+from jaxcens._methods.prediction import prepared
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._numerics import streams
 from jaxcens._plans.observed.rerun import rerun_plan
@@ -112,7 +113,7 @@ def make_ready(cells: Iterable[Cell]) -> dict[str, ReadyCell]:
             with place(
                 f"plan {quoted(cell.labels['plan'])}, method {quoted(cell.labels['method'])}"
             ):
-                analyser = cell.method.prepare(context)
+                analyser = prepared(cell.method, context)
             analysers[use] = analyser if cell.method.family is None else OnSharedTargets(analyser)
         kind = (shape, number_of(use))
         ready[cell.name] = ReadyCell(cell, setting, number_of((pair, shape)), analysers[use], kind)

@@ -10,8 +10,8 @@ from jaxcens._base.arrays import Array, Float, is_jax, xp
 from jaxcens._base.lazy import jnp, lax
 from jaxcens._engine.kernels import per_batch
 from jaxcens._families.parameters import Range
-from jaxcens._methods.bayes.engines.shortest import shortest
 from jaxcens._methods.bayes.result import Points
+from jaxcens._methods.bayes.shortest import shortest
 from jaxcens._methods.bayes.summaries import Summary, Wanted, Weights, expectations
 from jaxcens._numerics.elementary import total
 
@@ -132,7 +132,7 @@ def summarise(
 
     stride = 1 if is_thorough else max(1, flat[0].shape[1] // _PREDICTIVE_DRAWS)
     kept = [draws[:, ::stride] for draws in flat[: None if is_thorough else parameters]]
-    if not is_thorough and "prediction" not in wanted.intervals:
+    if not is_thorough and not wanted.predicts:
         kept = [draws[:, :1] for draws in kept]
     weight = xp.full_like(kept[0], 1 / kept[0].shape[1], float)
     return ChainSummary(summary, worst, extremes, Points(kept, weight))

@@ -13,7 +13,7 @@ from jaxcens._base.arrays import Array, Float, is_double
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._engine.kernels import per_sample
 from jaxcens._families.parameters import Range
-from jaxcens._methods.bayes.engines.shortest import shortest
+from jaxcens._methods.bayes.shortest import shortest
 from jaxcens._numerics import normal
 from jaxcens._numerics.elementary import logit, total
 from jaxcens._numerics.roots import solve_increasing

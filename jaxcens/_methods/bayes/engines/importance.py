@@ -28,7 +28,7 @@ from jaxcens._engine.batches import Shared
 from jaxcens._engine.executor import executing
 from jaxcens._engine.kernels import in_pieces, per_batch
 from jaxcens._methods.analysis import Batch
-from jaxcens._methods.bayes.engines import weighted_points
+from jaxcens._methods.bayes import weighted_points
 from jaxcens._methods.bayes.engines.chains import LEAST_EFFECTIVE_SIZE
 from jaxcens._methods.bayes.engines.mcmc import Mcmc
 from jaxcens._methods.bayes.engines.proposals import Mixture, standard_points

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcens._base.arrays import Array, Bool, Float, is_jax, xp
 from jaxcens._engine import batches
 from jaxcens._families.parameters import Range
-from jaxcens._methods.bayes.engines.shortest import shortest
+from jaxcens._methods.bayes.shortest import shortest
 from jaxcens._methods.bayes.summaries import (
     Summary,
     Wanted,
