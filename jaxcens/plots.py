@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxcens._api.public import opened
 from jaxcens._report.figure_files import add_fonts
-from jaxcens._report.fit import curve_plots, posterior_plots, stress_plot
+from jaxcens._report.fit import check_plots, curve_plots, posterior_plots, repair_plot, stress_plot
 from jaxcens._report.fit import probability_plot as paper_plot
 from jaxcens._report.plan import scheme_plots
 from jaxcens._report.study import grid_plots
@@ -23,16 +23,21 @@ __all__ = [
     "incidence",
     "life_stress",
     "likelihood_contour",
+    "mean_cumulative",
     "panels",
     "performance",
     "posterior",
+    "pp_plot",
     "precision_duration",
     "probability_plot",
+    "profile_plot",
     "reet",
     "removal_probability",
+    "residual_plot",
     "scheme_diagram",
     "survival",
     "trace",
+    "ttt_plot",
     "zip_plot",
 ]
 
@@ -64,3 +69,8 @@ scheme_diagram = _public(scheme_plots.scheme_diagram)
 survival = _public(curve_plots.survival)
 trace = _public(posterior_plots.trace)
 zip_plot = _public(study_plots.zip_plot)
+mean_cumulative = _public(repair_plot.mean_cumulative)
+pp_plot = _public(check_plots.pp_plot)
+profile_plot = _public(check_plots.profile_plot)
+residual_plot = _public(check_plots.residual_plot)
+ttt_plot = _public(check_plots.ttt_plot)

@@ -114,6 +114,7 @@ def read_data(
     inspected: bool = False,
     as_of: str | datetime.date | None = None,
     warranty: float | None = None,
+    repair: str | None = None,
     stop_at: float | None = None,
     n: int | None = None,
 ) -> Sample | Data:
@@ -156,6 +157,8 @@ def read_data(
         The date on which watching ended, for units without an end date.
     warranty
         The age past which no failure is seen, or forecast.
+    repair
+        For repairable systems: ``minimal`` or ``renewal``. The role ``system`` names them.
     stop_at
         When the test stopped. In data with no status, a unit with that time is a survivor.
     n

@@ -18,7 +18,7 @@ from jaxcens._base.view import Displayed, View
 from jaxcens._base.writer import Writer
 from jaxcens._fit.bands import PERCENTS, percentile_rows
 from jaxcens._fit.findings import Findings
-from jaxcens._fit.forecast import checked_ends, forecast
+from jaxcens._fit.forecast import Periods, forecast
 from jaxcens._fit.prediction import Prediction
 from jaxcens._fit.result import Fitted
 from jaxcens._fit.tests import test_rows
@@ -128,6 +128,11 @@ class Fit(Displayed, Public[Fitted]):
         """The life of each sample over that of the first, with its limits."""
         return pd.DataFrame(self._findings("a ratio").ratios)
 
+    @property
+    def repairs(self) -> "pd.DataFrame":
+        """For repairable systems, their trend and their current time between failures."""
+        return pd.DataFrame(self._findings("a trend").repairs)
+
     def refits(self) -> "pd.DataFrame":
         """The estimates from each resample of the bootstrap, with a column for each target."""
         return pd.DataFrame(self._inner.refits())
@@ -190,14 +195,22 @@ class Fit(Displayed, Public[Fitted]):
         return pd.DataFrame(percentile_rows(self._inner, checks.several(percents)))
 
     def forecast(
-        self, periods: int, period: float = 1.0, *, level: float | None = None
+        self,
+        periods: int,
+        period: float = 1.0,
+        *,
+        level: float | None = None,
+        warranty: float | None = None,
+        shipments: Sequence[int] = (),
+        cost: float | Mapping[str, float] | None = None,
     ) -> "pd.DataFrame":
         """How many of the surviving units fail in each of the coming periods of this length.
 
         The prediction limits include the uncertainty of the parameters. The columns that begin
-        with ``total`` count all periods so far.
+        with ``total`` count all periods so far. ``shipments`` are the new units at the start of
+        each period, ``cost`` is that of one failure, and none counts past the age ``warranty``.
         """
-        found = forecast(self._inner, checked_ends(periods, period), level)
+        found = forecast(self._inner, Periods.of(periods, period, shipments, cost), level, warranty)
         if found.warning:
             warn(found.warning)
         return pd.DataFrame(found.rows)

@@ -32,7 +32,7 @@ from jaxcens._fit.bands import percentile_rows
 from jaxcens._fit.comparison import comparison_rows, rivals_named
 from jaxcens._fit.findings import CensoredSample, Findings, censored_fits
 from jaxcens._fit.fit import Fits
-from jaxcens._fit.forecast import checked_ends, forecast
+from jaxcens._fit.forecast import Periods, forecast
 from jaxcens._fit.goodness import goodness_rows
 from jaxcens._fit.modelling import Modelling
 from jaxcens._fit.prediction import future_rows, survivor_rows
@@ -99,7 +99,11 @@ def fit(
     style = styling.style()
     tables = ["estimates", "intervals"] * bool(chosen) + ["criteria"] * bool(criterion)
     output.check(data_file(data), tables + further.tables(), as_json)
-    ends = None if further.forecast is None else checked_ends(further.forecast, further.period)
+    periods = (
+        None
+        if further.forecast is None
+        else Periods.of(further.forecast, further.period, further.shipments, further.cost)
+    )
     reading = {"by": by, "inspected": plan.inspected, "causes": causes, **_told_by(plan)}
     sample = file.read(data, chosen, plan.group_sizes, **reading, **modelling.columns(chosen))
     _warn_of_idle_options(typed, wanted, methods, further, output, plan)
@@ -132,7 +136,7 @@ def fit(
             _show_batch(found.fits, as_json)
             return
         found.censored = [CensoredSample(x, own.run()) for x, own in zip(plans, drawn, strict=True)]
-        _add_further(found, further, resamples, ends)
+        _add_further(found, further, resamples, periods)
         for null in further.test or ():
             found.tests += test_rows(found.lead, null, None, further.alternative, methods.resamples)
         found.add_unasked(methods.resamples)
@@ -182,7 +186,7 @@ def _warn_of_idle_options(
     typed.need(is_styled, "--format, --tables or --figures", "width", "digits", "symbol")
     typed.need(output.report, "--report", "title", "author")
     typed.need(output.tables or output.figures, "--tables or --figures", "force")
-    typed.need(further.forecast, "--forecast", "period")
+    typed.need(further.forecast, "--forecast", "period", "shipments", "cost")
     if not wanted:
         idle = {"fix", "target", "criterion", "level", *names_in(methods, plan, further)}
         read = {"group_size", "accelerated", "condition", "accelerate_at", "inspected"}
@@ -238,19 +242,21 @@ def _stated_plan(options: PlanOptions, sample: DataSet) -> Plan | None:
     )
 
 
-def _add_further(found: Findings, further: FurtherOptions, resamples: int, ends: Any) -> None:
+def _add_further(
+    found: Findings, further: FurtherOptions, resamples: int, periods: Periods | None
+) -> None:
     last = found.fits[-1]
     if last.converged and "prediction" in last.method.intervals:
         found.predictions += survivor_rows(last)
     if last.converged and further.future:
         found.predictions += future_rows(last, *further.future)
-    if not found.lead.converged and (further.percentiles or ends is not None):
+    if not found.lead.converged and (further.percentiles or periods is not None):
         warn("Percentiles and a forecast need an estimate, so they are left out.")
     if found.lead.converged and further.percentiles:
         found.percentiles = percentile_rows(found.lead)
-    if found.lead.converged and ends is not None:
+    if found.lead.converged and periods is not None:
         try:
-            found.forecast = forecast(found.lead, ends)
+            found.forecast = forecast(found.lead, periods)
         except NoAnswerError as error:
             found.lead.warnings.append(f"There is no forecast: {error}")
     if found.fits[0].converged and further.goodness:
@@ -300,6 +306,7 @@ def _content(found: Findings) -> dict[str, Any]:
         "forecast": found.forecast and found.forecast.rows,
         "tests": found.tests,
         "ratios": found.ratios,
+        "repairs": found.repairs,
         "goodness": found.goodness,
         "comparison": found.comparison,
         "censored": [

@@ -21,6 +21,7 @@ from jaxcens._report.tables.paper_table import Style
 _FIGURES = (
     *("probability_plot", "survival", "hazard", "incidence", "life_stress", "likelihood_contour"),
     *("forecast", "families", "*posterior_of_*", "*trace_of_*", "*autocorrelation_of_*"),
+    *("mean_cumulative", "residual_plot", "pp_plot", "ttt_plot", "profile_of_*"),
 )
 """The names that a fit's figures can have, which are checked before it is known which it has."""
 
@@ -37,6 +38,15 @@ class FurtherOptions:
         Option(metavar="PERIODS", help="Predict the survivors' failures in so many periods."),
     ] = None
     period: Annotated[float, Option(help="The length of a period, in the data's unit.")] = 1.0
+    shipments: Annotated[
+        str | None,
+        Option(
+            metavar="UNITS", help="The new units at the start of each period, as '500,500,600'."
+        ),
+    ] = None
+    cost: Annotated[
+        str | None, Option(metavar="failure=PRICE", help="Add the cost of the forecast's claims.")
+    ] = None
     future: Annotated[
         tuple[int, int] | None,
         Option(metavar="J N", help="With Bayes: predict failure J of N new units."),

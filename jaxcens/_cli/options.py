@@ -233,6 +233,10 @@ class FileOptions:
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="The end of watching, for units with no end date.")
     ] = None
+    repair: Annotated[
+        str | None,
+        Option(help="Fit repairable systems, named by --column system=NAME: minimal or renewal."),
+    ] = None
     warranty: Annotated[
         float | None,
         Option(metavar="LENGTH", help="No failure is seen, or forecast, past this age."),

@@ -16,7 +16,7 @@ from jaxcens._files.tables.memory import aligned
 from jaxcens._files.tables.table import Column
 from jaxcens._files.words.outcomes import plain_word
 from jaxcens._models.conditions import ACCELERATED_ARMS
-from jaxcens._models.dataset import DataSet
+from jaxcens._models.dataset import DataSet, Repairs
 from jaxcens._models.rows import Rows
 from jaxcens._models.sample import Sample, origin_of
 
@@ -97,9 +97,15 @@ def data_set_of(observed: Observations, source: Source, family: Family | None) -
         dead=dead,
         stand_for=stand_for,
         warranty=source.options.warranty,
+        returns=observed.returns,
         kept=kept,
     )
     data = source.model.added_to(data, observed.row, source.options, source.notation)
+    if observed.history is not None:
+        arms = 0 * arm if data.rows.arm is None else np.asarray(data.rows.arm)
+        system, since, age = observed.history
+        kind = str(source.options.repair)
+        data = replace(data, repairs=Repairs(kind, system, since, age, observed.failed > 0, arms))
     data = replace(data, group_sizes=_sizes_by_arm(data.rows, size))
     return _in_order(_by_replication(data, counted("replication", 0, 1)))
 
@@ -185,5 +191,9 @@ def checked_sample(given: Sample | DataSet, family: Family | None) -> DataSet:
             "0 <= failed <= leaving, and arm must be 0 or 1."
         )
     origin = origin_of(given)
-    known = ("kept", "unit", "dead", "warranty", "source") if origin else ()
+    known = (
+        ("kept", "unit", "dead", "warranty", "source", "repairs", "returns", "stand_for")
+        if origin
+        else ()
+    )
     return _in_order(DataSet.of(rows, **{name: getattr(origin, name) for name in known}))

@@ -54,6 +54,10 @@ class ModelColumns(NamedTuple):
         """``row`` gives the row of the table from which each row of the data came."""
         if self.by:
             arms, arm = samples_in(self.by)
+            if data.repairs is not None:
+                raise InputError(
+                    "the samples of repairable systems are named on reading. Give read_data by=."
+                )
             data = replace(data, rows=data.rows._replace(arm=arm[row]), arms=arms, separate=True)
         if self.cause is not None:
             causes, cause = causes_in(self.cause, row.ravel(), np.ravel(data.rows.failed))

@@ -20,6 +20,7 @@ class ReadOptions:
     inspected: bool = False
     as_of: Any = None
     warranty: float | None = None
+    repair: str | None = None
     stop_at: float | None = None
     n: int | None = None
     """The units on test, of which readouts may list only the failures."""
@@ -50,6 +51,8 @@ class ReadOptions:
                 setattr(self, name, checks.number(name, getattr(self, name), -math.inf))
         if self.n is not None:
             self.n = checks.whole("n", self.n, 1, limits.UNITS)
+        if self.repair is not None:
+            checks.choice("repair", self.repair, ("minimal", "renewal"))
         if self.decimal is not None:
             checks.choice("decimal mark", self.decimal, (".", ","))
         if (

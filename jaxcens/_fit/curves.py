@@ -39,6 +39,19 @@ def row_hazards(fit: Fitted) -> tuple[Array, Array]:
     return _at_rows(fit.structure, Shared(fit.centre), rows)
 
 
+def residuals(fit: Fitted) -> Rows:
+    """The rows on the scale of their fitted cumulative hazards, which is standard exponential."""
+    rows = fit.data.rows_under(fit.structure.conditions)
+    given = (fit.structure, Shared(fit.centre))
+    with fit.on_device():
+        time, entry = _at_rows(*given, rows)
+        lower = None if rows.lower is None else _at_rows(*given, rows._replace(entry=rows.lower))[1]
+    lower = None if lower is None else np.where(rows.lower == rows.time, time, lower)
+    return Rows(
+        time, rows.failed, rows.leaving, lower=lower, entry=None if rows.entry is None else entry
+    )
+
+
 @compiled()
 def _by_cause(structure: Structure, p: Params, covariates: Covariates, t: Array) -> Array:
     return jnp.stack([x.extended_hazard(t) for x in structure.cause_distributions(p, covariates)])

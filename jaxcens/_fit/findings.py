@@ -9,6 +9,7 @@ from jaxcens._fit.fit import Fits
 from jaxcens._fit.forecast import Forecast
 from jaxcens._fit.question import FitOptions
 from jaxcens._fit.ratios import ratio_rows
+from jaxcens._fit.repairs import repair_rows
 from jaxcens._fit.result import Fitted
 from jaxcens._fit.simulate import simulate
 from jaxcens._fit.tests import unasked_rows
@@ -36,6 +37,7 @@ class Findings:
     forecast: Forecast | None = None
     tests: list[Row] = field(default_factory=list)
     ratios: list[Row] = field(default_factory=list)
+    repairs: list[Row] = field(default_factory=list)
     goodness: list[Row] = field(default_factory=list)
     comparison: list[Row] = field(default_factory=list)
     families: Sequence[Family] = ()
@@ -50,10 +52,11 @@ class Findings:
         return found
 
     def add_unasked(self, resamples: int | None = None) -> None:
-        """What a user of several samples or of a stress wants to know in any case."""
+        """What a user of several samples, of a stress or of repairs wants to know in any case."""
         asked = {" ".join(row["null"].lower().split()) for row in self.tests}
         self.tests += [x for x in unasked_rows(self.lead, resamples) if x["null"] not in asked]
-        self.ratios = ratio_rows(self.lead)
+        self.ratios = [] if self.data.stand_for == "repairs" else ratio_rows(self.lead)
+        self.repairs = repair_rows(self.lead)
 
     @property
     def lead(self) -> Fitted:

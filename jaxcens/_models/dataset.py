@@ -23,6 +23,7 @@ STAND_FOR = {
     "weights": "the rows have weights that are not whole",
     "exposure": "the rows give totals of time, and not the age of each unit",
     "spells": "some units have several rows, each of which counts in n",
+    "repairs": "each row is a stretch between two repairs, and counts in n",
 }
 
 
@@ -48,6 +49,17 @@ class KeptColumns(NamedTuple):
     notation: tuple[Any, ...]
     row: np.ndarray
     """The row of the table that each row of the data came from."""
+
+
+class Repairs(NamedTuple):
+    """The stretches between the repairs of systems, by system and then by age."""
+
+    kind: str
+    system: np.ndarray
+    since: np.ndarray
+    age: np.ndarray
+    failed: np.ndarray
+    arm: np.ndarray
 
 
 class Stratum(NamedTuple):
@@ -88,6 +100,9 @@ class DataSet:
     """The age past which no failure is seen."""
     stand_for: str = ""
     """A key of ``STAND_FOR``, if the rows give the likelihood without being the units' lives."""
+    repairs: Repairs | None = None
+    returns: tuple[np.ndarray, np.ndarray] | None = None
+    """How long ago the failures were seen, and their numbers, where the file tells that."""
 
     @classmethod
     def of(cls, rows: Rows, **more: Any) -> "DataSet":

@@ -58,7 +58,16 @@ class Dates(Layout):
         observed = source.by_row("end", spans[0])
         if len(spans) > 1:
             observed = with_censored(source, observed, spans[1], is_one_unit=True)
-        return _watched_to_the_end(source, observed)
+        observed = _watched_to_the_end(source, observed)
+        if start.kind != "date":
+            return observed
+        first = Column("", "", [start.cells[0]] * len(start.cells), start.where)
+        day = days_since(first, [start, source.roles["end"]])[0][observed.row] + observed.time
+        units = source.counts("count")[observed.row] if "count" in source.roles else 1
+        has_dates = np.isfinite(day).all()
+        return observed._replace(
+            returns=(day.max() - day, observed.failed * units) if has_dates else None
+        )
 
 
 def _ask_about_ages(dates: list[Column], roles: Roles) -> None:

@@ -5,10 +5,14 @@ import numpy as np
 from jaxcens._base.errors import InputError, quoted
 from jaxcens._files.ambiguity import Ambiguity, Reading
 from jaxcens._files.layouts.layout import Observations, Source
+from jaxcens._files.layouts.nevada import MISSED_BY_NO_CHANCE
+from jaxcens._files.layouts.repairs import repair_readings, repaired
 from jaxcens._files.tables.table import Column
 
 
 def with_what_is_implied(source: Source, observed: Observations) -> Observations:
+    if source.options.repair or "system" in source.roles:
+        return repaired(source, observed)
     for step in (_stopped, _joined, _within_warranty):
         observed = step(source, observed)
     return observed
@@ -79,8 +83,8 @@ def _refuse_repairs(
         raise column.refuse(
             int(after[0]),
             f"is {quoted(column.cells[after[0]])} again, at a later age, as in the record of a "
-            "repairable system. Its repairs are no separate lives: give each system's first "
-            "failure, or give the age at the failure before as entry.",
+            "repairable system, whose repairs are no separate lives.",
+            *repair_readings(column),
             Reading("each row is a unit of its own", ignore=[column.name]),
         )
 
@@ -102,10 +106,34 @@ def _as_units(
     return observed._replace(**fields, how=how, stand_for="" if joins.all() else "spells")
 
 
+def _ends_with_warranty(source: Source, observed: Observations, warranty: float) -> bool:
+    """Whether no failure comes later, although the rate before it would have given many."""
+    count = source.counts("count")[observed.row] if "count" in source.roles else 1
+    units = observed.units + (
+        source.counts("removed")[observed.row] if "removed" in source.roles else 0
+    )
+    before, after = (
+        np.sum(count * units * x)
+        for x in (np.minimum(observed.time, warranty), np.maximum(observed.time - warranty, 0))
+    )
+    is_quiet = not observed.failed[observed.time > warranty].any()
+    return is_quiet and np.sum(count * observed.failed) * after > MISSED_BY_NO_CHANCE * before
+
+
 def _within_warranty(source: Source, observed: Observations) -> Observations:
-    """Nothing is known of a unit past its warranty."""
+    """Nothing is known of a unit past its warranty, unless its row says that it was seen there."""
     if (warranty := source.options.warranty) is None:
         return observed
+    states_ages = "time" in source.roles and "tested" not in source.roles
+    if states_ages and not _ends_with_warranty(source, observed, warranty):
+        how = f"{observed.how.get('time', '')}; ages past the warranty count as they stand".lstrip(
+            "; "
+        )
+        return (
+            observed._replace(how={**observed.how, "time": how})
+            if observed.time.max() > warranty
+            else observed
+        )
     if (is_late := (observed.time > warranty * (1 + 1e-9)) & (observed.failed > 0)).any():
         cause = f"shows a failure at the age {observed.time[is_late][0]:g}, past the warranty"
         raise source.time_column(observed.row).refuse(

@@ -20,7 +20,7 @@ from jaxcens._files.roles.roles import Roles
 from jaxcens._files.tables.table import Column, InputTable
 
 OUTCOMES = ("status", "censored", "failures")
-OF_ANY_ROW = ("unit", "count", "weight", "removed", "arm", "group_size", "replication")
+OF_ANY_ROW = ("unit", "count", "weight", "removed", "arm", "group_size", "replication", "system")
 TRUNCATION = ("entry", "truncated_at")
 
 
@@ -49,6 +49,10 @@ class Observations(NamedTuple):
     truncated_at: np.ndarray | None = None
     stand_for: str = ""
     """It has the meaning that it has in a ``DataSet``."""
+    history: np.ndarray | None = None
+    """For repairs, each row's system, and its age at the start and at the end of the row."""
+    returns: tuple[np.ndarray, np.ndarray] | None = None
+    """It too is as in a ``DataSet``."""
 
     def never_ran(self, earliest: float) -> np.ndarray:
         return (self.time == earliest) & (self.failed == 0)

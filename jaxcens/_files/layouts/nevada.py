@@ -28,7 +28,7 @@ _TELLING_RISE = 25
 
 A few returns of a product that wears out often rise in every row.
 """
-_MISSED_BY_NO_CHANCE = 5
+MISSED_BY_NO_CHANCE = 5
 """Where so many returns are expected, none has a chance under 1%."""
 
 
@@ -103,6 +103,7 @@ class Nevada(Layout):
             failed=np.concatenate([returns[row, period], np.zeros(len(everyone))]),
             units=np.concatenate([returns[row, period], survivors]),
             unit=unit,
+            returns=(watched[row] - ages[number], returns[row, period]),
             how={"returns": f"a shipment's first are at an age between 0 and {ages[1]:g}"},
             lower=np.concatenate(
                 [np.where(number > 1, ages[number - 1], source.earliest), watched]
@@ -137,7 +138,7 @@ def _ask_about_warranty(
     oldest = number.max(initial=0)
     recent = np.clip(watched - max(oldest - 2, 0), 0, min(oldest, 2)) @ left
     rate = returns[number > oldest - 2].sum() / max(recent, 1)
-    if rate * (np.maximum(watched - oldest, 0) @ left) > _MISSED_BY_NO_CHANCE:
+    if rate * (np.maximum(watched - oldest, 0) @ left) > MISSED_BY_NO_CHANCE:
         readings = [
             Reading("no later failure is reported", warranty=float(ages[oldest])),
             Reading("no unit failed later", warranty=float(ages[watched.max()])),

@@ -36,6 +36,7 @@ ROLES = (
     "at_risk",
     "exposure",
     "weight",
+    "system",
 )
 OWN, SYNONYM, LIKE, LOOSE = range(4)
 

@@ -6,10 +6,11 @@ from matplotlib.axes import Axes
 from jaxcens._fit.findings import Findings
 from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
-from jaxcens._report.axes import label, legend, prepared
+from jaxcens._report.axes import label, legend, legend_below, prepared
 from jaxcens._report.fit.curve_plots import marks_of
 
 _MOST_FAMILIES = 10
+_PAST_PERIODS = 60
 
 
 def families_plot(found: Findings, *, ax: Axes | None = None) -> Axes:
@@ -41,12 +42,38 @@ def forecast_plot(found: Findings, *, ax: Axes | None = None) -> Axes:
     assert found.forecast is not None
     columns = {key: [row[key] for row in found.forecast.rows] for key in found.forecast.rows[0]}
     unit = f", {found.data.unit}" if found.data.unit else ""
-    ax = prepared(ax, f"time from now to the end of the period{unit}", "failures in the period")
+    period = columns["time"][0]
+    returns = found.data.returns
+    ax = prepared(
+        ax,
+        f"time from now to the end of the period{unit}",
+        "failures in all" if returns is None else "failures in the period",
+    )
+    time = np.array(columns["time"])
+    curves = {name: np.array(columns[name]) for name in ("expected", "lower", "upper")}
+    if returns is None:  # The dates of the past failures are not known, so only their total joins.
+        past = float(found.data.rows.failures)
+        curves = {name: past + np.append(0, columns[f"total_{name}"]) for name in curves}
+        time = np.append(0, time)
+        ax.plot(0, past, "s", color="black", label="so far", zorder=3)
+    else:
+        ago, counts = returns
+        by_period = np.bincount((ago / period + 1e-9).astype(int).clip(0, _PAST_PERIODS), counts)[
+            :_PAST_PERIODS
+        ]
+        ax.bar(
+            -period * np.arange(len(by_period)),
+            by_period,
+            0.8 * period,
+            color="lightgrey",
+            label="past",
+        )
     name = f"{100 * found.forecast.level:g}% prediction limits"
     name += ", each one-sided" if found.lead.bound else ""
     for side in [] if found.forecast.warning else ["lower", "upper"]:
-        ax.plot(columns["time"], columns[side], "_--", color="C0", linewidth=0.8, label=name)
+        ax.plot(time, curves[side], "_--", color="C0", linewidth=0.8, label=name)
         name = "_"
-    ax.plot(columns["time"], columns["expected"], "o-", color="C0", markersize=4, label="expected")
+    ax.plot(time, curves["expected"], "o-", color="C0", markersize=4, label="expected")
     ax.set_ylim(bottom=0)
-    return legend(ax)
+    ax.set_title("Past failures and the forecast", fontsize="medium")
+    return legend_below(ax)

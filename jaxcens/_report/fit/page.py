@@ -7,15 +7,16 @@ from typing import Any
 
 from jaxcens._base.view import Table, View
 from jaxcens._engine.cache_keys import library_versions
-from jaxcens._fit.bands import has_use_condition, percentile_rows
+from jaxcens._fit.bands import has_use_condition, leading_targets, percentile_rows
 from jaxcens._fit.findings import Findings
 from jaxcens._fit.modelling import temperature_warnings
 from jaxcens._fit.result import Fitted
 from jaxcens._models.dataset import DataSet
 from jaxcens._report.figure_files import pdf, pdf_names
-from jaxcens._report.fit import curve_plots, posterior_plots, stress_plot
+from jaxcens._report.fit import check_plots, curve_plots, posterior_plots, stress_plot
 from jaxcens._report.fit.comparison_plots import families_plot, forecast_plot
 from jaxcens._report.fit.probability_plot import probability_plot
+from jaxcens._report.fit.repair_plot import mean_cumulative
 from jaxcens._report.fit.summary import answers, details
 from jaxcens._report.fit.tables import fit_tables
 from jaxcens._report.heading import Heading
@@ -28,12 +29,20 @@ def _can_be_drawn(fit: Fitted) -> bool:
     return bool(fit.is_single and fit.converged and fit.has_model)
 
 
-def _of_model(fit: Fitted) -> Iterator[Picture]:
-    plots: list[Any] = [probability_plot]
+def _of_model(fit: Fitted, with_checks: bool) -> Iterator[Picture]:
+    plots: list[Any] = [mean_cumulative] if fit.data.repairs else []
+    is_of_lives = fit.data.stand_for != "repairs"
+    plots += [probability_plot] * is_of_lives
     if not fit.left_out:
-        plots += [curve_plots.survival, curve_plots.hazard]
-        plots += [curve_plots.incidence] if fit.data.causes else []
+        has_residuals = is_of_lives and fit.data.rows.truncated_at is None
         plots += [stress_plot.life_stress] if stress_plot.varied_conditions(fit) else []
+        plots += [check_plots.residual_plot] * (has_residuals and bool(fit.structure.conditions))
+        plots += [curve_plots.survival] * is_of_lives + [curve_plots.hazard]
+        plots += [curve_plots.incidence] if fit.data.causes else []
+        if with_checks and has_residuals:
+            plots += [check_plots.pp_plot] + [check_plots.ttt_plot] * check_plots.has_time_on_test(
+                fit
+            )
     return (Picture(plot.__name__, partial(plot, fit)) for plot in plots)
 
 
@@ -41,6 +50,11 @@ def _of_method(fit: Fitted, prefix: str) -> Iterator[Picture]:
     if fit.method.maximises_likelihood:
         if not fit.problem.thresholds and not fit.details.pinned.any():
             yield Picture("likelihood contour", partial(curve_plots.likelihood_contour, fit))
+        is_asked = "profile" in fit.method.intervals and not fit.method.has_usual_intervals
+        for target in leading_targets(fit) if is_asked else ():
+            yield Picture(
+                f"profile of {target.name}", partial(check_plots.profile_plot, fit, target.name)
+            )
     elif fit.method.has_posterior:
         plots: list[Any] = [posterior_plots.posterior]
         if "r_hat" in fit.diagnostics:
@@ -54,9 +68,9 @@ def pictures(found: Findings) -> list[Picture]:
     fits = list(filter(_can_be_drawn, found.fits))
     every: list[Picture] = []
     if fits:
-        every += _of_model(found.lead if found.lead in fits else fits[0])
+        every += _of_model(found.lead if found.lead in fits else fits[0], bool(found.goodness))
     if found.forecast is not None:
-        every.append(Picture("forecast", partial(forecast_plot, found)))
+        every.insert(1, Picture("forecast", partial(forecast_plot, found)))
     is_truncated = found.data.rows.truncated_at is not None
     if found.comparison and found.data.is_simple and not found.data.arms and not is_truncated:
         every.append(Picture("families", partial(families_plot, found)))
@@ -95,7 +109,7 @@ def fit_report(found: Findings, heading: Heading) -> str:
         run = run if any(fit.converged for fit in found.fits) else {}
         warnings = [*temperature_warnings(lead.structure, lead.data), *warnings]
         has_curve = _can_be_drawn(lead) and lead.method.fits_model and has_use_condition(lead)
-        if has_curve and not found.percentiles:
+        if has_curve and not found.percentiles and lead.data.stand_for != "repairs":
             found = replace(found, percentiles=percentile_rows(lead))
     drawn = pictures(found)
     sections = {

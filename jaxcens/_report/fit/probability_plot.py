@@ -33,7 +33,7 @@ _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 9
 _BAND_POINTS = 10
 
 
-class _Paper(NamedTuple):
+class Paper(NamedTuple):
     fit: Fitted
 
     def of_hazard(self, hazard: Any) -> np.ndarray:
@@ -45,6 +45,16 @@ class _Paper(NamedTuple):
 
     def of_share(self, share: Any) -> np.ndarray:
         return self.of_hazard(-np.log1p(-np.minimum(share, 1 - 1e-15)))
+
+    def rule(self, ax: Axes, bottom: float, top: float) -> None:
+        """Mark the percentages between these heights."""
+        ticks: dict[float, str] = {}
+        for percent, y in zip(_PERCENTS, self.of_share(_PERCENTS / 100), strict=True):
+            if bottom < y < top and y > max(ticks, default=-np.inf) + (top - bottom) / 16:
+                ticks[y] = f"{percent:g}"
+        ax.set_yticks(list(ticks), list(ticks.values()))
+        ax.set_ylim(bottom, top)
+        ax.grid(alpha=0.25)
 
 
 class _Series(NamedTuple):
@@ -73,27 +83,33 @@ def _series(fit: Fitted) -> list[_Series]:
     ]
 
 
-def _draw_data(ax: Axes, paper: _Paper, series: _Series, colour: str) -> list[float]:
-    """Returns the shares failed that are plotted."""
-    marks = marks_of(series.rows, share_seen(paper.fit, series.group, series.cause))
+def plotting_positions(marks: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The times of the failures, and the share failed at each."""
     after = marks["survival"]
     is_turnbull = "se" not in marks
     failed = (marks["failed"] > 0) & (marks["before"] > after + 1e-6 * is_turnbull)
     # Turnbull's curve is known at an interval's end, where Kaplan-Meier's jump is split.
     shares = 1 - np.where((after > 1e-6) & is_turnbull, after, (marks["before"] + after) / 2)
+    return marks["time"][failed], shares[failed]
+
+
+def _draw_data(ax: Axes, paper: Paper, series: _Series, colour: str) -> list[float]:
+    """Returns the shares failed that are plotted."""
+    marks = marks_of(series.rows, share_seen(paper.fit, series.group, series.cause))
+    times, shares = plotting_positions(marks)
     style: dict[str, Any] = {"color": colour if series.name else "black", "markersize": 3.5}
     name = "_" if series.name else "failures"
-    ax.plot(marks["time"][failed], paper.of_share(shares[failed]), "o", label=name, **style)
+    ax.plot(times, paper.of_share(shares), "o", label=name, **style)
     rows = series.group.rows
     if len(left := np.unique(rows.time[rows.leaving > rows.failed])[:2000]) and not series.cause:
         style |= {"fillstyle": "none", "transform": ax.get_xaxis_transform()}
         style |= {"color": "black"} if series.cause is not None else {}
         name = "_" if "suspensions" in ax.get_legend_handles_labels()[1] else "suspensions"
         ax.plot(left, np.full(len(left), 0.02), ">", label=name, **style)
-    return shares[failed].tolist()
+    return shares.tolist()
 
 
-def _coordinates(paper: _Paper, point: CurvePoint) -> tuple[np.ndarray, np.ndarray]:
+def _coordinates(paper: Paper, point: CurvePoint) -> tuple[np.ndarray, np.ndarray]:
     """The places of the estimate and of its two limits."""
     numbers = np.array(point[1:])
     argument = np.full(3, point.target.argument)
@@ -116,7 +132,7 @@ def _band_points(fit: Fitted, low: float, high: float) -> list[CurvePoint]:
     return points_of(fit, kind, sorted(set(arguments)), each_cause)
 
 
-def _draw_bands(ax: Axes, paper: _Paper, low: float, high: float) -> list[float]:
+def _draw_bands(ax: Axes, paper: Paper, low: float, high: float) -> list[float]:
     """The bands hold at the use condition. Returns the times that must be in view."""
     fit = paper.fit
     structure = fit.structure
@@ -157,7 +173,7 @@ def _draw_bands(ax: Axes, paper: _Paper, low: float, high: float) -> list[float]
     return seen
 
 
-def _mark(ax: Axes, paper: _Paper, point: CurvePoint, name: str) -> list[float]:
+def _mark(ax: Axes, paper: Paper, point: CurvePoint, name: str) -> list[float]:
     times, heights = _coordinates(paper, point)
     ends = {"lower": [1, 0], "upper": [0, 2], None: [1, 2]}[paper.fit.bound]
     limits = " to ".join(plain(rounded(point[1:][end])) for end in ends if end)
@@ -225,7 +241,7 @@ def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     """
     every = _series(fit)
     ax = prepared(ax, time_label(fit), "percent failed")
-    paper = _Paper(fit)
+    paper = Paper(fit)
     family = fit.structure.family
     t = times_over(fit, fit.data.rows.time, True)
     shares = []
@@ -246,14 +262,7 @@ def probability_plot(fit: Fitted, *, ax: Axes | None = None) -> Axes:
     if not family.support.is_real:
         log_scale(ax, "x")
 
-    bottom, top = paper.of_share(np.array([low, high]))
-    ticks: dict[float, str] = {}
-    for percent, y in zip(_PERCENTS, paper.of_share(_PERCENTS / 100), strict=True):
-        if bottom < y < top and y > max(ticks, default=-np.inf) + (top - bottom) / 16:
-            ticks[y] = f"{percent:g}"
-    ax.set_yticks(list(ticks), list(ticks.values()))
-    ax.set_ylim(bottom, top)
-    ax.grid(alpha=0.25)
+    paper.rule(ax, *paper.of_share(np.array([low, high])))
     name = "" if "=" in family.name else f", {family.name}"
     source = f": {fit.data.source.name}" if fit.data.source else ""
     ax.set_title(label(f"Probability plot{name}{source}", 64), fontsize="medium")

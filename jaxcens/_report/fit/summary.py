@@ -16,7 +16,7 @@ from jaxcens._models.rows import MASKED, Rows
 from jaxcens._models.targets import Target
 from jaxcens._models.unseen import Unseen
 from jaxcens._report.fit.tables import fit_tables, rounded, shown_rows
-from jaxcens._report.fit.verdicts import LIMITS, comparison, verdicts
+from jaxcens._report.fit.verdicts import LIMITS, comparison, trends, verdicts
 from jaxcens._report.tables.symbols import fit_word, word
 
 _MOST_PREDICTED = 3
@@ -113,15 +113,28 @@ def _pass_fail_sentences(fit: Fitted) -> list[str]:
 def _forecast_sentence(fit: Fitted, forecast: Forecast) -> str:
     """A lower bound on life goes with an upper bound on the failures to come."""
     last = forecast.rows[-1]
+    span = f"in the next {last['time']:g} {fit.data.unit or 'units of time'}"
+    more = f" and the {forecast.shipped:,} to be shipped" if forecast.shipped else ""
+    count = f"{last['total_expected']:.1f}"
     text = (
-        f"Of the {forecast.survivors:,} surviving units, {last['total_expected']:.1f} are expected "
-        f"to fail in the next {last['time']:g} {fit.data.unit or 'units of time'}"
+        f"Of the {forecast.survivors:,} surviving units{more}, {count} are expected to fail {span}"
     )
-    if forecast.warning:
-        return f"{text}."
-    words = LIMITS["upper" if fit.bound else None]
-    ends = words.format(lower=last["total_lower"], upper=last["total_upper"])
-    return f"{text}; {100 * forecast.level:g}% prediction {ends}."
+    if fit.data.stand_for == "repairs":
+        text = (
+            f"The {forecast.survivors:,} system(s){more} are expected to fail {count} times {span}"
+        )
+
+    def with_limits(text: str, prefix: str) -> str:
+        if forecast.warning:
+            return f"{text}."
+        ends = {side: f"{last[prefix + side]:,.0f}" for side in ("lower", "upper")}
+        words = LIMITS["upper" if fit.bound else None].format(**ends)
+        return f"{text}; {100 * forecast.level:g}% prediction {words}."
+
+    if "total_cost" not in last:
+        return with_limits(text, "total_")
+    cost = with_limits(f"They are expected to cost {last['total_cost']:,.0f}", "total_cost_")
+    return f"{with_limits(text, 'total_')} {cost}"
 
 
 def answers(found: Findings) -> list[str]:
@@ -129,11 +142,11 @@ def answers(found: Findings) -> list[str]:
     if not found.fits:
         return []
     fit = found.lead
-    sentences = comparison(found)
+    sentences = comparison(found) + trends(found)
     if not fit.has_answer:
         return sentences + verdicts(found)
     unseen = fit.problem.unseen
-    is_answered = unseen and len(fit.problem.targets) == len(fit.problem.free)
+    is_answered = (unseen or found.repairs) and len(fit.problem.targets) == len(fit.problem.free)
     asked: list[Target | Unseen] = [
         *(() if is_answered else leading_targets(fit)),
         *unseen[:_MOST_PREDICTED],

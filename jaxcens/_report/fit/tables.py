@@ -32,6 +32,7 @@ from jaxcens._report.tables.symbols import (
 )
 
 _ROUNDED = ("estimate", "lower", "upper")
+_MOST_SIDE_BY_SIDE = 6
 _TESTS_OF_FIT = {
     "kolmogorov_smirnov": "Kolmogorov-Smirnov",
     "anderson_darling": "Anderson-Darling",
@@ -168,6 +169,48 @@ class _Tables:
         title = self.title("Estimates")
         return Table.of(title, list(records.values()), keys) if records else None
 
+    def side_by_side(self) -> Table | None:
+        """Each sample has a column, with its estimates and their leading limits."""
+        fit = self.found.lead
+        arms = fit.structure.arms
+        if not (1 < len(arms) <= _MOST_SIDE_BY_SIDE and fit.converged):
+            return None
+        rows = fit.data.rows
+        records: dict[str, Row] = {}
+        for name, counts in (("units", rows.leaving), ("failures", rows.failed)):
+            records[name] = {"target": name} | {
+                x: f"{counts[rows.arm == i].sum():g}" for i, x in enumerate(arms)
+            }
+        shown = shown_rows(fit)
+        for target in fit.problem.names:
+            own = [row for row in shown if row["target"] == target]
+            value = next((plain(row["estimate"]) for row in own if "estimate" in row), "")
+            limits = [x for x in own if "level" in x][:1]
+            ends = [
+                plain(row[side])
+                for row in limits
+                for side in ([fit.bound] if fit.bound else ("lower", "upper"))
+            ]
+            if arm := max((x for x in arms if target.endswith(f".{x}")), key=len, default=""):
+                name = target.removesuffix(f".{arm}")
+                record = records.setdefault(name, {"target": self.name(name)})
+                record[arm] = value + (f" ({' to '.join(ends)})" if ends else "")
+        interval = leading_interval(fit)
+        what = f"{fit.bound} bounds" if fit.bound else "limits"
+        note = (
+            f"In brackets are the {100 * fit.levels[0]:g}% {fit_word(interval)} {what}."
+            if interval
+            else ""
+        )
+        body = [[record["target"], *map(record.get, arms)] for record in records.values()]
+        return Table(
+            self.title("The samples side by side"),
+            ["target", *(Words(x, x) for x in arms)],
+            body,
+            1,
+            note,
+        )
+
     def intervals(self) -> Table | None:
         lead = self.found.lead
         sides = [lead.bound] if lead.bound else ["lower", "upper"]
@@ -287,7 +330,11 @@ class _Tables:
         if (found := self.found.forecast) is None:
             return None
         records = [
-            {x.replace("_", " "): round(y, 2) if "expected" in x else y for x, y in row.items()}
+            {
+                x.replace("_", " "): round(y, 2) if "expected" in x else y
+                for x, y in row.items()
+                if "cost" not in x
+            }
             for row in found.rows
         ]
         sides = "are each one-sided, and " if self.found.lead.bound else ""
@@ -296,7 +343,19 @@ class _Tables:
             "parameters. A total is of all periods so far. Every censored unit is taken to be "
             "still in use, and one that fails is not replaced."
         )
+        note = note.partition(" Every")[0] if self.found.data.stand_for == "repairs" else note
         return Table.of(self.title("Failures to come among the surviving units"), records, 2, note)
+
+    def costs(self) -> Table | None:
+        if self.found.forecast is None or "cost" not in (rows := self.found.forecast.rows)[0]:
+            return None
+        costs = [key for key in rows[0] if "cost" in key]
+        records = [
+            {"period": row["period"]}
+            | {x.replace("_", " ").capitalize(): Fixed(row[x], 0) for x in costs}
+            for row in rows
+        ]
+        return Table.of(self.title("The cost of those failures", False), records)
 
     def goodness(self) -> Table | None:
         if not (rows := self.found.goodness):
@@ -392,7 +451,11 @@ def _listing(sample: CensoredSample) -> list[Row]:
 
 def _headed(table: Table) -> Table:
     return replace(
-        table, columns=[Words(_HEADINGS[x], x) if x in _HEADINGS else x for x in table.columns]
+        table,
+        columns=[
+            Words(_HEADINGS[x], x) if x in _HEADINGS and type(x) is str else x
+            for x in table.columns
+        ],
     )
 
 
@@ -400,6 +463,7 @@ def fit_tables(found: Findings, symbols: Mapping[str, str] | None = None) -> dic
     made = _Tables(found, symbols)
     makers = {
         "samples": made.samples_drawn,
+        "comparison": made.side_by_side,
         "estimates": made.estimates,
         "intervals": made.intervals,
         "predictions": made.predictions,
@@ -408,6 +472,7 @@ def fit_tables(found: Findings, symbols: Mapping[str, str] | None = None) -> dic
         "criteria": made.criteria,
         "percentiles": made.percentiles,
         "forecast": made.forecast,
+        "costs": made.costs,
         "goodness": made.goodness,
     }
     makers = (makers if found.fits else {}) | {"families": made.families}

@@ -91,3 +91,37 @@ def verdicts(found: Findings) -> list[str]:
             text = f"{_VERDICTS[null][not is_rejected]} {_evidence(row)}."
             sentences.append(Answer(text) if is_rejected else text)
     return sentences
+
+
+def trends(found: Findings) -> list[str]:
+    """Whether repairable systems wear out, and how often they now fail."""
+    unit = f" {found.data.unit}" if found.data.unit else ""
+    is_minimal = found.data.stand_for == "repairs"
+    sentences: list[str] = []
+    for row in found.repairs:
+        estimate, lower, upper = (
+            plain(float(f"{row[x]:.3g}")) for x in ("estimate", "lower", "upper")
+        )
+        who = f"The systems of {row['sample']}" if row["sample"] else "The systems"
+        if row["quantity"] == "trend":
+            between = "" if is_minimal else " between renewals"
+            verdict = "show no clear trend" + between
+            verdict = "are wearing out" + between if row["lower"] > 1 else verdict
+            verdict = "are improving with age" + between if row["upper"] < 1 else verdict
+            what = (
+                "the shape"
+                if row["as"] == "shape"
+                else "the rate of failure, over that at half the age,"
+            )
+            text = f"{who} {verdict}: {what} is {estimate}, where 1 means no change"
+        else:
+            when = f"At the age {row['age']:g}{unit}, the" if is_minimal else "The"
+            of = f" of {row['sample']}" if row["sample"] else ""
+            text = f"{when} mean time between failures{of} is {estimate}{unit}"
+        ends = (
+            f"; {100 * row['level']:g}% interval {lower} to {upper} ({fit_word(row['interval'])})"
+            if row["interval"]
+            else ""
+        )
+        sentences.append(Answer(f"{text}{ends}."))
+    return sentences
