@@ -55,7 +55,7 @@ def require_regular(problem: Problem, what: str) -> None:
         )
 
 
-@per_sample(numbers=lambda awaited, stride, *_: awaited.value.log_z.size // stride * 4)
+@per_sample(numbers=lambda awaited, stride, *_: len(awaited.value.failures) * 1536 // stride)
 def _integrated(
     awaited: Awaited, stride: int, with_skew: bool, coordinates: Coordinates, point: Array
 ) -> Cumulants:

@@ -20,7 +20,7 @@ from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
 from jaxcens._models.rows import Covariates
 from jaxcens._models.structure import Structure
-from jaxcens._numerics.elementary import log, log_sum, sigmoid
+from jaxcens._numerics.elementary import log, log_expm1, log_sum, sigmoid, softplus
 from jaxcens._plans.observed.rerun import Rerun
 from jaxcens._plans.order_statistics import log_order_densities, weight_rows
 from jaxcens._plans.stated.arm import ArmPlan
@@ -71,16 +71,16 @@ class Awaited(NamedTuple):
     covariates: Covariates
     failures: Float[Array, " sets"]
     """The failures of each set, if there were no time limit."""
-    log_z: Float[Array, "sets knots"]
-    """Their quantiles, in the cumulative hazard of one unit."""
+    log_z: Float[Array, "sets knots"] | None
+    """Their quantiles. It is None where they are those of a standard exponential."""
+    group_size: Float[Array, " sets"]
     masked: Float[Array, " sets"]
     limit: Float[Array, " sets"] | None
 
     @classmethod
     def of_units(cls, covariates: Covariates, count: Array, limit: Array | None) -> "Awaited":
         """So many units, each of which is watched until it fails or reaches its limit."""
-        log_z = np.log(np.logaddexp(0, _LOGITS))
-        return cls(covariates, count, np.tile(log_z, (len(count), 1)), np.zeros(len(count)), limit)
+        return cls(covariates, count, None, 1 + 0 * count, 0 * count, limit)
 
     @classmethod
     def of(cls, rerun: Rerun, structure: Structure) -> "Awaited | None":
@@ -88,14 +88,21 @@ class Awaited(NamedTuple):
         plan = rerun.plan
         if plan is None or not all(map(_is_tabulated, plan.arms)):
             return None
+        is_plain = all(map(_is_uncensored, plan.arms))
         sets = []
         for arm, covariates in zip(plan.arms, arm_covariates(structure, plan), strict=True):
             for limit in np.unique(arm.limits):
                 stages = np.flatnonzero(arm.limits == limit).tolist()
-                own = (tuple(_at_risk(arm).tolist()), stages[0], stages[-1] + 1)
-                log_z = _log_quantiles(*(((1,), 0, 1) if _is_uncensored(arm) else own))
-                numbers = (len(stages), log_z - np.log(arm.group_size), arm.masked, limit)
-                sets.append(cls(covariates, *(np.asarray(x, float) for x in numbers)))
+                own = (
+                    (tuple(_at_risk(arm).tolist()), stages[0], stages[-1] + 1)
+                    if not _is_uncensored(arm)
+                    else ((1,), 0, 1)
+                )
+                log_z = None if is_plain else _log_quantiles(*own)
+                count, *numbers = (
+                    np.array(x, float) for x in (len(stages), arm.group_size, arm.masked, limit)
+                )
+                sets.append(cls(covariates, count, log_z, *numbers))
         found = batches.stacked(sets)
         return found._replace(limit=None) if np.isinf(found.limit).all() else found  # type: ignore[arg-type]
 
@@ -117,6 +124,16 @@ class Awaited(NamedTuple):
             parts.append(own._replace(masked=part.masked + 0 * middles))
         return batches.joined(parts)
 
+    def z_at(self, logit: Array) -> Array:
+        """A unit's cumulative hazard once this share of one set has failed."""
+        table = self.log_z
+        z = softplus(logit) if table is None else jnp.exp(jnp.interp(logit, _LOGITS, table))
+        return z / self.group_size
+
+    def logit_at(self, z: Array) -> Array:
+        z = jnp.clip(z * self.group_size, 1e-15, 1e30 if self.log_z is not None else 34)
+        return log_expm1(z) if self.log_z is None else jnp.interp(log(z), self.log_z, _LOGITS)
+
 
 def _nodes(life: Distribution, own: Awaited, stride: int) -> tuple[Time, Array]:
     """The times of one set's failures, and the number that is expected at each."""
@@ -125,12 +142,12 @@ def _nodes(life: Distribution, own: Awaited, stride: int) -> tuple[Time, Array]:
     weights /= weights.sum()
     corners = life.corners()
     if own.limit is None and not corners:
-        return life.inverse(jnp.exp(own.log_z[::stride])), own.failures * weights
+        return life.inverse(own.z_at(jnp.asarray(logits))), own.failures * weights
 
     def share_by(time: Array) -> Array:
         is_inside = (time > life.family.earliest) & (time < np.inf)
         z = life.hazard_at_any_time(jnp.where(is_inside, time, 1.0))
-        found = jnp.interp(log(jnp.clip(z, 1e-30, 1e30)), own.log_z, _LOGITS)
+        found = own.logit_at(z)
         return jnp.where(is_inside, found, jnp.where(time < np.inf, _LOGITS[0], _LOGITS[-1]))
 
     last = _LOGITS[-1] if own.limit is None else share_by(own.limit)
@@ -139,7 +156,7 @@ def _nodes(life: Distribution, own: Awaited, stride: int) -> tuple[Time, Array]:
     width = jnp.diff(sigmoid(edges), axis=0)
     below = sigmoid(edges[:-1]) + width * sigmoid(logits)
     above = sigmoid(-edges[1:]) + width * sigmoid(-logits)
-    z = jnp.exp(jnp.interp(log(below / above).ravel(), _LOGITS, own.log_z))
+    z = own.z_at(log(below / above).ravel())
     return life.inverse(z), (own.failures * width * weights).ravel()
 
 

@@ -15,6 +15,7 @@ from jaxcens._base.status import (
     why_no_value,
 )
 from jaxcens._base.view import plain
+from jaxcens._methods.corrections import CORRECTIONS
 from jaxcens._methods.numpy_estimator import EXCEPTION
 from jaxcens._study.scoring.tally import Moments, Tally
 from jaxcens._study.scoring.terms import Term
@@ -121,7 +122,10 @@ def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
     terms = [Term(*term) for term in cell["terms"]]
     moments = tally.moments
     missing = [row for row in missing_numbers(terms, tally) if row["cause"] == NO_VALUE]
-    lacking = {row["procedure"].partition("_")[0] for row in missing}
+    procedures = {row["procedure"] for row in missing}
+    if procedures & CORRECTIONS.keys():
+        yield f"A corrected estimate outside its range, or with no root, counts as {NO_VALUE}."
+    lacking = {name.partition("_")[0] for name in procedures - CORRECTIONS.keys()}
     if "bootstrap" in lacking:
         yield (
             f"A bootstrap interval counts as {NO_VALUE} where more than half of its refits have no "

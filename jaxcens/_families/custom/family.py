@@ -139,10 +139,10 @@ class CustomFamily(Family):
     def fault(self, p: Params) -> str | None:
         if self.form == "density":
             times = validity.probed_times(self)
-            middle = np.argmin(
-                np.nan_to_num(np.abs(np.log(self.probe(times, p) + 1e-300)), nan=np.inf)
-            )
-            mass = float(self.probe(times[middle], p, "whole_mass"))
+            for _ in range(4):
+                after = np.clip(np.argmax(self.probe(times, p) > 0.7), 1, len(times) - 1)
+                times = np.linspace(times[after - 1], times[after], 64)
+            mass = float(self.probe(times[0], p, "whole_mass"))
             if not abs(mass - 1) < 1e-4:
                 return (
                     f"the density integrates to {mass:.5g} over the support {self.support}. Check "

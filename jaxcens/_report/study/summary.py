@@ -36,8 +36,11 @@ def setting_columns(result: Results) -> list[str]:
     return (["plan"] if several or not grid else []) + grid
 
 
-def _place(row: Row) -> tuple[str, Row, str]:
-    """The title of its table, its keys besides the setting, and its column."""
+def _place(row: Row, is_alone: bool) -> tuple[str, Row, str]:
+    """The title of its table, its keys besides the setting, and its column.
+
+    A method that ``is_alone`` in testing its null needs no name.
+    """
     if row["procedure"] == "":
         return "The test", {}, f"{row['measure']} {row['target']}"
     if row["procedure"] == "diagnostics":
@@ -53,7 +56,8 @@ def _place(row: Row) -> tuple[str, Row, str]:
     elif row["target"].startswith(("withdrawn(", "future(")) and not row["level"]:
         what = "Predictors of"
     column = " ".join(
-        [row["method"]] * (row["method"] != row["procedure"]) + [word(row["procedure"])]
+        [row["method"]] * (row["method"] != row["procedure"] and not is_alone)
+        + [word(row["procedure"])]
     )
     return f"{what} {row['target']}", {"measure": word(row["measure"])}, column
 
@@ -70,10 +74,12 @@ def _tables(result: Results, every_measure: bool) -> list[Table]:
     keys = setting_columns(result)
     factors = Factors(result)
     best = set(map(id, best_plans(factors.rows, factors)))
+    of_tests = grouped((x for x in factors.rows if x["measure"] in _OF_TESTS), ["target"])
+    testers = {null: grouped(own, ["method"]) for null, own in of_tests.items()}
     tables: dict[str, dict[Any, Row]] = {}
     for row, twin in zip(result.rows(), factors.rows, strict=True):
         if every_measure or _is_usual(row):
-            title, own, column = _place(row)
+            title, own, column = _place(row, len(testers.get((row["target"],), ())) == 1)
             leading = {key: row.get(key) for key in keys} | own
             record = tables.setdefault(title, {}).setdefault(tuple(leading.values()), leading)
             value = row["value"] if row["mcse"] else float(f"{row['value']:.4g}")
