@@ -61,7 +61,7 @@ def test_a_missing_option_is_asked_for(options, cause):
 
 def test_a_failure_after_the_end_of_the_watch_is_refused():
     data = {"pump": list("aaa"), "time": [1, 3, 4], "status": [1, 0, 1]}
-    with pytest.raises(jc.InputError, match="row 3.*ended the watch"):
+    with pytest.raises(jc.InputError, match=r"row 3.*ended the watch"):
         jc.read_data(data, columns=SYSTEM, repair="minimal")
 
 
