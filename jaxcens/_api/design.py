@@ -13,10 +13,10 @@ from jaxcens._base.view import Measured
 from jaxcens._design import order_intervals
 from jaxcens._design.description import describe as describing
 from jaxcens._design.order_intervals import OrderInterval
-from jaxcens._design.search import best_rule
-from jaxcens._design.search import design as designing
-from jaxcens._design.search.best_scheme import Design
-from jaxcens._design.search.best_time import Timing
+from jaxcens._planning.search import best_rule
+from jaxcens._planning.search import design as designing
+from jaxcens._planning.search.best_scheme import Design
+from jaxcens._planning.search.best_time import Timing
 
 
 def describe(

@@ -22,10 +22,10 @@ from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._cli.typed import Typed, names_in
 from jaxcens._design.description import describe as describing
 from jaxcens._design.description.precision import normal_score
-from jaxcens._design.search import design as designing
-from jaxcens._design.search.best_rule import tune_removals
-from jaxcens._design.search.best_time import CHOICES
 from jaxcens._design.tables import DURATION_QUANTILES, description_view
+from jaxcens._planning.search import design as designing
+from jaxcens._planning.search.best_rule import tune_removals
+from jaxcens._planning.search.best_time import CHOICES
 from jaxcens._plans.stated.scheme import parse_scheme
 
 Fixed = Annotated[

@@ -7,7 +7,7 @@ import pytest
 from support import reference
 
 import jaxcens as jc
-from jaxcens._design.search import exhaustive
+from jaxcens._planning.search import exhaustive
 
 UNIT, ROWS = jc.Weibull(shape=1, scale=1), reference("han_2006/designs")
 

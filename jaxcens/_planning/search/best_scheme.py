@@ -10,14 +10,14 @@ from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._base.view import Displayed, View
 from jaxcens._design.order_intervals import ROUNDING
-from jaxcens._design.search.annealing import search_some
-from jaxcens._design.search.compositions import Compositions
-from jaxcens._design.search.criteria import StatedCriterion
-from jaxcens._design.search.exhaustive import search_all
-from jaxcens._design.search.fixed_schemes import FixedSchemes
-from jaxcens._design.search.ranking import Ranking
-from jaxcens._design.search.timed_schemes import TimedSchemes
 from jaxcens._design.tables import design_view
+from jaxcens._planning.search.annealing import search_some
+from jaxcens._planning.search.compositions import Compositions
+from jaxcens._planning.search.criteria import StatedCriterion
+from jaxcens._planning.search.exhaustive import search_all
+from jaxcens._planning.search.fixed_schemes import FixedSchemes
+from jaxcens._planning.search.ranking import Ranking
+from jaxcens._planning.search.timed_schemes import TimedSchemes
 from jaxcens._plans.order_statistics import beyond_quantile
 from jaxcens._plans.stated.plan import Plan
 from jaxcens._plans.stated.scheme import Scheme, at_risk, type2

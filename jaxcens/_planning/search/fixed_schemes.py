@@ -6,13 +6,13 @@ import numpy as np
 
 from jaxcens._base.arrays import Array
 from jaxcens._base.lazy import jax, jnp, lax
-from jaxcens._design.search.criteria import Criterion, Numbers, StatedCriterion
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.devices import find_devices
 from jaxcens._engine.executor import Executor
 from jaxcens._engine.kernels import compiled
 from jaxcens._models.rows import padded_size
 from jaxcens._numerics.elementary import running_total
+from jaxcens._planning.search.criteria import Criterion, Numbers, StatedCriterion
 from jaxcens._plans.order_statistics import Transitions
 
 

@@ -12,13 +12,13 @@ from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._base.progress import progress_bar
 from jaxcens._base.view import Displayed, View
 from jaxcens._design.description.describe import why_not_exact
-from jaxcens._design.search.best_scheme import SearchOptions, is_small
-from jaxcens._design.search.criteria import StatedCriterion
-from jaxcens._design.search.timed_schemes import TimedSchemes
 from jaxcens._design.tables import timing_view
 from jaxcens._engine.executor import executing
 from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
+from jaxcens._planning.search.best_scheme import SearchOptions, is_small
+from jaxcens._planning.search.criteria import StatedCriterion
+from jaxcens._planning.search.timed_schemes import TimedSchemes
 from jaxcens._plans.stated.keys import TIME_KEYS
 from jaxcens._plans.stated.pairing import arm_covariates, check_pairing
 from jaxcens._plans.stated.plan import Plan

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxcens._base.progress import progress_bar
-from jaxcens._design.search.ranking import Ranking, SchemeEvaluator
+from jaxcens._planning.search.ranking import Ranking, SchemeEvaluator
 
 _WALKERS = 512
 _HOTTEST = 0.3

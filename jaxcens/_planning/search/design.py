@@ -12,11 +12,11 @@ from typing import Any, cast
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._design.cost import Cost
-from jaxcens._design.search.best_scheme import Design, SearchOptions, is_small
-from jaxcens._design.search.best_time import CHOICES, Timing, best_time, planned
-from jaxcens._design.search.criteria import StatedCriterion, check_plain
 from jaxcens._models.model import Model
 from jaxcens._numerics.whole_roots import first_after
+from jaxcens._planning.search.best_scheme import Design, SearchOptions, is_small
+from jaxcens._planning.search.best_time import CHOICES, Timing, best_time, planned
+from jaxcens._planning.search.criteria import StatedCriterion, check_plain
 from jaxcens._plans.stated.keys import KEYS
 
 _MOST_SIZES = 30

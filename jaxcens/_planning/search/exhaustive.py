@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from jaxcens._base.progress import progress_bar
-from jaxcens._design.search.compositions import Compositions
-from jaxcens._design.search.fixed_schemes import FixedSchemes
-from jaxcens._design.search.ranking import Ranking, SchemeEvaluator
 from jaxcens._engine.devices import usable_cores
+from jaxcens._planning.search.compositions import Compositions
+from jaxcens._planning.search.fixed_schemes import FixedSchemes
+from jaxcens._planning.search.ranking import Ranking, SchemeEvaluator
 
 Batch = tuple[np.ndarray, int, Callable[[np.ndarray], np.ndarray]]
 _SHARING_PAYS = 1_000_000

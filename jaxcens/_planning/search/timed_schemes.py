@@ -8,11 +8,11 @@ from jaxcens._base.arrays import Array
 from jaxcens._base.errors import InputError, tracing
 from jaxcens._design.description.timed_plan import ArmUnderSchemes, exact_arms, expected_duration
 from jaxcens._design.exact.quadrature import OrderStatisticRule, groups_by_arm
-from jaxcens._design.search.criteria import Criterion, Numbers, StatedCriterion
 from jaxcens._engine.batches import Shared
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import Executor, active_executor
 from jaxcens._engine.kernels import per_sample
+from jaxcens._planning.search.criteria import Criterion, Numbers, StatedCriterion
 from jaxcens._plans.stated.plan import Plan
 
 _BATCH = 512
