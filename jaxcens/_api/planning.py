@@ -15,10 +15,11 @@ from jaxcens._base.writer import Writer
 from jaxcens._design.cost import Cost
 from jaxcens._files.study_writer import study_text
 from jaxcens._planning.accelerated import Accelerated
+from jaxcens._planning.accelerated_answer import planned
 from jaxcens._planning.answer import Planned
 from jaxcens._planning.demonstration import Demonstration
 from jaxcens._planning.estimation import Estimation
-from jaxcens._planning.precision import Precision
+from jaxcens._planning.precision import Precision, stated_target
 from jaxcens._planning.requirement import Requirement
 from jaxcens._report.heading import Heading
 
@@ -48,6 +49,8 @@ class PlannedTest(Displayed, Public[Planned]):
     ratio = _number("ratio", "The estimate over its lower limit, in a large sample.")
     log_se = _number("log_se", "The standard error of the logarithm of the estimate.")
     arms = _number("arms", "Each level's conditions, units and expected failures.")
+    step_at = _number("step_at", "The time at which the stress steps up.")
+    efficiency = _number("efficiency", "A proved lower bound, against the best of all plans.")
     cost = _number("cost", "The expected cost.")
 
     @property
@@ -81,7 +84,7 @@ class PlannedTest(Displayed, Public[Planned]):
         """Write it as a study file."""
         found = self._inner
         return Writer().write(
-            path, study_text(found.sentence, found.model, found.plan, found.study)
+            path, study_text(found.sentence, found.simulated_model, found.plan, found.study)
         )
 
     def _view(self) -> View:
@@ -224,7 +227,7 @@ def plan_estimation(
     Parameters
     ----------
     model
-        The planning values.
+        The planning values. Any of them may be a prior.
     target
         Such as ``"B10"``.
     ratio
@@ -265,13 +268,15 @@ def plan_estimation(
 
 def plan_accelerated(
     model: Model,
-    target: str,
+    target: str | None = None,
     *,
     highest: Mapping[str, float],
     stop_at: float,
     n: int | None = None,
     ratio: float | None = None,
-    levels: int = 2,
+    criterion: str | None = None,
+    step_from: Mapping[str, float] | None = None,
+    levels: int | None = None,
     middle_share: float = 0.2,
     min_failures_per_level: float = 0,
     conditions: Mapping[str, float] | None = None,
@@ -289,17 +294,22 @@ def plan_accelerated(
     Parameters
     ----------
     model
-        The planning values, with a ``stress`` and its ``use``.
+        The planning values, with a ``stress`` and its ``use``. Any of them may be a prior.
     target, ratio, level, bound, cost, budget, time_unit, replications, interval, seed
         As for ``plan_estimation``.
     highest
-        The highest level that is allowed, such as ``{"celsius": 120}``.
+        The highest level of each stress that varies, such as ``{"celsius": 120}``.
     stop_at
         The length of the test.
     n
         The units in all. Give this, a ratio or a budget.
+    criterion
+        ``"det"``, in the place of a target, plans for all the parameters together.
+    step_from
+        Such as ``{"celsius": 80}``. All units start there, and the time of the step to the highest
+        level is found.
     levels
-        2 for the optimum, or 3 for a compromise that can check the relation.
+        2, or 3 for a compromise that can check the relation. Unless given, as many as are best.
     middle_share
         The share of the units at the middle level.
     min_failures_per_level
@@ -321,14 +331,24 @@ def plan_accelerated(
     2
     """
     problem = Accelerated(
-        precision=Precision(inner(model), target, level, bound, replications, seed, interval),
+        precision=Precision(
+            inner(model),
+            stated_target(target, criterion),
+            level,
+            bound,
+            replications,
+            seed,
+            interval,
+        ),
         highest=highest,
         stop_at=stop_at,
         levels=levels,
         middle_share=middle_share,
         min_failures=min_failures_per_level,
         conditions=conditions or {},
+        criterion=criterion,
+        step_from=step_from or {},
         cost=Cost.stated(cost, budget),
         time_unit=time_unit,
     )
-    return PlannedTest._of(problem.planned(n, ratio))
+    return PlannedTest._of(planned(problem, n, ratio))

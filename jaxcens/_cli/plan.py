@@ -32,10 +32,11 @@ from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._design.cost import Cost
 from jaxcens._files.study_writer import study_text
 from jaxcens._planning.accelerated import Accelerated
+from jaxcens._planning.accelerated_answer import planned
 from jaxcens._planning.answer import Planned, shown_row
 from jaxcens._planning.demonstration import Demonstration
 from jaxcens._planning.estimation import Estimation
-from jaxcens._planning.precision import Precision
+from jaxcens._planning.precision import Precision, stated_target
 from jaxcens._planning.requirement import Requirement
 from jaxcens._report.heading import Heading
 from jaxcens._report.tables.formats import formatted
@@ -89,7 +90,9 @@ class Output:
 
     def give(self, planned: Planned) -> None:
         if self.save is not None:
-            text = study_text(planned.sentence, planned.model, planned.plan, planned.study)
+            text = study_text(
+                planned.sentence, planned.simulated_model, planned.plan, planned.study
+            )
             Writer().write(self.save, text)
             note(f"Wrote {self.save}.")
         self._print(view_of(planned), planned.tables(), planned.content())
@@ -159,7 +162,9 @@ class RequirementOptions:
 class PrecisionOptions:
     TITLE = "The precision"
 
-    target: Annotated[str, Option(help="What to estimate, such as B10 or reliability(500).")]
+    target: Annotated[
+        str | None, Option(help="What to estimate, such as B10 or reliability(500).")
+    ] = None
     ratio: Annotated[
         float | None, Option(help="The estimate over its lower limit, such as 1.5.")
     ] = None
@@ -177,10 +182,16 @@ class PrecisionOptions:
         int | None, Option(help="The tests that the check simulates. 0 leaves it out.")
     ] = None
 
-    def build(self, family: FamilyOptions, seed: int) -> Precision:
+    def build(self, family: FamilyOptions, seed: int, criterion: str | None = None) -> Precision:
         model = family.model(self.params, self.fixed, self.causes)
         return Precision(
-            model, self.target, self.level, self.bound, self.replications, seed, self.interval
+            model,
+            stated_target(self.target, criterion),
+            self.level,
+            self.bound,
+            self.replications,
+            seed,
+            self.interval,
         )
 
 
@@ -257,25 +268,36 @@ def accelerated(
     family: FamilyOptions,
     output: Output,
     highest: Annotated[
-        list[str], Option(metavar="NAME=VALUE", help="The highest stress that is allowed.")
+        list[str], Option(metavar="NAME=VALUE", help="The highest level of each stress.")
     ],
     stop_at: Annotated[float, Option(help="The length of the test.")],
     n: Annotated[int | None, Option("--n", help="The units in all.")] = None,
-    levels: Annotated[int, Option(help="2 for the optimum, or 3 for a compromise.")] = 2,
+    levels: Annotated[
+        int | None, Option(help="2, or 3 for a compromise. Unless given, as many as are best.")
+    ] = None,
     middle_share: Annotated[float, Option(help="Of the units, with three levels.")] = 0.2,
     min_failures_per_level: Annotated[float, Option(help="The fewest to expect.")] = 0,
     condition: Conditions = None,
+    criterion: Annotated[
+        str | None, Option(metavar="det", help="Estimate all parameters well, and not one target.")
+    ] = None,
+    step_from: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Find the time of a step from here to the highest."),
+    ] = None,
 ) -> None:
-    """The stress levels, and the units at each."""
+    """The stress levels, and the units at each, or the time of a step in stress."""
     problem = Accelerated(
-        precision=goal.build(family, output.seed),
+        precision=goal.build(family, output.seed, criterion),
         highest=assignments("--highest", highest),
         stop_at=stop_at,
         levels=levels,
         middle_share=middle_share,
         min_failures=min_failures_per_level,
         conditions=assignments("--condition", condition),
+        criterion=criterion,
+        step_from=assignments("--step-from", step_from),
         cost=output.prices,
         time_unit=output.time_unit,
     )
-    output.give(problem.planned(n, goal.ratio))
+    output.give(planned(problem, n, goal.ratio))

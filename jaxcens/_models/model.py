@@ -1,6 +1,8 @@
 """A model with values for its parameters."""
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,12 @@ from jaxcens._families.parameters import Range
 from jaxcens._families.priors import Prior
 from jaxcens._models.conditions import ACCELERATION
 from jaxcens._models.options import Known, ModelOptions, with_labels_of
-from jaxcens._models.planning_values import implied_names, is_planning_value, solved
+from jaxcens._models.planning_values import implied_names, is_planning_value, range_of, solved
 from jaxcens._models.rows import Covariates
 from jaxcens._models.structure import Structure
+from jaxcens._numerics.sobol import sobol_points
+
+_PRIOR_POINTS = 32
 
 
 class Model:
@@ -33,7 +38,16 @@ class Model:
         self.planning_values = {x: params[x] for x in params if is_planning_value(x, structure)}
         self.solved = [name for name in ranges if name not in params]
         """The parameters that the planning values stand in for."""
-        params = solved(structure, params)
+        self._stated = dict(params)
+        self.uncertain = {
+            name: _value_or_prior(name, x, ranges.get(name) or range_of(name, structure))
+            for name, x in params.items()
+            if _is_prior(x) and (name in ranges or name in self.planning_values)
+        }
+        """The priors, with those of planning values, which only a plan for a test can use."""
+        if self.planning_values:
+            at_medians = solved(structure, {**params, **self._at_share(0.5)})
+            params = at_medians | {x: params[x] for x in self.uncertain if x in ranges}
         if spare := [name for name in params if name not in ranges]:
             if any(full.startswith(f"{spare[0]}.") for full in ranges):
                 raise InputError(
@@ -85,8 +99,46 @@ class Model:
         """False with a free threshold, whose estimate is not normal in large samples."""
         return not any(map(self.structure.is_threshold, self.free))
 
+    def _at_share(self, share: Any) -> dict[str, float]:
+        """A quantile of each prior."""
+        if unnamed := [x for x, prior in self.uncertain.items() if prior.distribution is not None]:
+            raise InputError(f"here {unnamed[0]} needs a prior by name, such as uniform(1, 3).")
+        pairs = zip(
+            self.uncertain.items(), np.broadcast_to(share, len(self.uncertain)), strict=True
+        )
+        return {name: float(prior.quantile(np.array(own))) for (name, prior), own in pairs}
+
+    def with_values(self, values: Mapping[str, float]) -> "Model":
+        """The same model with other values for some of those that were stated."""
+        stated = self._stated if self.is_tied or not self.uncertain else self.params
+        return Model(self.structure, {**stated, **values}, self.fixed, self.chose_action)
+
+    @cached_property
+    def is_tied(self) -> bool:
+        """Whether a prior moves a parameter that the planning values stand in for."""
+        if not (self.planning_values and self.uncertain):
+            return False
+        moved = solved(self.structure, self._stated | self._at_share(0.6))
+        return any(not math.isclose(moved[x], self.params[x], rel_tol=1e-7) for x in self.solved)
+
+    @cached_property
+    def central(self) -> "Model":
+        """The model at the medians of its priors."""
+        return self.with_values(self._at_share(0.5)) if self.uncertain else self
+
+    @cached_property
+    def points(self) -> list["Model"]:
+        """Models of equal weight that stand for the priors, on centred Sobol points."""
+        if not self.uncertain:
+            return [self]
+        count = _PRIOR_POINTS * min(len(self.uncertain), 2)
+        shares = np.arange(count)[:, None] / count
+        if len(self.uncertain) > 1:
+            shares = sobol_points(count, len(self.uncertain), [None])[0]
+        return [self.with_values(self._at_share(own + 0.5 / count)) for own in shares]
+
     def values(self) -> dict[str, np.float64]:
-        if drawn := self.priors:
+        if drawn := self.uncertain:
             raise InputError(
                 f"{next(iter(drawn))} is a prior, and a number is needed here. Give it a value."
             )
@@ -106,7 +158,7 @@ class Model:
         structure = self.structure
         values = (
             f"{name} from {value}" if isinstance(value, str) else f"{name} = {value:.6g}"
-            for name, value in self.settings().items()
+            for name, value in (self.columns() if self.is_tied else self.settings()).items()
         )
         about = structure.description()
         formulas = [f"{name} = {text}" for name, text in about.get("depends", {}).items()]
@@ -152,8 +204,12 @@ def as_model(given: Any) -> Model:
     return given
 
 
+def _is_prior(value: Any) -> bool:
+    return isinstance(value, str | Prior) or hasattr(value, "log_prob")
+
+
 def _value_or_prior(name: str, value: Any, allowed: Range) -> Any:
-    if not isinstance(value, str | Prior) and not hasattr(value, "log_prob"):
+    if not _is_prior(value):
         return allowed.checked(name, value)
     with place(f"{name} is not a number, so it is read as a prior"):
         prior = Prior.parse(value)

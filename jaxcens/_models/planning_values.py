@@ -60,8 +60,6 @@ def solved(structure: Structure, stated: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters' values, with those that the targets among ``stated`` imply."""
     values = {name: x for name, x in stated.items() if is_planning_value(name, structure)}
     known = {name: x for name, x in stated.items() if name not in values}
-    if not values:
-        return known
     free = [name for name in structure.ranges if name not in known]
     _check_count(structure, list(values), free)
     for name in known.keys() & structure.ranges.keys():
@@ -122,6 +120,10 @@ def _target(name: str, structure: Structure) -> Target:
     if others:
         raise InputError(f"{name} has a value for each label. Name one, such as {first.name}.")
     return first
+
+
+def range_of(name: str, structure: Structure) -> Range:
+    return _target(name, structure).range
 
 
 def _candidates(ranges: Sequence[Range], times: Sequence[float]) -> list[np.ndarray]:

@@ -1,11 +1,12 @@
 """The stress levels of an accelerated test, and the units at each.
 
-All units run until T, at levels of one stress between the use condition and the highest allowed.
-The plan minimises V at the use condition. With two levels, the low one and its share are free.
-With three, the middle one is halfway on the relation's own scale and has a set share, so that the
-relation can be checked (Meeker and Escobar 1998, chapter 20; Nelson 1990, chapter 6).
+All units run until T, at levels between the use condition and the highest allowed. The plan
+minimises V at the use condition, or the determinant of the covariance. A compromise has a middle
+level, halfway on the relation's own scale and with a set share, so that the relation can be checked
+(Meeker and Escobar 1998, chapter 20; Nelson 1990, chapter 6).
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,34 +18,35 @@ import numpy as np
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, NoAnswerError, unknown
 from jaxcens._design.cost import Cost
-from jaxcens._design.description.describe import describe
+from jaxcens._engine import batches
+from jaxcens._models.conditions import Profile
 from jaxcens._models.model import Model
 from jaxcens._models.stress import THERMAL
 from jaxcens._numerics.whole_roots import least_whole
-from jaxcens._planning.answer import (
-    TRADE,
-    Curves,
-    Evidence,
-    Planned,
-    Row,
-    Section,
-    check_budget,
-    priced,
-    time_words,
-    units_words,
-)
-from jaxcens._planning.estimation import Expected
+from jaxcens._planning.answer import Row, priced, units_words
+from jaxcens._planning.optimum import SCALE, Found, Goal, Search, Shares, Space
 from jaxcens._planning.precision import Precision
+from jaxcens._plans.stated.pairing import arm_covariates, check_pairing
 from jaxcens._plans.stated.plan import Plan
 
-_COARSE = 16
-_MOST_SPLITS = 2000
+_FOR_ALL_EFFECTS = 5e-4
+"""With several stresses, every split of the low level along a contour of equal life gives a target
+the same variance. So much weight on the determinant picks the split that best tells the effects
+apart (Escobar and Meeker 1995)."""
 
 
 class Allocation(NamedTuple):
+    """A plan in round levels and whole units. It has no sizes if none keeps the limits."""
+
     variance: float
-    levels: tuple[float, ...]
-    sizes: tuple[int, ...]
+    plan: Shares
+    """Its shares are the numbers of units."""
+    failures: np.ndarray
+    """By level and step, for one unit."""
+
+    @property
+    def n(self) -> int:
+        return int(self.plan.shares.sum())
 
 
 @dataclass(frozen=True)
@@ -52,146 +54,223 @@ class Accelerated:
     precision: Precision
     highest: Mapping[str, float]
     stop_at: float
-    levels: int = 2
+    levels: int | None = None
+    """Without a number, the plan has as many as are best."""
     middle_share: float = 0.2
     min_failures: float = 0.0
     """The fewest that each level is expected to see."""
     conditions: Mapping[str, Any] = field(default_factory=dict)
     """Others, which all units share."""
+    criterion: str | None = None
+    step_from: Mapping[str, float] = field(default_factory=dict)
     cost: Cost | None = None
     time_unit: str | None = None
-    _known: dict[Any, Expected] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        structure = self.precision.model.structure
-        if not isinstance(self.highest, Mapping) or len(self.highest) != 1:
-            raise InputError("give the highest level of one stress, such as celsius=120.")
+        structure = self.model.structure
+        if not isinstance(self.highest, Mapping) or not self.highest:
+            raise InputError("give the highest level of each stress, such as celsius=120.")
         if not structure.conditions or structure.arms:
             raise InputError("the model must be one product under a stress. Add stress and use.")
-        if self.name not in structure.conditions:
-            raise unknown("condition in highest", self.name, structure.conditions)
-        if checks.number("highest", self.highest[self.name]) <= self.use:
-            raise InputError(
-                f"the highest {self.name}, {self.top:g}, is not above its value in use, "
-                f"{self.use:g}. Raise it."
-            )
+        for name, top in self.highest.items():
+            if name not in structure.conditions:
+                raise unknown("condition in highest", name, structure.conditions)
+            if self.use[name] is None:
+                raise InputError(f"give the value of {name} in use.")
+            if checks.number("highest", top) <= self.use[name]:
+                raise InputError(
+                    f"the highest {name}, {top:g}, is not above its value in use, "
+                    f"{self.use[name]:g}. Raise it."
+                )
         checks.number("stop_at", self.stop_at, 0)
-        checks.whole("levels", self.levels, 2, 3)
+        checks.whole("levels", 2 if self.levels is None else self.levels, 2, 3)
         checks.number("middle_share", self.middle_share, 0, 1)
         checks.number("min_failures_per_level", self.min_failures, 0, 1e9, closed=True)
-        others = (x for x in structure.stresses if x.condition != self.name)
-        if free := [x.parameter for x in others if x.parameter in self.precision.model.free]:
-            raise InputError(
-                f"only {self.name} varies, so {free[0]} has no estimate. Make it fixed."
-            )
+        if self.criterion is not None:
+            checks.choice("criterion", self.criterion, ["det"])
+        for stress in structure.stresses:
+            if stress.condition not in self.highest and stress.parameter in self.model.free:
+                raise InputError(
+                    f"{stress.condition} does not vary, so {stress.parameter} has no estimate. "
+                    "Give its highest level, or make it fixed."
+                )
+        if self.step_from:
+            self._check_step()
+
+    def _check_step(self) -> None:
+        if len(self.highest) > 1 or self.levels == 3:
+            raise InputError("a step is between two levels of one stress. Leave out the others.")
+        if not all(Profile.parse(x).is_constant for x in self.conditions.values()):
+            raise InputError("beside a step, the other conditions must be constant.")
+        for name, level in self.step_from.items():
+            if name not in self.highest:
+                raise unknown("condition in step_from", name, self.highest)
+            if checks.number("step_from", level) >= self.highest[name]:
+                raise InputError(f"the step starts at {level:g}, not below the highest. Lower it.")
 
     @property
-    def name(self) -> str:
-        return next(iter(self.highest))
+    def model(self) -> Model:
+        return self.precision.model.central
 
     @property
-    def top(self) -> float:
-        return float(self.highest[self.name])
+    def use(self) -> dict[str, Any]:
+        return dict(self.model.structure.use)
 
     @cached_property
-    def use(self) -> float:
-        value = dict(self.precision.model.structure.use)[self.name]
-        if value is None:
-            raise InputError(f"give the value of {self.name} in use.")
-        return value
+    def ends(self) -> np.ndarray:
+        """The values at which the axes start, and those at which they end."""
+        if self.step_from:
+            return np.array([[0], [self.stop_at]])
+        return np.array([[self.use[name] for name in self.highest], list(self.highest.values())])
+
+    def values_at(self, points: np.ndarray) -> np.ndarray:
+        found = self.ends[0] + points * (self.ends[1] - self.ends[0])
+        return np.vectorize(lambda x: float(f"{x:.12g}"))(found)
+
+    def conditions_at(self, point: np.ndarray) -> Row:
+        values = self.values_at(point).tolist()
+        own = dict(zip(self.highest, values, strict=True))
+        for name, level in self.step_from.items():
+            own[name] = Profile((0, values[0]), (level, self.highest[name])).written
+        in_use = {x.condition: x.level_in_use for x in self.model.structure.stresses if x.level}
+        return {**self.use, **in_use, **self.conditions, **own}
+
+    def log_speed(self, name: str, level: Any, effect: float | None = None) -> Any:
+        """It is 0 for a condition that only a formula reads."""
+        own = (x for x in self.model.structure.stresses if x.condition == name)
+        params = self.model.params
+        return sum(
+            x.log_speed(params.get(x.parameter, np.nan) if effect is None else effect, level)
+            for x in own
+        )
+
+    def level_words(self, name: str, level: float) -> str:
+        for stress in self.model.structure.stresses:
+            if stress.condition == name and stress.relation in THERMAL:
+                return stress.in_words(level)
+        return f"{name} = {level:g}"
+
+    def _space(self) -> Space:
+        """Covariates are linear in the point, so a few points inside the cube settle them."""
+        axes = len(self.ends.T)
+        found = []
+        for point in 0.25 + 0.5 * np.eye(axes + 1, axes, -1):
+            plan = Plan.stated(n=1, stop_at=self.stop_at, conditions=self.conditions_at(point))
+            check_pairing(self.model, plan)
+            found += arm_covariates(self.model.structure, plan)
+        every = batches.stacked(found)
+        knots, levels = (2 * (x[1:] - x[0]) for x in (every.knots, every.levels))
+        origin = found[0]._replace(
+            knots=every.knots[0] - knots.sum(axis=0) / 4,
+            levels=every.levels[0] - levels.sum(axis=0) / 4,
+        )
+        stop_at = np.float64(self.stop_at)
+        return Space(self.model.structure, self.model.free, origin, knots, levels, stop_at)
+
+    def search_for(self, precision: Precision) -> Search:
+        scales = []
+        for name, level in zip(self.highest, self.values_at(SCALE[:, None]).T, strict=True):
+            z = self.log_speed(name, level, 1) - self.log_speed(name, level, 0)
+            scales.append(z / z[-1] if np.ndim(z) else SCALE)
+        params = batches.stacked([model.values() for model in precision.model.points])
+        for_det = 1 if self.criterion else _FOR_ALL_EFFECTS ** (1 + (len(self.highest) == 1))
+        goal = Goal(params, precision.gradients, np.float64(for_det))
+        return Search(self._space(), goal, None if self.step_from else np.array(scales))
 
     @cached_property
-    def candidates(self) -> list[float]:
-        """Round values for the low level, from the use condition up."""
-        step = 10.0 ** math.floor(math.log10((self.top - self.use) / 200))
-        multiples = range(math.floor(self.use / step) + 1, math.ceil(self.top / step) - 1)
-        return [self.use, *(float(f"{number * step:.12g}") for number in multiples)]
+    def search(self) -> Search:
+        return self.search_for(self.precision)
 
-    def _levels(self, low: float) -> tuple[float, ...]:
-        if self.levels == 2:
-            return low, self.top
-        x = np.array([*self.candidates, self.top])
-        z = x
-        for stress in self.precision.model.structure.stresses:
-            if stress.condition == self.name:
-                z = np.asarray(stress.log_speed(1.0, x) - stress.log_speed(0.0, x))
-        halfway = (z[x == low][0] + z[-1]) / 2
-        return low, float(x[np.argmin(np.abs(z - halfway))]), self.top
-
-    def _conditions(self, level: float) -> Row:
-        in_use = dict(self.precision.model.structure.use)
-        return {**in_use, **self.conditions, self.name: level}
-
-    def of_unit(self, level: float, stop_at: float | None = None, model: Any = None) -> Expected:
-        key = (level, stop_at or self.stop_at, model or self.precision.model)
-        if key not in self._known:
-            found = describe(
-                key[2], Plan.stated(n=1, stop_at=key[1], conditions=self._conditions(level))
+    @cached_property
+    def _unlimited(self) -> Found:
+        if self.levels is None:
+            found = self.search.best
+        else:
+            found = self.search.fewest_points(self.middle_share if self.levels == 3 else 0)
+        if math.isinf(found.loss):
+            failed = self.search.units(self.search.grid[-1:]).failures.sum(axis=-1).min()
+            remedy = "Fix one, or give it another value" if failed > 1e-6 else "Test for longer"
+            raise NoAnswerError(
+                f"at these planning values, no test {'with so few levels ' * bool(self.levels)}can "
+                f"tell {', '.join(self.model.free)} apart. At the highest level, a unit may fail "
+                f"with a chance of {failed:.2g}. {remedy}."
             )
-            self._known[key] = Expected(found.information, found.failures)
-        return self._known[key]
+        return found
 
-    def information(self, plan: Allocation, stop_at: float | None = None, model: Any = None) -> Any:
-        pairs = zip(plan.levels, plan.sizes, strict=True)
-        return sum(size * self.of_unit(level, stop_at, model).information for level, size in pairs)
+    def _rounded(self, found: Shares, upward: bool) -> Shares:
+        """Levels take about three digits, and those that then agree become one."""
+        start, end = self.ends
+        size = found.points[0] * end / 1000 if self.step_from else (end - start) / 200
+        step = 10.0 ** np.floor(np.log10(np.maximum(size, 1e-9 * (end - start))))
+        values = step * np.round(self.values_at(found.points) / step + 0.499 * upward)
+        inside = np.clip((values - start) / (end - start), 0, 1)
+        points = np.where(np.abs(found.points - 0.5) > 0.499, np.round(found.points), inside)
+        if self.step_from:
+            return Shares(np.clip(inside, 1e-4, 1 - 1e-4), found.shares)
+        is_kept = found.shares > 1e-3
+        is_kept[[np.argmax(found.shares[:-2]), -1]] = True
+        points, place = np.unique(points[is_kept], axis=0, return_inverse=True)
+        return Shares(points, np.bincount(place.ravel(), found.shares[is_kept]))
 
-    def best_split(self, n: int, low: float) -> Allocation:
-        """The whole numbers of units for these levels."""
-        levels = self._levels(low)
-        middle = [max(round(self.middle_share * n), 1)] if self.levels == 3 else []
-        rest = n - sum(middle)
-        first = np.unique(np.linspace(1, rest - 1, min(max(rest - 1, 0), _MOST_SPLITS)).astype(int))
-        sizes = np.stack([first, *(size + 0 * first for size in middle), rest - first], axis=1)
-        each = [self.of_unit(level) for level in levels]
-        sizes = sizes[(sizes * [x.failures for x in each] >= self.min_failures).all(axis=1)]
-        unit = np.array([x.information for x in each])
-        if not len(sizes) or math.isinf(self.precision.variance(unit.sum(axis=0))):
-            return Allocation(math.inf, levels, ())
-        scale = np.sqrt(np.diag(unit.sum(axis=0)))
-        gradient = self.precision.value_and_gradient[1] / scale
-        information = np.tensordot(sizes, unit / np.outer(scale, scale), 1)
-        variances = np.linalg.solve(information, gradient[None, :, None])[..., 0] @ gradient
-        best = np.argmin(variances)
-        return Allocation(float(variances[best]), levels, tuple(sizes[best].tolist()))
+    def _whole(self, n: int, plan: Shares) -> Allocation:
+        """Units move from level to level for as long as that helps."""
+        units = self.search.units(plan.points)
+        failures = units.failures.mean(axis=1)
+        fewest = np.maximum(np.ceil(self.min_failures / (failures.min(axis=1) + 1e-300)), 1)
+        is_free = (plan.shares != self.middle_share) | (self.levels != 3)
+        sizes = np.where(is_free, fewest, np.maximum(np.round(plan.shares * n), 1))
+        if sizes.sum() > n or (sizes < fewest).any():
+            return Allocation(math.inf, plan._replace(shares=0 * sizes), failures)
+        wanted = np.cumsum(is_free * np.maximum(plan.shares * n - sizes, 1e-9))
+        sizes += np.diff(np.round(wanted / wanted[-1] * (n - sizes.sum())), prepend=0)
+        each = np.eye(len(sizes))[is_free]
+        moves = np.array([0 * sizes, *(a - b for a, b in itertools.permutations(each, 2))])
+        step = max(n // 256, 1)
+        while step:
+            tried = sizes + step * moves
+            tried = tried[(tried >= fewest).all(axis=1)]
+            best = np.argmin(self.search.goal.loss(np.tensordot(tried, units.information, 1)))
+            sizes = tried[best]
+            step = step if best else step // 2
+        variance = self.precision.variance(np.tensordot(sizes, units.information, 1))
+        return Allocation(variance, plan._replace(shares=sizes), failures)
 
     def best(self, n: int) -> Allocation:
-        """A coarse grid of low levels, and then ever finer steps around the best."""
-        last = len(self.candidates) - 1
-        step = math.ceil(last / _COARSE)
-        positions = list(range(0, last, step))
-        while True:
-            best = min(positions, key=lambda i: self.best_split(n, self.candidates[i]).variance)
-            if step == 1:
-                return self.best_split(n, self.candidates[best])
-            step = math.ceil(step / 2)
-            positions = [best, max(best - step, 0), min(best + step, last)]
+        found = self._unlimited.plan
+        if self.min_failures:
+            middle_share = self.middle_share if self.levels == 3 else 0
+            found = self.search.fewest_points(middle_share, self.min_failures / n).plan
+        ways = (False, True) if self.min_failures else (False,)
+        return min((self._whole(n, self._rounded(found, x)) for x in ways), key=lambda x: x[0])
 
-    def _price(self, plan: Allocation, stop_at: float) -> Row:
-        pairs = zip(plan.levels, plan.sizes, strict=True)
-        failures = sum(size * self.of_unit(level, stop_at).failures for level, size in pairs)
-        return priced(self.cost, sum(plan.sizes), failures, stop_at)
+    def price(self, plan: Shares, time: float = 1) -> Row:
+        """For a test that is ``time`` times as long."""
+        if self.cost is None:
+            return {}
+        chances = self.search.units(plan.points, time=time).failures.mean(axis=1).sum(axis=1)
+        return priced(self.cost, plan.shares.sum(), plan.shares @ chances, self.stop_at * time)
 
     def _size(self, n: int | None, ratio: float | None) -> int:
         most = limits.SCHEME_LENGTH
         if n is not None and ratio is not None:
             raise InputError("give n or the ratio, and the other is found. Leave one out.")
+        if n is None and ratio is None and (self.cost is None or math.isinf(self.cost.budget)):
+            raise InputError("give the units (--n), the precision (--ratio) or a budget.")
+        least = len(self._rounded(self._unlimited.plan, False).shares)
         if n is not None:
-            return checks.whole("n", n, self.levels, most)
+            return checks.whole("n", n, least, most)
         if ratio is None:
-            if self.cost is None or math.isinf(budget := self.cost.budget):
-                raise InputError("give the units (--n), the precision (--ratio) or a budget.")
+            budget = self.cost.budget  # type: ignore[union-attr]
 
             def is_over(size: int) -> bool:
-                plan = self.best(size)
-                return bool(plan.sizes) and self._price(plan, self.stop_at)["cost"] > budget
+                found = self.best(size)
+                return found.n > 0 and self.price(found.plan)["cost"] > budget
 
-            return max((least_whole(is_over, 100, self.levels, most) or most + 1) - 1, self.levels)
+            return max((least_whole(is_over, 100, least, most) or most + 1) - 1, least)
         wanted = self.precision.variance_for(ratio)
         largest = self.best(most).variance
         guess = int(min(most * largest / wanted, most))
-        found = least_whole(
-            lambda size: self.best(size).variance <= wanted, guess, self.levels, most
-        )
+        found = least_whole(lambda size: self.best(size).variance <= wanted, guess, least, most)
         if found is None:
             raise NoAnswerError(
                 f"no size reaches this ratio. With {units_words(most)} it is "
@@ -199,117 +278,15 @@ class Accelerated:
             )
         return found
 
-    def planned(self, n: int | None, ratio: float | None) -> Planned:
+    def allocation(self, n: int | None, ratio: float | None) -> Allocation:
         n = self._size(n, ratio)
         best = self.best(n)
-        if not best.sizes:
+        if best.plan.shares @ best.failures.sum(axis=1) < 1:
+            harshest = np.full((1, len(self.ends.T)), float(not self.step_from))
+            most = n * self.search.units(harshest).failures.mean(axis=1).sum()
             raise NoAnswerError(
-                f"too few units fail. Even with all {n:,} at the highest level, "
-                f"{n * self.of_unit(self.top).failures:.3g} are expected to. Test more units or "
-                "for longer, or ask for fewer failures at each level."
+                f"too few units fail. Even with all {n:,} at the highest level, {most:.3g} are "
+                "expected to. Test more units or for longer, check the sign of each effect"
+                f"{', or ask for fewer failures at each level' * bool(self.min_failures)}."
             )
-        labels = ("low", "high") if self.levels == 2 else ("low", "middle", "high")
-        arms: list[Row] = []
-        for label, level, size in zip(labels, best.levels, best.sizes, strict=True):
-            share = self.of_unit(level).failures
-            arms.append(
-                {
-                    "arm": label,
-                    "conditions": self._conditions(level),
-                    "n": size,
-                    "failures": size * share,
-                    "chance_of_none": max(1 - share, 0) ** size,
-                }
-            )
-        numbers = {
-            "arms": arms,
-            "n": n,
-            "stop_at": self.stop_at,
-            "log_se": math.sqrt(best.variance),
-            "ratio": self.precision.ratio(best.variance),
-            "level": self.precision.level,
-            **self._price(best, self.stop_at),
-        }
-        *others, last = (
-            f"{units_words(size)} at {self._level_words(level)}"
-            for level, size in zip(best.levels, best.sizes, strict=True)
-        )
-        time = time_words(self.stop_at, self.time_unit)
-        sentence = f"Test {', '.join(others)} and {last}, for {time}."
-        check_budget(self.cost, numbers, sentence)
-        by_label = {arm["arm"]: {key: arm[key] for key in ("n", "conditions")} for arm in arms}
-        plan = Plan.stated(stop_at=self.stop_at, arms=by_label)
-        return Planned(
-            title="Accelerated test",
-            sentence=sentence,
-            reason=f"In use, {self.precision.promise(best.variance)}",
-            numbers=numbers,
-            plan=plan,
-            model=self.precision.model,
-            find_evidence=lambda: self._evidence(best, arms, plan),
-            study=self.precision.study,
-            cost=self.cost,
-            time_unit=self.time_unit,
-        )
-
-    def _level_words(self, level: float) -> str:
-        for stress in self.precision.model.structure.stresses:
-            if stress.condition == self.name and stress.relation in THERMAL:
-                return stress.in_words(level)
-        return f"{self.name} = {level:g}"
-
-    def _acceleration(self, level: float) -> Row:
-        """How many times as fast a unit ages at this level as in use."""
-        model = self.precision.model
-        own = [x for x in model.structure.stresses if x.condition == self.name]
-        if not own or any(x.parameter not in model.params for x in own):
-            return {}
-        logs = (float(x.log_speed(model.params[x.parameter], np.array(level))) for x in own)
-        return {"acceleration": math.exp(sum(logs))}
-
-    def _trade(self, best: Allocation) -> Section:
-        rows = []
-        for time in (self.stop_at * factor for factor in TRADE):
-            scale = self.precision.variance(self.information(best, time)) / best.variance
-            if math.isfinite(scale):
-                sizes = tuple(math.ceil(size * scale - 1e-6) for size in best.sizes)
-                price = self._price(best._replace(sizes=sizes), time)
-                rows.append({"stop_at": time, "n": sum(sizes)} | price)
-        return Section("Units against time, for the same levels and precision", rows)
-
-    def _evidence(self, best: Allocation, arms: list[Row], plan: Plan) -> Evidence:
-        def under(model: Model) -> np.ndarray:
-            return np.asarray(self.information(best, model=model))
-
-        rows = [
-            {"arm": arm["arm"], self.name: arm["conditions"][self.name]}
-            | self._acceleration(arm["conditions"][self.name])
-            | {key: arm[key] for key in ("n", "failures")}
-            | {"chance_of_none": round(arm["chance_of_none"], 4)}
-            for arm in arms
-        ]
-        trade = self._trade(best)
-        check, warnings = self.precision.check(plan, best.variance)
-        if best.levels[0] == self.use:
-            warnings.append("Enough units fail at the use condition that acceleration adds little.")
-        sections = {
-            "levels": Section("The levels, with their expected failures", rows),
-            "trade": trade,
-            "sensitivity": self.precision.sensitivity(under),
-            "check": check,
-        }
-        n = sum(best.sizes)
-        lows = sorted(
-            {*self.candidates[:: math.ceil(len(self.candidates) / _COARSE)], best.levels[0]}
-        )
-        errors = {low: math.sqrt(self.best_split(n, low).variance) for low in lows}
-        near = {low: error for low, error in errors.items() if error < 3 * min(errors.values())}
-        by_level = {"": (list(near), list(near.values()))}
-        by_time = {"": ([x["stop_at"] for x in trade.rows], [x["n"] for x in trade.rows])}
-        mark = (best.levels[0], math.sqrt(best.variance))
-        error = f"standard error of ln {self.precision.text}"
-        curves = [
-            Curves("Precision against the low level", self.name, error, by_level, mark),
-            Curves("Units against time", "time", "units", by_time, (self.stop_at, n)),
-        ]
-        return Evidence(sections, curves, warnings)
+        return best

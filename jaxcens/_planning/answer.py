@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._base.view import Answer, Displayed, Table, View, plain
 from jaxcens._design.cost import Cost
@@ -16,6 +18,7 @@ Row = dict[str, Any]
 TRADE = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 """The multiples of a test's length, or of its size, that are set beside it."""
 _WRONG_BY = (2 / 3, 0.8, 1.25, 1.5)
+_ACROSS_A_PRIOR = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class Curves(NamedTuple):
@@ -63,6 +66,11 @@ class Planned(Displayed):
         return self.find_evidence()
 
     @property
+    def simulated_model(self) -> Model | None:
+        """That of a saved study. A study cannot solve planning values for each draw."""
+        return self.model.central if self.model and self.model.is_tied else self.model
+
+    @property
     def assumptions(self) -> list[str]:
         model = self.model
         return [
@@ -72,7 +80,7 @@ class Planned(Displayed):
         ]
 
     def content(self) -> Row:
-        params = {} if self.model is None else {"params": self.model.params}
+        params = {} if self.model is None else {"params": self.model.settings()}
         sections = {name: section.rows for name, section in self.evidence.sections.items()}
         warnings = {"warnings": list(self.evidence.warnings)}
         return {**self.numbers, "sentence": self.sentence, **params, **sections, **warnings}
@@ -117,18 +125,27 @@ def units_words(n: int) -> str:
 
 
 def with_wrong_values(model: Model, kept: str = "") -> Iterator[tuple[str, float, Model]]:
-    """Each planning value but ``kept``, made smaller and larger in turn, and the model then."""
+    """Each planning value but ``kept``, made smaller and larger in turn, and the model then.
+
+    If there are priors, each runs over its range instead, with the others at their medians.
+    """
     stated = model.columns()
-    for name in (name for name in stated if name != kept and stated[name]):
-        for factor in _WRONG_BY:
-            value = float(f"{stated[name] * factor:.3g}")
-            try:
-                wrong = Model(
-                    model.structure, stated | {name: value}, model.fixed, model.chose_action
-                )
-            except InputError:  # No distribution has that value.
-                continue
-            yield name, value, wrong
+    tried = [
+        (name, float(f"{prior.quantile(np.array(share)):.3g}"))
+        for name, prior in model.uncertain.items()
+        for share in _ACROSS_A_PRIOR
+    ] or [
+        (name, float(f"{stated[name] * factor:.3g}"))
+        for name in stated
+        for factor in _WRONG_BY
+        if name != kept and stated[name]
+    ]
+    for name, value in tried:
+        try:
+            wrong = model.with_values({name: value}).central
+        except InputError:  # No distribution has that value.
+            continue
+        yield name, value, wrong
 
 
 def priced(cost: Cost | None, units: float, failures: float, duration: float) -> Row:

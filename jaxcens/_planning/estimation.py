@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ _SIMULATED = 20_000
 
 class Expected(NamedTuple):
     information: np.ndarray
+    """It is by point of the priors."""
     failures: float
 
 
@@ -63,7 +65,7 @@ class Estimation:
         if self.keys.get("joint") or any("n" in own or "scheme" in own for own in parts):
             raise InputError("the arms must share one n here. For other plans, use describe.")
         plan = self.plan(self.keys.get("n") or max(self._fewest, 1000))
-        model = self.precision.model
+        model = self.precision.model.central
         if "stop_at" in self.keys or "n" not in self.keys:
             check_pairing(model, plan)
         check_identified(model.structure, model.free, exposures(model.structure, plan))
@@ -92,11 +94,14 @@ class Estimation:
             size = 20 if "lost" in self.keys else 1
         elif "m" not in self.keys and "withdraw" not in self.keys:
             size = min(n, limits.DESIGN_UNITS)
+        model = model or self.precision.model
         if (size, model) not in self._known:
             small = self.plan(size)
             count = None if why_not_exact(small) is None else _SIMULATED
-            found = describe(model or self.precision.model, small, replications=count)
-            self._known[size, model] = Expected(found.information, found.failures)
+            found = [describe(point, small, replications=count) for point in model.points]
+            self._known[size, model] = Expected(
+                np.array([x.information for x in found]), fmean(x.failures for x in found)
+            )
         information, failures = self._known[size, model]
         return Expected(information * n / size, failures * n / size)
 
@@ -111,7 +116,8 @@ class Estimation:
     def price(self, n: int) -> Row:
         if self.cost is None:
             return {}
-        duration = describe(self.precision.model, self.plan(min(n, limits.DESIGN_UNITS))).duration
+        plan = self.plan(min(n, limits.DESIGN_UNITS))
+        duration = fmean(describe(point, plan).duration for point in self.precision.model.points)
         return priced(self.cost, self.plan(n).units, self.expected(n).failures, duration)
 
     @property
@@ -127,7 +133,7 @@ class Estimation:
     def _least_time(self, n: int, wanted: float) -> float:
         from scipy.optimize import brentq
 
-        model = self.precision.model
+        model = self.precision.model.central
         hazards = np.array([1e-3 / n, 0.1, 1, 25])
         every = [Lifetimes(model, own) for own in arm_covariates(model.structure, self.plan(n))]
         times = np.concatenate([lives.times_at(hazards)[0] for lives in every])
@@ -244,7 +250,9 @@ class Estimation:
             line = {"": ([row["stop_at"] for row in rows], [row["n"] for row in rows])}
             curves.insert(0, Curves(trade.title, "time", "units", line, (time, n)))
         sensitivity = self.precision.sensitivity(lambda model: self.expected(n, model).information)
-        check, warnings = self.precision.check(self.plan(n), variance)
+        check, warnings = self.precision.check(
+            self.plan(n), self.expected(n, self.precision.model.central).information
+        )
         return Evidence(
             {"trade": trade, "sensitivity": sensitivity, "check": check}, curves, warnings
         )

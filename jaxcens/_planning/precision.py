@@ -14,14 +14,15 @@ from typing import Any
 import numpy as np
 
 from jaxcens._base import checks
+from jaxcens._base.arrays import Float
 from jaxcens._base.errors import InputError
 from jaxcens._base.view import LEGEND, Measured
-from jaxcens._design.description.describe import known_model, model_target
+from jaxcens._design.description.describe import model_target
 from jaxcens._design.description.precision import direction_of, normal_score
 from jaxcens._families.parameters import UNIT
 from jaxcens._methods.mle import MLE
 from jaxcens._models.lifetimes import Lifetimes
-from jaxcens._models.model import Model
+from jaxcens._models.model import Model, as_model
 from jaxcens._models.targets import Target
 from jaxcens._planning.answer import Row, Section, number_words, with_wrong_values
 from jaxcens._plans.stated.plan import Plan
@@ -48,7 +49,7 @@ class Precision:
     """That of the simulated check."""
 
     def __post_init__(self) -> None:
-        if not known_model(self.model).is_regular:
+        if not as_model(self.model).is_regular:
             raise InputError("a free threshold has no Fisher information. Make it fixed.")
         normal_score(self.level, self.bound)
         checks.seed(self.seed)
@@ -61,10 +62,8 @@ class Precision:
     def target(self) -> Target:
         return model_target(self.model, self.text)
 
-    @cached_property
-    def value_and_gradient(self) -> tuple[float, np.ndarray]:
-        """The gradient is of the logarithm."""
-        value, gradient = Lifetimes(self.model).with_gradient(self.target)
+    def _value_and_gradient(self, model: Model) -> tuple[float, np.ndarray]:
+        value, gradient = Lifetimes(model).with_gradient(self.target)
         size = value * (1 - value) if self.target.range == UNIT else value
         if not 0 < size < math.inf:
             raise InputError(
@@ -73,10 +72,22 @@ class Precision:
             )
         return value, gradient / size
 
-    def variance(self, information: np.ndarray) -> float:
-        gradient = self.value_and_gradient[1]
-        direction = direction_of(information, gradient)
-        return math.inf if direction is None else float(gradient @ direction)
+    @cached_property
+    def value(self) -> float:
+        return self._value_and_gradient(self.model.central)[0]
+
+    @cached_property
+    def gradients(self) -> Float[np.ndarray, "prior k"]:
+        """Those of the target's logarithm, at each point of the priors."""
+        return np.array([self._value_and_gradient(model)[1] for model in self.model.points])
+
+    def variance(self, information: Float[np.ndarray, "prior k k"]) -> float:
+        """Over priors, it is the geometric mean."""
+        logs = []
+        for own, gradient in zip(information, self.gradients, strict=True):
+            direction = direction_of(own, gradient)
+            logs.append(math.inf if direction is None else math.log(gradient @ direction))
+        return math.exp(np.mean(logs))
 
     def ratio(self, variance: float) -> float:
         with np.errstate(over="ignore"):
@@ -87,23 +98,26 @@ class Precision:
         return (logarithm / normal_score(self.level, self.bound)) ** 2
 
     def promise(self, variance: float) -> str:
-        value = self.value_and_gradient[0]
         what = f"{self.bound} bound" if self.bound else "limits"
         odds = ", in odds" if self.target.range == UNIT else ""
         return (
-            f"{self.text} is about {number_words(value)}. Expect its {100 * self.level:g}% {what} "
+            f"{self.text} is about {number_words(self.value)}. Expect its {100 * self.level:g}% {what} "
             f"to lie within a factor of {self.ratio(variance):.3g} of the estimate{odds}."
         )
 
-    def sensitivity(self, information: Callable[[Model], np.ndarray]) -> Section:
+    def sensitivity(
+        self, information: Callable[[Model], np.ndarray], more: Callable[[Model], Row] | None = None
+    ) -> Section:
         rows = []
         for name, value, model in with_wrong_values(self.model):
             try:
                 variance = replace(self, model=model).variance(information(model))
             except InputError:  # The target has no ratio there.
                 continue
-            rows.append({"planning_value": name, "if_it_is": value, "ratio": self.ratio(variance)})
-        return Section("If a planning value is wrong", rows, keys=2)
+            row = {"planning_value": name, "if_it_is": value, "ratio": self.ratio(variance)}
+            rows.append(row | (more(model) if more else {}))
+        title = "Across the priors" if self.model.uncertain else "If a planning value is wrong"
+        return Section(title, rows, keys=2)
 
     @property
     def study(self) -> Row:
@@ -124,7 +138,9 @@ class Precision:
         method = MLE(
             [self.interval], resamples=max(_RESAMPLES, round(4 / (1 - self.study["level"])))
         )
-        study = Study(self.model, plan, method, targets=[self.text], level=self.study["level"])
+        study = Study(
+            self.model.central, plan, method, targets=[self.text], level=self.study["level"]
+        )
         options = RunOptions(replications=count, seed=self.seed, keep=True, progress=False)
         result = run_study(study, options)
         parts = (
@@ -134,8 +150,12 @@ class Precision:
         lower, upper = np.concatenate([part.dropna().to_numpy() for part in parts]).T
         return lower, upper
 
-    def check(self, plan: Plan, variance: float) -> tuple[Section, list[str]]:
-        """The plan run as a study, and a warning for each promise that it does not keep."""
+    def check(self, plan: Plan, information: np.ndarray) -> tuple[Section, list[str]]:
+        """The plan run as a study, and a warning for each promise that it does not keep.
+
+        The study and the ``information`` are at the medians of any priors.
+        """
+        variance = replace(self, model=self.model.central).variance(information)
         usual = min(_ROWS // plan.rows(len(self.model.structure.causes)), _REPLICATIONS[1])
         count = usual if self.replications is None else self.replications
         if self.replications is None and count < _REPLICATIONS[0]:
@@ -145,7 +165,7 @@ class Precision:
         if count == 0:
             return Section("", []), []
         lower, upper = self._simulated(plan, count)
-        truth = self.value_and_gradient[0]
+        truth = self.value
         covers = ((lower <= truth) | (self.bound == "upper")) & (
             (truth <= upper) | (self.bound == "lower")
         )
@@ -165,9 +185,9 @@ class Precision:
         note = (
             f"The coverage is that of {self.interval} limits, in the tests that have them. {LEGEND}"
         )
-        return Section(f"The check, by {count:,} simulated tests", rows, note), _broken(
-            self.interval, *found.values()
-        )
+        where = ", at the priors' medians" if self.model.uncertain else ""
+        section = Section(f"The check, by {count:,} simulated tests{where}", rows, note)
+        return section, _broken(self.interval, *found.values())
 
 
 def _share(part: int, whole: int) -> Measured:
@@ -194,3 +214,10 @@ def _broken(interval: str, ratio: Any, coverage: Any, failed: Any) -> list[str]:
     if failed[1].value > 0.01:
         found.append(f"{100 * failed[1].value:.0f}% of the simulated tests give no estimate.")
     return found
+
+
+def stated_target(target: str | None, criterion: str | None) -> str:
+    """A plan for all the parameters still says how well it estimates one life."""
+    if target is None and criterion is None:
+        raise InputError("say what to estimate, as in --target B10.")
+    return target or "B10"

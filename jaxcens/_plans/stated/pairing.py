@@ -100,6 +100,11 @@ def _extreme_causes(model: Model, covariates: Covariates) -> Iterator[list[Distr
 
 def check_pairing(model: Model, plan: Plan) -> None:
     structure = model.structure
+    if model.is_tied:
+        raise InputError(
+            f"{' and '.join(model.solved)} would have to be solved for each draw of a prior. "
+            "Here, give the parameters themselves, as numbers or priors."
+        )
     check_arms(structure, plan)
     for arm, covariates in zip(plan.arms, arm_covariates(structure, plan), strict=True):
         check_conditions(structure, arm.conditions, model.chose_action)
