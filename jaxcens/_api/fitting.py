@@ -23,6 +23,7 @@ from jaxcens._fit.goodness import goodness_rows
 from jaxcens._fit.modelling import Modelling
 from jaxcens._fit.question import FitOptions
 from jaxcens._methods.catalogue import as_method
+from jaxcens._methods.testing.distances import DISTANCES
 from jaxcens._models.dataset import DataSet
 from jaxcens._models.options import ModelOptions
 from jaxcens._plans.stated import plan as plans
@@ -198,8 +199,10 @@ def fit(
     return result
 
 
-def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.DataFrame":
-    """Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises tests, with refits.
+def goodness_of_fit(
+    fit: Fit, *, statistics: Sequence[str] = ("ks", "ad"), resamples: int = 1000, seed: int = 0
+) -> "pd.DataFrame":
+    """Tests of fit, with p-values from a bootstrap that refits.
 
     Without a plan in the fit, ``attrs["assumption"]`` says how the test was run again.
 
@@ -207,6 +210,8 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.Da
     ----------
     fit
         A fit of one sample.
+    statistics
+        Any of ``ks``, ``ad`` and ``cvm``: Kolmogorov-Smirnov, Anderson-Darling, Cramér-von Mises.
     resamples
         The size of the bootstrap.
     seed
@@ -221,10 +226,11 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 1000, seed: int = 0) -> "pd.Da
     >>> import jaxcens as jc
     >>> fit = jc.fit("exponential", [1.0, 2.0, 5.0])
     >>> jc.goodness_of_fit(fit, resamples=99).test.tolist()
-    ['kolmogorov_smirnov', 'anderson_darling', 'cramer_von_mises']
+    ['kolmogorov_smirnov', 'anderson_darling']
     """
+    wanted = [DISTANCES[name] for name in checks.names("statistic", statistics, tuple(DISTANCES))]
     rows, assumption = goodness_rows(inner(fit), resamples, seed)
-    frame = pd.DataFrame(rows)
+    frame = pd.DataFrame([row for row in rows if row["test"] in wanted])
     frame.attrs["assumption"] = assumption
     return frame
 

@@ -107,7 +107,11 @@ def describe(
 def design(
     typed: Typed,
     criterion: Annotated[
-        str, Option(help="interval_mass(p), det, trace, variance(TARGET), duration or cost.")
+        str,
+        Option(
+            help="interval_mass(p), det, trace, variance(TARGET), "
+            "posterior_variance(TARGET), duration or cost."
+        ),
     ],
     family: FamilyOptions,
     plan: PlanOptions,
@@ -195,7 +199,8 @@ def design(
             view_of(found), vars(found) | {"trade": [one._asdict() for one in found.trade]}, as_json
         )
         return
-    typed.need(not found.exhaustive, "the heuristic search (--heuristic)", "evaluations", "seed")
+    is_random = not found.exhaustive or found.mcse is not None
+    typed.need(is_random, "the heuristic search (--heuristic)", "evaluations", "seed")
     content = vars(found) | {
         name: getattr(found, name)._asdict() for name in ("best", "worst", "type2")
     }

@@ -88,6 +88,15 @@ def description_view(
     return View(blocks)
 
 
+def _how_simulated(found: Any) -> list[str]:
+    if found.mcse is None:
+        return []
+    return [
+        "The candidates were compared on common random numbers. The best value is from a fresh "
+        f"simulation, with a Monte Carlo error of {found.mcse:.2g}."
+    ]
+
+
 def design_view(found: Any) -> View:
     def rows(choices: dict[str, Any]) -> list[list[Any]]:
         return [
@@ -109,6 +118,7 @@ def design_view(found: Any) -> View:
         f"Criterion {found.criterion}, n = "
         f"{found.n}{'' if found.by_clock else f', m = {found.m}'}.",
         how,
+        *_how_simulated(found),
     ]
     plain = "Type-I" if found.by_clock else "Type-II"
     if found.by_clock:
@@ -156,6 +166,7 @@ def timing_view(found: Any) -> View:
         [
             verdict,
             result,
+            *_how_simulated(found),
             "The search over times is local, so it proves nothing.",
             Table.of("The trade", rows),
         ]

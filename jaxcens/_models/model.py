@@ -67,7 +67,7 @@ class Model:
 
         numbers = {name: value for name, value in self.params.items() if name not in self.priors}
         self.structure = structure.at_limits(numbers)
-        if not self.priors and not structure.depends:
+        if not self.uncertain and not structure.depends:
             for arm, cause in structure.parts:
                 check_values(*self.structure.at_rest(self.values(), Covariates(arm), cause))
 

@@ -29,11 +29,6 @@ from jaxcens._planning.precision import Precision
 from jaxcens._plans.stated.pairing import arm_covariates, check_pairing
 from jaxcens._plans.stated.plan import Plan
 
-_FOR_ALL_EFFECTS = 5e-4
-"""With several stresses, every split of the low level along a contour of equal life gives a target
-the same variance. So much weight on the determinant picks the split that best tells the effects
-apart (Escobar and Meeker 1995)."""
-
 
 class Allocation(NamedTuple):
     """A plan in round levels and whole units. It has no sizes if none keeps the limits."""
@@ -158,7 +153,7 @@ class Accelerated:
             plan = Plan.stated(n=1, stop_at=self.stop_at, conditions=self.conditions_at(point))
             check_pairing(self.model, plan)
             found += arm_covariates(self.model.structure, plan)
-        every = batches.stacked(found)
+        every: Any = batches.stacked(found)
         knots, levels = (2 * (x[1:] - x[0]) for x in (every.knots, every.levels))
         origin = found[0]._replace(
             knots=every.knots[0] - knots.sum(axis=0) / 4,
@@ -173,8 +168,7 @@ class Accelerated:
             z = self.log_speed(name, level, 1) - self.log_speed(name, level, 0)
             scales.append(z / z[-1] if np.ndim(z) else SCALE)
         params = batches.stacked([model.values() for model in precision.model.points])
-        for_det = 1 if self.criterion else _FOR_ALL_EFFECTS ** (1 + (len(self.highest) == 1))
-        goal = Goal(params, precision.gradients, np.float64(for_det))
+        goal = Goal(params, precision.gradients, np.array(self.criterion is not None))
         return Search(self._space(), goal, None if self.step_from else np.array(scales))
 
     @cached_property
@@ -208,7 +202,7 @@ class Accelerated:
         if self.step_from:
             return Shares(np.clip(inside, 1e-4, 1 - 1e-4), found.shares)
         is_kept = found.shares > 1e-3
-        is_kept[[np.argmax(found.shares[:-2]), -1]] = True
+        is_kept[np.argmax(found.shares[:-2])] = is_kept[-1] = True
         points, place = np.unique(points[is_kept], axis=0, return_inverse=True)
         return Shares(points, np.bincount(place.ravel(), found.shares[is_kept]))
 

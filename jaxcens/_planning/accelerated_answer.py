@@ -82,15 +82,16 @@ class _Answer:
         )
         return f"Test {', '.join(others)}{' and ' * bool(others)}{last}, for {time}."
 
-    def _proof(self, efficiency: float) -> str:
+    def _proof(self, efficiency: float | None) -> str:
+        if efficiency is None:
+            return ""
         test = self.test
         what = "joint precision of the parameters" if test.criterion else "variance"
         mean = ", on average over the priors" if test.precision.model.uncertain else ""
         gain = math.ceil(1000 * (1 / efficiency - 1)) / 10
         if gain < 2:
-            rivals = "other time of the step" if test.step_from else "plan"
-            return f"No {rivals} is more than {max(gain, 0.1):g}% better in {what}{mean}."
-        return f"Against the best plan, its efficiency is at least {efficiency:.1%}{mean}."
+            return f" No plan is more than {max(gain, 0.1):g}% better in {what}{mean}."
+        return f" Against the best plan, its efficiency is at least {efficiency:.1%}{mean}."
 
     def planned(self) -> Planned:
         test = self.test
@@ -112,7 +113,7 @@ class _Answer:
         return Planned(
             title="Accelerated test",
             sentence=self._sentence(),
-            reason=f"In use, {precision.promise(best.variance)} {self._proof(efficiency)}",
+            reason=f"In use, {precision.promise(best.variance)}{self._proof(efficiency)}",
             numbers=numbers,
             plan=self.plan,
             model=precision.model,
@@ -168,6 +169,13 @@ class _Answer:
         loss = search.goal.loss(self._information(model) / self.best.n)
         return {"efficiency": min(math.exp(search.fewest_points().loss - loss), 1.0)}
 
+    def _step_curves(self) -> list[Curves]:
+        search = self.test.search
+        losses = search.losses_on_grid()
+        times = self.test.values_at(search.grid)[:, 0]
+        line = {"": (times.tolist(), np.exp(losses.min() - losses).tolist())}
+        return [Curves("The time of the step", "time", "efficiency", line, (self.step_at, 1))]
+
     def _check_curves(self) -> list[Curves]:
         """Along each axis, the most that a unit is worth at any level of the other stresses."""
         test = self.test
@@ -175,14 +183,14 @@ class _Answer:
         plan = self.best.plan._replace(shares=self.best.plan.shares / self.best.n)
         side = len(np.unique(search.grid))
         curves = []
-        for axis, name in enumerate(["time"] if test.step_from else test.highest):
+        for axis, name in enumerate(test.highest):
             values = np.unique(test.values_at(search.grid)[:, axis]).tolist()
             lines = {}
             for label, one in {"the best plan": search.best.plan, "this plan": plan}.items():
                 worth = np.moveaxis(search.worth(one).reshape([side] * search.axes), axis, 0)
                 lines[label] = (values, worth.reshape(side, -1).max(axis=1).tolist())
             lines["the bound"] = (values, [1.0] * side)
-            title = "The check: no unit is worth more than 1 to the best plan"
+            title = "The proof: to the best plan, no unit is worth over 1"
             curves.append(Curves(title, name, "worth of one more unit", lines))
         return curves
 
@@ -193,7 +201,7 @@ class _Answer:
             trade = self._trade()
             more = self._efficiency if precision.model.uncertain else None
             sensitivity = precision.sensitivity(self._information, more)
-            curves = self._check_curves()
+            curves = self._step_curves() if test.step_from else self._check_curves()
             information = self._information(test.model)
         check, warnings = precision.check(self.plan, information)
         if not test.step_from and not self.best.plan.points[0].any():

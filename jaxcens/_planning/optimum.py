@@ -36,7 +36,11 @@ _STRIDE = 8
 _STARTS = (0.3, 0.6, 0.8, 0.93)
 _SPARE_POINTS = 3
 _GRID_POINTS = 1100
-_PROVED = 0.999
+_PROVED = 0.998
+_FOR_ALL_EFFECTS = 1e-3
+"""With several stresses, every split of the low level along a contour of equal life gives a target
+the same variance. So much weight on the determinant picks the split that best tells the effects
+apart (Escobar and Meeker 1995). With one stress, far less keeps the plan from becoming singular."""
 _PENALTY = 3e3
 """On the squared log of a shortfall in failures. Rounding to whole units removes what is left."""
 
@@ -54,12 +58,12 @@ class Space(NamedTuple):
 
 
 class Units(NamedTuple):
-    information: Float[Array, "... k k"]
-    failures: Float[Array, "... steps"]
+    information: Float[np.ndarray, "... k k"]
+    failures: Float[np.ndarray, "... steps"]
 
 
-def _unit(space: Space, p: Params, point: Float[Array, " axes"]) -> Units:
-    origin = space.origin
+def _unit(space: Space, p: Params, point: Float[Array, " axes"]) -> Any:
+    origin: Any = space.origin
     knots = origin.knots + point @ space.knots
     own = origin._replace(knots=knots, levels=origin.levels + jnp.tensordot(point, space.levels, 1))
     one = jax.tree.map(lambda x: jnp.asarray(x)[None], (own, 1.0, space.stop_at))
@@ -71,7 +75,7 @@ def _unit(space: Space, p: Params, point: Float[Array, " axes"]) -> Units:
     information = expected.information(jnp.stack([p[name] for name in space.free]))
     ends = jnp.append(knots[1:], space.stop_at)
     failed = -jnp.expm1(-space.structure.distribution(p, own).hazard_at_any_time(ends))
-    return Units(information, jnp.diff(failed, prepend=0))
+    return Units._make([information, jnp.diff(failed, prepend=0)])
 
 
 _units = per_sample(optimisation=Optimisation.SOME)(_unit)
@@ -83,20 +87,20 @@ class Goal(NamedTuple):
     params: Params
     gradients: Float[Array, "prior k"]
     """Those of the target's logarithm."""
-    for_det: Number
-    """The weight of the determinant in the loss. The target's variance has the rest."""
+    for_det: Array
+    """Whether the criterion is the determinant, and not the target's variance."""
 
     def loss(self, information: Float[Array, "... prior k k"]) -> Float[Array, "..."]:
         factor = factorise(information)
         log_variance = 2 * xp.log(factor.standard_errors(self.gradients[:, None])[..., 0])
         log_det = 2 * xp.log(diagonal(factor.root)).mean(axis=-1)
-        each = (1 - self.for_det) * log_variance + self.for_det * log_det
+        each = xp.where(self.for_det, log_det, log_variance)
         return xp.where(factor.least_pivot > 1e-11, each, np.inf).mean(axis=-1)
 
     def worth(self, information: np.ndarray, of_units: np.ndarray) -> np.ndarray:
         inverse = factorise(information).inverse()
         weight = inverse / information.shape[-1]
-        if self.for_det < 1:
+        if not self.for_det:
             direction = np.einsum("pij,pj->pi", inverse, self.gradients)
             variance = np.sum(direction * self.gradients, axis=1)
             weight = np.einsum("pi,pj,p->pij", direction, direction, 1 / variance)
@@ -104,8 +108,8 @@ class Goal(NamedTuple):
 
 
 class Shares(NamedTuple):
-    points: Float[Array, "points axes"]
-    shares: Float[Array, " points"]
+    points: Float[np.ndarray, "points axes"]
+    shares: Float[np.ndarray, " points"]
 
 
 class Layout(NamedTuple):
@@ -123,29 +127,36 @@ class Layout(NamedTuple):
         The sine lets a point reach an end of its range, and the square lets a share reach 0.
         """
         if self.scales is None:
-            return Shares((1 + xp.sin(variables)) / 2, xp.ones(1))
+            return Shares((1 + xp.sin(variables)) / 2, np.ones(1))
         lows = (1 + xp.sin(variables[:, :-1])) / 2
+        weights = variables[:, -1] ** 2 + 1e-12
         middle = [
-            xp.interp((1 + xp.interp(low, SCALE, scale).mean()) / 2, scale, SCALE)
+            xp.interp(
+                (1 + xp.interp(low, SCALE, scale) @ weights / weights.sum()) / 2, scale, SCALE
+            )
             for low, scale in zip(lows.T, self.scales, strict=True)
         ]
         points = xp.concatenate([lows, xp.stack(middle)[None], xp.ones_like(lows[:1])])
-        weights = variables[:, -1] ** 2
         high = (1 - self.middle_share) / (1 + weights.sum())
         return Shares(points, xp.append(weights * high, xp.stack([self.middle_share, high])))
 
 
 @compiled(optimisation=Optimisation.SOME)
-def _losses(space: Space, goal: Goal, layout: Layout, starts: Array) -> tuple[Array, Array]:
+def _losses(space: Space, goal: Goal, layout: Layout, starts: Array) -> tuple[Any, Any]:
     def loss(variables: Array) -> Array:
         points, shares = layout(variables)
         by_prior = jax.vmap(lambda p, x: _unit(space, p, x), (0, None))
         units = jax.vmap(by_prior, (None, 0))(goal.params, points)
         failures = shares[:, None] * units.failures.mean(axis=1)
         short = jnp.maximum(jnp.log((layout.least_failures + 1e-200) / (failures + 1e-200)), 0)
-        is_used = (jnp.arange(len(shares)) != len(shares) - 2) | (layout.middle_share > 0)
+        is_middle = np.arange(len(shares)) == len(shares) - 2
+        is_used = ~is_middle | (layout.middle_share > 0)
         penalty = _PENALTY * jnp.sum(jnp.where(is_used[:, None], short, 0) ** 2)
-        return goal.loss(jnp.tensordot(shares, units.information, 1)) + penalty
+        both = jnp.stack([shares, jnp.where(is_middle, 0, shares)])
+        whole, ends = jnp.tensordot(both, units.information, 1)
+        effects = goal._replace(for_det=jnp.array(True)).loss(ends)
+        weight = _FOR_ALL_EFFECTS if points.shape[1] > 1 else _FOR_ALL_EFFECTS**2
+        return goal.loss(whole) + weight * effects + penalty
 
     gradient, value = jax.vmap(jax.jacfwd(lambda x: (loss(x),) * 2, has_aux=True))(starts)
     return value, gradient
@@ -214,6 +225,10 @@ class Search:
     def _on_grid(self) -> np.ndarray:
         return np.asarray(self.units(self.grid).information)
 
+    def losses_on_grid(self) -> np.ndarray:
+        """Those of the plans that put every unit at one point."""
+        return np.asarray(self.goal.loss(self._on_grid))
+
     def worth(self, plan: Shares) -> np.ndarray:
         """That of a unit at each point of the grid."""
         return self.goal.worth(self.information(plan), self._on_grid)
@@ -244,8 +259,12 @@ class Search:
             found = min(found, self._descend(self.free, starts), key=lambda x: x.loss)
         return found
 
-    def efficiency(self, plan: Shares) -> float:
-        """The least that it can be, against the best of all plans."""
-        goal = self.goal._replace(for_det=float(self.goal.for_det == 1))
-        best, own = (goal.loss(self.information(x)) for x in (self.best.plan, plan))
+    def efficiency(self, plan: Shares) -> float | None:
+        """The least that it can be, against the best of all plans.
+
+        The theorem says nothing of a step, since all units must take it together.
+        """
+        if self.free.scales is None:
+            return None
+        best, own = (self.goal.loss(self.information(x)) for x in (self.best.plan, plan))
         return min(math.exp(best - own) * self._proved(self.best), 1.0)

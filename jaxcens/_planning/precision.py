@@ -101,8 +101,8 @@ class Precision:
         what = f"{self.bound} bound" if self.bound else "limits"
         odds = ", in odds" if self.target.range == UNIT else ""
         return (
-            f"{self.text} is about {number_words(self.value)}. Expect its {100 * self.level:g}% {what} "
-            f"to lie within a factor of {self.ratio(variance):.3g} of the estimate{odds}."
+            f"{self.text} is about {number_words(self.value)}. Expect its {100 * self.level:g}% "
+            f"{what} to lie within a factor of {self.ratio(variance):.3g} of the estimate{odds}."
         )
 
     def sensitivity(

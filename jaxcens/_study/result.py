@@ -100,7 +100,8 @@ class Results:
             for row in measure_rows(_terms(cell), self.tallies[cell["name"]], *given):
                 if row["procedure"]:
                     rows.append((cell["position"], cell["labels"] | row))
-                    if (expected := cell.get("expected", {}).get(row["target"])) is not None:
+                    expected = cell.get("expected", {}).get(row["target"])
+                    if expected is not None and row["measure"] == "mean":
                         exact = {"measure": "expected", "value": expected, "mcse": 0.0}
                         rows.append((cell["position"], cell["labels"] | row | exact))
                 elif setting not in described:

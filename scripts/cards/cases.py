@@ -35,7 +35,8 @@ def _study_table(study: Callable[[], jc.Study], device: str, **options: Any) -> 
     options = {"replications": _REPLICATIONS} | options
     table = study().run(device=device, progress=False, **options).summary()
     table = table[table.procedure != "diagnostics"]
-    is_share = table.measure.isin(["coverage", "miss_below", "miss_above", "open"])
+    is_share = table.measure.isin(["coverage", "miss_below", "miss_above", "open", "chosen"])
+    is_share |= table.measure.str.endswith("rejection")
     least = np.where(is_share, 1 / options["replications"], 1e-6 * table.value.abs() + 1e-12)
     return table.assign(error=np.fmax(table.mcse, least))
 
@@ -52,7 +53,7 @@ def _mean_life(sample: Any) -> dict[str, Any]:
 def _methods() -> dict[str, Case]:
     cases = {}
     for kind, method in METHODS.items():
-        if "engine" in method.options():
+        if "engine" in method.options() or not method.scores_targets:
             continue
         options: dict[str, Any] = {"resamples": 49}
         options |= {"estimators": method.valid_estimators} if method.valid_estimators else {}
@@ -63,6 +64,25 @@ def _methods() -> dict[str, Case]:
     own = {"jax": _mean_life, "numpy": jc.NumpyEstimator(_mean_life)}
     cases["own estimators"] = _study(WEIBULL, "1*11", own)
     return cases
+
+
+def _inference() -> dict[str, Case]:
+    tests = {
+        "large": jc.HypothesisTest("shape = 1.5", ["likelihood_ratio", "wald", "score"]),
+        "simulated": jc.HypothesisTest("B10 = 2", resamples=19),
+        "fit": jc.GoodnessOfFit(),
+        "choice": jc.Selection(["weibull", "lognormal"]),
+    }
+    corrected = jc.MLE(corrections=["cox_snell", "firth", "bootstrap"], resamples=49)
+    predicting = {"ml": jc.MLE(["plug_in", "calibrated"], resamples=49), "bayes": jc.Bayes("auto")}
+    lives = partial(
+        jc.Study, WEIBULL, "1*11", predicting, targets=["withdrawn(2, 1)", "future(1, 5)"]
+    )
+    return {
+        "tests": _study(WEIBULL, "1*11", tests),
+        "corrections": _study(WEIBULL, "1*11", corrected),
+        "prediction": Case(partial(_study_table, lives)),
+    }
 
 
 def _engines() -> dict[str, Case]:
@@ -161,6 +181,7 @@ def _in_float32(method: Any) -> Case:
 def groups() -> dict[str, dict[str, Case]]:
     return {
         "methods": _methods() | _engines(),
+        "inference": _inference(),
         "plans": _plans(),
         "models": _models(),
         "fits": {"10,000 rows": Case(_large_fit)},

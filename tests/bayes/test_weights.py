@@ -6,7 +6,8 @@ from scipy import stats
 
 import jaxcens as jc
 from jaxcens._families.parameters import POSITIVE
-from jaxcens._methods.bayes.engines import chains, weighted_points
+from jaxcens._methods.bayes import weighted_points
+from jaxcens._methods.bayes.engines import chains
 from jaxcens._methods.bayes.summaries import Wanted
 
 POINTS = 4096

@@ -200,7 +200,7 @@ def test_a_mean_that_may_not_exist_ranks_no_plan():
     best = result.summary().query("measure == 'expected'").sort_values("value").scheme.iloc[0]
     lines = result.table(target="criteria", format="markdown").splitlines()
     (marked,) = [line for line in lines if line.startswith("|") and "**" in line]
-    assert marked.count("**") == 2 and best.replace(" ", ", ")[:5] in marked.replace(",\\,", ", ")
+    assert marked.count("**") == 4 and best.replace(" ", ", ")[:5] in marked.replace(",\\,", ", ")
 
 
 @pytest.mark.parametrize(

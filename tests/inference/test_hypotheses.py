@@ -155,7 +155,7 @@ def test_cramer_von_mises_equals_scipys():
     fit = jc.fit("weibull", BEARINGS, jc.MLE([]))
     life = stats.weibull_min(fit.estimate("shape"), scale=fit.estimate("scale"))
     times = np.repeat(BEARINGS.time, BEARINGS.failed.astype(int))
-    found = one(jc.goodness_of_fit(fit, resamples=19), test="cramer_von_mises").distance
+    found = jc.goodness_of_fit(fit, statistics=["cvm"], resamples=19).distance.item()
     assert found == pytest.approx(stats.cramervonmises(times, life.cdf).statistic)
     assert fit.aicc == pytest.approx(fit.aic + 12 / 20)
     assert fit.hqic == pytest.approx(4 * np.log(np.log(23)) - 2 * fit.log_likelihood)

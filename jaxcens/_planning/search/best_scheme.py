@@ -58,6 +58,8 @@ class Design(Displayed):
     exhaustive: bool
     by_clock: bool = False
     """If so, a scheme lists the units withdrawn at set times, and the last time takes the rest."""
+    mcse: float | None = None
+    """That of the best value, where the criterion is simulated."""
 
     def _view(self) -> View:
         return design_view(self)
@@ -121,7 +123,11 @@ class SearchOptions:
                 f"about 1e{math.log10(count):.0f} schemes are too many to try. "
                 "Let the heuristic search."
             )
-        exhaustive = is_small(count, n, m, plan) if self.exhaustive is None else self.exhaustive
+        points = len(question.points) or 1
+        is_few = is_small(count * points, n, m, plan)
+        exhaustive = is_few if self.exhaustive is None else self.exhaustive
+        if plan is not None:
+            evaluations = max(evaluations // points, 1000)
         if plan is None:
             _require_level(question, n, m)
 

@@ -16,6 +16,7 @@ from jaxcens._design.tables import timing_view
 from jaxcens._engine.executor import executing
 from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
+from jaxcens._numerics.descent import descend
 from jaxcens._planning.search.best_scheme import SearchOptions, is_small
 from jaxcens._planning.search.criteria import StatedCriterion
 from jaxcens._planning.search.timed_schemes import TimedSchemes
@@ -28,6 +29,9 @@ CHOICES = (*TIME_KEYS, "times")
 _GRID = 20
 _REFINEMENTS = 30
 _SAME = 1e-6
+_DIFFERENCE = 1e-5
+_PENALTY = 100
+_MOST_ROUNDS = 8
 
 
 class TimeChoice(NamedTuple):
@@ -56,6 +60,8 @@ class Timing(Displayed):
     scheme: Scheme | None
     limit: float | None
     trade: tuple[TimeChoice, ...]
+    mcse: float | None = None
+    """That of the value, where the criterion is simulated."""
 
     def _view(self) -> View:
         return timing_view(self)
@@ -220,22 +226,24 @@ def _best_of(
 
 
 def _best_times(trials: _Trials, plan: Plan) -> tuple[TimeChoice, float | None, list[TimeChoice]]:
-    """A local search in the logarithms of the gaps between the times.
+    """A descent in the logarithms of the gaps between the times.
 
-    It starts from the times given, and again from times that are spread over the lifetimes.
+    It starts from the times given, and from times that are spread over the lifetimes. The exact
+    properties are sums in NumPy, so the slopes are central differences. A limit on the duration
+    joins the loss as an augmented Lagrangian (Nocedal and Wright 2006, 17.3).
     """
-    from scipy import optimize
-
     given = np.array(trials.options["times"], float, ndmin=1)
     spread = trials.lifetimes(plan, 200)
     limit = trials.question.max_duration
     low = max(trials.question.model.structure.family.support.low, 0)
+    bounds = (math.log(1e-3 * (spread[0] - low)), math.log(spread[-1] - low))
     seen = {}
 
     def at(logs: np.ndarray) -> TimeChoice:
         times = tuple(
             np.minimum(
-                low + np.cumsum(np.exp(logs)), spread[-1] * (1 + 1e-9 * np.arange(len(logs)))
+                low + np.cumsum(np.exp(np.clip(logs, *bounds))),
+                spread[-1] * (1 + 1e-9 * np.arange(len(logs))),
             ).tolist()
         )
         if times not in seen:
@@ -246,22 +254,28 @@ def _best_times(trials: _Trials, plan: Plan) -> tuple[TimeChoice, float | None, 
             )
         return seen[times]
 
-    def slack(logs: np.ndarray) -> float:
-        return float(np.nan_to_num(1 - 1e-9 - at(logs).duration / limit))
+    starts = np.array([given, np.quantile(spread, np.linspace(0.5, 0.75, len(given)))])
+    starts = np.clip(np.log(np.diff(starts, prepend=low)), *bounds)
+    unit = min(abs(at(start).value) for start in starts) or 1
+    shift = 0.0
 
-    bounds = [(math.log(1e-3 * (spread[0] - low)), math.log(spread[-1] - low))] * len(given)
-    for times in (given, np.quantile(spread, np.linspace(0.5, 0.75, len(given)))):
-        start = np.clip(np.log(np.diff(times, prepend=low)), *bounds[0])
-        unit = abs(at(start).value) or 1
-        if math.isfinite(unit):
-            optimize.minimize(
-                lambda logs, unit=unit: min(math.asinh(1e3 * at(logs).value / unit), 1e3),
-                start,
-                method="SLSQP",
-                bounds=bounds,
-                constraints=([{"type": "ineq", "fun": slack}] if limit < math.inf else []),
-                options={"ftol": 1e-10, "eps": 1e-6, "maxiter": 60},
-            )
+    def excess(logs: np.ndarray) -> float:
+        return max(math.log(at(logs).duration / limit) + 1e-8 + shift, 0) if limit < math.inf else 0
+
+    def loss(logs: np.ndarray) -> float:
+        return math.asinh(1e3 * at(logs).value / unit) + _PENALTY * excess(logs) ** 2
+
+    def with_slopes(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        steps = _DIFFERENCE * np.eye(len(given))
+        rises = np.array([[loss(x + step) - loss(x - step) for step in steps] for x in points])
+        return np.array(list(map(loss, points))), rises / (2 * _DIFFERENCE)
+
+    for _ in range(_MOST_ROUNDS):
+        found, _ = descend(with_slopes, starts, 60)
+        if not excess(found) > shift + 1e-8:
+            break
+        shift = excess(found)
+        starts[:] = found
     best = min(seen.values(), key=_rank)
     logs = np.log(np.diff(best.time, prepend=low))
     later = at(logs + 3 * (np.arange(len(logs)) == len(logs) - 1))

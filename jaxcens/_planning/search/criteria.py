@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -18,14 +18,14 @@ from jaxcens._base.arrays import Array
 from jaxcens._base.errors import InputError, place, tracing
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._design.cost import Cost
-from jaxcens._design.description.describe import known_model, model_target
+from jaxcens._design.description.describe import model_target
 from jaxcens._design.exact.quadrature import OrderStatisticRule
 from jaxcens._design.exact.rule import Groups
 from jaxcens._design.order_intervals import ROUNDING
 from jaxcens._models.lifetimes import Lifetimes
-from jaxcens._models.model import Model
+from jaxcens._models.model import Model, as_model
 from jaxcens._models.rows import Covariates
-from jaxcens._numerics.linalg import factorise
+from jaxcens._numerics.linalg import diagonal, factorise
 from jaxcens._plans.order_statistics import beyond_order_statistics
 
 _FORMS = {
@@ -33,6 +33,7 @@ _FORMS = {
     "det": (),
     "trace": (),
     "variance": ("TARGET",),
+    "posterior_variance": ("TARGET",),
     "duration": (),
     "cost": (),
 }
@@ -57,13 +58,14 @@ class Criterion:
     """The function that is minimised.
 
     Its table has only the columns that it needs. In order, they are two for an interval, two for
-    the means, and the lower triangle of the information.
+    the means, and the lower triangle of the information at each of the priors' ``points``.
     """
 
     kind: str
     function: Callable[..., Array] | None
     takes: tuple[str, ...]
     parameters: int
+    points: int = 1
 
     def __call__(self, numbers: Numbers, expected: Array, scheme: Array) -> tuple[Array, Array]:
         """The value, and by how much the scheme misses its limits.
@@ -81,8 +83,10 @@ class Criterion:
             column = column + 2
         if "information" in self.takes:
             entry = np.zeros((self.parameters,) * 2, int)
-            entry[np.tril_indices(self.parameters)] = np.arange(column, expected.shape[1])
-            offered["information"] = reduce(jnp.add, tuple(expected))[np.maximum(entry, entry.T)]
+            size = (expected.shape[1] - column) // self.points
+            entry[np.tril_indices(self.parameters)] = column + np.arange(size)
+            entries = np.add.outer(size * np.arange(self.points), np.maximum(entry, entry.T))
+            offered["information"] = reduce(jnp.add, tuple(expected))[entries]
         return self.judge(numbers, offered)
 
     def judge(self, numbers: Numbers, offered: Mapping[str, Array]) -> tuple[Array, Array]:
@@ -106,26 +110,33 @@ class Criterion:
             value = _least_mass(beyond, offered["mass"], level, offered["starts"])
             miss += jnp.maximum(level - (beyond[-1] - beyond[0]), 0)
         elif self.function is not None:
-            wanted = inspect.signature(self.function).parameters
-            value = jnp.asarray(
-                self.function(**{name: offered[name] for name in _OFFERED if name in wanted}), float
-            )
+            value = self._of_function(self.function, offered)
         elif self.kind == "duration":
             value = offered["duration"]
         else:
             value = self._precision(numbers, offered["information"])
         return value, jnp.where(jnp.isfinite(value) | (miss > 0), miss, 1.0)
 
-    def _precision(self, numbers: Numbers, information: Array) -> Array:
+    def _of_function(self, function: Callable[..., Array], offered: Mapping[str, Array]) -> Array:
+        """Over priors it is the mean, since a user's criterion may be negative."""
+        wanted = inspect.signature(function).parameters
+        given = {name: offered[name] for name in _OFFERED if name in wanted}
+        if "information" not in given:
+            return jnp.asarray(function(**given), float)
+        each = jax.vmap(lambda own: function(**given | {"information": own}))(given["information"])
+        return jnp.mean(each, axis=0, dtype=float)
 
+    def _precision(self, numbers: Numbers, information: Array) -> Array:
+        """Over priors it is the geometric mean (Chaloner and Larntz 1992)."""
         factor = factorise(information)
         if self.kind == "variance":
-            value = factor.standard_errors(numbers.gradient[None])[0] ** 2
+            value = factor.standard_errors(numbers.gradient[:, None])[:, 0] ** 2
         elif self.kind == "trace":
-            value = reduce(jnp.add, (factor.inverse()[i, i] for i in range(self.parameters)))
+            value = reduce(jnp.add, tuple(factor.variances().T))
         else:
-            value = reduce(jnp.multiply, (factor.root[i, i] ** 2 for i in range(self.parameters)))
-        return jnp.where(factor.least_pivot > 1e-11, value, jnp.inf)
+            value = reduce(jnp.multiply, tuple(diagonal(factor.root).T ** 2))
+        value = jnp.where(factor.least_pivot > 1e-11, value, jnp.inf)
+        return value[0] if self.points == 1 else jnp.exp(jnp.log(value).mean())
 
 
 def _least_mass(beyond: Array, mass: Array, level: Array, starts: Array) -> Array:
@@ -216,7 +227,8 @@ class StatedCriterion:
                 "this criterion or limit depends on the lifetimes. "
                 "Give a model (--family and --param)."
             )
-        self.model = cast(Model, known_model(model) if takes or timed else None)
+        self.points = as_model(model).points if takes or timed else []
+        self.model = cast(Model, as_model(model).central if self.points else None)
         free = len(self.model.free) if takes else 0
         if "information" in takes and not self.model.is_regular:
             raise InputError(
@@ -230,20 +242,21 @@ class StatedCriterion:
             with place("criterion"):
                 self.target = model_target(self.model, inner[1].strip())
         self.criterion = Criterion(
-            kind, given if callable(given) else None, tuple(sorted(takes)), free
+            kind, given if callable(given) else None, tuple(sorted(takes)), free, len(self.points)
         )
 
+    @cached_property
     def gradient(self) -> np.ndarray:
         if self.target is None:
             return np.zeros(1)
-        return Lifetimes(self.model).with_gradient(self.target)[1]
+        return np.array([Lifetimes(x).with_gradient(self.target)[1] for x in self.points])
 
     def with_table(self, table: np.ndarray, units: int) -> Numbers:
         return Numbers(
             table=table,
             level=np.array(self.level),
             max_duration=np.array(self.max_duration),
-            gradient=self.gradient(),
+            gradient=self.gradient,
             cost=Cost(*map(np.array, self.cost or Cost())),
             units=np.array(float(units)),
         )
@@ -259,13 +272,12 @@ class StatedCriterion:
                 beyond_order_statistics(n, p, n),
                 1 - np.cumprod(1 - 1 / (self.group_size * rank + 1)),
             ]
-        rule: Any = (
-            OrderStatisticRule(Groups(Lifetimes(self.model), n, self.group_size)) if takes else None
-        )
+        points = self.points if takes else []
+        rules = [OrderStatisticRule(Groups(Lifetimes(x), n, self.group_size)) for x in points]
         if takes & {"means", "duration"}:
-            means = rule.moments(1)
+            means = np.mean([rule.moments(1) for rule in rules], axis=0)
             columns += [np.where(np.isinf(means), 0, means), np.isinf(means)]
-        if "information" in takes:
+        for rule in rules if "information" in takes else ():
             columns += list(rule.information()[:, *np.tril_indices(self.criterion.parameters)].T)
         table = np.array(columns or [np.zeros(n)], float).T
         numbers = self.with_table(table, n * self.group_size)

@@ -17,6 +17,11 @@ from jaxcens._numerics.whole_roots import first_after
 from jaxcens._planning.search.best_scheme import Design, SearchOptions, is_small
 from jaxcens._planning.search.best_time import CHOICES, Timing, best_time, planned
 from jaxcens._planning.search.criteria import StatedCriterion, check_plain
+from jaxcens._planning.search.posterior_variance import (
+    CANDIDATES,
+    PosteriorVariance,
+    posterior_target,
+)
 from jaxcens._plans.stated.keys import KEYS
 
 _MOST_SIZES = 30
@@ -56,10 +61,11 @@ def design(
     m
         The failures to observe; None likewise, or for a test with set times.
     criterion
-        ``interval_mass(p)``, ``det``, ``trace``, ``variance(TARGET)``, ``duration``, ``cost``, or a
-        JAX function of any of ``scheme``, ``means``, ``duration`` and ``information``.
+        ``interval_mass(p)``, ``det``, ``trace``, ``variance(TARGET)``,
+        ``posterior_variance(TARGET)``, ``duration``, ``cost``, or a JAX function of any of
+        ``scheme``, ``means``, ``duration`` and ``information``.
     model
-        The planning values.
+        The planning values. Any of them may be a prior.
     level
         That of ``interval_mass``.
     group_size
@@ -77,7 +83,7 @@ def design(
     evaluations
         The budget of the heuristic that searches otherwise.
     seed
-        That of the heuristic.
+        That of the heuristic, and of a simulated criterion.
     progress
         Whether to show a progress bar.
     choose
@@ -104,18 +110,39 @@ def design(
     (4, 0, 1, 3)
     """
     plan = {key: value for key, value in plan.items() if value is not None}
+    is_timed = bool(plan) or choose is not None
     size = checks.whole("group_size", group_size, 1, 1000)
+    plan |= {"n": n, "m": m, "group_size": size}
     search = SearchOptions(max_removals, efficiency, top, exhaustive, evaluations, seed, progress)
+    target = posterior_target(criterion)
+    first = criterion if target is None else f"variance({target})"
     prices = Cost.stated(cost, budget)
-    if not plan and choose is None:
-        n = checks.whole("n", n, 1, limits.DESIGN_UNITS)
-        m = checks.whole("m", m, 1, n)
-        question = StatedCriterion(criterion, model, level, max_duration, size, False, prices)
+    question = StatedCriterion(first, model, level, max_duration, size, is_timed, prices)
+    if target is None:
+        return _search(question, search, plan, choose, is_timed)
+    keys = {key: value for key, value in plan.items() if value is not None}
+    simulated = PosteriorVariance(model, target, checks.seed(seed), keys)
+    found = _search(question, replace(search, efficiency=0, top=CANDIDATES), plan, choose, is_timed)
+    if isinstance(found, Timing):
+        return simulated.among_times(found)
+    found = simulated.among_schemes(found)
+    near = [x for x in found.near_best if x.efficiency >= efficiency]
+    return replace(found, near_best=tuple(near[:top]))
+
+
+def _search(
+    question: StatedCriterion,
+    search: SearchOptions,
+    plan: dict[str, Any],
+    choose: str | None,
+    is_timed: bool,
+) -> Design | Timing:
+    if not is_timed:
+        n = checks.whole("n", plan["n"], 1, limits.DESIGN_UNITS)
+        m = checks.whole("m", plan["m"], 1, n)
         if question.model is not None:
             check_plain(question.model)
         return search(question, n, m)
-    question = StatedCriterion(criterion, model, level, max_duration, size, True, prices)
-    plan |= {"n": n, "m": m, "group_size": size}
     if choose is not None:
         return best_time(question, checks.choice("time to choose", choose, CHOICES), plan, search)
     stated = planned(question.model, plan)

@@ -12,6 +12,7 @@ from jaxcens._engine.batches import Shared
 from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import Executor, active_executor
 from jaxcens._engine.kernels import per_sample
+from jaxcens._models.model import Model
 from jaxcens._planning.search.criteria import Criterion, Numbers, StatedCriterion
 from jaxcens._plans.stated.plan import Plan
 
@@ -26,20 +27,19 @@ def _judge(
     return criterion.judge(numbers, offered)
 
 
-class TimedSchemes:
-    """A scheme replaces that of every arm. With set times, it lists the numbers withdrawn."""
+class _UnderModel:
+    """The properties of schemes at one point of the priors."""
 
-    def __init__(self, question: StatedCriterion, plan: Plan) -> None:
+    def __init__(self, question: StatedCriterion, plan: Plan, model: Model) -> None:
         self.question = question
         self.plan = plan
-        self.executor = active_executor() or Executor()
         self.takes = set(question.criterion.takes)
         reads_stages = question.p is not None or "means" in self.takes
         if reads_stages and (len(plan.arms) > 1 or not plan.has_stages):
             raise InputError(
                 "this criterion needs one arm that runs by failures. Use det, trace or variance."
             )
-        groups = groups_by_arm(question.model, plan)
+        groups = groups_by_arm(model, plan)
         self._quantile: list[float] = []
         if question.p is not None:
             self._quantile = groups[0].lifetimes.times_at(-np.log1p([-question.p]))[0].tolist()
@@ -48,7 +48,6 @@ class TimedSchemes:
         self._tails = [
             OrderStatisticRule(x._replace(n=1)) if arm.awaited else None for x, arm in pairs
         ]
-        self.numbers = question.with_table(np.zeros(0), plan.units)
 
     def _has_mean(self, position: int, states: Any) -> np.ndarray:
         """The axes are the scheme and the stage.
@@ -78,7 +77,7 @@ class TimedSchemes:
     def duration(self, schemes: np.ndarray | None = None) -> np.ndarray:
         return self._duration(self._under(schemes))
 
-    def _properties(self, schemes: np.ndarray | None) -> dict[str, np.ndarray]:
+    def properties(self, schemes: np.ndarray | None) -> dict[str, np.ndarray]:
         """The properties of each scheme that the criterion reads."""
         arms = self._under(schemes)
         first, states = arms[0]
@@ -103,6 +102,26 @@ class TimedSchemes:
             beyond, mass = np.moveaxis(1 - expected, -1, 0)
             found |= {"beyond": beyond, "mass": mass, "starts": np.full(len(mass), mass.shape[1])}
         return found
+
+
+class TimedSchemes:
+    """A scheme replaces that of every arm. With set times, it lists the numbers withdrawn."""
+
+    def __init__(self, question: StatedCriterion, plan: Plan) -> None:
+        self.question = question
+        self.plan = plan
+        self.executor = active_executor() or Executor()
+        self._points = [_UnderModel(question, plan, model) for model in question.points]
+        self.numbers = question.with_table(np.zeros(0), plan.units)
+
+    def duration(self, schemes: np.ndarray | None = None) -> np.ndarray:
+        return np.asarray(np.mean([point.duration(schemes) for point in self._points], axis=0))
+
+    def _properties(self, schemes: np.ndarray | None) -> dict[str, np.ndarray]:
+        """The information is kept for each point of the priors, and the rest is averaged."""
+        each = [point.properties(schemes) for point in self._points]
+        found = {name: np.stack([own[name] for own in each], axis=1) for name in each[0]}
+        return {name: x if name == "information" else x.mean(axis=1) for name, x in found.items()}
 
     def each(self, schemes: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The values, and by how much each scheme misses its limits.
