@@ -22,7 +22,6 @@ from benchmarks import cases, cliffs, kinds, waits
 _EVERY_CASE = (
     waits.waits,
     waits.paper,
-    waits.plans,
     cases.whole_study,
     cases.mle,
     cases.families,
