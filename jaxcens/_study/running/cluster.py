@@ -1,30 +1,20 @@
 """Running jobs on a Dask cluster, which runs again those of a worker that dies."""
 
-import site
-import sys
-import sysconfig
-import threading
 import uuid
 from collections import Counter
 from collections.abc import Generator
 from contextlib import suppress
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from jaxcens._base.errors import InputError, NoAnswerError, warn
-from jaxcens._engine.cache_keys import library_versions, source_digest
 from jaxcens._engine.devices import Hardware, find_devices, host_device
 from jaxcens._study.running.jobs import Chunk, Job, JobQueue
-from jaxcens._study.running.routing import Router, Workload
-
-Software = dict[str, str]
+from jaxcens._study.running.remote import Software, packed, run_remotely, software
+from jaxcens._study.running.routing import Workload
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 600
 _JOBS_PER_THREAD = 2
-_ROUTERS: dict[str, Router] = {}
-_LOCK = threading.Lock()
 _SAME_VERSION = "Install the same version of jaxcens on every machine, and restart the workers."
 
 
@@ -32,68 +22,8 @@ class SchedulerLostError(Exception):
     """The Dask scheduler ended, or can no longer be reached."""
 
 
-def _software() -> Software:
-    versions = library_versions()
-    return versions | {"jaxcens": f"{versions['jaxcens']}+{source_digest()[:8]}"}
-
-
 def _greet(device: str) -> tuple[Software, Hardware]:
-    return _software(), Hardware.of(find_devices(device))
-
-
-def _run_remotely(
-    token: str, study: bytes, package: str, job: bytes, keep: bool
-) -> tuple[Software, list[Chunk]]:
-    """A worker unpacks a study once, so users' functions keep their identity and compile once."""
-    import cloudpickle
-
-    if _software()["jaxcens"] != package:
-        return _software(), []
-    with _LOCK:
-        if token not in _ROUTERS:
-            for old in list(_ROUTERS)[:-3]:
-                del _ROUTERS[old]
-            workload, device = cloudpickle.loads(study)
-            _ROUTERS[token] = Router(workload, find_devices(device))
-        router = _ROUTERS[token]
-    return _software(), router.run(cloudpickle.loads(job), keep)
-
-
-def _users_own_modules() -> list[ModuleType]:
-    paths = [*sysconfig.get_paths().values(), *site.getsitepackages(), site.getusersitepackages()]
-    installed = [path for path in paths if "lib" in path.lower()] + [Path(__file__).parents[2]]
-    found = []
-    for name, module in list(sys.modules.items()):
-        file = Path(str(getattr(module, "__dict__", {}).get("__file__")))
-        is_installed = bool({"site-packages", "dist-packages"} & set(file.parts))
-        is_installed = is_installed or any(map(file.is_relative_to, installed))
-        if file.suffix == ".py" and module.__name__ == name and not is_installed:
-            found.append(module)
-    return found
-
-
-def _packed(study: Any) -> bytes:
-    """The workload, as it is sent to the workers.
-
-    A function from an installed library travels by name. One from the user's own module travels
-    whole, since the workers may lack that module or hold an older copy.
-    """
-    import cloudpickle
-
-    sent_whole = cloudpickle.list_registry_pickle_by_value()
-    own = [module for module in _users_own_modules() if module.__name__ not in sent_whole]
-    try:
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(study))
-    except (TypeError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"the study cannot be sent to the workers ({error}). "
-            "Keep open files and locks out of its functions."
-        ) from None
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
+    return software(), Hardware.of(find_devices(device))
 
 
 def _connect(scheduler: Any) -> Any:
@@ -122,7 +52,7 @@ class ClusterWorkers:
         self._owns_client = isinstance(scheduler, str)
         self._device = device
         self._token = uuid.uuid4().hex
-        self._seen = [_software()]
+        self._seen = [software()]
         self._by_address: dict[str, Hardware] = {}
         try:
             self._wait_for_a_worker()
@@ -199,14 +129,14 @@ class ClusterWorkers:
 
         Scattered data would be lost with the worker that holds it.
         """
-        self._study = self._client.submit(bytes, _packed((workload, self._device)), pure=False)
+        self._study = self._client.submit(bytes, packed((workload, self._device)), pure=False)
 
     def _submit(self, job: Job, keep: bool, address: str | None) -> Any:
         import cloudpickle
 
         given = (self._token, self._study, self._seen[0]["jaxcens"], cloudpickle.dumps(job), keep)
         where = {} if address is None else {"workers": [address], "allow_other_workers": True}
-        return self._client.submit(_run_remotely, *given, pure=False, **where)
+        return self._client.submit(run_remotely, *given, pure=False, **where)
 
     def run(self, queue: JobQueue, keep: bool) -> Generator[Chunk, None, None]:
         from distributed import KilledWorker, as_completed
