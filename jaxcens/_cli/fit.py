@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -28,6 +29,7 @@ from jaxcens._cli.output import show
 from jaxcens._cli.plan_options import PlanOptions
 from jaxcens._cli.table_options import StyleOptions
 from jaxcens._cli.typed import Typed, names_in
+from jaxcens._engine.executor import side_by_side
 from jaxcens._fit.bands import percentile_rows
 from jaxcens._fit.comparison import comparison_rows, rivals_named
 from jaxcens._fit.findings import CensoredSample, Findings, censored_fits
@@ -111,9 +113,16 @@ def fit(
         _refuse_for_batch(typed, [*names_in(further, output)], data, sample)
 
     found = Findings(sample, [])
-    stated = None
-    if chosen is not None:
-        stated = _stated_plan(plan, sample)
+    stated = _stated_plan(plan, sample) if chosen else None
+    families = list({one.name: one for one in [*filter(None, [chosen]), *rivals]}.values())
+
+    def compared() -> list[dict[str, Any]]:
+        options = FitOptions(modelling, plan=stated, seed=seed, device=device)
+        return comparison_rows(sample, families, options, resamples) if rivals else []
+
+    if chosen is None:
+        found.comparison = compared()
+    else:
         options = FitOptions(
             modelling=modelling,
             fixed=assignments("--fix", fix),
@@ -129,22 +138,16 @@ def fit(
         check_nulls(fits.problem, further.test or (), further.alternative)
         plans = [plan.of_text("--censor", x, int(sample.rows.units)) for x in further.censor or ()]
         drawn = censored_fits(chosen, sample, wanted, options, plans)
+        if sample.is_batch:
+            _show_batch(fits.run(sys.stderr.isatty()), as_json)
+            return
         if output.report or output.figures:
             import_meanwhile("matplotlib.figure")
-        found = Findings(fits.data, fits.run(sys.stderr.isatty()))
-        if sample.is_batch:
-            _show_batch(found.fits, as_json)
-            return
-        found.censored = [CensoredSample(x, own.run()) for x, own in zip(plans, drawn, strict=True)]
-        _add_further(found, further, resamples, periods)
-        for null in further.test or ():
-            found.tests += test_rows(found.lead, null, None, further.alternative, methods.resamples)
-        found.add_unasked(methods.resamples)
-    if rivals:
-        by_name = {one.name: one for one in [*([chosen] if chosen else []), *rivals]}
-        found.families = list(by_name.values())
-        options = FitOptions(modelling, plan=stated, seed=seed, device=device)
-        found.comparison = comparison_rows(sample, found.families, options, resamples)
+        main = partial(_findings, fits, further, methods.resamples, periods)
+        found, comparison, *each = side_by_side([main, compared, *(own.run for own in drawn)])
+        found.comparison = comparison
+        found.censored = list(map(CensoredSample, plans, each))
+    found.families = families if rivals else ()
 
     content = _content(found)
     view = fit_view(found)
@@ -242,9 +245,10 @@ def _stated_plan(options: PlanOptions, sample: DataSet) -> Plan | None:
     )
 
 
-def _add_further(
-    found: Findings, further: FurtherOptions, resamples: int, periods: Periods | None
-) -> None:
+def _findings(
+    fits: Fits, further: FurtherOptions, resamples: int | None, periods: Periods | None
+) -> Findings:
+    found = Findings(fits.data, fits.run(sys.stderr.isatty()))
     last = found.fits[-1]
     if last.converged and "prediction" in last.method.intervals:
         found.predictions += survivor_rows(last)
@@ -261,8 +265,14 @@ def _add_further(
             found.lead.warnings.append(f"There is no forecast: {error}")
     if found.fits[0].converged and further.goodness:
         first = found.fits[0]
-        found.goodness, assumption = goodness_rows(first, resamples, first.context.seed)
+        found.goodness, assumption = goodness_rows(
+            first, resamples or RESAMPLES, first.context.seed
+        )
         found.notes += [assumption] if assumption else []
+    for null in further.test or ():
+        found.tests += test_rows(found.lead, null, None, further.alternative, resamples)
+    found.add_unasked(resamples)
+    return found
 
 
 def _removal_rule(name: str, found: Findings, options: PlanOptions, plan: Plan | None) -> Any:

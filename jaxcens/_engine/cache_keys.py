@@ -69,14 +69,14 @@ def _members(value: Any) -> Any:
 
 
 @cache
-def _sources() -> list[Path]:
-    return sorted(_PACKAGE.rglob("*.py"))
+def _sources() -> list[str]:
+    return list(map(str, sorted(_PACKAGE.rglob("*.py"))))
 
 
 @cache
 def source_digest() -> str:
     """A digest of the package's own code, which a version number does not pin down."""
-    texts = (file.read_bytes().replace(b"\r\n", b"\n") for file in _sources())
+    texts = (Path(file).read_bytes().replace(b"\r\n", b"\n") for file in _sources())
     return hashlib.sha256(b"\0".join(texts)).hexdigest()
 
 
@@ -87,7 +87,7 @@ def source_is_as_loaded() -> bool:
     creation. So both are read.
     """
     try:
-        stats = [file.stat() for file in _sources()]
+        stats = list(map(os.stat, _sources()))
     except OSError:
         return False
     return bool(stats) and all(max(one.st_ctime, one.st_mtime) < LOADED_AT for one in stats)

@@ -13,6 +13,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any
+from weakref import WeakValueDictionary
 
 from jaxcens._base.lazy import jax
 from jaxcens._engine import cache_keys, disk_cache
@@ -51,6 +52,8 @@ CPU_OPTIONS: dict[Optimisation, dict[str, Any]] = {
 _MOST_IN_MEMORY = 500
 _IN_MEMORY: OrderedDict[str, Program] = OrderedDict()
 _MEMORY_LOCK = threading.Lock()
+_BUILDING: WeakValueDictionary[object, Any] = WeakValueDictionary()
+"""A lock for each program that is being built, so that two threads do not both compile it."""
 _TRACING_LOCK = threading.RLock()
 """Threads that traced at once would take turns, and none would get to XLA early."""
 
@@ -64,7 +67,19 @@ def build(
     """
     context = [options, cache_keys.surroundings(devices)]
     name = _name(identity, context)
+    with _MEMORY_LOCK:
+        lock = _BUILDING.setdefault(name or object(), threading.RLock())
+    with lock:
+        return _found_or_compiled(trace, name, context, devices, options)
 
+
+def _found_or_compiled(
+    trace: Callable[[], Any],
+    name: str | None,
+    context: Any,
+    devices: Sequence[Any],
+    options: dict[str, Any],
+) -> Program:
     def lower() -> Any:
         with _TRACING_LOCK:
             return trace()

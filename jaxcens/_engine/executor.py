@@ -150,17 +150,22 @@ class Executor:
         return slot.program
 
 
-def side_by_side(calls: Sequence[Callable[[], Any]]) -> None:
-    """Make these calls in threads. XLA compiles outside Python's lock, so this uses every core."""
+def side_by_side(calls: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Make these calls at once. XLA compiles outside Python's lock, so this uses every core.
+
+    The first stays in this thread, where Ctrl-C reaches it.
+    """
     executor = active_executor()
 
-    def make(call: Callable[[], Any]) -> None:
+    def make(call: Callable[[], Any]) -> Any:
         with executor.active() if executor else nullcontext():
-            call()
+            return call()
 
+    host_device()  # Two threads must not both begin to import JAX.
     pool = ThreadPoolExecutor(usable_cores())
     try:
-        list(pool.map(make, calls))
+        others = pool.map(make, calls[1:])
+        return [*map(make, calls[:1]), *others]
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

@@ -31,7 +31,7 @@ from jaxcens._engine.executor import (
     uses_cpu_tricks,
     working_in,
 )
-from jaxcens._engine.sizes import Sizes, choose_sizes, largest_array, piece_size
+from jaxcens._engine.sizes import Sizes, at_least, choose_sizes, largest_array, piece_size
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -40,6 +40,8 @@ State = TypeVar("State")
 _STEPS_PER_CALL = {False: 6, True: 12}
 """Those of a compiled iteration before its finished samples are dropped: on a core, and a card."""
 _ALL_STEPS = 2**30
+_UNEVEN_BLOCK = 64
+"""The numbers in a block of samples whose loops differ in length."""
 
 _THREAD = threading.local()
 
@@ -107,6 +109,7 @@ class Kernel(Generic[Arguments, Result]):
     numbers: Callable[..., int] = largest_array
     stored: int = 0
     needs_jax: Callable[..., bool] | None = None
+    is_uneven: Callable[..., bool] | None = None
 
     def using(self, **changes: Any) -> "Kernel[Arguments, Result]":
         return replace(self, **changes)
@@ -147,6 +150,10 @@ class Kernel(Generic[Arguments, Result]):
         level = self._level(executor, numbers)
         kernel = self.using(optimisation=level)
         sizes = choose_sizes(executor, self.function, level, count, numbers, self.stored)
+        if self.is_uneven and self.is_uneven(*arguments) and not executor.hardware.is_accelerator:
+            sizes = sizes._replace(
+                block=min(sizes.block, at_least(max(_UNEVEN_BLOCK // numbers, 1)))
+            )
         starts = range(0, count, sizes.call)
         parts = (batches.take(arguments, slice(start, start + sizes.call)) for start in starts)
         results = jax.device_get([kernel._run(executor, part, sizes) for part in parts])
@@ -325,6 +332,9 @@ def per_sample(**options: Any) -> Callable[[Callable[..., Result]], Kernel[..., 
         its largest argument.
     ``stored``
         The bytes that a long loop keeps for each sample.
+    ``is_uneven``
+        A function of the arguments: whether a loop inside is far longer for some samples. A CPU
+        then takes small blocks, since each waits for its slowest.
     """
     return lambda function: Kernel(function, "sample", **options)
 

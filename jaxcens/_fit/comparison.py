@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, place, quoted
 from jaxcens._engine import batches
+from jaxcens._engine.executor import side_by_side
 from jaxcens._families.catalogue import FAMILIES, as_family, named_or_formula
 from jaxcens._families.family import Family
 from jaxcens._fit.fit import Fits
@@ -105,17 +107,22 @@ def comparison_rows(
     if resamples != 0:
         resamples = checks.whole("resamples", resamples, 19, limits.DRAWS)
     blank: dict[str, Any] = dict.fromkeys(_NUMBERS, math.nan) | {"estimates": {}, "se": {}}
-    rows: list[dict[str, Any]] = []
-    refusals = []
-    for family in families:
+    refusals: dict[int, InputError] = {}
+
+    def row(number: int, family: Family) -> dict[str, Any]:
+        named = {"family": family.name, "status": "options_do_not_apply", **blank}
         try:
             fits = Fits(family, data, [MLE(())], options)
         except InputError as error:
-            refusals.append(error)
-            found = {"status": "options_do_not_apply"}
-        else:
-            found = _row(fits, resamples)
-        rows.append({"family": family.name, "status": "", **blank} | found)
-    if len(refusals) == len(rows):
+            refusals[number] = error
+            return named
+        return named | _row(fits, resamples)
+
+    costliest_first = sorted(enumerate(families), key=lambda pair: -pair[1].cost)
+    found = side_by_side([partial(row, *pair) for pair in costliest_first])
+    if len(refusals) == len(families):
         raise refusals[0]
+    rows = [
+        own for _, own in sorted(zip(costliest_first, found, strict=True), key=lambda x: x[0][0])
+    ]
     return sorted(rows, key=lambda row: (math.isnan(row["aic"]), row["aic"]))

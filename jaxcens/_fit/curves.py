@@ -20,7 +20,8 @@ from jaxcens._numerics.derivatives import Point, jacobian
 from jaxcens._numerics.newton import maximise
 from jaxcens._numerics.objective import values_at
 
-_MOST_POINTS = 20_000
+_MOST_POINTS = 4096
+"""So many points of a posterior place a band to within the width of its line."""
 _GRID = 81
 _PROFILE_GRID = 31
 _WIDENINGS = 6

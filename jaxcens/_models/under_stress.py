@@ -142,8 +142,21 @@ class _UnderStress(FromHazards):
 class OnTime(_UnderStress):
     """H(t) = H0(u), where the age u is the integral of the speed up to t (cumulative exposure)."""
 
+    def _is_power_of_time(self, p: Params) -> bool:
+        """So the age is under ramps from 0 and power relations, which need no integral."""
+        covariates = p["covariates"]
+        is_power = all(stress.relation == "power" for _, stress in self.stresses)
+        return is_power and covariates.rates is not None and covariates.knots.shape[-1] == 1
+
+    def _power(self, p: Params) -> Number:
+        pairs = zip(self.stresses, p["effects"], strict=True)
+        rates = p["covariates"].rates
+        return 1 + sum(xp.where(rates[..., i] > 0, effect, 0) for (i, _), effect in pairs)
+
     def age(self, t: Time, p: Params) -> Time:
         covariates = p["covariates"]
+        if self._is_power_of_time(p):
+            return Time.from_log(t.log + self.log_speed(0, t.value, p) - log(self._power(p)))
         if covariates.rates is not None:
             return Time.of(self.along_ramp(lambda _: 0.0, 0.0, t.value, p))
         if covariates.knots.shape[-1] > 1:
@@ -156,6 +169,10 @@ class OnTime(_UnderStress):
             return self.unaccumulated(age, _steps(p["covariates"].knots), p)
         is_inside = (age > 0) & (age < np.inf)
         log_age = log(xp.where(is_inside, age, 1)) + 0 * self.log_speed(0, 1.0, p)
+
+        if self._is_power_of_time(p):
+            log_time = (log_age - self.age(Time.of(floating(1.0)), p).log) / self._power(p)
+            return xp.where(is_inside, xp.exp(log_time), age)
 
         def excess(x: Array) -> Array:
             return self.age(Time.from_log(x), p).log - log_age

@@ -39,7 +39,11 @@ def _rows_of(term: ObjectiveTerm) -> int:
     return max(own, getattr(term, "numbers", 1))
 
 
-@per_sample(inner_loop=True, numbers=lambda term, _: _rows_of(term))
+@per_sample(
+    inner_loop=True,
+    numbers=lambda term, _: _rows_of(term),
+    is_uneven=lambda term, _: getattr(term, "is_uneven", False),
+)
 def _expand_term(term: ObjectiveTerm, point: Float[Array, " k"]) -> Expansion:
     return expansion(term, point)
 

@@ -12,7 +12,7 @@ parameters. No plan beats this one by a factor greater than the largest worth.
 
 import itertools
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ from jaxcens._plans.expected import Awaited, Expected
 SCALE = np.linspace(0, 1, 257)
 """The positions along an axis at which a relation's own scale is tabulated."""
 _STRIDE = 8
+_NUMBERS = 256
+"""The working arrays of one unit have about so many numbers."""
 _STARTS = (0.3, 0.6, 0.8, 0.93)
 _SPARE_POINTS = 3
 _GRID_POINTS = 1100
@@ -78,7 +80,11 @@ def _unit(space: Space, p: Params, point: Float[Array, " axes"]) -> Any:
     return Units._make([information, jnp.diff(failed, prepend=0)])
 
 
-_units = per_sample(optimisation=Optimisation.SOME)(_unit)
+@per_sample(optimisation=Optimisation.SOME, numbers=lambda *_: _NUMBERS)
+def _with_slopes(space: Space, p: Params, point: Array) -> tuple[Units, Units]:
+    """The slopes are by the point, along a last axis. This alone is compiled for the model."""
+    slopes, units = jax.jacfwd(lambda x: (_unit(space, p, x),) * 2, has_aux=True)(point)
+    return units, slopes
 
 
 class Goal(NamedTuple):
@@ -141,25 +147,28 @@ class Layout(NamedTuple):
         return Shares(points, xp.append(weights * high, xp.stack([self.middle_share, high])))
 
 
-@compiled(optimisation=Optimisation.SOME)
-def _losses(space: Space, goal: Goal, layout: Layout, starts: Array) -> tuple[Any, Any]:
-    def loss(variables: Array) -> Array:
-        points, shares = layout(variables)
-        by_prior = jax.vmap(lambda p, x: _unit(space, p, x), (0, None))
-        units = jax.vmap(by_prior, (None, 0))(goal.params, points)
-        failures = shares[:, None] * units.failures.mean(axis=1)
-        short = jnp.maximum(jnp.log((layout.least_failures + 1e-200) / (failures + 1e-200)), 0)
-        is_middle = np.arange(len(shares)) == len(shares) - 2
-        is_used = ~is_middle | (layout.middle_share > 0)
-        penalty = _PENALTY * jnp.sum(jnp.where(is_used[:, None], short, 0) ** 2)
-        both = jnp.stack([shares, jnp.where(is_middle, 0, shares)])
-        whole, ends = jnp.tensordot(both, units.information, 1)
-        effects = goal._replace(for_det=jnp.array(True)).loss(ends)
-        weight = _FOR_ALL_EFFECTS if points.shape[1] > 1 else _FOR_ALL_EFFECTS**2
-        return goal.loss(whole) + weight * effects + penalty
+def _loss(goal: Goal, layout: Layout, variables: Array, units: Units, slopes: Units) -> Array:
+    """``units`` are those at the plan's points, and their ``slopes`` complete the chain rule."""
+    points, shares = layout(variables)
+    moves = points - jax.lax.stop_gradient(points)
+    information, failures = (
+        value + jnp.einsum("l...a,la->l...", slope, moves)
+        for value, slope in zip(units, slopes, strict=True)
+    )
+    failures = shares[:, None] * failures.mean(axis=1)
+    short = jnp.maximum(jnp.log(layout.least_failures + 1e-200) - jnp.log(failures + 1e-200), 0)
+    is_middle = np.arange(len(shares)) == len(shares) - 2
+    is_used = ~is_middle | (layout.middle_share > 0)
+    penalty = _PENALTY * jnp.sum(jnp.where(is_used[:, None], short, 0) ** 2)
+    both = jnp.tensordot(jnp.stack([shares, jnp.where(is_middle, 0, shares)]), information, 1)
+    whole, effects = goal._replace(for_det=jnp.stack([goal.for_det, True])[:, None]).loss(both)
+    weight = _FOR_ALL_EFFECTS if points.shape[1] > 1 else _FOR_ALL_EFFECTS**2
+    return whole + weight * effects + penalty
 
-    gradient, value = jax.vmap(jax.jacfwd(lambda x: (loss(x),) * 2, has_aux=True))(starts)
-    return value, gradient
+
+@compiled(optimisation=Optimisation.NONE)
+def _losses(goal: Goal, layout: Layout, *by_start: Any) -> tuple[Any, Any]:
+    return jax.vmap(jax.value_and_grad(partial(_loss, goal, layout)))(*by_start)
 
 
 class Found(NamedTuple):
@@ -175,21 +184,30 @@ class Search:
         self.free = Layout(scales, np.float64(0), np.float64(0))
         self.axes = len(space.knots)
 
-    def units(self, points: np.ndarray, params: Params | None = None, time: float = 1) -> Units:
+    def units(self, points: np.ndarray, **changes: Any) -> Units:
+        return self._at(points, **changes)[0]
+
+    def _at(
+        self, points: np.ndarray, params: Params | None = None, time: float = 1
+    ) -> tuple[Units, Units]:
         """By point and then by point of the prior, in a test that is ``time`` times as long."""
         params = params or self.goal.params
         count = batches.count_of(params)
         space = self.space
         space = space._replace(stop_at=space.stop_at * time, knots=space.knots * time)
         each = batches.take(params, np.tile(np.arange(count), len(points)))
-        return batches.regrouped(_units(Shared(space), each, points.repeat(count, axis=0)), count)
+        found = _with_slopes(Shared(space), each, points.repeat(count, axis=0))
+        return batches.regrouped(found, count)
 
     def information(self, plan: Shares, **changes: Any) -> np.ndarray:
         return np.tensordot(plan.shares, self.units(plan.points, **changes).information, 1)
 
     def _descend(self, layout: Layout, starts: np.ndarray) -> Found:
         def function(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            value, gradient = _losses(self.space, self.goal, layout, flat.reshape(starts.shape))
+            variables = flat.reshape(starts.shape)
+            points = np.concatenate([layout(own).points for own in variables])
+            units = batches.regrouped(self._at(points), len(points) // len(starts))
+            value, gradient = _losses(self.goal, layout, variables, *units)
             return value, gradient.reshape(flat.shape)
 
         flat, loss = descend(function, starts.reshape(len(starts), -1))

@@ -1,11 +1,15 @@
 """Figures as the bytes of files, with a font for every letter and a name for each file."""
 
 import io
+import multiprocessing
 import re
+import sys
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib as mpl
 from matplotlib import font_manager
@@ -13,7 +17,11 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.text import Text
 
 from jaxcens._base.errors import warn
+from jaxcens._engine.devices import usable_cores
 
+Result = TypeVar("Result")
+_WORK: list[Callable[[int], Any]] = []
+"""A forked process finds its function here, since that cannot be pickled."""
 _LONGEST_NAME = 60
 """In letters, each of which may take 4 of the 255 bytes that a file system allows."""
 
@@ -55,6 +63,34 @@ def saved(figure: Figure, form: str, **options: Any) -> bytes:
         warnings.simplefilter("ignore")
         figure.savefig(content, format=form, **options)
     return content.getvalue()
+
+
+def laid_out(figure: Figure) -> Figure:
+    """With its layout fixed. Otherwise each saving would work it out twice."""
+    add_fonts(figure)
+    if engine := figure.get_layout_engine():
+        with warnings.catch_warnings(action="ignore"):
+            engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
+
+
+def in_parallel(function: Callable[[int], Result], count: int) -> list[Result]:
+    """``function`` of each number, in forked processes, since Matplotlib holds Python's lock.
+
+    A process in which JAX or any other thread runs must not fork, and takes them in turn.
+    """
+    cores = min(usable_cores(), count)
+    is_alone = "jax" not in sys.modules and threading.active_count() == 1
+    if cores < 2 or sys.platform != "linux" or not is_alone:
+        return list(map(function, range(count)))
+    _WORK[:] = [function]
+    with ProcessPoolExecutor(cores, multiprocessing.get_context("fork")) as pool:
+        return list(pool.map(_work_on, range(count)))
+
+
+def _work_on(number: int) -> Any:
+    return _WORK[0](number)
 
 
 def pdf(figure: Figure) -> bytes:

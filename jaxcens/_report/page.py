@@ -11,7 +11,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from jaxcens._base.view import Table, plain
-from jaxcens._report.figure_files import add_fonts, saved
+from jaxcens._report.figure_files import add_fonts, laid_out, saved
 from jaxcens._report.heading import Heading
 
 INCHES = {"column": 3.4, "page": 5.4}
@@ -33,11 +33,13 @@ class Picture(NamedTuple):
             if legend and legend.get_bbox_to_anchor().height == 0:  # It hangs below the axes.
                 lines = legend.get_window_extent().height / figure.dpi
                 figure.set_figheight(figure.get_figheight() + lines)
-        return figure
+            return laid_out(figure)
 
 
 def embedded(name: str, figure: Figure, rem_per_inch: float = 6) -> str:
-    image = base64.b64encode(saved(figure, "png", dpi=150, metadata={"Software": None}))
+    image = base64.b64encode(
+        saved(figure, "png", dpi=150, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+    )
     return (
         f'<img alt="{html.escape(name)}" style="width: {figure.get_figwidth() * rem_per_inch:.0f}'
         f'rem" src="data:image/png;base64,{image.decode()}">'

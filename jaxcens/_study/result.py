@@ -34,6 +34,7 @@ class Results:
         self.study_file: Path | None = None
         self.tables: dict[str, dict[int, bytes]] = {}
         self.cells = [cell for cell in manifest["cells"] if cell["name"] in tallies]
+        self._rows: tuple[Any, list[Row]] = (None, [])
 
     @property
     def partial(self) -> bool:
@@ -83,6 +84,13 @@ class Results:
         return own._replace(sketches=sketches_by_term(_terms(twin), self.tallies[twin["name"]]))
 
     def rows(self) -> list[Row]:
+        """They are kept until more replications arrive, since a report reads them many times."""
+        counts = [(self.tallies[x["name"]].replications, x["replications"]) for x in self.cells]
+        if counts != self._rows[0]:
+            self._rows = (counts, self._measured())
+        return list(self._rows[1])
+
+    def _measured(self) -> list[Row]:
         """The rows of each test stand once, before those of its setting's methods."""
         rows = []
         described = set()

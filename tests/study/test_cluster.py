@@ -119,7 +119,7 @@ def test_other_versions_and_dying_workers_are_reported(scheduler, monkeypatch):
     def deadly(sample):
         return {"rate": sample.duration} if os.getpid() == client_id else os._exit(1)
 
-    monkeypatch.setattr("jaxcens._study.running.cluster.library_versions", lambda: versions)
+    monkeypatch.setattr("jaxcens._study.running.remote.library_versions", lambda: versions)
     with (
         pytest.warns(jc.JaxcensWarning, match="here 0.0.1"),
         pytest.raises(jc.NoAnswerError, match="kept dying"),

@@ -200,6 +200,11 @@ class LogLikelihood(NamedTuple):
         nodes = 256 if needs_integrals(self.coordinates.structure, self.rows) else 1
         return nodes * self.rows.time.shape[-1]
 
+    @property
+    def is_uneven(self) -> bool:
+        """An incomplete gamma or beta function takes the more terms, the larger its shapes."""
+        return self.coordinates.structure.family.cost >= 20
+
 
 @dataclass(frozen=True)
 class TargetList:

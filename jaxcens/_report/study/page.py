@@ -4,11 +4,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from jaxcens._base.view import Table, View, plain
 from jaxcens._base.writer import LEDGER, Writer
-from jaxcens._report.figure_files import pdf, pdf_names
+from jaxcens._report.figure_files import in_parallel, laid_out, pdf, pdf_names
 from jaxcens._report.heading import Heading
 from jaxcens._report.page import Picture, embedded, facts, images, page
 from jaxcens._report.study.factors import grouped
@@ -64,8 +62,7 @@ def _plotted(result: Results) -> list[tuple[str, str]]:
     return [(x, target) for (target,), own in by_target for (x,) in grouped(own, ["measure"])]
 
 
-def _plots(result: Results, figures: dict[tuple[str, str], Figure]) -> str:
-    found = [embedded(" of ".join(key), figure, 8) for key, figure in figures.items()]
+def _plots(result: Results, found: list[str]) -> str:
     if result.manifest["keep"]:
         covered = [row for row in result.rows() if row["measure"] == "coverage" and row["used"]]
         targets = [name for (name,) in grouped(covered, ["target"])]
@@ -91,8 +88,13 @@ def write_study_report(
     names = [f"figures/{name}" for name in pdf_names(map(" ".join, plotted))]
     writer.check_chosen(folder, [*names, "tables.tex", "tables_only.tex", "report.html"])
     width = "column" if style.width == "column" else None
-    figures = {key: best_figure(result, *key, width) for key in plotted}
-    files: dict[str, str | bytes] = dict(zip(names, map(pdf, figures.values()), strict=True))
+
+    def drawn(number: int) -> tuple[bytes, str]:
+        figure = laid_out(best_figure(result, *plotted[number], width))
+        return pdf(figure), embedded(" of ".join(plotted[number]), figure, 8)
+
+    figures = in_parallel(drawn, len(plotted))
+    files: dict[str, str | bytes] = {x: y for x, (y, _) in zip(names, figures, strict=True)}
     manifest = result.manifest
     tables = [table.styled(style) for table in usual_tables(result, style.symbols)]
     failures = sum(row["count"] for row in result.failure_rows() if "target" not in row)
@@ -100,7 +102,7 @@ def write_study_report(
     run = {key: manifest[key] for key in ("seed", "precision", "device")}
     sections = {
         "Tables": "\n".join(map(as_html, tables)) + View(result.notes).html(),
-        "Plots": _plots(result, figures),
+        "Plots": _plots(result, [image for _, image in figures]),
         "Setting": _study_setting(result),
         "Every measure": (
             f"<details><summary>With each number's own error</summary>{every.html()}</details>"

@@ -13,7 +13,7 @@ from jaxcens._study.scoring.tally import Tally
 Gaps = Mapping[str, Sequence[tuple[int, int]]]
 """By cell, the ranges of replications that it lacks."""
 
-_WORK_OF_CORE = 2**27
+_WORK_OF_CORE = 2**26
 _WORK_OF_CARD = 2**33
 """The most evaluations of a row between two checkpoints, which take a few seconds."""
 _SECONDS_OF_JOB = 3

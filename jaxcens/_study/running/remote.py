@@ -1,5 +1,6 @@
 """Sending a study to another process, and running its jobs there."""
 
+import pickle
 import site
 import sys
 import sysconfig
@@ -29,18 +30,16 @@ def run_remotely(
     token: str, study: bytes, package: str, job: bytes, keep: bool
 ) -> tuple[Software, list[Chunk]]:
     """A worker unpacks a study once, so users' functions keep their identity and compile once."""
-    import cloudpickle
-
     if software()["jaxcens"] != package:
         return software(), []
     with _LOCK:
         if token not in _ROUTERS:
             for old in list(_ROUTERS)[:-3]:
                 del _ROUTERS[old]
-            workload, device = cloudpickle.loads(study)
+            workload, device = pickle.loads(study)
             _ROUTERS[token] = Router(workload, find_devices(device))
         router = _ROUTERS[token]
-    return software(), router.run(cloudpickle.loads(job), keep)
+    return software(), router.run(pickle.loads(job), keep)
 
 
 def _users_own_modules() -> list[ModuleType]:

@@ -1,4 +1,4 @@
-"""Running jobs on this machine, in threads."""
+"""Running jobs on this machine, in threads, which may hand theirs on to processes."""
 
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -7,6 +7,7 @@ from jaxcens._base import checks
 from jaxcens._base.errors import warn
 from jaxcens._engine.devices import Hardware, devices_for, usable_cores, warn_of_an_idle_card
 from jaxcens._study.running.jobs import Chunk, JobQueue
+from jaxcens._study.running.processes import Processes, processes_for
 from jaxcens._study.running.routing import Router, Workload
 
 _THREADS_FOR_CARDS = 2
@@ -19,6 +20,7 @@ class LocalWorkers:
         self._cores = usable_cores() if cores is None else checks.whole("cores", cores, 1, 4096)
         self.devices = devices_for(device, work / self._cores)
         warn_of_an_idle_card(device)
+        self._processes: Processes | None = None
         own = Hardware.of(self.devices)
         first = self.devices[0]
         shown = f"{len(self.devices)} x {first.device_kind}"
@@ -36,17 +38,23 @@ class LocalWorkers:
 
     def load(self, workload: Workload) -> None:
         self._router = Router(workload, self.devices, self.hardware[0], self._cores)
+        self._workload = workload
 
     def run(self, queue: JobQueue, keep: bool) -> Generator[Chunk, None, None]:
         """The jobs queue up behind the compiling, so no thread waits for the last program."""
         router = self._router
+        if self._processes is None and queue.first_spans() and not self.hardware[0].is_accelerator:
+            count = processes_for(self._workload, self._cores)
+            if count:
+                self._processes = Processes(router, self._workload, count, self._threads)
+        run = (self._processes or router).run
         calls = [call for span in queue.first_spans() for call in router.warm_up(span, keep)]
         pool = ThreadPoolExecutor(self._threads)
         running: set[Future[list[Chunk] | None]] = {pool.submit(call) for call in calls}
         try:
             while True:
                 while len(running) <= self._threads and (job := queue.take(self.hardware[0])):
-                    running.add(pool.submit(router.run, job, keep))
+                    running.add(pool.submit(run, job, keep))
                 if not running:
                     return
                 done, running = wait(running, return_when=FIRST_COMPLETED)
@@ -54,9 +62,13 @@ class LocalWorkers:
                     yield from future.result() or ()
         except BaseException:
             router.stop()
+            self.close()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
 
     def close(self) -> None:
-        """Threads end with each call of ``run``."""
+        """Threads end with each call of ``run``, and processes end here."""
+        if self._processes is not None:
+            self._processes.close()
+            self._processes = None
