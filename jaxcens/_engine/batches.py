@@ -33,7 +33,7 @@ def is_shared(node: Any) -> bool:
 
 
 def _is_batched(leaf: Any) -> bool:
-    return not is_shared(leaf) and is_array(leaf)
+    return type(leaf) is np.ndarray or (not is_shared(leaf) and is_array(leaf))
 
 
 def each_array(function: Callable[..., Any], tree: Tree, *others: Any) -> Tree:

@@ -11,8 +11,9 @@ from jaxcens._base.arrays import Array, Float
 from jaxcens._base.lazy import LazyModule, jax, jnp, lax
 from jaxcens._engine import batches, sizes
 from jaxcens._engine.batches import Shared
+from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import executing
-from jaxcens._engine.kernels import always, is_whole_batch, per_batch, per_sample
+from jaxcens._engine.kernels import Kernel, always, is_whole_batch, per_batch, per_sample
 from jaxcens._numerics.derivatives import Expansion, Point, expansion
 
 _rewriting = LazyModule("jaxcens._engine.rewriting")
@@ -48,9 +49,15 @@ def _expand_term(term: ObjectiveTerm, point: Float[Array, " k"]) -> Expansion:
     return expansion(term, point)
 
 
+def _suited(kernel: Kernel, term: ObjectiveTerm) -> Kernel:
+    """A term that few samples need does not repay the optimising of a large job."""
+    is_rare = getattr(term, "is_rare", False)
+    return kernel.using(optimisation=Optimisation.SOME) if is_rare else kernel
+
+
 def expand(objective: Objective, point: Float[Array, "samples k"]) -> Expansion:
     """The value, gradient and Hessian."""
-    parts = [_expand_term(term, point) for term in objective]
+    parts = [_suited(_expand_term, term)(term, point) for term in objective]
     return Expansion(*(reduce(operator.add, field) for field in zip(*parts, strict=True)))
 
 
@@ -111,10 +118,11 @@ def values_at(term: ObjectiveTerm, points: Float[Array, "samples points k"]) -> 
     padded = np.zeros((samples, calls, _POINTS_PER_CALL, size), points.dtype)
     padded.reshape(samples, -1, size)[:, :count] = points
     used = Shared(np.int32(min(count, _POINTS_PER_CALL)))
+    on_core = _suited(_on_core, term)
     if samples == 1:
-        values = _on_core(batches.repeated(term, calls), padded[0], used)[None]
+        values = on_core(batches.repeated(term, calls), padded[0], used)[None]
     else:
-        values = np.stack([_on_core(term, padded[:, i], used) for i in range(calls)], axis=1)
+        values = np.stack([on_core(term, padded[:, i], used) for i in range(calls)], axis=1)
     return values.reshape(samples, -1, *values.shape[3:])[:, :count]
 
 

@@ -10,6 +10,7 @@ from oracle.reference.parameters import Parameter
 
 SECOND = 100_000
 """An entry is drawn from its number ``since`` on, so that earlier numbers keep their meaning."""
+THIRD = 200_000
 
 UNITS = (1e-4, 1e-2, 1.0, 30.0, 1e3, 1e6)
 
@@ -243,8 +244,10 @@ METHODS = {
     "expected": Method("Bayes", {"combine": "expected"}, ("hyperprior",), SECOND),
     "empirical": Method("Bayes", {"combine": "empirical"}, ("hyperprior",), SECOND),
     "bayes_study": Method("Bayes", {}, ("bayes_study",), SECOND),
+    "inference": Method("MLE", {}, ("hypothesis", "prediction", "accelerated"), THIRD),
+    "correction": Method("MLE", {}, ("correction",), THIRD),
 }
 
 WEIGHTS = {"none": 6, "mle": 4, "mle_study": 2, "mle_planned": 2, "weibull": 2, "exponential": 2}
-WEIGHTS |= {"default": 4, "losses": 2, "engineering": 2}
+WEIGHTS |= {"default": 4, "losses": 2, "engineering": 2, "inference": 4, "correction": 2}
 """How much more often than the others of its table an entry is drawn."""

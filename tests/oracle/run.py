@@ -13,6 +13,7 @@ from oracle.checks import (
     engineering,
     estimates,
     further,
+    inference,
     intervals,
     invariances,
 )
@@ -40,6 +41,10 @@ CHECKS = {
     "exact": further.exact,
     "truncated": further.truncated,
     "planning_value": further.planning_value,
+    "hypothesis": inference.hypothesis,
+    "prediction": inference.prediction,
+    "correction": inference.correction,
+    "accelerated": inference.accelerated,
 }
 
 # Any other refusal of a valid model, or of its own sample, is a finding.

@@ -6,7 +6,7 @@ import pytest
 
 from jaxcens._numerics import newton
 from oracle.combinations import VARIANTS, Structure, combination, draw_structure, with_values
-from oracle.features import METHODS, SECOND
+from oracle.features import METHODS
 from oracle.run import check, described
 
 
@@ -20,7 +20,7 @@ QUICK = (3, 10)
 ONCE_FAULTY = (20101, 20283, 20949, 22555, 22563, 27048, 27078, 28045, 28125)
 ONCE_FAULTY += (28286, 28801, 28869, 29097, 30082, 30116, 30526, 41057, 41426)
 LATER = [
-    next(i for i in count(SECOND, VARIANTS) if is_plain_case(draw_structure(i), name))
+    next(i for i in count(method.since, VARIANTS) if is_plain_case(draw_structure(i), name))
     for name, method in METHODS.items()
     if method.since
 ]

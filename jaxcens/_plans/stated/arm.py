@@ -161,6 +161,11 @@ class ArmPlan:
         return {name: value for name, value in self.keys.items() if name not in _RECORDED_APART}
 
     @property
+    def may_end_otherwise(self) -> bool:
+        """Whether a key may end the test in a way that only the sampler knows."""
+        return bool(self.other_keys)
+
+    @property
     def sees_m_failures(self) -> bool:
         """Whether every test sees exactly m failures, each with its time."""
         is_special = bool(self.unseen or self.pooled or self.other_keys)

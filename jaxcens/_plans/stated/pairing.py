@@ -116,7 +116,7 @@ def check_pairing(model: Model, plan: Plan) -> None:
                 _check_formulas(structure, arm, causes)
             may_stay = arm.lost is None or arm.lost.structure.family.never_fails(arm.lost.params)
             may_last = all(family.never_fails(own) for family, own in causes)
-            if arm.latest == math.inf and may_stay and may_last:
+            if arm.latest == math.inf and may_stay and may_last and not arm.may_end_otherwise:
                 key = "deadline" if arm.stopping.min_failures else "stop_at"
                 raise InputError(
                     "some units of this model never fail, so the test may never end. "
@@ -178,7 +178,7 @@ def duration_moments(model: Model, plan: Plan) -> int:
     structure = model.structure
     slowest = math.inf
     for arm, covariates in zip(plan.arms, arm_covariates(structure, plan), strict=True):
-        if not arm.awaited or covariates.rates is not None:
+        if not arm.awaited or covariates.rates is not None or arm.may_end_otherwise:
             continue
         for causes in _extreme_causes(model, covariates):
             decay = arm.group_size * sum(_decay(structure, arm, cause) for cause in causes)

@@ -52,6 +52,10 @@ class _TiltedPrior(NamedTuple):
     prior: LogPrior
     tilt: Tilt
 
+    @property
+    def is_rare(self) -> bool:
+        return True
+
     def __call__(self, point: Point) -> Array:
         return self.prior(point) + self.tilt(point)
 
