@@ -17,7 +17,7 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks import cases, cliffs, kinds, waits
+from benchmarks import cases, cliffs, kinds, waits, wide
 
 _EVERY_CASE = (
     waits.waits,
@@ -35,12 +35,15 @@ _EVERY_CASE = (
     kinds.hybrid,
     kinds.methods,
     kinds.exact,
+    kinds.inference,
     cliffs.cliffs,
     cases.scaling,
     kinds.growth,
     cases.memory,
     cases.bootstrap,
     cases.cores,
+    waits.many_cores,
+    wide.wide,
 )
 CASES = {case.__name__: case for case in _EVERY_CASE}
 

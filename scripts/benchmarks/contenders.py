@@ -34,6 +34,9 @@ def study(text: str, save: bool = True, chunk_size: int | None = None) -> Job:
             }
             table = jc.Study.from_file(Path(folder, "study.toml")).run(count, **options).summary()
         means = table.query("procedure in ('mle', 'mean') and measure == 'mean'")
+        others = table.query("measure == 'rejection'")
+        corrected = table.query("procedure == 'cox_snell' and measure == 'mean'")
+        means = next(rows for rows in (others, corrected, means) if len(rows))
         sizes = table.query("target == 'effective_size'").value.tolist()
         return {"mean": means.value.tolist(), "mcse": means.mcse.tolist(), "effective_size": sizes}
 

@@ -1,9 +1,10 @@
 """What a richer model, plan or method costs."""
 
+import math
 import shutil
 from pathlib import Path
 
-from benchmarks.cases import SCHEME, WALD, installed, ours, study_text
+from benchmarks.cases import SCHEME, WALD, in_r, installed, ours, r_command, study_text
 from benchmarks.race import HERE, Program, Resident, race
 
 CAUSES = """family = "weibull"
@@ -91,3 +92,16 @@ def growth(folder: Path, rounds: int) -> None:
             rounds,
             False,
         )
+
+
+def inference(folder: Path, rounds: int) -> None:
+    """a likelihood-ratio test, and Cox and Snell's correction, per replication on one core"""
+    test = study_text("weibull", 'kind = "test"\nnull = "shape = 1.6"')
+    plain = ours(300_000, study_text("weibull"), "plain likelihood")
+    race([plain, ours(300_000, test, "with the test")], rounds, compare=False)
+    race([ours(300_000, test, "size and power"), in_r("ratio", 3000, "weibull")], rounds)
+    method = 'kind = "mle"\ncorrections = ["cox_snell"]\nintervals = []'
+    corrected = ours(300_000, study_text("weibull", method, "0*30", times=""), "Cox-Snell")
+    words = r_command("cox_snell", "weibull", 3000, ((math.inf, "0*30"),))
+    peer = Program("R, in closed form", 3000, words) if shutil.which("Rscript") else None
+    race([corrected, peer], rounds)

@@ -82,6 +82,20 @@ by_nlm <- function(y, w, times = NULL) {
   wald(value, se)
 }
 
+# For the Weibull: whether the likelihood ratio rejects the shape 1.6. The scale under the null has a closed form.
+by_ratio <- function(y, w) {
+  free <- nlm(family$lose, family$start(y), y = y, w = w)$minimum
+  held <- family$lose(c(log(1.6), log(sum(w * exp(1.6 * y)) / length(y)) / 1.6), y, w)
+  rep(2 * (held - free) > qchisq(0.95, 1), 6)
+}
+
+# For a complete Weibull sample, Cox and Snell's bias has a closed form.
+by_cox_snell <- function(y, w) {
+  value <- exp(nlm(family$lose, family$start(y), y = y, w = w)$estimate)
+  k <- value[1]
+  rep(value * (1 - c(1.3795, (0.5543 - 0.3698 * k) / k^2) / length(y)), 3)
+}
+
 by_survreg <- function(y, w) {
   left <- w > 1
   lives <- survival::Surv(exp(c(y, y[left])), rep(1:0, c(length(y), sum(left))))
@@ -136,7 +150,8 @@ if (job == "samples") {
 }
 
 times <- if (job == "table") c(0.5, 1, 2)
-analyse <- switch(job, survreg = by_survreg, chain = by_chain, function(y, w) by_nlm(y, w, times))
+analyse <- switch(job, survreg = by_survreg, chain = by_chain, ratio = by_ratio, cox_snell = by_cox_snell,
+                  function(y, w) by_nlm(y, w, times))
 truth <- c(family$truth, plogis(-log(as.numeric(times)) / unit))
 size <- length(truth)
 

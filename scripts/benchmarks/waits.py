@@ -150,3 +150,16 @@ def paper(folder: Path, rounds: int) -> None:
             ratios[engine].append(50 * theirs["seconds"] / own)
     for engine in studies:
         print(f"  {engine}: {spread(seconds[engine])} s; R's time ratio {spread(ratios[engine])}")
+
+
+def many_cores(folder: Path, rounds: int) -> None:
+    """the typical paper on auto, once compiled, on one core and on all"""
+    run = [*COMMAND, "run", paper_on_auto(folder), "--quiet", "--replications"]
+    cache = str(folder / "cache")
+    for count in (4000, 16_000):
+        seconds = [
+            [finish([*run, count], cores, JAXCENS_CACHE=cache)[1] for cores in (1, len(CORES))]
+            for _ in range(rounds + (count == 4000))
+        ][-rounds:]
+        gains = spread([one / every for one, every in seconds])
+        print(f"  {count} replications: {spread([x for x, _ in seconds])} s on one; {gains} times")

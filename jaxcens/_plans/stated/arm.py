@@ -153,7 +153,7 @@ class ArmPlan:
     @property
     def awaited(self) -> int:
         """How many failures are awaited however long they take."""
-        return 0 if self.clock else int(np.isinf(self.limits).sum())
+        return 0 if self.clock or self.may_end_otherwise else int(np.isinf(self.limits).sum())
 
     @property
     def other_keys(self) -> dict[str, float]:
@@ -162,8 +162,7 @@ class ArmPlan:
 
     @property
     def may_end_otherwise(self) -> bool:
-        """Whether a key may end the test in a way that only the sampler knows."""
-        return bool(self.other_keys)
+        return any(KEYS[name].ends_test and x < math.inf for name, x in self.other_keys.items())
 
     @property
     def sees_m_failures(self) -> bool:

@@ -37,6 +37,8 @@ class Key:
     """Whether ``describe`` and ``design`` know its effect. If not, such a plan is simulated."""
     is_time: bool = False
     """Whether it is a time at which something changes, which ``design`` can choose."""
+    ends_test: bool = False
+    """Whether any finite value bounds the duration, in a way that only the sampler knows."""
     in_joint_test: str = "shared"
     """``shared`` by all arms, each arm's ``own``, or ``refused``."""
     is_of_arm: bool = True

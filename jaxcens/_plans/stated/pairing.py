@@ -178,7 +178,7 @@ def duration_moments(model: Model, plan: Plan) -> int:
     structure = model.structure
     slowest = math.inf
     for arm, covariates in zip(plan.arms, arm_covariates(structure, plan), strict=True):
-        if not arm.awaited or covariates.rates is not None or arm.may_end_otherwise:
+        if not arm.awaited or covariates.rates is not None:
             continue
         for causes in _extreme_causes(model, covariates):
             decay = arm.group_size * sum(_decay(structure, arm, cause) for cause in causes)

@@ -128,7 +128,7 @@ class _Tables:
 
     def procedure(self, fit: Fitted, name: str) -> str:
         """With its method, where another method could have a procedure of that name."""
-        is_plain = len(self.found.fits) == 1 or name in ("mle", "mps", *CORRECTIONS)
+        is_plain = len(self.found.fits) == 1 or name in (fit.method.procedure, *CORRECTIONS)
         is_plain = is_plain or name in fit.method.valid_estimators
         return fit_word(name) if is_plain else Phrase(word(fit.method.label), " ", fit_word(name))
 
