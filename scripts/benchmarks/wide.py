@@ -21,6 +21,7 @@ from typing import Any
 
 import jaxcens as jc
 from benchmarks.race import CORES, finish
+from jaxcens._base.progress import note
 
 SEED = int(os.environ.get("SEED", 1))
 _SECONDS_OF_ROW = 30e-9
@@ -140,9 +141,9 @@ CALLS: dict[str, Entry] = {
         "n",
         lambda x: jc.removal_log_likelihood(jc.Binomial(0.2), x.removals),
     ),
-    "quantile_interval": (30, "n", lambda x: jc.quantile_interval(x.data, 0.3, 0.8)),
-    "prediction_interval": (30, "n", lambda x: jc.prediction_interval(x.data, 0.5)),
-    "tolerance_bound": (30, "n", lambda x: jc.tolerance_bound(x.data, 0.5, 0.8)),
+    "quantile_interval": (30, "n", lambda x: jc.quantile_interval(x.data, 0.3, level=0.8)),
+    "prediction_interval": (30, "n", lambda x: jc.prediction_interval(x.data, level=0.5)),
+    "tolerance_bound": (30, "n", lambda x: jc.tolerance_bound(x.data, 0.5, level=0.8)),
     "Study.run": (400, "n", lambda x: jc.Study.from_file(x.study_file).run(progress=False)),
     "load_run": (1, "few", lambda x: jc.load_run(x.run).summary()),
     "describe": (1e4, "some", lambda x: str(jc.describe(x.model, x.plan(x.some)))),
@@ -235,12 +236,16 @@ def measure(name: str, size: str) -> None:
         getattr(given, attribute)
     compiler.forget()
     seconds = []
+    refusal = ""
     for _ in range(2):
         began = time.perf_counter()
-        jax.block_until_ready(call(given))
+        try:
+            jax.block_until_ready(call(given))
+        except (jc.InputError, jc.NoAnswerError) as error:
+            refusal = f"; refused: {error}"
         seconds.append(time.perf_counter() - began)
     plain = _SECONDS_OF_ANY_CALL + _SECONDS_OF_ROW * passes * getattr(given, rows)
-    print(json.dumps([seconds[1] / plain, *seconds, given.stated]))
+    print(json.dumps([seconds[1] / plain, *seconds, given.stated + refusal]))
 
 
 def wide(folder: Path, rounds: int) -> None:
@@ -265,6 +270,7 @@ def wide(folder: Path, rounds: int) -> None:
             variables = {"JAXCENS_CACHE": "off", "PYTHONPATH": str(Path(__file__).parents[1])}
             output, _, peak = finish([sys.executable, "-c", program], len(CORES), **variables)
             found.append((*json.loads(output), peak, f"{name}, {size}"))
+            note(f"{found[-1][-1]}: {found[-1][1]:.1f} s")
     print(f"  {'':36}{'cold s':>8}{'warm s':>8}{'peak MB':>9}{'over plain':>12}")
     for times, cold, warm, family, peak, title in sorted(found, reverse=True):
         print(f"  {title:36}{cold:8.2f}{warm:8.2f}{peak:9.0f}{times:12.1f}  {family}")
