@@ -4,7 +4,9 @@
 the data, and compute in your program's precision, so turn on float64 for full accuracy.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -54,6 +56,8 @@ __all__ = [
     "score",
 ]
 
+Result = TypeVar("Result")
+
 
 class Estimates(NamedTuple):
     """The result of ``estimate``.
@@ -77,6 +81,16 @@ class Estimates(NamedTuple):
 
 def _structure(family: Family, is_accelerated: bool) -> Structure:
     return ModelOptions().structure(inner(family), Known(is_accelerated=is_accelerated))
+
+
+def _once(function: Callable[..., Result], family: Any, static: int = 1) -> Callable[..., Result]:
+    """Compiled whole, and kept. A user's own function is read anew in every call."""
+    return function if family.holds_function else _jitted(function, static)
+
+
+@cache
+def _jitted(function: Callable[..., Any], static: int) -> Any:
+    return jax.jit(function, static_argnums=range(static))
 
 
 def _floats(value: Any) -> Any:
@@ -165,7 +179,11 @@ def quantile(family: Family, params: Params, p: Array) -> Array:
     >>> round(float(jc.kernels.quantile(jc.Exponential, {"rate": 0.5}, 0.5)), 4)
     1.3863
     """
-    return inner(family).inverse(-log1p(-_floats(p)), params).value
+    return _once(_quantile, inner(family))(inner(family), dict(params), _floats(p))
+
+
+def _quantile(family: Any, params: Params, p: Array) -> Array:
+    return family.inverse(-log1p(-p), params).value
 
 
 def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
@@ -206,7 +224,12 @@ def draw(key: Array, family: Family, params: Params, plan: Plan) -> Sample:
             "draw gives a Sample, which cannot hold this plan's arms, steps or intervals. "
             "Use simulate."
         )
-    return Sample(*sampler(key, structure, params, jax.tree.map(jnp.asarray, arms))[:4])
+    drawing = _draw if inner(plan).holds_function else _once(_draw, inner(family), 2)
+    return drawing(sampler, structure, key, dict(params), jax.tree.map(jnp.asarray, arms))
+
+
+def _draw(sampler: Any, structure: Structure, key: Array, params: Params, arms: Any) -> Sample:
+    return Sample(*sampler(key, structure, params, arms)[:4])
 
 
 def log_likelihood(family: Family, params: Params, sample: Sample) -> Array:
@@ -326,6 +349,12 @@ def estimate(family: Family, sample: Sample, fixed: Params | None = None) -> Est
     rows = _rows(sample)
     known = jax.tree.map(_floats, dict(fixed or {}))
     problem = Problem.of(_structure(family, sample.arm is not None), known)
+    found = _once(_estimate, inner(family))(problem, known, rows)
+    params, se = ({name: own[name] for name in problem.free} for own in found[:2])
+    return found._replace(params=params, se=se)
+
+
+def _estimate(problem: Problem, known: Params, rows: Rows) -> Estimates:
     as_batch = jax.tree.map(lambda x: x[None], (known, rows))
     known_batch, rows_batch = jax.lax.stop_gradient(as_batch)
     fit = batches.take(solve(problem, known_batch, rows_batch, starts=1), 0)

@@ -167,7 +167,10 @@ class Expected(NamedTuple):
     awaited: Awaited
     params: Callable[[Array], Params]
     stride: int = 4
-    """The rule takes every so many of the 385 nodes."""
+    """The rule takes every so many of the 385 nodes.
+
+    It takes eight times as many for a mixture or for causes, where one part gives way to another.
+    """
 
     def _kinds(self, own: Awaited, point: Array) -> tuple[Callable[[Array], Array], Array]:
         """The log hazard of each kind of failure at the nodes, and their expected numbers.
@@ -176,7 +179,8 @@ class Expected(NamedTuple):
         """
         structure = self.structure
         life = structure.distribution(self.params(point), own.covariates)
-        time, counts = _nodes(life, own, self.stride)
+        has_parts = structure.family.adds_terms or structure.causes
+        time, counts = _nodes(life, own, max(self.stride // 8, 1) if has_parts else self.stride)
 
         def log_hazards(at: Array) -> Array:
             causes = structure.cause_distributions(self.params(at), own.covariates)

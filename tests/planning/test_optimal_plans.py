@@ -128,3 +128,12 @@ def test_the_posterior_variance_of_a_rate_has_its_closed_form():
     assert found.exhaustive and found.worst.efficiency == pytest.approx(1, abs=1e-3)
     with pytest.raises(jc.InputError, match="needs a prior for scale"):
         jc.design(6, 4, "posterior_variance(B10)", jc.Weibull(shape="gamma(3, 2)", scale=1))
+
+
+@pytest.mark.second
+def test_the_information_of_a_mixture_is_as_exact_as_any():
+    family = jc.Family(survival="p * exp(-(t / a)**2) + (1 - p) * exp(-(t / b)**3)", unit=["p"])
+    model = jc.Model(family, {"p": 0.4, "a": 1, "b": 10, "effect.v": 1}, acts_on="time", **VOLTS)
+    found = jc.plan_accelerated(model, "B10", highest={"v": 1}, stop_at=5, n=500, replications=0)
+    exact = jc.describe(model, found.plan).variance("B10") ** 0.5 / model.quantile(0.1)
+    assert found.log_se == pytest.approx(exact, rel=1e-5)
