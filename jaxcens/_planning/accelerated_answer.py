@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from jaxcens._engine import batches
-from jaxcens._engine.executor import executing
+from jaxcens._engine.executor import executing, side_by_side
 from jaxcens._models.model import Model
 from jaxcens._planning.accelerated import Accelerated, Allocation
 from jaxcens._planning.answer import (
@@ -197,13 +197,17 @@ class _Answer:
     def _evidence(self) -> Evidence:
         test = self.test
         precision = test.precision
+        more = self._efficiency if precision.model.uncertain else None
         with executing():
-            trade = self._trade()
-            more = self._efficiency if precision.model.uncertain else None
-            sensitivity = precision.sensitivity(self._information, more)
-            curves = self._step_curves() if test.step_from else self._check_curves()
             information = self._information(test.model)
-        check, warnings = precision.check(self.plan, information)
+            curves = self._step_curves() if test.step_from else self._check_curves()
+            (check, warnings), trade, sensitivity = side_by_side(
+                [
+                    partial(precision.check, self.plan, information),
+                    self._trade,
+                    partial(precision.sensitivity, self._information, more),
+                ]
+            )
         if not test.step_from and not self.best.plan.points[0].any():
             warnings.append("Enough units fail at the use condition that acceleration adds little.")
         sections = {"levels": self._levels(), "trade": trade, "sensitivity": sensitivity}
