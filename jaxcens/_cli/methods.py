@@ -35,15 +35,16 @@ _BAYES_OPTIONS = (
 def _priors(texts: Sequence[str]) -> list[Any]:
     """A parameter's second prior belongs to a second fit, and so does a whole prior's name."""
     whole = {"default": None, JEFFREYS: JEFFREYS}
-    rivals: list[list[str]] = []
+    found: dict[int | str, list[str]] = {}
     seen: Counter[str] = Counter()
-    for text in (text for text in texts if text.lower() not in whole):
+    for text in texts:
         name = text.partition("=")[0].strip()
-        rivals += [[]] * (seen[name] == len(rivals))
-        rivals[seen[name]].append(text)
+        found.setdefault(text.lower() if text.lower() in whole else seen[name], []).append(text)
         seen[name] += 1
-    stated = [assignments("--prior", own, False) for own in rivals]
-    return [*stated, *(whole[text.lower()] for text in texts if text.lower() in whole)] or [None]
+    return [
+        whole[key] if isinstance(key, str) else assignments("--prior", own, False)
+        for key, own in found.items()
+    ] or [None]
 
 
 @dataclass

@@ -200,8 +200,13 @@ def _survivors(fit: Fitted) -> Rows:
     rows = Rows(rows.time, 0 * rows.failed, rows.leaving - rows.failed).with_covariates(
         rows.covariates
     )
-    if data.repairs is None or data.repairs.kind != "minimal":
+    if data.repairs is None:
         return rows.select(rows.leaving > 0)
+    if data.repairs.kind != "minimal":
+        raise NoAnswerError(
+            "repeated failures are counted only under minimal repair. Under renewal, a system "
+            "fails about once in each mean time between failures."
+        )
     if fit.structure.conditions:
         raise InputError("a forecast of repairs takes no stress. Fit each condition by itself.")
     is_last = np.append(np.diff(data.repairs.system) != 0, True)

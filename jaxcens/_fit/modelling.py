@@ -128,9 +128,11 @@ def check_against(
 
 def _check_failures(labels: tuple[str, ...], data: DataSet, free: tuple[str, ...]) -> None:
     for number, label in enumerate(labels):
-        has_parameter = any(label in name.split(".") for name in free)
-        if has_parameter and not data.rows.failed[data.rows.arm == number].any():
+        own = [name for name in free if label in name.split(".")]
+        if own and not data.rows.failed[data.rows.arm == number].any():
+            common = " ".join(f"--common {name.partition('.')[0]}" for name in own)
             raise InputError(
-                f"the sample {quoted(label)} has no failure, so its parameters have no estimate. "
-                "Leave it out, make them common or fixed, or use Bayes with proper priors."
+                f"the sample {quoted(label)} has no failure, so there is no estimate of "
+                f"{' or '.join(own)}. To test whether the samples differ, add {common}. For a "
+                "bound, fit that sample alone with its shape fixed. Or use proper priors."
             )

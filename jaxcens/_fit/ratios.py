@@ -17,7 +17,12 @@ def ratio_rows(fit: Fitted) -> list[dict[str, Any]]:
     """
     arms = fit.structure.arms
     is_whole = fit.converged and fit.method.fits_model and not fit.left_out
-    if not (is_whole and 1 < len(arms) <= _MOST_SAMPLES and has_use_condition(fit)):
+    if not (
+        is_whole
+        and fit.structure.by_arm
+        and 1 < len(arms) <= _MOST_SAMPLES
+        and has_use_condition(fit)
+    ):
         return []
     asked = (x for x in leading_targets(fit) if x.kind in ("quantile", "mean") and x.cause is None)
     life = next((x.name.removesuffix(f".{arms[x.arm or 0]}") for x in asked), "B50")

@@ -32,9 +32,7 @@ _ROWS_OF_ALL_RESAMPLES = 100_000
 def usual_resamples(fit: Fitted, null: Null) -> int:
     """A p-value is simulated where the failures are few, or the chi-square never holds."""
     failures = fit.data.rows.failures
-    is_regular = fit.problem.is_regular or not (
-        fit.problem.thresholds or any(x.is_on_edge for x in null.equations)
-    )
+    is_regular = fit.problem.is_regular or not (fit.problem.thresholds or null.is_on_edge)
     strata = len(fit.data.strata()) if null.named else 0
     is_enough = is_regular and failures >= _FEW_FAILURES * max(len(fit.problem.free), 2 * strata)
     if is_enough or failures > _MOST_SIMULATED_FAILURES:
@@ -52,7 +50,7 @@ def _applicable(fit: Fitted, null: Null, is_asked: bool) -> list[str]:
     is_ranked = null.named == SAME_DISTRIBUTION and not fit.structure.conditions
     is_ranked &= rows.lower is None and rows.truncated_at is None
     has_equations = is_asked and bool(null.equations)
-    applies = (True, has_equations, has_equations, is_ranked)
+    applies = (True, has_equations, has_equations and not null.is_on_edge, is_ranked)
     return [name for name, own in zip(STATISTICS, applies, strict=True) if own]
 
 
@@ -97,11 +95,9 @@ def test_rows(
         simulated = tester.simulated(free, batch, value).p_value if resamples else np.nan * value
     found = []
     for i, name in enumerate(method.statistics):
-        # A score statistic below 0 comes from an information that is not positive definite.
-        exists = value[0, i] >= 0 or bool(parsed.sign) or name not in STATISTICS
         sign = parsed.sign if parsed.sign and name in STATISTICS else 1
         numbers = (sign * value[0, i], df[0, i], p_value[0, i], simulated[0, i])
-        shown = [float(x) if exists else math.nan for x in numbers]
+        shown = list(map(float, numbers))
         shown[1] = int(df[0, i]) if math.isfinite(df[0, i]) else math.nan
         names = ("value", "df", "p_value", "p_simulated")
         found.append(

@@ -18,6 +18,7 @@ import numpy as np
 from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, NoAnswerError, unknown
 from jaxcens._design.cost import Cost
+from jaxcens._design.description.precision import confounded
 from jaxcens._engine import batches
 from jaxcens._models.conditions import Profile
 from jaxcens._models.model import Model
@@ -182,12 +183,17 @@ class Accelerated:
         else:
             found = self.search.fewest_points(self.middle_share if self.levels == 3 else 0)
         if math.isinf(found.loss):
-            failed = self.search.units(self.search.grid[-1:]).failures.sum(axis=-1).min()
-            remedy = "Fix one, or give it another value" if failed > 1e-6 else "Test for longer"
+            units = self.search.units(self.search.grid)
+            if (failed := units.failures.sum(axis=-1).max()) < 1e-6:
+                raise NoAnswerError(
+                    f"too few units fail: at any level, the chance is at most {failed:.2g}. Test "
+                    "for longer, or check the planning values."
+                )
+            if math.isfinite(self.search.goal.loss(every := units.information.mean(axis=0))):
+                raise NoAnswerError("this model needs more levels. Leave levels or step_from out.")
             raise NoAnswerError(
-                f"at these planning values, no test {'with so few levels ' * bool(self.levels)}can "
-                f"tell {', '.join(self.model.free)} apart. At the highest level, a unit may fail "
-                f"with a chance of {failed:.2g}. {remedy}."
+                "at these planning values, no test can tell "
+                f"{confounded(every[0], self.model.free)} apart. Fix one of them."
             )
         return found
 
@@ -273,14 +279,24 @@ class Accelerated:
         return found
 
     def allocation(self, n: int | None, ratio: float | None) -> Allocation:
+        ends = self.search.units(self.search.grid[[0, -1]]).failures.mean(axis=1).sum(axis=1)
+        mildest, harshest = ends[::-1] if self.step_from else ends
+        if harshest < 0.999 * mildest:
+            raise NoAnswerError(
+                "at these planning values, fewer units fail at the highest level than at the "
+                "lowest. Check the sign of each effect: a positive one shortens lives."
+            )
         n = self._size(n, ratio)
         best = self.best(n)
-        if best.plan.shares @ best.failures.sum(axis=1) < 1:
-            harshest = np.full((1, len(self.ends.T)), float(not self.step_from))
-            most = n * self.search.units(harshest).failures.mean(axis=1).sum()
+        if not best.n and n * harshest >= 1:
+            middle = ", give the middle level a larger share" if self.levels == 3 else ""
             raise NoAnswerError(
-                f"too few units fail. Even with all {n:,} at the highest level, {most:.3g} are "
-                "expected to. Test more units or for longer, check the sign of each effect"
-                f"{', or ask for fewer failures at each level' * bool(self.min_failures)}."
+                f"no useful plan of {units_words(n)} expects {self.min_failures:g} failures at "
+                f"each level. Ask for fewer{middle}, or test more units or for longer."
+            )
+        if best.plan.shares @ best.failures.sum(axis=1) < 1:
+            raise NoAnswerError(
+                f"too few units fail. Even with all {n:,} at the highest level, {n * harshest:.3g} "
+                "are expected to. Test more units or for longer, or check the planning values."
             )
         return best

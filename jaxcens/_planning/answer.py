@@ -117,7 +117,10 @@ def time_words(time: float, unit: str | None) -> str:
     step = 10.0 ** (math.floor(math.log10(time)) - 3)
     is_short = float(f"{time:.7g}") == time
     shown = time if is_short else float(f"{math.ceil(time / step) * step:.4g}")
-    return f"{plain(float(shown))} {unit or 'time units'}"
+    word = unit or "time units"
+    return (
+        f"{plain(float(shown))} {word.removesuffix('s') if shown == 1 and len(word) > 3 else word}"
+    )
 
 
 def units_words(n: int) -> str:

@@ -12,6 +12,7 @@ from jaxcens._base import checks, limits
 from jaxcens._base.errors import InputError, NoAnswerError
 from jaxcens._design.cost import Cost
 from jaxcens._design.description.describe import describe, why_not_exact
+from jaxcens._design.description.precision import confounded
 from jaxcens._models.identifiability import check_identified
 from jaxcens._models.lifetimes import Lifetimes
 from jaxcens._models.model import Model
@@ -140,6 +141,7 @@ class Estimation:
         times = times[np.isfinite(times) & (times > 0)]
         longest = times.max() * (1000 if len(times) < len(every) * len(hazards) else 1)
         if not (best := self.at_time(longest).variance(n)) <= wanted:
+            self.at_time(longest)._require_estimate(n)
             needed = self.at_time(longest).least_size(wanted)
             raise NoAnswerError(
                 f"no length of test reaches this ratio with {units_words(n)}. With no time limit "
@@ -176,6 +178,7 @@ class Estimation:
                 )
             return self.at_time(self._least_time(n, wanted))._planned(n)
         if (n := self.least_size(wanted)) is None:
+            self._require_estimate(self._most)
             raise NoAnswerError(
                 f"no size reaches this ratio. With {units_words(self._most)} it is "
                 f"{self.precision.ratio(self.variance(self._most)):.4g}. Ask for less, or let the "
@@ -197,10 +200,17 @@ class Estimation:
         is_plain = self.keys.keys() <= {"n", "m", "stop_at"}
         return sentence if is_plain else f"{sentence} {plan_in_words(plan.description())}"
 
+    def _require_estimate(self, n: int) -> None:
+        if math.isinf(self.variance(n)):
+            names = confounded(self.expected(n).information[0], self.precision.model.free)
+            raise NoAnswerError(
+                f"this test cannot estimate {names} together. Fix one of them, or let the test "
+                "see more: more failures, or more inspections."
+            )
+
     def _planned(self, n: int) -> Planned:
+        self._require_estimate(n)
         variance = self.variance(n)
-        if math.isinf(variance):
-            raise NoAnswerError(f"this test cannot estimate {self.precision.text}. Let more fail.")
         plan = self.plan(n)
         numbers = {
             "n": n,

@@ -20,6 +20,7 @@ from jaxcens._families.parameters import Params
 from jaxcens._families.time import Time
 from jaxcens._models.rows import Covariates
 from jaxcens._models.structure import Structure
+from jaxcens._numerics.derivatives import ignoring_overflow
 from jaxcens._numerics.elementary import log, log_expm1, log_sum, sigmoid, softplus
 from jaxcens._plans.observed.rerun import Rerun
 from jaxcens._plans.order_statistics import log_order_densities, weight_rows
@@ -181,6 +182,9 @@ class Expected(NamedTuple):
         life = structure.distribution(self.params(point), own.covariates)
         has_parts = structure.family.adds_terms or structure.causes
         time, counts = _nodes(life, own, max(self.stride // 8, 1) if has_parts else self.stride)
+        # Far in a tail, the derivative of a node's own time may not be finite.
+        held = (jnp.where(counts < 1e-9, jax.lax.stop_gradient(x), x) for x in time)
+        time = Time._make(ignoring_overflow(x, counts < 1e-5 * own.failures) for x in held)
 
         def log_hazards(at: Array) -> Array:
             causes = structure.cause_distributions(self.params(at), own.covariates)

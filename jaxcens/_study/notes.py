@@ -131,7 +131,12 @@ def _cell_notes(cell: Row, tally: Tally) -> Iterator[str]:
             f"A bootstrap interval counts as {NO_VALUE} where more than half of its refits have no "
             "estimate. Those replications are left out of its measures."
         )
-    if lacking - {"bootstrap"}:
+    if "score" in lacking:
+        yield (
+            "A score test has no value where the information under the null is not positive "
+            "definite, as happens far from the null. Those replications are left out of its power."
+        )
+    if lacking - {"bootstrap", "score"}:
         why = why_no_value(cell["definition"]["method"].get("kind") == "bayes")
         yield f"Replications counted as {NO_VALUE} are left out of that number's measures. {why}"
     means = dict(zip(terms, moments.mean, strict=True))

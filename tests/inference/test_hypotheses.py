@@ -176,3 +176,24 @@ def test_cramer_von_mises_equals_scipys():
 def test_a_bad_null_is_refused_with_the_cause(null, cause):
     with pytest.raises(jc.InputError, match=cause):
         jc.fit("weibull", BEARINGS, jc.MLE([])).test(null)
+
+
+def test_a_score_test_with_no_value_is_counted_and_never_taken_to_accept():
+    test = jc.HypothesisTest("scale = 100", ["score", "likelihood_ratio"])
+    result = jc.Study(jc.Weibull(shape=3, scale=50), jc.Plan(n=20), test).run(200)
+    assert one(result.summary(), procedure="score", measure="rejection").failed == 200
+    assert "positive definite" in " ".join(result.notes)
+
+
+def test_a_sample_with_two_failures_is_no_surer_for_standing_beside_another():
+    own = {"time": [1.2, 1.9, 2], "status": [1, 1, 0], "count": [1, 1, 28]}
+    other = {"time": [0.3, 0.6, 0.9, 1.4, 1.7, 2], "status": [1] * 5 + [0], "count": [1] * 5 + [15]}
+    both = {x: own[x] + other[x] for x in own} | {"lot": ["b"] * 3 + ["a"] * 6}
+    beside = jc.fit("weibull", both, by="lot").interval("B10.b")
+    assert beside == pytest.approx(jc.fit("weibull", own).interval("B10"), rel=0.1)
+
+
+def test_a_density_has_the_correction_of_its_closed_form():
+    method = jc.MLE([], corrections=["cox_snell"])
+    fit = jc.fit(jc.Family(density="r * exp(-r * t)"), [0.2, 0.5, 1.1, 2.2], method)
+    assert fit.estimate("r", "cox_snell") == pytest.approx(3 / 4, rel=1e-4)

@@ -97,9 +97,11 @@ def test_values_that_identify_nothing_are_refused():
     options = {"highest": {"v": 1}, "stop_at": 100, "n": 20}
     with pytest.raises(jc.NoAnswerError, match="too few units fail"):
         jc.plan_accelerated(exponential(0), "mean", **options)
+    with pytest.raises(jc.NoAnswerError, match="Check the sign"):
+        jc.plan_accelerated(exponential(-1, 10), "mean", **options)
     twins = jc.Family(survival="exp(-a * b * t)")
     model = jc.Model(twins, {"a": 0.1, "b": 0.01, "effect.v": 3}, acts_on="time", **VOLTS)
-    with pytest.raises(jc.NoAnswerError, match="no test can tell a, b"):
+    with pytest.raises(jc.NoAnswerError, match="no test can tell a and b apart"):
         jc.plan_accelerated(model, "B10", **options)
 
 

@@ -1,6 +1,7 @@
 """The precision of an estimate in a large sample."""
 
 import math
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -28,6 +29,13 @@ def direction_of(information: np.ndarray, gradient: np.ndarray) -> np.ndarray | 
     if not scale.all() or np.linalg.cond(scaled := information / np.outer(scale, scale)) > 1e12:
         return None
     return np.asarray(np.linalg.solve(scaled, gradient / scale) / scale)
+
+
+def confounded(information: np.ndarray, names: Sequence[str]) -> str:
+    """In words, the parameters along whose joint change a singular information is flat."""
+    scale = np.sqrt(np.diag(information)) + 1e-300
+    flattest = np.linalg.eigh(np.nan_to_num(information / scale / scale[:, None]))[1][:, 0]
+    return " and ".join(name for name, x in zip(names, flattest, strict=True) if abs(x) > 0.01)
 
 
 def expected_limits(target: Target, value: float, se: float, z: float) -> tuple[float, float]:

@@ -234,7 +234,7 @@ class Bayes(Method):
         ]
 
     def assumptions(self, problem: Problem) -> str:
-        return self.stated.in_words(problem)
+        return f"Prior {self.number}. " * bool(self.number) + self.stated.in_words(problem)
 
     @property
     def label(self) -> str:

@@ -6,6 +6,7 @@ estimate, and r is found in each resample at the value that made it (Jeng and Me
 takes one free fit of each resample, and one constrained fit for each target.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -32,8 +33,9 @@ from jaxcens._methods.likelihood.solution import Solution, solve, solve_in_few_s
 from jaxcens._methods.method import Context
 from jaxcens._methods.problem import Problem
 from jaxcens._methods.resampling import Resampling, over_resamples
-from jaxcens._models.likelihood import needs_integrals
+from jaxcens._models.likelihood import needs_integrals, own_failures
 from jaxcens._models.rows import Rows
+from jaxcens._models.structure import Structure
 from jaxcens._models.targets import Target
 from jaxcens._numerics import streams
 from jaxcens._numerics.linalg import dot, product, times
@@ -112,7 +114,27 @@ def _signed_roots(problem: Problem, fit: Solution, truth: _Truth) -> cutoffs.Roo
     _, score, hessian = expand([likelihood], origin)
     along = times(truth.direction, score)
     information = -dot(product(truth.direction, hessian), truth.direction)
-    return cutoffs.Roots(roots, along, along**2 - information, likelihood.rows.failures)
+    behind = _failures_behind(problem.structure, likelihood.rows, targets)
+    return cutoffs.Roots(roots, along, along**2 - information, likelihood.rows.failures, behind)
+
+
+def _failures_behind(
+    structure: Structure, rows: Rows, targets: Sequence[Target]
+) -> Float[Array, "samples targets"]:
+    """Those of each target's own sample and cause. One that has several takes the fewest."""
+
+    def of_target(target: Target) -> Array:
+        if target.kind == "parameter":
+            return own_failures(structure, rows, target.name).sum(axis=-1)
+        if target.parts:
+            return _failures_behind(structure, rows, target.parts).min(axis=-1)
+        failed = rows.failed * (target.cause is None or rows.cause == target.cause)
+        if not structure.by_arm or target.arm is None:
+            return failed.sum(axis=-1)
+        arms = [target.arm, *([target.rival.arm] if target.rival else [])]
+        return np.min([np.sum(failed * (rows.arm == arm), axis=-1) for arm in arms], axis=0)
+
+    return np.stack(list(map(of_target, targets)), axis=-1)
 
 
 def _band_points(targets: tuple[Target, ...], wanted: Array) -> list[list[int]]:
@@ -211,7 +233,7 @@ class Calibrated(Interval):
         ]
         truth = _Truth.of(self.problem, fit, tuple(i for own in chosen for i in own))
         roots = over_resamples(self.resampling, self.count, key, fit.params, truth)
-        seen = fit.likelihood.rows.failures
+        seen = _failures_behind(self.problem.structure, fit.likelihood.rows, self.problem.targets)
         found = cutoffs.of_roots(roots, seen, self.levels, self.problem.is_regular)
         for own, simulated in zip(curves, chosen, strict=True):
             if len(simulated) < len(own):

@@ -24,7 +24,7 @@ _WILDEST_ROOT = 6.0
 _CLEARLY = 2.5
 """It counts standard errors of a simulated quantile."""
 _COARSE_COUNT = 2
-"""Under a time limit, no simulation can calibrate a test with so few failures."""
+"""Where their number is random, no simulation can calibrate a target from so few failures."""
 
 
 class Roots(NamedTuple):
@@ -34,6 +34,8 @@ class Roots(NamedTuple):
     excess: Float[Array, "samples resamples targets"]
     """The square of the score less the information, whose mean is 0 too (Bartlett 1953)."""
     failures: Float[Array, "samples resamples"]
+    behind: Float[Array, "samples resamples targets"]
+    """The failures of the sample or the cause on which each target rests."""
 
 
 def _tails(levels: tuple[float, ...]) -> Float[np.ndarray, "sides levels"]:
@@ -45,12 +47,14 @@ def _deviance_root(count: Array, mean: Array) -> np.ndarray:
     return np.asarray(np.sqrt(2 * (mean - count - count * np.log(mean / count))))
 
 
-def _of_count(failures: Array, levels: tuple[float, ...]) -> Float[np.ndarray, "samples levels"]:
+def _of_count(
+    failures: Array, levels: tuple[float, ...]
+) -> Float[np.ndarray, "samples levels targets"]:
     """The wider of the two cutoffs that give the exact limits of a Poisson mean (Garwood 1936)."""
     from scipy.special import gammaincinv
 
-    count = failures[:, None]
-    upper, lower = _tails(levels)
+    count = np.maximum(failures, 1)[:, None]
+    upper, lower = _tails(levels)[..., None]
     means = (gammaincinv(count + 1, upper), gammaincinv(count, lower))
     return np.maximum(*(_deviance_root(count, mean) for mean in means))
 
@@ -70,9 +74,9 @@ def _mean(values: Array, control: Array) -> np.ndarray:
 
 
 def of_roots(
-    roots: Roots, seen: Float[Array, " samples"], levels: tuple[float, ...], is_regular: bool
+    roots: Roots, seen: Float[Array, "samples targets"], levels: tuple[float, ...], is_regular: bool
 ) -> Float[np.ndarray, "samples sides levels targets"]:
-    """``seen`` counts each sample's own failures. The score of an irregular model is no control."""
+    """``seen`` is ``behind`` for the data. The score of an irregular model is no control."""
     root = np.clip(roots.root, -_WILDEST_ROOT, _WILDEST_ROOT)
     count, _, targets = root.shape
     mean = _mean(root, roots.score * is_regular)
@@ -93,8 +97,8 @@ def of_roots(
     has_steps = (np.ptp(roots.failures, axis=1) > 0)[:, None, None, None]
     found = normal + np.where(has_steps & is_regular, np.maximum(shift, 0), shift)
     found = np.where(used < _SOUND_SHARE * root.shape[1], np.maximum(found, z), found)
-    is_coarse = has_steps & (seen <= _COARSE_COUNT)[:, None, None, None]
+    is_coarse = ((np.ptp(roots.behind, axis=1) > 0) & (seen <= _COARSE_COUNT))[:, None, None]
     if is_coarse.any():
-        safest = np.fmax(found, _of_count(seen, levels)[:, None, :, None])
+        safest = np.fmax(found, _of_count(seen, levels)[:, None])
         found = np.where(is_coarse, safest, found)
     return np.asarray(found)

@@ -12,7 +12,7 @@ from jaxcens._methods.problem import Problem
 from jaxcens._methods.testing.nulls import Equation
 from jaxcens._models.targets import Target
 from jaxcens._numerics.derivatives import with_slope
-from jaxcens._numerics.linalg import dot, product, times, transposed
+from jaxcens._numerics.linalg import dot, factorise, product, times, transposed
 from jaxcens._numerics.newton import MAX_STEPS, Maximum
 from jaxcens._numerics.objective import expand
 
@@ -65,20 +65,23 @@ def wald(problem: Problem, fit: Solution, equations: Sequence[Equation]) -> np.n
 
     slopes = np.stack([gradient(x.left) - gradient(x.right) for x in equations], axis=1)
     root = product(slopes, fit.maximum.factor.root)
-    found = _quadratic(
-        differences(problem, fit.estimate, equations), product(root, transposed(root))
+    gaps = differences(problem, fit.estimate, equations)
+    found = np.where(
+        fit.pinned.any(axis=-1), np.nan, _quadratic(gaps, product(root, transposed(root)))
     )
-    return np.where(fit.pinned.any(axis=-1), np.nan, found)
+    return np.where((gaps == 0).all(axis=-1), 0, found)
 
 
 def score(problem: Problem, fit: Solution, held: Maximum) -> np.ndarray:
-    """It has the observed information in the family's own parameters, and so may be negative."""
+    """It has the observed information under the null, in the family's own parameters.
+
+    Far from the null, that may not be positive definite. The statistic then has no value.
+    """
     _, gradient, hessian = expand([fit.likelihood], held.point)
     bends = [
         with_slope(lambda x, own=axis.range: np.log(own.unlink_slope(x)), held.point[:, i])[1]  # type: ignore[misc]
         for i, axis in enumerate(fit.likelihood.coordinates.axes)
     ]
     information = np.eye(len(bends)) * (gradient * np.stack(bends, axis=-1))[:, None] - hessian
-    return np.where(
-        held.converged & (not problem.thresholds), _quadratic(gradient, information), np.nan
-    )
+    exists = held.converged & (factorise(information).least_pivot > 0) & (not problem.thresholds)
+    return np.where(exists, _quadratic(gradient, information), np.nan)

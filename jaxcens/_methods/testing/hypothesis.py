@@ -204,15 +204,15 @@ class HypothesisTest(TestMethod):
                 f"{null.name} is no equation in this model, so it has no Wald or score test. Use "
                 "likelihood_ratio."
             )
+        if "score" in self.statistics and null.is_on_edge:
+            raise InputError("there is no score test on an edge of a range. Use likelihood_ratio.")
         is_ranked = self.statistics == ("log_rank",) and len(structure.arms) == 2
         has_direction = len(null.equations) == 1 and (not null.named or len(structure.arms) == 2)
         if null.sign and not (is_ranked or has_direction):
             raise InputError("a one-sided test needs one equation. Keep one, or use two_sided.")
 
     def remarks(self, problem: Problem) -> list[str]:
-        is_irregular = problem.thresholds or any(
-            x.is_on_edge for x in self.parsed(problem).equations
-        )
+        is_irregular = problem.thresholds or self.parsed(problem).is_on_edge
         if self.resamples or not is_irregular:
             return []
         return [

@@ -77,7 +77,7 @@ class Null:
         with place(f"the null {quoted(name)}"):
             for text in re.split(r"\s+and\s+", name):
                 parts = _RELATION.split(text)
-                if len(parts) != 3:
+                if len(parts) != 3 or "!" in text:
                     raise InputError(
                         f"write an equation such as shape = 1 or B10 >= 100, or {', '.join(NAMED)}."
                     )
@@ -89,6 +89,10 @@ class Null:
             if len(held) < len(equations) or len(equations) > len(problem.free):
                 raise InputError("some of its equations repeat or contradict others. Keep fewer.")
         return cls(name, tuple(equations), None, sign)
+
+    @property
+    def is_on_edge(self) -> bool:
+        return any(equation.is_on_edge for equation in self.equations)
 
     def with_sides(self, problem: Problem) -> Problem:
         """The problem whose targets are the parameters and the sides of the equations."""

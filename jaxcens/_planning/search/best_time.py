@@ -170,7 +170,8 @@ def best_time(
             best, limit, trade = _best_of(trials, grid)
     if not best.feasible:
         raise NoAnswerError(
-            f"no value of {key} keeps the limits and gives the criterion a value. Check the limits."
+            f"no value of {key} keeps the limits and gives the criterion a value. Check any "
+            "limits, and that the test sees enough to estimate every free parameter."
         )
     return Timing(
         question.name, key, best.time, best.value, best.duration, best.scheme, limit, tuple(trade)

@@ -90,6 +90,10 @@ def verdicts(found: Findings) -> list[str]:
         elif not fit.structure.arms:
             text = f"{_VERDICTS[null][not is_rejected]} {_evidence(row)}."
             sentences.append(Answer(text) if is_rejected else text)
+    if SAME_SHAPE in (tested := _leading(found)) and not (
+        fit.structure.arms or RELATION_HOLDS in tested
+    ):
+        sentences.append("Too few levels have failures to test the stress relation.")
     return sentences
 
 

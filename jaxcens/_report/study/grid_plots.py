@@ -41,9 +41,10 @@ class _Grid:
         self.methods = [
             key for key in varied if key == "procedure" or key in telling(self.rows, varied)
         ] or ["procedure"]
-        level = self.rows[0]["level"]
-        ideals = {"coverage": level, "bias": 0, "median_bias": 0, "rejection": level and 1 - level}
-        self.ideal = ideals.get(measure)
+        levels = list(dict.fromkeys(row["level"] for row in self.rows))
+        ideals = {"coverage": levels, "bias": [0], "median_bias": [0]}
+        self.ideals = [1 - x for x in levels] if "rejection" in measure else ideals.get(measure, [])
+        self.ideal = self.ideals[0] if self.ideals else None
         self.is_power = "rejection" in measure
         finite = [row["value"] for row in self.rows if math.isfinite(row["value"])]
         self.least = min(finite, default=0.0)
@@ -195,9 +196,9 @@ def panels(
             prepared(ax, "", "").set_title(
                 label(grid.words(own[0], apart), 70).replace(", (", "\n(")
             )
-            if grid.ideal is not None:
+            for ideal in grid.ideals:
                 (ax.axhline if numeric else ax.axvline)(
-                    grid.ideal, color="grey", linewidth=0.7, linestyle="--"
+                    ideal, color="grey", linewidth=0.7, linestyle="--"
                 )
         if grid.spans_magnitudes:
             (axes[0].set_yscale if numeric else axes[0].set_xscale)("log")

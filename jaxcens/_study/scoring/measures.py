@@ -91,7 +91,7 @@ class Null(NamedTuple):
     critical_values: Mapping[str, Sequence[float]] = {}
     """The large-sample ones, by procedure and level."""
     sign: int = 1
-    """It is -1 if small values reject, so that the statistics were kept with their sign changed."""
+    """It is -1 if small values reject, so that those statistics were kept with the other sign."""
 
 
 def _of_tests(
@@ -113,7 +113,8 @@ def _of_tests(
                 critical = _Measure(sketches[term].used, value, 0.0)
             else:
                 continue
-            yield Term(*slot, "critical_value"), critical._replace(value=null.sign * critical.value)
+            sign = null.sign if term.procedure in null.critical_values else 1
+            yield Term(*slot, "critical_value"), critical._replace(value=sign * critical.value)
 
 
 def _of_medians(sketches: Mapping[Term, Sketch]) -> Iterator[tuple[Term, _Measure]]:
