@@ -21,7 +21,7 @@ PENALTIES: dict[str, Callable[[int, Any], Number]] = {
     "aic": lambda k, n: 2.0 * k,
     "aicc": lambda k, n: np.where(n > k + 1, 2 * k * n / np.maximum(n - k - 1, 1e-9), np.inf)[()],
     "bic": lambda k, n: k * np.log(n),
-    "hqic": lambda k, n: 2 * k * np.log(np.log(np.maximum(n, np.e))),
+    "hqic": lambda k, n: 2 * k * np.log(np.log(np.maximum(n, np.exp(1)))),
 }
 """What each criterion adds to -2 ln L, for k parameters and n units on test."""
 
