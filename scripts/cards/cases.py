@@ -57,7 +57,7 @@ def _methods() -> dict[str, Case]:
             continue
         options: dict[str, Any] = {"resamples": 49}
         options |= {"estimators": method.valid_estimators} if method.valid_estimators else {}
-        intervals = [name for name in method.valid_intervals if name != "exact"]
+        intervals = [name for name in method.valid_intervals if name not in ("exact", "plug_in")]
         cases[kind] = _study(WEIBULL, "1*11", method(intervals=intervals, **options))
     exact = {kind: x(["exact"]) for kind, x in METHODS.items() if "exact" in x.valid_intervals}
     cases["exact"] = _study(jc.Exponential(rate=1), jc.Plan("0*7 4", stop_at=1.2), exact)
