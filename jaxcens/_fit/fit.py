@@ -36,8 +36,8 @@ from jaxcens._numerics import streams
 from jaxcens._plans.observed.matching import matched
 from jaxcens._plans.observed.rerun import Rerun, infer_rerun, rerun_plan, shortened
 
-_LEAST_ROWS = 32
-"""Small data sets are padded to this, and so share programs with each other and their resamples."""
+_LEAST_ROWS = 128
+"""Every small data set is padded to this, so that all share their compiled programs."""
 _MANY_STARTS_UP_TO = 10_000
 """Rows.
 
