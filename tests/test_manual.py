@@ -119,11 +119,9 @@ def test_a_new_study_runs_as_it_is(kind, cli, tmp_path):
     status, _, errors = cli(
         "run", tmp_path / "study.toml", "--replications", 20, "--out", tmp_path / "run"
     )
-    assert (
-        status == 0
-        and "Warning" not in errors
-        and "Bias (MSE)" in cli("table", tmp_path / "run")[1]
-    )
+    assert status == 0 and "Warning" not in errors
+    title = "Rejection rate" if kind == "tests" else "Bias (MSE)"
+    assert title in cli("table", tmp_path / "run")[1]
 
 
 @pytest.mark.parametrize("command", EXAMPLES)

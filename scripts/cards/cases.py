@@ -70,8 +70,6 @@ def _inference() -> dict[str, Case]:
     tests = {
         "large": jc.HypothesisTest("shape = 1.5", ["likelihood_ratio", "wald", "score"]),
         "simulated": jc.HypothesisTest("B10 = 2", resamples=19),
-        "fit": jc.GoodnessOfFit(),
-        "choice": jc.Selection(["weibull", "lognormal"]),
     }
     corrected = jc.MLE(corrections=["cox_snell", "firth", "bootstrap"], resamples=49)
     predicting = {"ml": jc.MLE(["plug_in", "calibrated"], resamples=49), "bayes": jc.Bayes("auto")}
@@ -79,7 +77,9 @@ def _inference() -> dict[str, Case]:
         jc.Study, WEIBULL, "1*11", predicting, targets=["withdrawn(2, 1)", "future(1, 5)"]
     )
     return {
-        "tests": _study(WEIBULL, "1*11", tests),
+        "test": _study(WEIBULL, "1*11", tests),
+        "goodness": _study(WEIBULL, "1*11", jc.GoodnessOfFit()),
+        "selection": _study(WEIBULL, "1*11", jc.Selection(["weibull", "lognormal"])),
         "corrections": _study(WEIBULL, "1*11", corrected),
         "prediction": Case(partial(_study_table, lives)),
     }
@@ -180,8 +180,7 @@ def _in_float32(method: Any) -> Case:
 
 def groups() -> dict[str, dict[str, Case]]:
     return {
-        "methods": _methods() | _engines(),
-        "inference": _inference(),
+        "methods": _methods() | _engines() | _inference(),
         "plans": _plans(),
         "models": _models(),
         "fits": {"10,000 rows": Case(_large_fit)},
