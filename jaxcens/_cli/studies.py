@@ -20,17 +20,17 @@ from jaxcens._report.heading import Heading
 from jaxcens._report.study.summary import brief_view, study_view
 from jaxcens._report.study.tables import paper_table
 from jaxcens._report.tables.formats import formatted
-from jaxcens._study.result import Results, Row, load_run
+from jaxcens._study.result import Results, load_run
 from jaxcens._study.run import Interrupted, RunOptions, run_study
 
 Every = Annotated[bool, Option("--all", help="Print every table, however long.")]
 
 
-def _way_to_the_rest(result: Results, rows: list[Row]) -> list[str]:
+def _way_to_the_rest(result: Results) -> list[str]:
     if result.folder is None:
         return ["Add --all to print every table. With --out DIR, jaxcens table gives any one."]
     folder = shlex.quote(str(result.folder.path))
-    rows = [row for row in rows if row["measure"] == "coverage"]
+    rows = [row for row in result.rows() if row["measure"] == "coverage"]
     choice = f" --target {shlex.quote(rows[0]['target'])} --measure length,coverage" if rows else ""
     return [
         f"For one table: jaxcens table {folder}{choice}",
@@ -40,10 +40,9 @@ def _way_to_the_rest(result: Results, rows: list[Row]) -> list[str]:
 
 def _show(result: Results, as_json: bool, every: bool) -> None:
     about = {"partial": result.partial, "device": result.device, "notes": result.notes}
-    rows = result.rows()
     show(
-        study_view(result) if every else brief_view(result, _way_to_the_rest(result, rows)),
-        {**about, "summary": rows, "failures": list(result.failure_rows())},
+        study_view(result) if every else brief_view(result, _way_to_the_rest(result)),
+        {**about, "summary": result.rows(), "failures": list(result.failure_rows())},
         as_json,
     )
 

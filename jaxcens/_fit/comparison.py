@@ -25,15 +25,10 @@ USUAL_FAMILIES = tuple(x for x in FAMILIES.values() if not (x.threshold or x.sup
 """A likelihood with a threshold is not regular, so AIC does not rank it fairly."""
 _MOST_TESTED_ROWS = 2000
 """Larger data get no p-value here, since each family's bootstrap would take long."""
-_NUMBERS: tuple[str, ...] = (
-    "log_likelihood",
-    "aic",
-    "bic",
-    "ks_distance",
-    "ks_p_value",
-    "ks_nominal_p_value",
+_NUMBERS = (
+    *("log_likelihood", "aic", "bic", "ks_distance", "ks_p_value", "ks_nominal_p_value"),
+    *("aicc", "hqic"),
 )
-_NUMBERS += ("aicc", "hqic")
 
 
 def rivals_named(given: Any) -> list[Family]:
@@ -109,7 +104,8 @@ def comparison_rows(
     blank: dict[str, Any] = dict.fromkeys(_NUMBERS, math.nan) | {"estimates": {}, "se": {}}
     refusals: dict[int, InputError] = {}
 
-    def row(number: int, family: Family) -> dict[str, Any]:
+    def row(number: int) -> dict[str, Any]:
+        family = families[number]
         named = {"family": family.name, "status": "options_do_not_apply", **blank}
         try:
             fits = Fits(family, data, [MLE(())], options)
@@ -118,11 +114,9 @@ def comparison_rows(
             return named
         return named | _row(fits, resamples)
 
-    costliest_first = sorted(enumerate(families), key=lambda pair: -pair[1].cost)
-    found = side_by_side([partial(row, *pair) for pair in costliest_first])
+    costliest_first = sorted(range(len(families)), key=lambda number: -families[number].cost)
+    found = side_by_side([partial(row, number) for number in costliest_first])
     if len(refusals) == len(families):
         raise refusals[0]
-    rows = [
-        own for _, own in sorted(zip(costliest_first, found, strict=True), key=lambda x: x[0][0])
-    ]
+    rows = [found[costliest_first.index(number)] for number in range(len(families))]
     return sorted(rows, key=lambda row: (math.isnan(row["aic"]), row["aic"]))

@@ -11,7 +11,7 @@ from jaxcens._base.errors import InputError, place
 from jaxcens._engine.kernels import compiled
 from jaxcens._families.parameters import Params, Range
 from jaxcens._models.structure import Structure
-from jaxcens._models.target_names import is_target_name, parse_target
+from jaxcens._models.target_names import is_target_name, one_target
 from jaxcens._models.targets import Target
 
 _STARTS = 6
@@ -116,10 +116,7 @@ def _check_count(structure: Structure, names: list[str], free: list[str]) -> Non
 
 
 def _target(name: str, structure: Structure) -> Target:
-    first, *others = parse_target(name, structure, tuple(structure.ranges))
-    if others:
-        raise InputError(f"{name} has a value for each label. Name one, such as {first.name}.")
-    return first
+    return one_target(name, structure, tuple(structure.ranges))
 
 
 def range_of(name: str, structure: Structure) -> Range:

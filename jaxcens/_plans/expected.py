@@ -200,9 +200,6 @@ class Expected(NamedTuple):
     def _summed(self, of_set: Callable[[Awaited], Array]) -> Array:
         return jax.vmap(of_set)(self.awaited).sum(axis=0)
 
-    def failures(self, point: Array) -> Float[Array, " sets"]:
-        return jax.vmap(lambda own: self._kinds(own, point)[1].sum())(self.awaited)
-
     def information(self, point: Array) -> Float[Array, "k k"]:
         def of_set(own: Awaited) -> Array:
             log_hazards, counts = self._kinds(own, point)
