@@ -265,3 +265,8 @@ def test_a_second_small_fit_compiles_nothing(tmp_path, monkeypatch, sets, option
         )
         entries.append(set((tmp_path / "jaxcens").iterdir()))
     assert entries[0] and entries[0] == entries[1]
+
+
+def test_goodness_refuses_no_resamples(cli):
+    status, _, errors = cli(*FLUID, "--interval", "wald", "--goodness", "--resamples", 0)
+    assert status != 0 and "resamples" in errors and "19" in errors

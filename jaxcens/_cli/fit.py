@@ -266,7 +266,7 @@ def _findings(
     if found.fits[0].converged and further.goodness:
         first = found.fits[0]
         found.goodness, assumption = goodness_rows(
-            first, resamples or RESAMPLES, first.context.seed
+            first, RESAMPLES if resamples is None else resamples, first.context.seed
         )
         found.notes += [assumption] if assumption else []
     for null in further.test or ():
