@@ -28,20 +28,29 @@ def work(monkeypatch):
     from jaxcens._engine import compiler, kernels
 
     counts = Counter()
-    lower = kernels.Kernel.lower
     compile_lowered = compiler.compile_lowered
 
-    def counted_lower(kernel, *given):
-        counts[kernel.function.__name__] += 1
-        return lower(kernel, *given)
+    def counted(trace):
+        def call(kernel, *given):
+            counts[kernel.function.__name__] += 1
+            return trace(kernel, *given)
+
+        return call
 
     def counted_compile(*given):
         counts["compiled"] += 1
         return compile_lowered(*given)
 
-    monkeypatch.setattr(kernels.Kernel, "lower", counted_lower)
+    monkeypatch.setattr(kernels.Kernel, "lower", counted(kernels.Kernel.lower))
+    monkeypatch.setattr(kernels.Kernel, "translate", counted(kernels.Kernel.translate))
     monkeypatch.setattr(compiler, "compile_lowered", counted_compile)
     return counts
+
+
+@pytest.fixture
+def compiling(monkeypatch):
+    """Even the smallest job compiles its programs."""
+    monkeypatch.setattr("jaxcens._engine.kernels.Kernel._starts_in_numpy", lambda *_: False)
 
 
 @pytest.fixture

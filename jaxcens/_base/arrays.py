@@ -51,7 +51,8 @@ def is_jax(value: Any) -> bool:
 class _Namespace:
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def call(*arguments: Any, **keywords: Any) -> Any:
-            module = jnp if is_jax(arguments) else np
+            is_plain = _PLAIN.issuperset(map(type, arguments)) or not any(map(is_jax, arguments))
+            module = np if is_plain else jnp
             return getattr(module, name)(*arguments, **keywords)
 
         setattr(self, name, call)

@@ -17,7 +17,7 @@ from weakref import WeakValueDictionary
 
 from jaxcens._base.lazy import jax
 from jaxcens._engine import cache_keys, disk_cache
-from jaxcens._engine.devices import is_out_of_memory
+from jaxcens._engine.devices import host_device, is_out_of_memory
 
 Program = Callable[..., Any]
 
@@ -50,7 +50,7 @@ CPU_OPTIONS: dict[Optimisation, dict[str, Any]] = {
 }
 
 _MOST_IN_MEMORY = 500
-_IN_MEMORY: OrderedDict[str, Program] = OrderedDict()
+_IN_MEMORY: OrderedDict[str, Any] = OrderedDict()
 _MEMORY_LOCK = threading.Lock()
 _BUILDING: WeakValueDictionary[object, Any] = WeakValueDictionary()
 """A lock for each program that is being built, so that two threads do not both compile it."""
@@ -73,6 +73,22 @@ def build(
         return _found_or_compiled(trace, name, context, devices, options)
 
 
+def translated(translate: Callable[[], Any], identity: Any) -> Any:
+    """What ``translate`` makes of a traced function for NumPy, which is kept as programs are."""
+    name = _name(identity, ["numpy", cache_keys.surroundings([host_device()])])
+    if name and (found := _recall(name)):
+        return found[0]
+    with _TRACING_LOCK:
+        if name and (found := _recall(name)):
+            return found[0]
+        if name and (content := _stored_by_name(name)):
+            return _remember(name, pickle.loads(content))[0]
+        found = [translate()]
+        if name and cache_keys.source_is_as_loaded():
+            disk_cache.write(name, pickle.dumps(found))
+        return (_remember(name, found) if name else found)[0]
+
+
 def _found_or_compiled(
     trace: Callable[[], Any],
     name: str | None,
@@ -87,7 +103,7 @@ def _found_or_compiled(
     def anew() -> Program:
         return compile_lowered(lower(), options)
 
-    if name and (program := _recall(name) or _load(_stored_alias(name), devices, anew)):
+    if name and (program := _recall(name) or _load(_stored_by_name(name).decode(), devices, anew)):
         return _remember(name, program)
     lowered = lower()
     key = _key_of_code(lowered, context)
@@ -110,9 +126,9 @@ def _name(identity: Any, context: Any) -> str | None:
         return None
 
 
-def _stored_alias(name: str) -> str | None:
+def _stored_by_name(name: str) -> bytes:
     content = disk_cache.read(name)
-    return content.decode() if content and cache_keys.source_is_as_loaded() else None
+    return content if content and cache_keys.source_is_as_loaded() else b""
 
 
 def _key_of_code(lowered: Any, context: Any) -> str | None:
@@ -164,10 +180,10 @@ class _Loaded:
         return self._program(*arrays)
 
 
-def _load(key: str | None, devices: Sequence[Any], anew: Callable[[], Program]) -> Program | None:
+def _load(key: str, devices: Sequence[Any], anew: Callable[[], Program]) -> Program | None:
     from jax.experimental.serialize_executable import deserialize_and_load
 
-    if key is None or (content := disk_cache.read(key)) is None:
+    if not key or (content := disk_cache.read(key)) is None:
         return None
     try:
         code, takes, gives = pickle.loads(content)
@@ -185,12 +201,12 @@ def _store(key: str, program: Any) -> None:
             disk_cache.write(key, pickle.dumps(serialize(program)))
 
 
-def _recall(key: str) -> Program | None:
+def _recall(key: str) -> Any:
     with _MEMORY_LOCK:
         return _IN_MEMORY.get(key)
 
 
-def _remember(key: str, program: Program) -> Program:
+def _remember(key: str, program: Any) -> Any:
     with _MEMORY_LOCK:
         _IN_MEMORY[key] = program
         while len(_IN_MEMORY) > _MOST_IN_MEMORY:

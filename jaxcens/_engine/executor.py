@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcens._base.errors import NoAnswerError
 from jaxcens._base.lazy import jax
-from jaxcens._engine.compiler import Optimisation, Program
+from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.devices import Hardware, host_device, is_out_of_memory, usable_cores
 
 PRECISIONS = ("float64", "float32")
@@ -44,7 +44,7 @@ class _Slot:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.program: Program | None = None
+        self.program: Any = None
 
 
 class Executor:
@@ -141,7 +141,7 @@ class Executor:
         if self.stopping.is_set():
             raise CancelledError
 
-    def program(self, key: Hashable, build: Callable[[], Program]) -> Program:
+    def program(self, key: Hashable, build: Callable[[], Any]) -> Any:
         self.check_goes_on()
         slot = self._slots.get(key) or self._slots.setdefault(key, _Slot())
         if slot.program is None:
@@ -185,14 +185,18 @@ def executing() -> Iterator[Executor]:
 
 
 @contextmanager
-def compiling_for(platform: str, optimisation: Optimisation) -> Iterator[None]:
-    """Set the switch of ``uses_cpu_tricks`` while a program is traced."""
-    before = getattr(_THREAD, "repays_tricks", None)
-    _THREAD.repays_tricks = platform == "cpu" and optimisation > Optimisation.NONE
+def compiling_for(platform: str, optimisation: Optimisation | None) -> Iterator[None]:
+    """Say what a program is traced for. With no optimisation, that is NumPy."""
+    before = getattr(_THREAD, "target", None)
+    _THREAD.target = (platform, optimisation)
     try:
         yield
     finally:
-        _THREAD.repays_tricks = before
+        _THREAD.target = before
+
+
+def traces_for_numpy() -> bool:
+    return getattr(_THREAD, "target", None) == ("cpu", None)
 
 
 def uses_cpu_tricks() -> bool:
@@ -203,5 +207,6 @@ def uses_cpu_tricks() -> bool:
     """
     if os.environ.get("JAXCENS_CPU_TRICKS") == "off":
         return False
-    repays = getattr(_THREAD, "repays_tricks", None)
-    return jax.default_backend() == "cpu" if repays is None else repays
+    if (target := getattr(_THREAD, "target", None)) is None:
+        return jax.default_backend() == "cpu"
+    return target[0] == "cpu" and bool(target[1])

@@ -6,6 +6,7 @@
 - ``compiled`` takes a JAX function that has no axis of samples.
 
 Each is called with NumPy arrays and returns NumPy arrays. Inside another one it is simply inlined.
+A CPU compiles a function only if it has much to do, and else runs its trace in NumPy.
 
 A CPU goes through a call a block at a time, which stays in its cache. An accelerator takes the
 whole call at once, split evenly over its cards. ``sizes.py`` says how large the calls are.
@@ -13,16 +14,18 @@ whole call at once, split evenly over its cards. ``sizes.py`` says how large the
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, xp
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._engine import batches, compiler
-from jaxcens._engine.batches import Shared, is_array, is_shared
+from jaxcens._engine.arguments import Flat
+from jaxcens._engine.batches import Shared, is_shared
 from jaxcens._engine.compiler import Optimisation, Program
 from jaxcens._engine.executor import (
     Executor,
@@ -31,6 +34,7 @@ from jaxcens._engine.executor import (
     uses_cpu_tricks,
     working_in,
 )
+from jaxcens._engine.numpy_programs import Allowance, NumpyProgram, UnsuitedError
 from jaxcens._engine.sizes import Sizes, at_least, choose_sizes, largest_array, piece_size
 
 Arguments = ParamSpec("Arguments")
@@ -43,55 +47,30 @@ _ALL_STEPS = 2**30
 _UNEVEN_BLOCK = 64
 """The numbers in a block of samples whose loops differ in length."""
 
+_COST_OF_COMPILING = 250_000
+"""A program is compiled once it has cost so many NumPy calls, which take about as long."""
+
 _THREAD = threading.local()
 
 
-class _Flat(NamedTuple):
-    """Arguments, apart into their arrays and all the rest, which a program is compiled for."""
-
-    structure: Any
-    static: tuple[Any, ...]
-    """The leaves, with None in the place of each array."""
-    is_batched: tuple[bool, ...]
-    is_common: tuple[bool, ...] = ()
-    """Marks the batched arrays that are the same in every lane, and so are sent once."""
-
-    @classmethod
-    def of(cls, arguments: Any) -> tuple["_Flat", list[Array]]:
-        leaves, structure = jax.tree.flatten(arguments)
-        is_batched: list[bool] = []
-        for node in jax.tree.leaves(arguments, is_leaf=is_shared):
-            inside = jax.tree.leaves(node) if is_shared(node) else [node]
-            is_batched += [not is_shared(node) for leaf in inside if is_array(leaf)]
-        static = tuple(None if is_array(leaf) else leaf for leaf in leaves)
-        return cls(structure, static, tuple(is_batched)), list(filter(is_array, leaves))
-
-    def arguments(self, arrays: Sequence[Array]) -> Any:
-        remaining = iter(arrays)
-        leaves = [next(remaining) if leaf is None else leaf for leaf in self.static]
-        return jax.tree.unflatten(self.structure, leaves)
-
-    @property
-    def is_split(self) -> list[bool]:
-        """Marks the arrays of which each block and each card gets its own part."""
-        return [a and not b for a, b in zip(self.is_batched, self.is_common, strict=True)]
-
-    def identity(self) -> Any:
-        return [_spelled_structure(self.structure), *self[1:]]
+def _unshared(argument: Any) -> Any:
+    return argument.value if is_shared(argument) else argument
 
 
-def _spelled_structure(structure: Any) -> list[Any]:
-    """A tree's printed form gives only the bare name of each class of tuple."""
-    kind, detail = structure.node_data() or (None, None)
-    return [str(kind), str(detail), *map(_spelled_structure, structure.children())]
+@contextmanager
+def _tracing() -> Iterator[None]:
+    _THREAD.is_tracing = True
+    try:
+        yield
+    finally:
+        _THREAD.is_tracing = False
 
 
 def _over_samples(function: Callable[..., Any], arguments: Any) -> Any:
-    flat, arrays = _Flat.of(arguments)
+    flat, arrays = Flat.of(arguments)
 
     def one(*arrays: Array) -> Any:
-        given = flat.arguments(arrays)
-        return function(*(part.value if is_shared(part) else part for part in given))
+        return function(*map(_unshared, flat.arguments(arrays)))
 
     axes = [0 if is_batched else None for is_batched in flat.is_batched]
     return jax.vmap(one, in_axes=axes)(*map(jnp.asarray, arrays))
@@ -110,6 +89,8 @@ class Kernel(Generic[Arguments, Result]):
     stored: int = 0
     needs_jax: Callable[..., bool] | None = None
     is_uneven: Callable[..., bool] | None = None
+    is_light: bool = False
+    is_long: bool = False
 
     def using(self, **changes: Any) -> "Kernel[Arguments, Result]":
         return replace(self, **changes)
@@ -120,6 +101,10 @@ class Kernel(Generic[Arguments, Result]):
         with executing() as executor:
             if self.kind == "batch" and not self._compiles(executor, arguments):
                 return self.function(*arguments)
+            try:
+                return self.in_numpy(executor, arguments)
+            except UnsuitedError:
+                pass
             if self.kind == "whole":
                 return jax.device_get(self._run(executor, arguments, None))
             if getattr(_THREAD, "stays_on_device", False):
@@ -141,6 +126,67 @@ class Kernel(Generic[Arguments, Result]):
         if self.optimisation is None or executor.hardware.is_accelerator:
             return executor.optimisation((self.function, numbers) if self.inner_loop else None)
         return self.optimisation
+
+    def _starts_in_numpy(self, executor: Executor, arguments: Any) -> bool:
+        """Long loops are compiled at once, and so is whatever a large job will call often."""
+        if executor.hardware.is_accelerator or self.optimisation == Optimisation.FULL:
+            return False
+        if self.is_long or (self.is_uneven and self.is_uneven(*arguments)):
+            return False
+        is_small = executor.optimisation(self.inner_loop or None) == Optimisation.NONE
+        return is_small or self.is_light or self.optimisation is not None
+
+    def in_numpy(self, executor: Executor, arguments: Any, has_points: bool = False) -> Any:
+        """The result with nothing compiled, or an ``UnsuitedError``.
+
+        If ``has_points``, the last argument and the result have an axis of points after the first.
+        """
+        if not self._starts_in_numpy(executor, arguments):
+            raise UnsuitedError
+        precision = self.precision or executor.precision
+        flat, given = Flat.of(arguments)
+        arrays = []
+        for array, is_batched in zip(map(np.asarray, given), flat.is_batched, strict=True):
+            if not is_batched or self.kind == "whole":
+                arrays.append(_prepared(array, precision, None, 1)[None, None])
+            else:
+                own = array[:1] if batches.is_common(array) else array
+                arrays.append(_prepared(own, precision, None, 1)[:, None])
+        if has_points:
+            arrays[-1] = arrays[-1][:, 0]
+        shapes = tuple((array.shape[2:], array.dtype.str) for array in arrays)
+
+        def build() -> tuple[NumpyProgram | None, Allowance]:
+            name = [self.function, self.kind, flat.identity(), shapes]
+            with compiling_for("cpu", None), working_in(precision):
+                found = compiler.translated(lambda: self.translate(flat, shapes), name)
+            return found, Allowance(_COST_OF_COMPILING)
+
+        program, allowance = executor.program((self.function, flat, shapes), build)
+        count = 1 if self.kind == "whole" else len(given[flat.is_batched.index(True)])
+        lanes = (count, arrays[-1].shape[1] if has_points else 1)
+        if program is None or 0 in lanes:
+            raise UnsuitedError
+        results = program(arrays, lanes, allowance)
+        if not has_points:
+            results = [x[0, 0, ...] if self.kind == "whole" else x[:, 0] for x in results]
+        return jax.tree.unflatten(program.structure, results)
+
+    def translate(self, flat: Flat, shapes: Any) -> NumpyProgram | None:
+        """Trace the function for one sample."""
+
+        def one(*arrays: Array) -> Any:
+            if self.kind == "batch":
+                pairs = zip(arrays, flat.is_batched, strict=True)
+                found = self.function(*flat.arguments([x[None] if own else x for x, own in pairs]))
+                return jax.tree.map(lambda x: x[0], found)
+            given = flat.arguments(arrays)
+            return self.function(*(map(_unshared, given) if self.kind == "sample" else given))
+
+        with _tracing():
+            given = (jax.ShapeDtypeStruct(*shape) for shape in shapes)
+            traced, results = jax.make_jaxpr(one, return_shape=True)(*given)
+        return NumpyProgram.of(traced, jax.tree.structure(results))
 
     def _in_calls(self, executor: Executor, arguments: Any) -> Any:
         """Every call starts before any result is awaited, so the host and the device overlap."""
@@ -164,7 +210,7 @@ class Kernel(Generic[Arguments, Result]):
         """Start one call. Its result stays on the device."""
         precision = self.precision or executor.precision
         level = self._level(executor)
-        flat, arrays = _Flat.of(arguments)
+        flat, arrays = Flat.of(arguments)
         pairs = zip(arrays, flat.is_batched, strict=True)
         flat = flat._replace(
             is_common=tuple(bool(sizes and own and batches.is_common(x)) for x, own in pairs)
@@ -197,7 +243,7 @@ class Kernel(Generic[Arguments, Result]):
                 given = jax.device_put(given, _placements(flat, devices))
             return program(*given)
 
-    def lower(self, flat: _Flat, shapes: Any, sizes: Sizes | None, devices: Sequence[Any]) -> Any:
+    def lower(self, flat: Flat, shapes: Any, sizes: Sizes | None, devices: Sequence[Any]) -> Any:
         """Trace the program, which takes the number of blocks and then the arrays."""
 
         def whole_call(*arrays: Array) -> Any:
@@ -219,11 +265,8 @@ class Kernel(Generic[Arguments, Result]):
         program.__name__ = self.function.__name__
         pairs = zip((((), np.int32), *shapes), places, strict=True)
         given = [jax.ShapeDtypeStruct(*shape, sharding=place) for shape, place in pairs]
-        _THREAD.is_tracing = True
-        try:
+        with _tracing():
             return _lowered(jax.jit(program, keep_unused=True), *given)
-        finally:
-            _THREAD.is_tracing = False
 
 
 def _lowered(jitted: Any, *shapes: Any) -> Any:
@@ -284,7 +327,7 @@ def _block_by_block(
     return jax.lax.fori_loop(0, blocks, run_block, empty)
 
 
-def _placements(flat: _Flat, devices: Sequence[Any]) -> list[Any]:
+def _placements(flat: Flat, devices: Sequence[Any]) -> list[Any]:
     """Where each argument of a program lies: split over the cards, or whole on each."""
     mesh = jax.sharding.Mesh(np.array(devices), ("samples",))
     return [
@@ -335,6 +378,10 @@ def per_sample(**options: Any) -> Callable[[Callable[..., Result]], Kernel[..., 
     ``is_uneven``
         A function of the arguments: whether a loop inside is far longer for some samples. A CPU
         then takes small blocks, since each waits for its slowest.
+    ``is_light``
+        Whether it does so little of a job's work that even a large job starts it in NumPy.
+    ``is_long``
+        Whether it is a loop of so many steps that even a small job compiles it.
     """
     return lambda function: Kernel(function, "sample", **options)
 

@@ -11,10 +11,8 @@ import numpy as np
 from jax.extend.core import Literal
 
 from jaxcens._base.arrays import Array
-from jaxcens._engine.executor import uses_cpu_tricks
-
-_CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr"}
-_CALLS_WITH_RULES = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+from jaxcens._engine.executor import traces_for_numpy, uses_cpu_tricks
+from jaxcens._engine.numpy_programs import CALLS, CALLS_WITH_RULES
 
 Replacements = Mapping[str, Callable[..., Array]]
 
@@ -26,12 +24,12 @@ def simplified(function: Callable[..., Any]) -> Callable[..., Any]:
     ``vmap`` has reshaped them, and merging them here takes a quarter off both compiling and
     running. Do not differentiate the result, since inlining drops custom derivative rules.
     """
-    return _rerun(function, _CALLS | _CALLS_WITH_RULES, {})
+    return function if traces_for_numpy() else _rerun(function, CALLS | CALLS_WITH_RULES, {})
 
 
 def with_replacements(function: Callable[..., Any], by: Replacements) -> Callable[..., Any]:
     """The same function, with the primitives that are named in ``by`` replaced."""
-    return _rerun(function, _CALLS, by)
+    return _rerun(function, CALLS, by)
 
 
 def _rerun(
@@ -48,7 +46,7 @@ def _rerun(
 def hoisted(function: Callable[[Any], Array], example: Sequence[Array]) -> Callable[[Any], Array]:
     """``simplified``, for a loop: what does not depend on the point is computed here, once."""
     traced = jax.make_jaxpr(function)(example)
-    outside = _Interpreter(_CALLS | _CALLS_WITH_RULES, {})
+    outside = _Interpreter(CALLS | CALLS_WITH_RULES, {})
     outside.run(traced, example)
 
     def inside(point: Sequence[Array]) -> Array:

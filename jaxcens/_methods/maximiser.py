@@ -144,6 +144,7 @@ class MaximumAnalyser(Analyser):
     @property
     def evaluations(self) -> float:  # type: ignore[override]
         many = 500 if self.problem.structure.family.adds_terms or (self.starts or 1) > 1 else 0
+        many = many or 200 * self.problem.has_ridges
         further = sum(interval.evaluations for interval in self.intervals)
         further += 4 * Analyser.evaluations * len(self.corrections)
         return Analyser.evaluations * (1 + self.resamples) + further + many

@@ -83,6 +83,12 @@ class Problem:
         return is_open or self.is_robust
 
     @property
+    def has_ridges(self) -> bool:
+        """With three parameters of one family, many searches are long and end in doubt."""
+        own = {self.structure.base_of[name] for name in self.free}
+        return self.may_have_several_maxima and len(own & set(self.structure.family.ranges)) > 2
+
+    @property
     def is_smooth(self) -> bool:
         """Whether no term has a branch that reverse-mode derivatives could turn into NaN."""
         family = self.structure.family

@@ -36,7 +36,7 @@ def with_derivative(
         @wraps(function)
         def call(x: Number) -> Array:
             if is_jax(x):
-                return _primitives.primitive_of(function, derivative).bind(floating(x))
+                return _primitives.primitive_of(function, derivative, call).bind(floating(x))
             with np.errstate(all="ignore"):
                 return function(floating(x))
 

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import reduce
 from typing import Protocol
 
@@ -11,9 +12,9 @@ from jaxcens._base.arrays import Array, Float
 from jaxcens._base.lazy import LazyModule, jax, jnp, lax
 from jaxcens._engine import batches, sizes
 from jaxcens._engine.batches import Shared
-from jaxcens._engine.compiler import Optimisation
 from jaxcens._engine.executor import executing
 from jaxcens._engine.kernels import Kernel, always, is_whole_batch, per_batch, per_sample
+from jaxcens._engine.numpy_programs import UnsuitedError
 from jaxcens._numerics.derivatives import Expansion, Point, expansion
 
 _rewriting = LazyModule("jaxcens._engine.rewriting")
@@ -40,25 +41,29 @@ def _rows_of(term: ObjectiveTerm) -> int:
     return max(own, getattr(term, "numbers", 1))
 
 
-@per_sample(
-    inner_loop=True,
-    numbers=lambda term, _: _rows_of(term),
-    is_uneven=lambda term, _: getattr(term, "is_uneven", False),
-)
+def _is_uneven(term: ObjectiveTerm, *_: object) -> bool:
+    return getattr(term, "is_uneven", False)
+
+
+@per_sample(inner_loop=True, numbers=lambda term, _: _rows_of(term), is_uneven=_is_uneven)
 def _expand_term(term: ObjectiveTerm, point: Float[Array, " k"]) -> Expansion:
     return expansion(term, point)
 
 
 def _suited(kernel: Kernel, term: ObjectiveTerm) -> Kernel:
-    """A term that few samples need does not repay the optimising of a large job."""
-    is_rare = getattr(term, "is_rare", False)
-    return kernel.using(optimisation=Optimisation.SOME) if is_rare else kernel
+    """A term that reads no rows, such as a prior, is a small part of any job."""
+    return kernel.using(is_light=True) if getattr(term, "is_light", False) else kernel
 
 
 def expand(objective: Objective, point: Float[Array, "samples k"]) -> Expansion:
     """The value, gradient and Hessian."""
     parts = [_suited(_expand_term, term)(term, point) for term in objective]
     return Expansion(*(reduce(operator.add, field) for field in zip(*parts, strict=True)))
+
+
+@per_sample(inner_loop=True, is_uneven=_is_uneven)
+def _value(term: ObjectiveTerm, point: Float[Array, " k"]) -> Array:
+    return term(tuple(point))
 
 
 @per_sample()
@@ -92,7 +97,7 @@ def _numbers_on_core(term: ObjectiveTerm, *_: object) -> int:
     return max(_group_in_cache(term) * _rows_of(term), _POINTS_PER_CALL)
 
 
-@per_batch(inner_loop=True, needs_jax=always, numbers=_numbers_on_core)
+@per_batch(inner_loop=True, needs_jax=always, numbers=_numbers_on_core, is_long=True)
 def _on_core(term: ObjectiveTerm, points: Array, used: Shared) -> Array:
     return _in_groups(term, points, _group_in_cache(term), used.value)
 
@@ -110,6 +115,8 @@ def values_at(term: ObjectiveTerm, points: Float[Array, "samples points k"]) -> 
     with executing() as executor:
         if executor.hardware.is_accelerator or is_whole_batch((term, points)):
             return _in_one_call(term, points)
+        with suppress(UnsuitedError):
+            return _suited(_value, term).in_numpy(executor, (term, points), has_points=True)
         samples, count, size = points.shape
         calls = -(-count // _POINTS_PER_CALL)
         executor.evaluated[_on_core.function, _numbers_on_core(term)] += (
@@ -118,11 +125,10 @@ def values_at(term: ObjectiveTerm, points: Float[Array, "samples points k"]) -> 
     padded = np.zeros((samples, calls, _POINTS_PER_CALL, size), points.dtype)
     padded.reshape(samples, -1, size)[:, :count] = points
     used = Shared(np.int32(min(count, _POINTS_PER_CALL)))
-    on_core = _suited(_on_core, term)
     if samples == 1:
-        values = on_core(batches.repeated(term, calls), padded[0], used)[None]
+        values = _on_core(batches.repeated(term, calls), padded[0], used)[None]
     else:
-        values = np.stack([on_core(term, padded[:, i], used) for i in range(calls)], axis=1)
+        values = np.stack([_on_core(term, padded[:, i], used) for i in range(calls)], axis=1)
     return values.reshape(samples, -1, *values.shape[3:])[:, :count]
 
 

@@ -2,21 +2,26 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import jax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxcens._base.arrays import Array
+from jaxcens._engine import operations
 from jaxcens._engine.executor import uses_cpu_tricks
 from jaxcens._numerics import cpu_tricks
 
 
 @cache
 def primitive_of(
-    function: Callable[[Array], Array], derivative: Callable[[Array, Array], Array]
+    function: Callable[[Array], Array], derivative: Callable[[Array, Array], Array], public: Any
 ) -> Primitive:
-    """Each derivative, ``vmap`` and loop then handles one operation, and not the dozens inside."""
+    """Each derivative, ``vmap`` and loop then handles one operation, and not the dozens inside.
+
+    ``public`` is the function under its own name, by which a stored NumPy program finds it.
+    """
     name = function.__name__.strip("_")
     primitive = Primitive(f"jaxcens_{name}")
 
@@ -28,6 +33,7 @@ def primitive_of(
         value = primitive.bind(*primals)
         return value, derivative(primals[0], value) * ad.instantiate_zeros(tangents[0])
 
+    operations.ELEMENTWISE[primitive.name] = public
     primitive.def_impl(jax.jit(evaluate))
     primitive.def_abstract_eval(lambda x: x.update(weak_type=False))
     ad.primitive_jvps[primitive] = differentiate

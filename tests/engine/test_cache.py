@@ -24,25 +24,31 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
+@pytest.fixture(params=["numpy", "xla"])
+def either_way(request, monkeypatch):
+    if request.param == "xla":
+        request.getfixturevalue("compiling")
+
+
 def rate(family="exponential"):
     """As a new process would find it."""
     compiler.forget()
     return jc.fit(family, TIMES).estimate("rate")
 
 
-def test_a_warm_run_neither_traces_nor_compiles(folder, work):
+def test_a_warm_run_neither_traces_nor_compiles(folder, work, either_way):
     first = rate(jc.Family(cumulative_hazard="rate * t"))
     work.clear()
     assert rate(jc.Family(cumulative_hazard="rate * t")) == first and not work
 
 
-def test_a_changed_formula_or_constant_misses(folder):
+def test_a_changed_formula_or_constant_misses(folder, either_way):
     for factor, power in ((1, 1), (1, 2), (1 + 1e-9, 2)):
         found = rate(jc.Family(cumulative_hazard=f"{factor} * rate * t^{power}"))
         assert found == pytest.approx(4 / factor / np.sum(TIMES**power), rel=1e-11)
 
 
-def test_a_changed_closure_misses(folder):
+def test_a_changed_closure_misses(folder, either_way):
     weights = np.ones(2000)
     family = jc.Family(
         cumulative_hazard=lambda t, rate: rate * (t[..., None] * weights).mean(axis=-1)
@@ -53,21 +59,21 @@ def test_a_changed_closure_misses(folder):
 
 
 @pytest.mark.parametrize("part", ["library_versions", "_processor"])
-def test_another_version_or_processor_misses(folder, work, monkeypatch, part):
+def test_another_version_or_processor_misses(folder, work, monkeypatch, part, compiling):
     rate()
     first = work["compiled"]
     monkeypatch.setattr(cache_keys, part, lambda: "other")
     assert rate() == pytest.approx(1 / 4) and work["compiled"] == 2 * first > 0
 
 
-def test_edited_source_is_traced_again(folder, work, monkeypatch):
+def test_edited_source_is_traced_again(folder, work, monkeypatch, either_way):
     rate()
     work.clear()
     monkeypatch.setattr(cache_keys, "source_digest", lambda: "other")
     assert rate() == pytest.approx(1 / 4) and work["_expand_term"] == 1
 
 
-def test_a_second_family_compiles_only_what_reads_it(folder, work):
+def test_a_second_family_compiles_only_what_reads_it(folder, work, compiling):
     compiler.forget()
     method = jc.Bayes("quadrature", intervals=["equal_tail", "hpd"])
     jc.Study(jc.Weibull(shape=2, scale=6), "1*9", method).run(8, progress=False)
@@ -77,7 +83,7 @@ def test_a_second_family_compiles_only_what_reads_it(folder, work):
     assert work["compiled"] - first == 3 < first
 
 
-def test_a_damaged_entry_heals(folder, work):
+def test_a_damaged_entry_heals(folder, work, either_way):
     rate()
     for entry in folder.iterdir():
         entry.write_bytes(entry.read_bytes()[:-9] + b"123456789")
@@ -111,7 +117,7 @@ def test_the_cache_can_be_turned_off(tmp_path, monkeypatch):
     assert rate() == pytest.approx(1 / 4) and not list(tmp_path.iterdir())
 
 
-def test_plans_and_methods_add_and_do_not_multiply(work, monkeypatch):
+def test_plans_and_methods_add_and_do_not_multiply(work, monkeypatch, either_way):
     monkeypatch.setenv("JAXCENS_CACHE", "off")
     compiler.forget()
     model, plans = (
@@ -127,7 +133,7 @@ def test_plans_and_methods_add_and_do_not_multiply(work, monkeypatch):
 
 
 @pytest.mark.second
-def test_the_levels_of_compiling_agree_to_rounding(monkeypatch):
+def test_the_levels_of_compiling_agree_to_rounding(monkeypatch, compiling):
     monkeypatch.setenv("JAXCENS_CACHE", "off")
     study, tables = (
         jc.Study(jc.Weibull(shape=2, scale=6), jc.Plan("1*8", adapt_at=3), jc.MLE(["wald"])),
@@ -154,7 +160,7 @@ def test_a_program_that_came_from_the_cache_of_jax_does_not_spoil_ours(tmp_path)
         assert process(*command, **variables).stdout == first.stdout
 
 
-def test_an_entry_that_fails_to_run_is_dropped_and_compiled_again(folder, monkeypatch):
+def test_an_entry_that_fails_to_run_is_dropped_and_compiled_again(folder, monkeypatch, compiling):
     from jax.experimental import serialize_executable
 
     def broken(*_):

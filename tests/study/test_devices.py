@@ -59,7 +59,7 @@ def test_chunks_spread_over_simulated_devices(tmp_path):
 
 
 @pytest.mark.parametrize("error", [jax.errors.JaxRuntimeError, ValueError])
-def test_the_batch_halves_when_memory_runs_out(monkeypatch, error):
+def test_the_batch_halves_when_memory_runs_out(monkeypatch, error, compiling):
     study = jc.Study(MODEL, "1*6")
     table = study.run(500, progress=False).summary()
     run = engine.Kernel._run

@@ -53,6 +53,11 @@ class LogPrior(NamedTuple):
     joint: JointPrior | None = None
     with_jacobian: bool = True
 
+    @property
+    def is_light(self) -> bool:
+        """Only Jeffreys's prior is an integral."""
+        return self.stated.awaited is None
+
     def of_params(self, p: Params, point: Point | None = None) -> Array:
         """The log density of the parameters themselves, up to a constant."""
         arguments, mixed, log_weights, awaited = self.stated

@@ -166,7 +166,7 @@ def _numbers(engine: Mcmc, _: Any, __: int, posterior: LogPosterior, *___: Any) 
     return NUMBERS_PER_BLOCK if engine.is_thorough else engine.chains * largest_array(posterior)
 
 
-@per_sample(numbers=_numbers)
+@per_sample(numbers=_numbers, is_long=True)
 def _chains(
     engine: Mcmc,
     targets: tuple[Target, ...],

@@ -53,7 +53,7 @@ class _TiltedPrior(NamedTuple):
     tilt: Tilt
 
     @property
-    def is_rare(self) -> bool:
+    def is_light(self) -> bool:
         return True
 
     def __call__(self, point: Point) -> Array:

@@ -1,0 +1,48 @@
+"""A kernel's arguments, as its programs take them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jaxcens._base.arrays import Array
+from jaxcens._base.lazy import jax
+from jaxcens._engine.batches import is_array, is_shared
+
+
+class Flat(NamedTuple):
+    """Arguments, apart into their arrays and all the rest, which a program is compiled for."""
+
+    structure: Any
+    static: tuple[Any, ...]
+    """The leaves, with None in the place of each array."""
+    is_batched: tuple[bool, ...]
+    is_common: tuple[bool, ...] = ()
+    """Marks the batched arrays that are the same in every lane, and so are sent once."""
+
+    @classmethod
+    def of(cls, arguments: Any) -> tuple["Flat", list[Array]]:
+        leaves, structure = jax.tree.flatten(arguments)
+        is_batched: list[bool] = []
+        for node in jax.tree.leaves(arguments, is_leaf=is_shared):
+            inside = jax.tree.leaves(node) if is_shared(node) else [node]
+            is_batched += [not is_shared(node) for leaf in inside if is_array(leaf)]
+        static = tuple(None if is_array(leaf) else leaf for leaf in leaves)
+        return cls(structure, static, tuple(is_batched)), list(filter(is_array, leaves))
+
+    def arguments(self, arrays: Sequence[Array]) -> Any:
+        remaining = iter(arrays)
+        leaves = [next(remaining) if leaf is None else leaf for leaf in self.static]
+        return jax.tree.unflatten(self.structure, leaves)
+
+    @property
+    def is_split(self) -> list[bool]:
+        """Marks the arrays of which each block and each card gets its own part."""
+        return [a and not b for a, b in zip(self.is_batched, self.is_common, strict=True)]
+
+    def identity(self) -> Any:
+        return [_spelled_structure(self.structure), *self[1:]]
+
+
+def _spelled_structure(structure: Any) -> list[Any]:
+    """A tree's printed form gives only the bare name of each class of tuple."""
+    kind, detail = structure.node_data() or (None, None)
+    return [str(kind), str(detail), *map(_spelled_structure, structure.children())]
