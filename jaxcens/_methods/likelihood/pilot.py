@@ -19,6 +19,8 @@ from jaxcens._methods.problem import Problem
 from jaxcens._models.rows import Rows
 
 PILOT = 64
+STAGES = np.split(np.arange(PILOT), [12])
+"""A pilot ends with the first of these that shows a second maximum."""
 _ONE_AUDIT_IN = 512
 
 

@@ -77,9 +77,13 @@ class _Kind(NamedTuple):
         own = [cells[name] for name in spans[0].cells]
         return cls(deque(spans), sum(x.work for x in own), sum(x.analyser.seconds for x in own))
 
+    @property
+    def work_left(self) -> float:
+        return self.work * sum(span.size for span in self.spans)
+
 
 class JobQueue:
-    """The kinds take turns, the costliest first, so that their programs compile side by side."""
+    """Each job is of the kind with the most work left, so the short jobs come last."""
 
     def __init__(
         self,
@@ -90,10 +94,10 @@ class JobQueue:
         keep: bool = False,
     ) -> None:
         kinds = [_Kind.of(spans, cells) for spans in _spans_by_kind(cells, gaps)]
-        self._kinds = deque(sorted(kinds, key=lambda kind: -kind.work))
+        self._kinds = sorted(kinds, key=lambda kind: -kind.work)
         self._chunk_size = chunk_size
         self._keep = keep
-        work = sum(kind.work * span.size for kind in kinds for span in kind.spans)
+        work = sum(kind.work_left for kind in kinds)
         # Every worker gets the same whole number of turns, so all stay busy to the end.
         turns = work / max(sum(map(_capacity, workers)), 1)
         self._fill = turns / max(math.ceil(turns), 1)
@@ -106,7 +110,7 @@ class JobQueue:
         """The next job for a worker with this hardware, or None once there is none."""
         if not self._kinds:
             return None
-        kind = self._kinds.popleft()
+        kind = max(self._kinds, key=lambda kind: kind.work_left)
         room = math.ceil(self._fill * _capacity(hardware) / kind.work)
         if kind.seconds:
             room = min(room, math.ceil(_SECONDS_OF_JOB / kind.seconds))
@@ -125,8 +129,7 @@ class JobQueue:
             kind.spans.popleft()
             if part.stop < span.stop:
                 kind.spans.appendleft(span._replace(start=part.stop))
-        if kind.spans:
-            self._kinds.append(kind)
+        self._kinds = [kind for kind in self._kinds if kind.spans]
         return tuple(job)
 
     def _end_of_chunk(self, span: Span, room: int) -> int:

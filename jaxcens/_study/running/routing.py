@@ -20,7 +20,7 @@ from jaxcens._engine.devices import Hardware
 from jaxcens._engine.executor import Executor, OutOfMemoryError, executing
 from jaxcens._engine.sizes import NUMBERS_PER_CALL
 from jaxcens._methods.analysis import Batch
-from jaxcens._methods.likelihood.pilot import PILOT, Pilot
+from jaxcens._methods.likelihood.pilot import PILOT, STAGES, Pilot
 from jaxcens._plans.sampling.setting import Setting, draw
 from jaxcens._study.running.jobs import Chunk, Job, Span
 from jaxcens._study.running.one_program import sums_in_one_program
@@ -164,14 +164,18 @@ class _Run:
         known = self.needs_many_starts.setdefault(pilot, {})
         pairs = zip(self.setting_numbers, self.settings, strict=True)
         lacking = {number: setting for number, setting in pairs if number not in known}
-        if lacking:
-            few = self.executor.for_stragglers(PILOT * len(lacking))
-            with few if self.suits_one_program else nullcontext():
-                drawn = draw(list(lacking.values()), [np.arange(PILOT)] * len(lacking))
+        few = self.executor.for_stragglers(PILOT * len(lacking))
+        with few if self.suits_one_program else nullcontext():
+            for stage in STAGES:
+                if not lacking:
+                    break
+                drawn = draw(list(lacking.values()), [stage] * len(lacking))
                 fixed = {name: drawn.truth[name] for name in self.pipeline.known}
-                shown = pilot.shows_several_maxima(fixed, drawn.rows)
-            for number, own in zip(lacking, shown.reshape(-1, PILOT), strict=True):
-                known[number] = bool(own.any())
+                shown = pilot.shows_several_maxima(fixed, drawn.rows).reshape(len(lacking), -1)
+                for number in itertools.compress(list(lacking), shown.any(axis=1)):
+                    known[number] = True
+                    del lacking[number]
+        known |= dict.fromkeys(lacking, False)
         return np.array([known[number] for number in self.setting_numbers])
 
     def _in_one_program(
