@@ -3,6 +3,7 @@
 import importlib
 import threading
 import time
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 LOADED_AT = time.time()
@@ -18,7 +19,10 @@ class LazyModule:
         if attribute.startswith("_"):
             raise AttributeError(attribute)
         self._module = self._module or importlib.import_module(self._name)
-        return getattr(self._module, attribute)
+        found = getattr(self._module, attribute)
+        if isinstance(found, ModuleType):
+            setattr(self, attribute, found)
+        return found
 
 
 if TYPE_CHECKING:

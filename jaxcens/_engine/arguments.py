@@ -1,11 +1,12 @@
 """A kernel's arguments, as its programs take them."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 from jaxcens._base.arrays import Array
 from jaxcens._base.lazy import jax
-from jaxcens._engine.batches import is_array, is_shared
+from jaxcens._engine.batches import is_array, leaves_of
 
 
 class Flat(NamedTuple):
@@ -20,13 +21,11 @@ class Flat(NamedTuple):
 
     @classmethod
     def of(cls, arguments: Any) -> tuple["Flat", list[Array]]:
-        leaves, structure = jax.tree.flatten(arguments)
-        is_batched: list[bool] = []
-        for node in jax.tree.leaves(arguments, is_leaf=is_shared):
-            inside = jax.tree.leaves(node) if is_shared(node) else [node]
-            is_batched += [not is_shared(node) for leaf in inside if is_array(leaf)]
-        static = tuple(None if is_array(leaf) else leaf for leaf in leaves)
-        return cls(structure, static, tuple(is_batched)), list(filter(is_array, leaves))
+        leaves, structure, is_batched = leaves_of(arguments)
+        are_arrays = list(map(is_array, leaves))
+        static = tuple(None if own else leaf for leaf, own in zip(leaves, are_arrays, strict=True))
+        flat = cls(structure, static, tuple(compress(is_batched, are_arrays)))
+        return flat, list(compress(leaves, are_arrays))
 
     def arguments(self, arrays: Sequence[Array]) -> Any:
         remaining = iter(arrays)

@@ -4,6 +4,8 @@ Any other leaf, such as a family or a number of draws, is static: it is compiled
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import compress
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
@@ -24,29 +26,43 @@ class Shared(NamedTuple):
     value: Any
 
 
+@lru_cache(1024)
+def _is_array_type(kind: type) -> bool:
+    return issubclass(kind, _NUMBERS) or hasattr(kind, "aval")
+
+
 def is_array(leaf: Any) -> bool:
-    return isinstance(leaf, _NUMBERS) or hasattr(type(leaf), "aval")
+    return _is_array_type(type(leaf))  # type: ignore[arg-type]
 
 
 def is_shared(node: Any) -> bool:
     return type(node) is Shared
 
 
-def _is_batched(leaf: Any) -> bool:
-    return type(leaf) is np.ndarray or (not is_shared(leaf) and is_array(leaf))
+@lru_cache(1024)
+def _batched_leaves(structure: Any, kinds: tuple[type, ...]) -> tuple[bool, ...]:
+    marks = jax.tree.unflatten(structure, map(_is_array_type, kinds))
+    nodes = jax.tree.leaves(marks, is_leaf=is_shared)
+    return tuple(node is True for node in nodes for _ in jax.tree.leaves(node))
+
+
+def leaves_of(tree: Any) -> tuple[list[Any], Any, tuple[bool, ...]]:
+    """The leaves, the structure, and whether each leaf has the axis of samples."""
+    leaves, structure = jax.tree_util.tree_flatten(tree)
+    return leaves, structure, _batched_leaves(structure, tuple(map(type, leaves)))
 
 
 def each_array(function: Callable[..., Any], tree: Tree, *others: Any) -> Tree:
     """``function`` of each array that has the axis of samples, and of its twins in ``others``."""
-
-    def apply(leaf: Any, *twins: Any) -> Any:
-        return function(leaf, *twins) if _is_batched(leaf) else leaf
-
-    return jax.tree.map(apply, tree, *others, is_leaf=is_shared)
+    leaves, structure, is_batched = leaves_of(tree)
+    twins = zip(leaves, *map(structure.flatten_up_to, others), strict=True)
+    pairs = zip(twins, is_batched, strict=True)
+    return structure.unflatten([function(*x) if own else x[0] for x, own in pairs])
 
 
 def batched_arrays(tree: Any) -> list[Array]:
-    return list(filter(_is_batched, jax.tree.leaves(tree, is_leaf=is_shared)))
+    leaves, _, is_batched = leaves_of(tree)
+    return list(compress(leaves, is_batched))
 
 
 def count_of(tree: Any) -> int:
@@ -56,7 +72,8 @@ def count_of(tree: Any) -> int:
 
 def is_traced(tree: Any) -> bool:
     """Whether this is inside a program that JAX is compiling."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    kinds = set(map(type, jax.tree_util.tree_leaves(tree)))
+    return any(issubclass(kind, jax.core.Tracer) for kind in kinds)
 
 
 def is_common(array: Any) -> bool:
@@ -74,7 +91,7 @@ def take(tree: Tree, index: Any) -> Tree:
     """Some of the samples, by their positions or by a slice."""
 
     def at_positions(array: Array) -> Array:
-        return _in_lanes(array, len(index)) if is_common(array) else xp.take(array, index, axis=0)
+        return _in_lanes(array, len(index)) if is_common(array) else array.take(index, axis=0)
 
     return each_array(at_positions if isinstance(index, np.ndarray) else itemgetter(index), tree)
 

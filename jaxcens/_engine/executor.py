@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,15 @@ def working_in(precision: str = "float64") -> AbstractContextManager[Any]:
     return home.enable_x64(precision == "float64")
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block of this size, it reuses the memory of all smaller ones.
+
+    Until then it returns each large array to the system, which must clear its pages again.
+    """
+    np.empty(2**25 - 2**13, np.uint8)
+
+
 class _Slot:
     """A program that one thread compiles while others wait for it."""
 
@@ -67,6 +77,7 @@ class Executor:
         hardware: Hardware | None = None,
         cost: float = 1,
     ) -> None:
+        _keep_freed_memory()
         devices = tuple(devices) or (host_device(),)
         self.hardware = hardware or Hardware.of(devices)
         self.devices = devices[: self.hardware.devices]

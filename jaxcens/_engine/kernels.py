@@ -106,10 +106,10 @@ class Kernel(Generic[Arguments, Result]):
             except UnsuitedError:
                 pass
             if self.kind == "whole":
-                return jax.device_get(self._run(executor, arguments, None))
+                return jax.device_get(self._run(executor, arguments, None, self._level(executor)))
             if getattr(_THREAD, "stays_on_device", False):
                 count = batches.count_of(arguments)
-                return self._run(executor, arguments, Sizes(count, count))
+                return self._run(executor, arguments, Sizes(count, count), self._level(executor))
             return self._in_calls(executor, arguments)
 
     def _inlined(self, arguments: Any) -> Any:
@@ -194,22 +194,25 @@ class Kernel(Generic[Arguments, Result]):
         numbers = self.numbers(*arguments)
         executor.evaluated[self.function, numbers] += count * numbers
         level = self._level(executor, numbers)
-        kernel = self.using(optimisation=level)
         sizes = choose_sizes(executor, self.function, level, count, numbers, self.stored)
         if self.is_uneven and self.is_uneven(*arguments) and not executor.hardware.is_accelerator:
             sizes = sizes._replace(
                 block=min(sizes.block, at_least(max(_UNEVEN_BLOCK // numbers, 1)))
             )
         starts = range(0, count, sizes.call)
-        parts = (batches.take(arguments, slice(start, start + sizes.call)) for start in starts)
-        results = jax.device_get([kernel._run(executor, part, sizes) for part in parts])
+        cuts = [slice(start, start + sizes.call) for start in starts]
+        parts = [batches.take(arguments, cut) for cut in cuts] if len(cuts) > 1 else [arguments]
+        results = [self._run(executor, part, sizes, level) for part in parts]
+        on_card = executor.hardware.is_accelerator
+        results = jax.device_get(results) if on_card else jax.tree.map(np.asarray, results)
         results[-1] = batches.take(results[-1], slice(count - starts[-1]))
         return batches.joined(results)
 
-    def _run(self, executor: Executor, arguments: Any, sizes: Sizes | None) -> Any:
+    def _run(
+        self, executor: Executor, arguments: Any, sizes: Sizes | None, level: Optimisation
+    ) -> Any:
         """Start one call. Its result stays on the device."""
         precision = self.precision or executor.precision
-        level = self._level(executor)
         flat, arrays = Flat.of(arguments)
         pairs = zip(arrays, flat.is_batched, strict=True)
         flat = flat._replace(

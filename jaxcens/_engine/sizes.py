@@ -17,7 +17,7 @@ NUMBERS_PER_BLOCK = 4096
 """The size of the working arrays that a core's cache holds."""
 NUMBERS_PER_CALL = 2**19
 """A CPU's budget, which is enough that the cost of making a call does not show."""
-_MOST_PER_BLOCK = {Optimisation.NONE: 4, Optimisation.SOME: 128, Optimisation.FULL: 128}
+_MOST_PER_BLOCK = {Optimisation.NONE: 4, Optimisation.SOME: 32, Optimisation.FULL: 128}
 _BYTES_PER_NUMBER = 512
 """A program holds some dozens of working arrays."""
 _LANES_INSIDE = 16

@@ -74,9 +74,7 @@ def sigmoid_slope(x: Array) -> Array:
 
 @with_derivative(lambda x, _: sigmoid_slope(x))
 def sigmoid(x: Array) -> Array:
-    """1 / (1 + exp(-x))."""
-    odds = xp.exp(-xp.abs(x))
-    return xp.where(x > 0, 1, odds) / (1 + odds)
+    return 1 / (1 + xp.exp(-x))
 
 
 @with_derivative(lambda x, _: sigmoid(x))

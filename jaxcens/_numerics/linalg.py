@@ -20,17 +20,17 @@ def dot(a: Array, b: Array) -> Array:
     """The inner product over a short last axis."""
     if a.shape[-1] > _MOST_WRITTEN_OUT and not is_jax((a, b)):
         return np.einsum("...i,...i->...", a, b)
-    return reduce(operator.add, (a[..., i] * b[..., i] for i in range(a.shape[-1])))
+    return reduce(operator.add, [a[..., i] * b[..., i] for i in range(a.shape[-1])])
 
 
 def largest(vector: Array) -> Array:
     """The largest absolute value over a short last axis."""
-    return reduce(xp.maximum, (xp.abs(vector[..., i]) for i in range(vector.shape[-1])))
+    sizes = xp.abs(vector)
+    return reduce(xp.maximum, [sizes[..., i] for i in range(vector.shape[-1])])
 
 
 def times(matrix: Float[Array, "... i j"], vector: Float[Array, "... j"]) -> Float[Array, "... i"]:
-    rows = [dot(matrix[..., i, :], vector) for i in range(matrix.shape[-2])]
-    return xp.stack(rows, axis=-1)
+    return dot(matrix, vector[..., None, :])
 
 
 def transposed(matrix: Array) -> Array:
@@ -69,6 +69,14 @@ class InverseFactor(NamedTuple):
         return xp.sqrt(dot(whitened, whitened))
 
 
+def _from_entries(rows: list[list[Array]]) -> Array:
+    """In NumPy the batch stays together in memory, so that each entry is one contiguous vector."""
+    if is_jax(rows[0][0]):
+        return xp.stack([xp.stack(row, axis=-1) for row in rows], axis=-2)
+    whole: np.ndarray = np.array(rows)
+    return whole.transpose(*range(2, whole.ndim), 0, 1)
+
+
 def factorise(matrix: Float[Array, "... k k"]) -> InverseFactor:
     """Cholesky's method, with each pivot replaced by its absolute value.
 
@@ -81,14 +89,13 @@ def factorise(matrix: Float[Array, "... k k"]) -> InverseFactor:
     root = [[zero] * size for _ in range(size)]
     least_pivot = zero + 1
     for j in range(size):
-        scale = xp.abs(matrix[..., j, j]) + float(limits.tiny) ** 0.5
+        scale = abs(matrix[..., j, j]) + float(limits.tiny) ** 0.5
         pivot = matrix[..., j, j] - sum(lower[j, k] ** 2 for k in range(j))
         least_pivot = xp.minimum(least_pivot, pivot / scale)
-        root[j][j] = 1 / xp.sqrt(xp.maximum(xp.abs(pivot), 16 * float(limits.eps) * scale))
+        root[j][j] = 1 / xp.sqrt(xp.maximum(abs(pivot), 16 * float(limits.eps) * scale))
         for i in range(j + 1, size):
             explained = sum(lower[i, k] * lower[j, k] for k in range(j))
             lower[i, j] = (matrix[..., i, j] - explained) * root[j][j]
         for k in range(j):
             root[k][j] = -root[j][j] * sum(lower[j, i] * root[k][i] for i in range(k, j))
-    entries = xp.stack([entry for row in root for entry in row], axis=-1)
-    return InverseFactor(entries.reshape(matrix.shape), least_pivot)
+    return InverseFactor(_from_entries(root), least_pivot)

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import reduce
+from functools import cache, reduce
 from typing import Protocol
 
 import numpy as np
@@ -50,9 +50,14 @@ def _expand_term(term: ObjectiveTerm, point: Float[Array, " k"]) -> Expansion:
     return expansion(term, point)
 
 
+@cache
+def _light(kernel: Kernel) -> Kernel:
+    return kernel.using(is_light=True)
+
+
 def _suited(kernel: Kernel, term: ObjectiveTerm) -> Kernel:
     """A term that reads no rows, such as a prior, is a small part of any job."""
-    return kernel.using(is_light=True) if getattr(term, "is_light", False) else kernel
+    return _light(kernel) if getattr(term, "is_light", False) else kernel
 
 
 def expand(objective: Objective, point: Float[Array, "samples k"]) -> Expansion:

@@ -65,11 +65,11 @@ def test_the_batch_halves_when_memory_runs_out(monkeypatch, error, compiling):
     run = engine.Kernel._run
     calls = []
 
-    def cramped(kernel, executor, arguments, sizes):
+    def cramped(kernel, executor, arguments, sizes, level):
         calls.append(sizes.call)
         if sizes.call > 32:
             raise error("RESOURCE_EXHAUSTED: Out of memory")
-        return run(kernel, executor, arguments, sizes)
+        return run(kernel, executor, arguments, sizes, level)
 
     monkeypatch.setattr(engine.Kernel, "_run", cramped)
     assert_same_table(table, study.run(500, cores=1, progress=False).summary())

@@ -192,7 +192,8 @@ class BayesAnalyser(Analyser):
             self.layout = self.layout.with_slots(
                 predictors, credible, tuple(x.name for x in problem.unseen)
             )
-        self.evaluations = _EXPLORING_EVALUATIONS * len(problem.free) + engine.evaluations
+        exploring = _EXPLORING_EVALUATIONS * len(problem.free) * (3 if problem.has_ridges else 1)
+        self.evaluations = exploring + engine.evaluations
 
     def __call__(
         self, batch: Batch, numbers: PriorNumbers | None = None, points: Points | None = None

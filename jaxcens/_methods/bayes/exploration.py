@@ -116,8 +116,10 @@ def _with_peaks_on_rays(
     size = mode.point.shape[1]
     step = np.argmin(np.where(rays.passes_peak(), rays.depth, np.inf), axis=-1)
     starts = np.take_along_axis(rays.points, step[..., None, None], axis=3)
-    mode, modes = searched_from(posterior, mode, starts.reshape(-1, 2 * size, size))
-    return mode, modes, trace_rays(posterior, mode, is_thorough, is_exact)
+    best, modes = searched_from(posterior, mode, starts.reshape(-1, 2 * size, size))
+    has_moved = np.any(best.point != mode.point, axis=-1)
+    given = (posterior, best, is_thorough, is_exact)
+    return best, modes, batches.revised(rays, has_moved, trace_rays, *given)
 
 
 def _converted_mode(old: LogPosterior, new: LogPosterior, mode: Maximum) -> Maximum:

@@ -333,4 +333,4 @@ class Bayes(Method):
         if self.engine == "importance":
             return importance.Importance(importance.importance_rounds(self.draws), reference)
         rounds = importance.SINGLE_ROUNDS if context.is_thorough else importance.AUTO_ROUNDS
-        return importance.Importance(rounds, reference, chain)
+        return importance.Importance(rounds, reference, replace(chain, is_rare=True))

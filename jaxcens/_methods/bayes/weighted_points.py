@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, Float, is_jax, xp
 from jaxcens._engine import batches
+from jaxcens._engine.sizes import at_least
 from jaxcens._families.parameters import Range
 from jaxcens._methods.bayes.shortest import shortest
 from jaxcens._methods.bayes.summaries import (
@@ -54,7 +57,13 @@ def has_heavy_tail(shares: Array) -> Bool[Array, " samples"]:
     return batches.revised(stands_out, stands_out, is_too_high, shares, stands_out)
 
 
-class _Ordered(NamedTuple):
+@lru_cache(4)
+def _places(count: int) -> np.ndarray:
+    return np.arange(float(count))
+
+
+@dataclass(frozen=True)
+class _Ordered:
     values: Float[Array, "samples points"]
     middles: Float[Array, "samples points"]
     """The weight below each point, with half of its own."""
@@ -62,25 +71,33 @@ class _Ordered(NamedTuple):
     @classmethod
     def of(cls, x: Array, weight: Array) -> "_Ordered":
         """Points without weight go last, so that the order of ties cannot move a quantile."""
+
+        def with_ends(x: Array, counts: Array) -> tuple[Array, Array]:
+            highest = xp.max(xp.where(counts, x, -np.inf), axis=-1, keepdims=True)
+            return xp.where(counts, x, np.inf), xp.where(counts, x, highest)
+
         counts = weight > _NO_WEIGHT
-        order = xp.argsort(xp.where(counts, x, np.inf), axis=-1)
-        x = xp.where(counts, x, xp.max(xp.where(counts, x, -np.inf), axis=-1, keepdims=True))
-        flat = order + x.shape[1] * np.arange(len(x))[:, None]
+        keys, x = batches.revised((x, x), ~xp.all(counts, axis=-1), with_ends, x, counts)
+        flat = xp.argsort(keys, axis=-1) + x.shape[1] * np.arange(len(x))[:, None]
         weight = xp.take(weight, flat)
         return cls(xp.take(x, flat), xp.cumsum(weight, axis=-1) - weight / 2)
+
+    @cached_property
+    def _end_to_end(self) -> np.ndarray:
+        return (np.fmax(self.middles, 0) + 2.0 * np.arange(len(self.middles))[:, None]).ravel()
 
     def _points_below(self, probabilities: Array) -> Array:
         """A card counts them in one launch. NumPy searches all samples, each moved on by 2.
 
         ``interp`` starts each search where the last one ended, which ``searchsorted`` does not.
         """
+        if is_jax(self.middles):
+            return xp.sum(xp.fmax(self.middles, 0)[:, None] < probabilities[..., None], axis=-1)
         count, size = self.values.shape
-        middles = xp.fmax(self.middles, 0)
-        if is_jax(middles):
-            return xp.sum(middles[:, None] < probabilities[..., None], axis=-1)
         sample = np.arange(count)[:, None]
-        every = (middles + 2 * sample).ravel()
-        position = np.interp(np.fmax(probabilities, 0) + 2 * sample, every, np.arange(every.size))
+        every = self._end_to_end
+        places = _places(at_least(every.size))[: every.size]
+        position = np.interp(np.fmax(probabilities, 0) + 2 * sample, every, places)
         return position.astype(int) + 1 - size * sample
 
     def quantiles(self, probabilities: Array) -> Array:

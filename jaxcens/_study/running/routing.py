@@ -172,7 +172,7 @@ class _Run:
                 drawn = draw(list(lacking.values()), [stage] * len(lacking))
                 fixed = {name: drawn.truth[name] for name in self.pipeline.known}
                 shown = pilot.shows_several_maxima(fixed, drawn.rows).reshape(len(lacking), -1)
-                for number in itertools.compress(list(lacking), shown.any(axis=1)):
+                for number in itertools.compress(list(lacking), map(np.any, shown)):
                     known[number] = True
                     del lacking[number]
         known |= dict.fromkeys(lacking, False)

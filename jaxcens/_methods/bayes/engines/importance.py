@@ -354,19 +354,13 @@ class Importance:
             _divergence(Mixture.at_modes(found.modes, 1), proposal) < _CLOSE_POSTERIORS
         )
 
-        def from_shared_values(
-            found: Exploration, proposal: Mixture, key: Key, index: Array
-        ) -> _Outcome:
-            given = (
-                found,
-                proposal,
-                key,
-                _shared_values(request, size, problem, batch, found, proposal, index),
-            )
-            result, has_passed, _ = in_pieces(
-                partial(_round, request, size), stored_bytes(request, size), *given
-            )
-            return _Outcome(result, has_passed, np.zeros(len(key), int))
+        def of_piece(found: Exploration, proposal: Mixture, key: Key, index: Array) -> Any:
+            evaluated = _shared_values(request, size, problem, batch, found, proposal, index)
+            return _round(request, size, found, proposal, key, evaluated)[:2]
+
+        def from_shared_values(*given: Any) -> _Outcome:
+            result, has_passed = in_pieces(of_piece, stored_bytes(request, size), *given)
+            return _Outcome(result, has_passed, np.zeros(len(has_passed), int))
 
         return _merged(
             None, is_close, from_shared_values, found, proposal, batch.key, np.arange(len(batch))
@@ -446,8 +440,7 @@ def _shared_values(
     lacking = np.flatnonzero(~store["has"][index])
     if len(lacking):
         given = batches.take((found.posterior.likelihood, proposal, batch.key[index]), lacking)
-        evaluate = partial(_evaluate, request.targets, _pool(size, proposal))
-        new = in_pieces(evaluate, stored_bytes(request, size), *given)
+        new = _evaluate(request.targets, _pool(size, proposal), *given)
         if "values" not in store:
             store["values"] = batches.each_array(
                 lambda x: np.empty((len(batch), *x.shape[1:])), new
@@ -455,4 +448,6 @@ def _shared_values(
         for whole, part in zip(*map(batches.batched_arrays, (store["values"], new)), strict=True):
             whole[index[lacking]] = part
         store["has"][index] = True
+        if len(lacking) == len(index):
+            return new
     return batches.take(store["values"], index)

@@ -53,6 +53,7 @@ _MOST_SINGLE_ROWS = 512
 _COSTLY_STRIDE = 4
 """A target that is an integral is taken at every fourth draw, which loses under a tenth of a long
 random walk's effective size."""
+_RARE_CHAINS = 8
 _LONG_CHAIN = 4000
 _MISSED_MASS = 0.02
 _SHARE_OF_JUMPS = 0.5
@@ -70,6 +71,8 @@ class Mcmc:
     """Whether NUTS may differentiate in reverse mode."""
     is_thorough: bool = False
     jumps: bool = False
+    is_rare: bool = False
+    """Whether so few samples get a chain that compiling is most of its time."""
 
     is_exact = False
 
@@ -111,7 +114,7 @@ class Mcmc:
             return (
                 is_random_walk
                 and is_small
-                and not self.is_thorough
+                and not (self.is_thorough or self.is_rare)
                 and executor.precision == "float64"
             )
 
@@ -162,8 +165,11 @@ class _Draws(NamedTuple):
 
 
 def _numbers(engine: Mcmc, _: Any, __: int, posterior: LogPosterior, *___: Any) -> int:
-    """A single fit fills a block by itself."""
-    return NUMBERS_PER_BLOCK if engine.is_thorough else engine.chains * largest_array(posterior)
+    """A single fit fills a block by itself, and a few rare chains do."""
+    if engine.is_thorough:
+        return NUMBERS_PER_BLOCK
+    numbers = engine.chains * largest_array(posterior)
+    return max(numbers, NUMBERS_PER_BLOCK // _RARE_CHAINS) if engine.is_rare else numbers
 
 
 @per_sample(numbers=_numbers, is_long=True)
@@ -252,7 +258,7 @@ def _sample(
     is_long = engine.sampler == "mh" and engine.draws >= _LONG_CHAIN and not engine.is_thorough
     stride = 0 if not any(is_costly) else _COSTLY_STRIDE if is_long else 1
     # Rounding can change a step, so the program must not depend on the size of the study.
-    level = Optimisation.FULL if is_long else Optimisation.SOME
+    level = Optimisation.FULL if is_long and not engine.is_rare else Optimisation.SOME
     stored = _stored(engine, request.targets)
     kernel = _chains.using(precision=precision, optimisation=level, stored=stored)
     probes = _probes(found)
