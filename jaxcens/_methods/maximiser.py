@@ -32,7 +32,7 @@ from jaxcens._methods.problem import Problem
 from jaxcens._methods.sample_form import SampleForm
 from jaxcens._models.likelihood import likelihood_of
 from jaxcens._models.rows import Rows
-from jaxcens._numerics.objective import expand
+from jaxcens._numerics.objective import expand, values_at
 
 WALD = ("wald", "log_wald")
 _MOST_STARTS = 1000
@@ -204,6 +204,7 @@ def likelihood_warm_up(problem: Problem, batch: Batch) -> list[Callable[[], Any]
     point = np.full((len(batch), len(problem.free)), np.nan)
     return [
         lambda: expand([likelihood], point),
+        *[lambda: values_at(likelihood, point[:, None])] * problem.may_have_several_maxima,
         lambda: find_start(likelihood, None),
         lambda: targets_at(likelihood.coordinates, problem.targets, point),
     ]

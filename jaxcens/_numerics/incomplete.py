@@ -1,12 +1,14 @@
 """The incomplete gamma and beta functions in log space, with derivatives in their shapes.
 
 JAX's own lack those derivatives. Here each tail is a front factor, which is known in closed form,
-times a series or continued fraction (Press and others 2007, sections 6.2 and 6.4). One loop gives
-the fraction's derivatives in the shapes, and those in x follow from the density.
+times a series or continued fraction (Press and others 2007, sections 6.2 and 6.4). One loop sums it
+and counts its terms. A second runs back through those terms for the derivatives in the shapes, and
+those in x follow from the density.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +19,13 @@ from jaxcens._base.arrays import (
     floating,
     is_jax,
     like,
-    stop_gradient,
     while_loop,
     xp,
 )
-from jaxcens._base.lazy import jax, jnp
+from jaxcens._base.lazy import LazyModule, jax, jnp
 from jaxcens._numerics.elementary import lgamma, log, log1mexp
+
+_primitives = LazyModule("jaxcens._numerics.primitives")
 
 _MOST_TERMS = 50_000
 _MOST_BETA_TERMS = 600
@@ -49,8 +52,10 @@ class _Sum(NamedTuple):
     """A bound on the last term and on its derivatives, relative to the first."""
 
 
-def _summed(add_term: Callable[[_Sum], _Sum], first: Array, most: int = _MOST_TERMS) -> Array:
-    """The logarithm of the sum, or NaN if ``most`` terms do not settle it."""
+def _summed(
+    add_term: Callable[[_Sum], _Sum], first: Array, most: int = _MOST_TERMS
+) -> tuple[Array, Array]:
+    """The logarithm of the sum, or NaN if ``most`` terms do not settle it, and the terms taken."""
     negligible = float(np.finfo(first.dtype).eps) / 16
 
     def goes_on(state: _Sum) -> Array:
@@ -58,7 +63,7 @@ def _summed(add_term: Callable[[_Sum], _Sum], first: Array, most: int = _MOST_TE
 
     state = _Sum(np.ones((), first.dtype), first, first, first, xp.ones_like(first))
     last = while_loop(goes_on, add_term, like(first, state))
-    return xp.where(last.size > negligible, np.nan, log(last.value))
+    return xp.where(last.size > negligible, np.nan, log(last.value)), last.terms
 
 
 def _is_lower(a: Array, y: Array) -> Array:
@@ -66,7 +71,7 @@ def _is_lower(a: Array, y: Array) -> Array:
     return xp.exp(y) < a + 1
 
 
-def _gamma_fraction(shapes: Shapes, y: Array) -> Array:
+def _gamma_fraction(shapes: Shapes, y: Array) -> tuple[Array, Array]:
     """ln of the smaller tail over x^a exp(-x) / Gamma(a), at x = exp(y)."""
     (a,) = shapes
     x = xp.exp(y)
@@ -79,10 +84,16 @@ def _gamma_fraction(shapes: Shapes, y: Array) -> Array:
         term = state.term * xp.where(is_lower, x, -numerator * state.ratio) * ratio
         # At a whole shape the fraction ends but its derivatives go on, so the size skips that zero.
         bound = xp.where(is_lower, x, k * xp.maximum(xp.abs(a - k), 1) * state.ratio) * ratio
-        size = stop_gradient(state.size * xp.abs(bound))
+        size = state.size * xp.abs(bound)
         return _Sum(k + 1, state.value + term, term, ratio, size)
 
     return _summed(add_term, 1 / xp.where(is_lower, a, x + 1 - a))
+
+
+def _gamma_rest(k: Array, x: Array, rest: Array, a: Array) -> Array:
+    is_lower = x < a + 1
+    below = xp.where(is_lower, a + (k - 1), x + (2 * k - 1) - a + k * (a - k) * rest)
+    return xp.where(is_lower, 1 + x * rest, 1) * _primitives.reciprocal(below)
 
 
 def _gamma_slope(shapes: Shapes, y: Array, fraction: Array) -> Array:
@@ -90,8 +101,8 @@ def _gamma_slope(shapes: Shapes, y: Array, fraction: Array) -> Array:
     return xp.where(_is_lower(a, y), 1, -1) * xp.exp(-fraction) - a + xp.exp(y)
 
 
-def _beta_fraction(shapes: Shapes, y: Array) -> Array:
-    """ln of I_x(a, b) over x^a (1 - x)^b / B(a, b), at x = exp(y) below (a + 1) / (a + b + 2)."""
+def _beta_fraction(shapes: Shapes, y: Array) -> tuple[Array, Array]:
+    """ln of a I_x(a, b) B(a, b) / (x^a (1 - x)^b), at x = exp(y) below (a + 1) / (a + b + 2)."""
     a, b = shapes
     x = xp.exp(y)
 
@@ -104,55 +115,91 @@ def _beta_fraction(shapes: Shapes, y: Array) -> Array:
         ratio = 1 / (1 + numerator * state.ratio)
         term = -state.term * numerator * state.ratio * ratio
         bound = xp.where(is_even, scale * m * xp.maximum(xp.abs(b - m), 1), numerator)
-        size = stop_gradient(state.size * xp.abs(bound * state.ratio * ratio))
+        size = state.size * xp.abs(bound * state.ratio * ratio)
         return _Sum(k + 1, state.value + term, term, ratio, size)
 
-    return _summed(add_term, xp.ones_like(x) + 0 * (a + b), _MOST_BETA_TERMS) - log(a)
+    return _summed(add_term, xp.ones_like(x) + 0 * (a + b), _MOST_BETA_TERMS)
+
+
+def _beta_rest(k: Array, x: Array, rest: Array, a: Array, b: Array) -> Array:
+    m = xp.floor(k / 2)
+    factor = xp.where(k == 2 * m, m * (b - m), -(a + m) * (a + b + m))
+    below = (a + (k - 1)) * (a + k)
+    return below * _primitives.reciprocal(below + x * factor * rest)
 
 
 def _beta_slope(shapes: Shapes, y: Array, fraction: Array) -> Array:
     a, b = shapes
     x = xp.exp(y)
-    return (xp.exp(-fraction) + b * x) / (1 - x) - a
+    return (a * xp.exp(-fraction) + b * x) / (1 - x) - a
 
 
-def _in_shape(function: Callable[[Shapes], Any], which: int) -> Callable[[Shapes], Any]:
-    def value_and_slope(shapes: Shapes) -> tuple[Any, Any]:
-        def moved(shape: Array) -> Any:
-            return function((*shapes[:which], shape, *shapes[which + 1 :]))
+class _Fraction(NamedTuple):
+    summed: Callable[[Shapes, Array], tuple[Array, Array]]
+    rest: Callable[..., Array]
+    """What is left of it from term k on, given x, what is left after that term, and the shapes."""
+    slope: Callable[[Shapes, Array, Array], Array]
+    """The derivative of its logarithm in y, given that logarithm."""
 
-        return jax.jvp(moved, (shapes[which],), (jnp.ones_like(shapes[which]),))
 
-    return value_and_slope
+_GAMMA = _Fraction(_gamma_fraction, _gamma_rest, _gamma_slope)
+_BETA = _Fraction(_beta_fraction, _beta_rest, _beta_slope)
+
+Partials = dict[tuple[int, ...], Any]
+"""A value and its derivatives, by the sorted numbers of the shapes in which they are taken."""
+
+
+def _one_term_back(rest: Callable[..., Array], shapes: Shapes, old: Partials) -> Partials:
+    def along(i: int, function: Callable[..., Any], own: Any, change: Any, shapes: Shapes) -> Any:
+        def moved(own: Any, shape: Array) -> Any:
+            return function(own, (*shapes[:i], shape, *shapes[i + 1 :]))
+
+        return jax.jvp(moved, (own, shapes[i]), (change, jnp.ones_like(shapes[i])))
+
+    new: Partials = {}
+    for i, j in combinations_with_replacement(range(len(shapes)), 2):
+
+        def once(own: Any, shapes: Shapes, i: int = i) -> Any:
+            return along(i, lambda x, at: rest(x, *at), own[0], own[1], shapes)
+
+        found = along(j, once, (old[()], old[i,]), (old[j,], old[i, j]), shapes)
+        (new[()], new[i,]), (_, new[i, j]) = found
+    return new
+
+
+def _partials_of_log(fraction: _Fraction, shapes: Shapes, y: Array, terms: Array) -> Partials:
+    x = jnp.exp(y)
+    indices = range(len(shapes))
+    pairs = list(combinations_with_replacement(indices, 2))
+
+    def step(state: tuple[Array, Partials]) -> tuple[Array, Partials]:
+        k, old = state
+        return k - 1, _one_term_back(partial(fraction.rest, k, x), shapes, old)
+
+    first = dict.fromkeys([(), *zip(indices), *pairs], jnp.zeros_like(x))
+    whole = while_loop(lambda state: state[0] > 0, step, (terms, first))[1]
+    found = {key: value / whole[()] for key, value in whole.items()}
+    return found | {(i, j): found[i, j] - found[i,] * found[j,] for i, j in pairs}
 
 
 @cache
-def _differentiable(fraction: Callable[..., Array], slope: Callable[..., Array]) -> Any:
-    """``fraction(shapes, y)``, with rules that run its loop once for each order of derivative.
-
-    ``slope`` is its derivative in y, given its value.
-    """
+def _differentiable(fraction: _Fraction) -> Any:
+    """Its logarithm, with rules that all read the same two loops."""
+    slope = fraction.slope
+    summed = jax.jit(fraction.summed)
+    partials = jax.jit(partial(_partials_of_log, fraction))
 
     def is_zero(tangent: Any) -> bool:
         return isinstance(tangent, jax.custom_derivatives.SymbolicZero)
 
-    def gradient(shapes: Shapes, y: Array) -> tuple[Array, Shapes]:
-        parts = [_in_shape(lambda own: fraction(own, y), i)(shapes) for i in range(len(shapes))]
-        return parts[0][0], tuple(first for _, first in parts)
+    def hessian(shapes: Shapes, y: Array) -> tuple[Array, Shapes, Partials]:
+        value, terms = summed(shapes, y)
+        found = partials(shapes, y, terms)
+        mirrored = {key[::-1]: x for key, x in found.items()}
+        return value, tuple(found[i,] for i in range(len(shapes))), found | mirrored
 
-    @jax.jit
-    def hessian(shapes: Shapes, y: Array) -> tuple[Array, Shapes, dict[tuple[int, int], Array]]:
-        firsts = {}
-        seconds = {}
-        for i in range(len(shapes)):
-            for j in range(i + 1):
-                twice = _in_shape(_in_shape(lambda own: fraction(own, y), i), j)
-                (value, firsts[i]), (_, seconds[j, i]) = twice(shapes)
-                seconds[i, j] = seconds[j, i]
-        return value, tuple(firsts.values()), seconds
-
-    with_gradient = jax.custom_jvp(jax.jit(gradient))
-    plain = jax.custom_jvp(jax.jit(fraction))
+    with_gradient = jax.custom_jvp(lambda shapes, y: hessian(shapes, y)[:2])
+    plain = jax.custom_jvp(lambda shapes, y: summed(shapes, y)[0])
 
     def change_of_value(primals: Any, tangents: Any) -> tuple[Array, Array]:
         shapes, y = primals
@@ -185,13 +232,11 @@ def _differentiable(fraction: Callable[..., Array], slope: Callable[..., Array])
     return plain
 
 
-def _log_fraction(
-    fraction: Callable[..., Array], slope: Callable[..., Array], shapes: Shapes, y: Array
-) -> Array:
+def _log_fraction(fraction: _Fraction, shapes: Shapes, y: Array) -> Array:
     *shapes_by_point, y = xp.broadcast_arrays(*shapes, y)
     if not is_jax(y):
-        return fraction(tuple(shapes_by_point), y)
-    return _differentiable(fraction, slope)(tuple(shapes_by_point), y)
+        return fraction.summed(tuple(shapes_by_point), y)[0]
+    return _differentiable(fraction)(tuple(shapes_by_point), y)
 
 
 def _both_tails(is_lower: Array, smaller: Array) -> Tails:
@@ -204,7 +249,7 @@ def gamma_hazards(shape: Number, y: Number) -> tuple[Array, Array]:
     shape = floating(shape)
     y = floating(y)
     front = shape * y - xp.exp(y) - lgamma(shape)
-    fraction = _log_fraction(_gamma_fraction, _gamma_slope, (shape,), y)
+    fraction = _log_fraction(_GAMMA, (shape,), y)
     is_lower = _is_lower(shape, y)
     from_lower = -log1mexp(xp.where(is_lower, front + fraction, -1))
     cumulative = xp.where(is_lower, from_lower, -front - fraction)
@@ -216,7 +261,7 @@ def gamma_tails(shape: Number, log_x: Number) -> Tails:
     shape = floating(shape)
     y = xp.minimum(floating(log_x), float(np.log(np.finfo(shape.dtype).max)) - 5)
     front = shape * y - xp.exp(y) - lgamma(shape)
-    fraction = _log_fraction(_gamma_fraction, _gamma_slope, (shape,), y)
+    fraction = _log_fraction(_GAMMA, (shape,), y)
     return _both_tails(_is_lower(shape, y), front + fraction)
 
 
@@ -237,7 +282,8 @@ def beta_tails(a: Number, b: Number, log_x: Array, log_rest: Array) -> Tails:
     is_lower = xp.exp(log_x) * (a + b + 2) < a + 1
     shapes = (xp.where(is_lower, a, b), xp.where(is_lower, b, a))
     y = xp.where(is_lower, log_x, log_rest)
-    return _both_tails(is_lower, front + _log_fraction(_beta_fraction, _beta_slope, shapes, y))
+    front = front - xp.where(is_lower, log(a), log(b))
+    return _both_tails(is_lower, front + _log_fraction(_BETA, shapes, y))
 
 
 REPLACEMENTS: dict[str, Callable[..., Array]] = {
