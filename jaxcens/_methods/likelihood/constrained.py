@@ -33,6 +33,8 @@ STIFFNESS = 30.0
 """Against the curvature of the profile. A stiffer one makes a narrow valley, and short steps."""
 _KNEE = 5.0
 _MOST_ROUNDS = 15
+_COSTLY_NUMBERS = 2048
+"""The Hessian of an integral in three or more parameters takes as long as so many rows."""
 
 
 def _is_bent(target: Target) -> bool:
@@ -110,7 +112,13 @@ class Constraint(NamedTuple):
 
     @property
     def numbers(self) -> int:
-        return LinkedTargets(self.coordinates, self.forms).numbers
+        is_costly = self.is_uneven and len(self.coordinates.axes) > 2
+        return _COSTLY_NUMBERS if is_costly else LinkedTargets(self.coordinates, self.forms).numbers
+
+    @property
+    def is_uneven(self) -> bool:
+        """An integral takes many more panels at some points than at others."""
+        return any(x.needs_integral(self.coordinates.structure) for x in self.forms.targets)
 
     def distance(self, point: Float[Array, "lanes k"]) -> tuple[Array, Array]:
         """Its gradient comes with it."""
