@@ -194,8 +194,11 @@ class Kernel(Generic[Arguments, Result]):
         numbers = self.numbers(*arguments)
         executor.evaluated[self.function, numbers] += count * numbers
         level = self._level(executor, numbers)
+        is_uneven = self.is_uneven is not None and self.is_uneven(*arguments)
+        if self.inner_loop and not is_uneven:  # It has outgrown NumPy, which is as fast as NONE.
+            level = max(level, Optimisation.SOME)
         sizes = choose_sizes(executor, self.function, level, count, numbers, self.stored)
-        if self.is_uneven and self.is_uneven(*arguments) and not executor.hardware.is_accelerator:
+        if is_uneven and not executor.hardware.is_accelerator:
             sizes = sizes._replace(
                 block=min(sizes.block, at_least(max(_UNEVEN_BLOCK // numbers, 1)))
             )

@@ -23,7 +23,7 @@ CALLS_WITH_RULES = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_ja
 _UNCHANGED = ("copy", "copy_p", "stop_gradient", "optimization_barrier")
 _ALL = slice(None)
 
-_NUMBERS_PER_COST = 2500
+_NUMBERS_PER_COST = 1500
 """Costs are counted in NumPy calls, of about a microsecond. So many numbers take as long as one."""
 _COST_OF_DISPATCH = 100
 """A call of a compiled program costs so much, so only the rest counts against an allowance."""

@@ -102,7 +102,9 @@ def _numbers_on_core(term: ObjectiveTerm, *_: object) -> int:
     return max(_group_in_cache(term) * _rows_of(term), _POINTS_PER_CALL)
 
 
-@per_batch(inner_loop=True, needs_jax=always, numbers=_numbers_on_core, is_long=True)
+@per_batch(
+    inner_loop=True, needs_jax=always, numbers=_numbers_on_core, is_uneven=_is_uneven, is_long=True
+)
 def _on_core(term: ObjectiveTerm, points: Array, used: Shared) -> Array:
     return _in_groups(term, points, _group_in_cache(term), used.value)
 
