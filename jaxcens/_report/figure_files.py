@@ -6,10 +6,10 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib import font_manager
@@ -19,9 +19,8 @@ from matplotlib.text import Text
 from jaxcens._base.errors import warn
 from jaxcens._engine.devices import usable_cores
 
-Result = TypeVar("Result")
-_WORK: list[Callable[[int], Any]] = []
-"""A forked process finds its function here, since that cannot be pickled."""
+_WORK: list[Callable[[], Any]] = []
+"""A forked process finds its calls here, since they cannot be pickled."""
 _LONGEST_NAME = 60
 """In letters, each of which may take 4 of the 255 bytes that a file system allows."""
 
@@ -75,22 +74,22 @@ def laid_out(figure: Figure) -> Figure:
     return figure
 
 
-def in_parallel(function: Callable[[int], Result], count: int) -> list[Result]:
-    """``function`` of each number, in forked processes, since Matplotlib holds Python's lock.
+def in_parallel(calls: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Make these calls in forked processes, since Matplotlib holds Python's lock.
 
-    A process in which JAX or any other thread runs must not fork, and takes them in turn.
+    A process in which JAX or any other thread runs must not fork, and makes them in turn.
     """
-    cores = min(usable_cores(), count)
+    cores = min(usable_cores(), len(calls))
     is_alone = "jax" not in sys.modules and threading.active_count() == 1
     if cores < 2 or sys.platform != "linux" or not is_alone:
-        return list(map(function, range(count)))
-    _WORK[:] = [function]
+        return [call() for call in calls]
+    _WORK[:] = calls
     with ProcessPoolExecutor(cores, multiprocessing.get_context("fork")) as pool:
-        return list(pool.map(_work_on, range(count)))
+        return list(pool.map(_work_on, range(len(calls))))
 
 
 def _work_on(number: int) -> Any:
-    return _WORK[0](number)
+    return _WORK[number]()
 
 
 def pdf(figure: Figure) -> bytes:

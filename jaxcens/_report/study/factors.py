@@ -1,6 +1,8 @@
 """A study's rows with the factors that a paper shows, such as n, m, T and the scheme."""
 
+import itertools
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 from jaxcens._base.errors import unknown
@@ -41,18 +43,17 @@ class Factors:
         grid = [key for key in result.grid if key not in own]
 
         def place(labels: Row) -> tuple[Any, ...]:
-            return tuple(labels.get(key) for key in ("plan", *grid))
+            return tuple(map(labels.get, ("plan", *grid)))
 
         plans = {
             place(cell["labels"]): _of_plan(cell["definition"]["plan"]) for cell in result.cells
         }
         times = [key for key in TIMES if any(plan[key] is not None for plan in plans.values())]
         self.alias = {times[0]: "T"} if len(times) == 1 else {}
-        self.rows = [
-            {self.alias.get(key, key): value for key, value in (row | plans[place(row)]).items()}
-            for row in result.rows()
-        ]
-        self.without_means = result.without_means
+        self.rows = [row | plans[place(row)] for row in result.rows()]
+        for (key, short), row in itertools.product(self.alias.items(), self.rows):
+            row[short] = row.pop(key)
+        self._result = result
         params = result.cells[0]["definition"]["params"]
         truths = [
             key
@@ -64,6 +65,10 @@ class Factors:
         self.settings = [*truths, *self.usual, *others, "plan"]
         self.truths = truths
         self.methods = ["method", *own, "procedure", "level"]
+
+    @cached_property
+    def without_means(self) -> set[str]:
+        return self._result.without_means
 
     def named(self, given: Any, valid: Sequence[str], kind: str = "factor") -> list[str]:
         """Read a list, or names with commas between them."""

@@ -80,6 +80,16 @@ def _holds_unrecorded_report(folder: Path) -> bool:
     return f"<title>{_TITLE}</title>".encode() in file.read_bytes()
 
 
+def _tables(result: Results, style: Style) -> tuple[str, str, str]:
+    """The usual tables as HTML and as LaTeX, and every measure as HTML."""
+    tables = [table.styled(style) for table in usual_tables(result, style.symbols)]
+    notes = result.notes
+    failures = sum(row["count"] for row in result.failure_rows() if "target" not in row)
+    every = View([f"{failures:,} replications had no estimate.", *study_view(result, True).blocks])
+    shown = "\n".join(map(as_html, tables)) + View(notes).html()
+    return shown, latex_tables(tables, style, notes), every.html()
+
+
 def write_study_report(
     result: Results, folder: Path, style: Style, heading: Heading, force: bool
 ) -> Path:
@@ -89,27 +99,25 @@ def write_study_report(
     writer.check_chosen(folder, [*names, "tables.tex", "tables_only.tex", "report.html"])
     width = "column" if style.width == "column" else None
 
-    def drawn(number: int) -> tuple[bytes, str]:
-        figure = laid_out(best_figure(result, *plotted[number], width))
-        return pdf(figure), embedded(" of ".join(plotted[number]), figure, 8)
+    def drawn(measure: str, target: str) -> tuple[bytes, str]:
+        figure = laid_out(best_figure(result, measure, target, width))
+        return pdf(figure), embedded(f"{measure} of {target}", figure, 8)
 
-    figures = in_parallel(drawn, len(plotted))
+    (shown, body, every), *figures = in_parallel(
+        [partial(_tables, result, style), *(partial(drawn, *pair) for pair in plotted)]
+    )
     files: dict[str, str | bytes] = {x: y for x, (y, _) in zip(names, figures, strict=True)}
     manifest = result.manifest
-    tables = [table.styled(style) for table in usual_tables(result, style.symbols)]
-    failures = sum(row["count"] for row in result.failure_rows() if "target" not in row)
-    every = View([f"{failures:,} replications had no estimate.", *study_view(result, True).blocks])
     run = {key: manifest[key] for key in ("seed", "precision", "device")}
     sections = {
-        "Tables": "\n".join(map(as_html, tables)) + View(result.notes).html(),
+        "Tables": shown,
         "Plots": _plots(result, [image for _, image in figures]),
         "Setting": _study_setting(result),
         "Every measure": (
-            f"<details><summary>With each number's own error</summary>{every.html()}</details>"
+            f"<details><summary>With each number's own error</summary>{every}</details>"
         ),
         "Run": facts(run | manifest["versions"]),
     }
-    body = latex_tables(tables, style, result.notes)
     notices = ["This run has not finished, so its results are partial."] if result.partial else []
     files["tables.tex"] = latex_document(body, style, heading)
     files["tables_only.tex"] = body
