@@ -19,7 +19,7 @@ from jaxcens._engine.devices import Hardware, host_device, is_out_of_memory, usa
 
 PRECISIONS = ("float64", "float32")
 
-_REPAYS = {Optimisation.SOME: 1.5e6, Optimisation.FULL: 3e7}
+_REPAYS = {Optimisation.SOME: 3e6, Optimisation.FULL: 3e7}
 """The evaluations of a row from which each level saves more time than it takes to compile."""
 _ROWS_PER_DRAW = 4
 """Drawing a row, or finding its starting values, takes about as long as this many evaluations."""

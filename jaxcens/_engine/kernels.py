@@ -47,7 +47,7 @@ _ALL_STEPS = 2**30
 _UNEVEN_BLOCK = 64
 """The numbers in a block of samples whose loops differ in length."""
 
-_COST_OF_COMPILING = 250_000
+_COST_OF_COMPILING = 400_000
 """A program is compiled once it has cost so many NumPy calls, which take about as long."""
 
 _THREAD = threading.local()

@@ -1,6 +1,5 @@
 """Pictures of a study."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -185,9 +184,7 @@ def zip_plot(
     ends = np.concatenate([np.zeros((0, 2)), *parts])[:_MOST_INTERVALS]
     far = np.quantile(np.abs(ends[np.isfinite(ends)]), 0.995) if np.isfinite(ends).any() else 1.0
     lower, upper = np.clip(ends, -1e3 * far, 1e3 * far).T
-    distance = (
-        np.abs(lower + upper) / (upper - lower) * NormalDist().inv_cdf((1 + row["level"]) / 2)
-    )
+    distance = np.abs(lower + upper) / (upper - lower)
     rank = 100 * (np.argsort(np.argsort(distance)) + 0.5) / len(ends)
     covers = (lower <= 0) & (upper >= 0)
     ax = prepared(
