@@ -12,7 +12,6 @@ A CPU goes through a call a block at a time, which stays in its cache. An accele
 whole call at once, split evenly over its cards. ``sizes.py`` says how large the calls are.
 """
 
-import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,11 +20,11 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
-from jaxcens._base.arrays import Array, Bool, xp
+from jaxcens._base.arrays import Array
 from jaxcens._base.lazy import jax, jnp
 from jaxcens._engine import batches, compiler
-from jaxcens._engine.arguments import Flat
-from jaxcens._engine.batches import Shared, is_shared
+from jaxcens._engine.arguments import Flat, prepared
+from jaxcens._engine.batches import is_shared
 from jaxcens._engine.compiler import Optimisation, Program
 from jaxcens._engine.executor import (
     Executor,
@@ -36,14 +35,11 @@ from jaxcens._engine.executor import (
 )
 from jaxcens._engine.numpy_programs import Allowance, NumpyProgram, UnsuitedError
 from jaxcens._engine.sizes import Sizes, at_least, choose_sizes, largest_array, piece_size
+from jaxcens._engine.spreading import block_by_block, over_devices, placements
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-State = TypeVar("State")
 
-_STEPS_PER_CALL = {False: 6, True: 12}
-"""Those of a compiled iteration before its finished samples are dropped: on a core, and a card."""
-_ALL_STEPS = 2**30
 _UNEVEN_BLOCK = 64
 """The numbers in a block of samples whose loops differ in length."""
 
@@ -148,10 +144,10 @@ class Kernel(Generic[Arguments, Result]):
         arrays = []
         for array, is_batched in zip(map(np.asarray, given), flat.is_batched, strict=True):
             if not is_batched or self.kind == "whole":
-                arrays.append(_prepared(array, precision, None, 1)[None, None])
+                arrays.append(prepared(array, precision, None, 1)[None, None])
             else:
                 own = array[:1] if batches.is_common(array) else array
-                arrays.append(_prepared(own, precision, None, 1)[:, None])
+                arrays.append(prepared(own, precision, None, 1)[:, None])
         if has_points:
             arrays[-1] = arrays[-1][:, 0]
         shapes = tuple((array.shape[2:], array.dtype.str) for array in arrays)
@@ -223,7 +219,7 @@ class Kernel(Generic[Arguments, Result]):
         )
         blocks = 1 if sizes is None else -(-batches.count_of(arguments) // sizes.block)
         arrays = [
-            _prepared(array[0] if is_common else array, precision, sizes if split else None, blocks)
+            prepared(array[0] if is_common else array, precision, sizes if split else None, blocks)
             for array, is_common, split in zip(arrays, flat.is_common, flat.is_split, strict=True)
         ]
         shapes = tuple((array.shape, array.dtype.str) for array in arrays)
@@ -246,7 +242,7 @@ class Kernel(Generic[Arguments, Result]):
             program = executor.program((self.function, flat, shapes, sizes, level), build)
             given = [np.int32(blocks), *arrays]
             if len(devices) > 1:
-                given = jax.device_put(given, _placements(flat, devices))
+                given = jax.device_put(given, placements(flat, devices))
             return program(*given)
 
     def lower(self, flat: Flat, shapes: Any, sizes: Sizes | None, devices: Sequence[Any]) -> Any:
@@ -262,12 +258,12 @@ class Kernel(Generic[Arguments, Result]):
         def program(blocks: Array, *arrays: Array) -> Any:
             if sizes is None or sizes.block == sizes.call:
                 return whole_call(*arrays)
-            return _block_by_block(whole_call, arrays, flat.is_split, sizes, blocks)
+            return block_by_block(whole_call, arrays, flat.is_split, sizes, blocks)
 
         places: list[Any] = [None] * (len(shapes) + 1)
         if len(devices) > 1:
-            places = _placements(flat, devices)
-            program = _over_devices(program, places)
+            places = placements(flat, devices)
+            program = over_devices(program, places)
         program.__name__ = self.function.__name__
         pairs = zip((((), np.int32), *shapes), places, strict=True)
         given = [jax.ShapeDtypeStruct(*shape, sharding=place) for shape, place in pairs]
@@ -281,92 +277,6 @@ def _lowered(jitted: Any, *shapes: Any) -> Any:
     The check that needs no card lowers for CUDA here as well.
     """
     return jitted.lower(*shapes)
-
-
-def _prepared(array: Any, precision: str, sizes: Sizes | None, blocks: int) -> Array:
-    """The array in the precision and length of a call. The last sample fills its block."""
-    is_on_device = not isinstance(array, np.ndarray | np.generic | float)
-    if is_on_device and (sizes is None or len(array) == sizes.call):
-        is_other_precision = array.dtype.kind == "f" and array.dtype != precision
-        return array.astype(precision) if is_other_precision else array
-    array = np.asarray(array)
-    dtype = array.dtype
-    if dtype.kind in "fi":
-        dtype = np.dtype(precision if dtype.kind == "f" else np.int32)
-    if sizes is None:
-        return array.astype(dtype, copy=False)
-    # XLA reads an array where it lies if it starts at a multiple of 64 bytes, and else copies it.
-    shape = (sizes.call, *array.shape[1:])
-    size = math.prod(shape) * dtype.itemsize
-    memory = np.empty(size + 64, np.uint8)
-    offset = -memory.__array_interface__["data"][0] % 64
-    padded = memory[offset : offset + size].view(dtype).reshape(shape)
-    padded[: len(array)] = array
-    padded[len(array) : blocks * sizes.block] = array[-1]
-    return padded
-
-
-def _block_by_block(
-    function: Callable[..., Any],
-    arrays: Sequence[Array],
-    is_split: Sequence[bool],
-    sizes: Sizes,
-    blocks: Array,
-) -> Any:
-    """Both sizes are powers of two, so no block runs past the end of the call."""
-
-    def block_of(number: Any) -> list[Array]:
-        return [
-            jax.lax.dynamic_slice_in_dim(array, number * sizes.block, sizes.block) if own else array
-            for array, own in zip(arrays, is_split, strict=True)
-        ]
-
-    def run_block(number: Array, results: Any) -> Any:
-        def write(result: Array, block: Array) -> Array:
-            return jax.lax.dynamic_update_slice_in_dim(result, block, number * sizes.block, 0)
-
-        return jax.tree.map(write, results, traced_once(*block_of(number)))
-
-    traced_once = jax.jit(function)
-    shapes = traced_once.eval_shape(*block_of(0))
-    empty = jax.tree.map(lambda x: jnp.zeros((sizes.call, *x.shape[1:]), x.dtype), shapes)
-    return jax.lax.fori_loop(0, blocks, run_block, empty)
-
-
-def _placements(flat: Flat, devices: Sequence[Any]) -> list[Any]:
-    """Where each argument of a program lies: split over the cards, or whole on each."""
-    mesh = jax.sharding.Mesh(np.array(devices), ("samples",))
-    return [
-        jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec(*["samples"] * is_split))
-        for is_split in (False, *flat.is_split)
-    ]
-
-
-def _over_devices(program: Callable[..., Any], places: Sequence[Any]) -> Any:
-    """One program for all the cards, each of which takes its share of the samples.
-
-    JAX 0.11 crashes on an empty argument, so those are made again on each card. The inner ``jit``
-    keeps empty constants from becoming arguments.
-    """
-
-    def on_all(*arrays: Array) -> Any:
-        def on_one(*shares: Array | None) -> Any:
-            made = (
-                jnp.zeros(place.shard_shape(whole.shape), whole.dtype) if share is None else share
-                for share, whole, place in zip(shares, arrays, places, strict=True)
-            )
-            return program(*made)
-
-        spread = jax.shard_map(
-            jax.jit(on_one),
-            mesh=places[0].mesh,
-            in_specs=tuple(place.spec for place in places),
-            out_specs=jax.sharding.PartitionSpec("samples"),
-            check_vma=False,
-        )
-        return spread(*(array if array.size else None for array in arrays))
-
-    return on_all
 
 
 def per_sample(**options: Any) -> Callable[[Callable[..., Result]], Kernel[..., Result]]:
@@ -438,62 +348,3 @@ def is_whole_batch(arguments: Any) -> bool:
     """Whether the arrays are being traced or must stay on the device, so that their shapes hold."""
     is_on_device = getattr(_THREAD, "stays_on_device", False)
     return is_on_device or getattr(_THREAD, "is_tracing", False) or batches.is_traced(arguments)
-
-
-def iterate(
-    step: Callable[[State, Any], State],
-    is_running: Callable[[State], Bool[Array, " samples"]],
-    state: State,
-    data: Any,
-) -> State:
-    """Apply ``step(state, data)`` to each sample for as long as it is running.
-
-    Finished samples are dropped on the way, so a few slow ones do not hold up the rest. A card or a
-    large job compiles the whole step, and any other job only the kernels inside it. A card is
-    waited for at most twice: after the steps that most samples need, and after all the rest.
-    """
-    if is_whole_batch((state, data)):
-        return _steps(step, is_running, Shared(_ALL_STEPS), state, data)
-    result = batches.each_array(np.array, state)
-    index = np.arange(batches.count_of(state))
-    with executing() as executor:
-        on_card = executor.hardware.is_accelerator
-        steps = _STEPS_PER_CALL[on_card]
-        while True:
-            running = is_running(state)
-            if not running.all():
-                _write(result, index, state, np.flatnonzero(~running))
-                if not running.any():
-                    return result
-                state, data, index = batches.take((state, data, index), np.flatnonzero(running))
-            if executor.optimisation() == Optimisation.FULL:
-                state = _some_steps(step, is_running, Shared(np.int32(steps)), state, data)
-                steps = _ALL_STEPS if on_card else steps
-            else:
-                state = step(state, data)
-
-
-def _write(result: Any, index: np.ndarray, state: Any, finished: np.ndarray) -> None:
-    positions = index[finished]
-    pairs = zip(batches.batched_arrays(result), batches.batched_arrays(state), strict=True)
-    for whole, part in pairs:
-        batches.write(whole, positions, np.asarray(part).take(finished, axis=0))
-
-
-def _steps(step: Any, is_running: Any, most: Shared, state: Any, data: Any) -> Any:
-    """The loop of ``iterate`` inside a program, where finished samples can only stand still."""
-
-    def goes_on(carry: tuple[Array, Any]) -> Array:
-        count, now = carry
-        return xp.any(is_running(now)) & (count < most.value)
-
-    def advance(carry: tuple[Array, Any]) -> tuple[Array, Any]:
-        count, now = carry
-        new = jax.tree.map(lambda x, old: x.astype(old.dtype), step(now, data), now)
-        return count + 1, batches.where(is_running(now), new, now)
-
-    first = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)
-    return jax.lax.while_loop(goes_on, advance, (jnp.int32(0), first))[1]
-
-
-_some_steps = per_batch(inner_loop=True, needs_jax=always)(_steps)

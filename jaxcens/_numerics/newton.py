@@ -14,7 +14,8 @@ import numpy as np
 from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, xp
 from jaxcens._base.status import Status
 from jaxcens._engine import batches
-from jaxcens._engine.kernels import is_whole_batch, iterate
+from jaxcens._engine.iteration import iterate
+from jaxcens._engine.kernels import is_whole_batch
 from jaxcens._numerics.linalg import InverseFactor, dot, factorise, largest
 from jaxcens._numerics.objective import Objective, expand
 

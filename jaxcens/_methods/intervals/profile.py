@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcens._base.arrays import Array, Bool, Float, Int, is_double, largest_log, xp
 from jaxcens._engine import batches
-from jaxcens._engine.kernels import iterate
+from jaxcens._engine.iteration import iterate
 from jaxcens._methods.analysis import Batch, Limits
 from jaxcens._methods.intervals.interval import Asked, Interval
 from jaxcens._methods.intervals.threshold_cutoff import calibrated_cutoffs
