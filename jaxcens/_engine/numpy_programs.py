@@ -21,6 +21,7 @@ CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr"}
 CALLS_WITH_RULES = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 """The primitives that only call a traced function, and the option that holds it."""
 _UNCHANGED = ("copy", "copy_p", "stop_gradient", "optimization_barrier")
+_LOGS = ("log", "jaxcens_log")
 _ALL = slice(None)
 
 _NUMBERS_PER_COST = 1500
@@ -119,6 +120,7 @@ class _Translator:
         self.constants: dict[int, Any] = {}
         self.steps: list[tuple[Operation, tuple[int, ...], int]] = []
         self.seen: dict[Any, int] = {}
+        self.exponents: dict[int, int] = {}
         found = self._inlined(traced, range(1, self.inputs))
         self.outputs = list(map(self._filled, found, traced.jaxpr.outvars))
 
@@ -194,9 +196,14 @@ class _Translator:
             return given
         if name == "mul" and any(map(self._is_one, given)):  # Derivatives are full of these.
             return [given[1] if self._is_one(given[0]) else given[0]]
+        if name in _LOGS and given[0] in self.exponents:  # As in XLA, this then cannot overflow.
+            return [self.exponents[given[0]]]
         if operation := operations.elementwise(name, options, dtype):
             shape = np.broadcast_shapes(*(self.shapes[x] for x in given))
-            return [self._step((name, dtype, options.get("y")), operation, given, shape)]
+            value = self._step((name, dtype, options.get("y")), operation, given, shape)
+            if name == "exp":
+                self.exponents[value] = given[0]
+            return [value]
 
         given = list(map(self._filled, given, equation.invars))
         shapes = [x.aval.shape for x in equation.outvars]

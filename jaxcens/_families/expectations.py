@@ -429,11 +429,17 @@ def residual_life(distribution: Distribution, age: float, tolerance: float = TOL
     def integrand(time: Array, _: Array) -> list[Array]:
         return [(time - age) / (centre - age)]
 
-    (found,) = expectation(
-        distribution, integrand, low=age, centre=centre, spread=spread, tolerance=tolerance
-    )
-    limits = _DOUBLE if is_double(found) else _SINGLE
+    limits = _DOUBLE if is_double(spent) else _SINGLE
     is_far = (spent > limits.largest_level) & xp.isfinite(spent)
+    (found,) = expectation(
+        distribution,
+        integrand,
+        low=age,
+        high=xp.where(is_far, age, np.inf),  # There it would only refuse panel after panel.
+        centre=centre,
+        spread=spread,
+        tolerance=tolerance,
+    )
     _, log_hazard = distribution.hazards(Time.of(age))
     left = xp.where(is_far, xp.exp(-log_hazard), (centre - age) * found)
     return xp.where(lasts_for_ever(distribution, spent) > 0, np.inf, left)

@@ -72,6 +72,7 @@ FUNCTIONS = {
         lax.cond(x[0, 0] > 0, jnp.sin, jnp.zeros_like, x),
         lax.switch(i[0], [jnp.sin, jnp.cos, jnp.abs], x),
     ),
+    "no overflow": lambda x, i: jnp.log(jnp.exp(1000 * x)),
     "derivatives": lambda x, i: jax.hessian(
         lambda v: elementary.log_cdf(v @ x).sum() + special.gammaln(v[i % 4] ** 2 + 1).sum()
     )(x[0]),

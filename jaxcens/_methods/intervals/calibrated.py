@@ -246,7 +246,7 @@ class Calibrated(Interval):
 
         def compute() -> np.ndarray:
             found = np.array(np.broadcast_to(self.known, (len(batch), *self.known.shape)))
-            wanted = self._is_simulated
+            wanted = self._is_simulated & (self.is_band | np.isfinite(fit.linked).any(axis=0))
             index = np.flatnonzero(fit.maximum.converged & wanted.any())
             step = max(_ROWS_OF_ONE_FIT // self.count, 1)
             for own in batches.pieces(index, step):
