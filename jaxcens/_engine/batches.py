@@ -87,11 +87,26 @@ def _in_lanes(array: Any, lanes: int) -> np.ndarray:
     return np.broadcast_to(array[:1], (lanes, *array.shape[1:]))
 
 
+def by_entry(array: Array) -> Array:
+    """The same array, with each entry of all samples together in memory.
+
+    NumPy is many times faster so, if a sample has only a few entries. It keeps that order in the
+    results of its operations, and so does ``take``.
+    """
+    return np.asfortranarray(array) if isinstance(array, np.ndarray) else array
+
+
+def _is_by_entry(array: Array) -> bool:
+    return isinstance(array, np.ndarray) and array.flags.fnc
+
+
 def take(tree: Tree, index: Any) -> Tree:
     """Some of the samples, by their positions or by a slice."""
 
     def at_positions(array: Array) -> Array:
-        return _in_lanes(array, len(index)) if is_common(array) else array.take(index, axis=0)
+        if is_common(array):
+            return _in_lanes(array, len(index))
+        return array.T.take(index, axis=-1).T if _is_by_entry(array) else array.take(index, axis=0)
 
     return each_array(at_positions if isinstance(index, np.ndarray) else itemgetter(index), tree)
 
@@ -139,6 +154,11 @@ def stacked(samples: Sequence[Tree]) -> Tree:
 
 def write(array: Any, index: np.ndarray, values: Array) -> None:
     """``array[index] = values``. NumPy is slow with short rows, so each goes as one item."""
+    if _is_by_entry(array):
+        values = np.broadcast_to(values, (len(index), *array.shape[1:]))
+        for entry, own in zip(array.T, values.T, strict=True):
+            entry[..., index] = own
+        return
     if array.ndim == 1 or not array.size or not array.flags.c_contiguous:
         array[index] = values
         return

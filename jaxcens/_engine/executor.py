@@ -23,7 +23,7 @@ _REPAYS = {Optimisation.SOME: 3e6, Optimisation.FULL: 3e7}
 """The evaluations of a row from which each level saves more time than it takes to compile."""
 _ROWS_PER_DRAW = 4
 """Drawing a row, or finding its starting values, takes about as long as this many evaluations."""
-_STRAGGLERS_ARE_ONE_IN = 50
+_STRAGGLERS_ARE_ONE_IN = 25
 _MOST_LEFT_TO_THE_CPU = 4096
 
 _THREAD = threading.local()

@@ -55,9 +55,9 @@ def iterate(
 
 def _write(result: Any, index: np.ndarray, state: Any, finished: np.ndarray) -> None:
     positions = index[finished]
-    pairs = zip(batches.batched_arrays(result), batches.batched_arrays(state), strict=True)
-    for whole, part in pairs:
-        batches.write(whole, positions, np.asarray(part).take(finished, axis=0))
+    parts = batches.batched_arrays(batches.take(state, finished))
+    for whole, part in zip(batches.batched_arrays(result), parts, strict=True):
+        batches.write(whole, positions, part)
 
 
 def _steps(step: Any, is_running: Any, most: Shared, state: Any, data: Any) -> Any:

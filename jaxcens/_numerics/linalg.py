@@ -73,8 +73,8 @@ def _from_entries(rows: list[list[Array]]) -> Array:
     """In NumPy the batch stays together in memory, so that each entry is one contiguous vector."""
     if is_jax(rows[0][0]):
         return xp.stack([xp.stack(row, axis=-1) for row in rows], axis=-2)
-    whole: np.ndarray = np.array(rows)
-    return whole.transpose(*range(2, whole.ndim), 0, 1)
+    columns: np.ndarray = np.array(list(zip(*rows, strict=True)))
+    return columns.transpose(*range(2, columns.ndim), 1, 0)
 
 
 def factorise(matrix: Float[Array, "... k k"]) -> InverseFactor:

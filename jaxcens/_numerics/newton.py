@@ -128,8 +128,10 @@ def maximise(
     meaning. ``held`` marks those that stay put. With ``slack``, a search stops once a short
     step would gain less than that, and takes the rest from the quadratic there.
     """
+    start, held = batches.each_array(batches.by_entry, (start, held))
     samples, size = start.shape
     zero = xp.zeros_like(start[:, 0])
+    unknown = xp.full_like(start, np.nan, shape=(samples, size, size))
     count = zero.astype(np.int32)
     first = _State(
         steps_left=count + max_steps,
@@ -137,7 +139,7 @@ def maximise(
         status=count + int(Status.UNFINISHED),
         point=start,
         value=zero - np.inf,
-        factor=InverseFactor(xp.full_like(start, np.nan, shape=(samples, size, size)), zero),
+        factor=InverseFactor(batches.by_entry(unknown), zero),
         direction=xp.zeros_like(start),
         decrement=zero + np.inf,
         radius=zero + _FIRST_RADIUS,

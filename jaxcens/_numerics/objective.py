@@ -63,7 +63,8 @@ def _suited(kernel: Kernel, term: ObjectiveTerm) -> Kernel:
 def expand(objective: Objective, point: Float[Array, "samples k"]) -> Expansion:
     """The value, gradient and Hessian."""
     parts = [_suited(_expand_term, term)(term, point) for term in objective]
-    return Expansion(*(reduce(operator.add, field) for field in zip(*parts, strict=True)))
+    fields = zip(*parts, strict=True)
+    return Expansion(*(batches.by_entry(reduce(operator.add, field)) for field in fields))
 
 
 @per_sample(inner_loop=True, is_uneven=_is_uneven)

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _DROPPED_BITS = 44
+_ALL_BUT_SIGN = 2**63 - 1
 
 
 def _bins(values: np.ndarray) -> np.ndarray:
-    values = np.asarray(values, float)
-    return np.where(values < 0, -1, 1) * (np.abs(values).view(np.int64) >> _DROPPED_BITS)
+    bits = np.asarray(values, float).view(np.int64)
+    sign = bits >> 63  # It is -1 for a negative number, so that the last line negates its bin.
+    return (((bits & _ALL_BUT_SIGN) >> _DROPPED_BITS) ^ sign) - sign
 
 
 def _inside(bin_number: int, share: float) -> float:
@@ -33,7 +35,9 @@ class Sketch(NamedTuple):
     @classmethod
     def of(cls, values: np.ndarray) -> "Sketch":
         """NaN is left out, and an infinite value counts."""
-        return cls(*np.unique(_bins(values[~np.isnan(values)]), return_counts=True))
+        bins = _bins(values[~np.isnan(values)]).astype(np.int32)  # These sort faster.
+        distinct, counts = np.unique(bins, return_counts=True)
+        return cls(distinct.astype(np.int64), counts)
 
     @classmethod
     def _added(cls, bins: np.ndarray, counts: np.ndarray) -> "Sketch":

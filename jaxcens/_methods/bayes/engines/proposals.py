@@ -80,18 +80,18 @@ class Mixture(NamedTuple):
     def draw(self, pool: Array, key: Key) -> Float[Array, "samples points k"]:
         """Each component takes an equal block of one set of standard points."""
         count, components, size = self.centres.shape
-        standard = xp.take(pool, key[:, 0] % len(pool), axis=0).reshape(count, components, -1, size)
+        # NumPy is slow along a short axis, so the points stay last in memory.
+        blocks = transposed(pool.reshape(len(pool), components, -1, size))
+        standard = xp.take(blocks, key[:, 0] % len(pool), axis=0)
         roots = product(self.scales, factorise(self.scales).root)
-        points = self.centres[:, :, None] + xp.matmul(
-            standard, transposed(roots), **_exact(standard)
-        )
-        return points.reshape(count, -1, size)
+        points = self.centres[..., None] + xp.matmul(roots, standard, **_exact(standard))
+        return transposed(points).reshape(count, -1, size)
 
     def log_components(self, points: Array) -> Float[Array, "samples components points"]:
         """Each component's log density, up to a constant that they share."""
         whitening = factorise(self.scales).root
-        offsets = points[:, None] - self.centres[:, :, None]
-        squares = total(xp.matmul(offsets, whitening, **_exact(offsets)) ** 2)
+        offsets = transposed(points)[:, None] - self.centres[..., None]
+        squares = xp.sum(xp.matmul(transposed(whitening), offsets, **_exact(offsets)) ** 2, axis=2)
         volume = total(log(diagonal(whitening)))[..., None]
         return volume - (DEGREES + points.shape[-1]) / 2 * log1p(squares / DEGREES)
 

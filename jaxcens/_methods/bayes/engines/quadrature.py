@@ -129,7 +129,8 @@ def _two_dimensional(
     falls = mode.value[:, None, None, None] - _log_density(found.posterior, probes)
     falls = falls - log(width[:, tried] / width[:, count // 2, None])[..., None, None]
     inner, log_spacing = _nodes(reach(xp.min(falls, axis=1), depth), count)
-    points = centres.point[:, :, None] + inner[:, None, :, None] * across[:, :, None]
+    by_axis = [centres.point[..., i, None] + inner[:, None] * across[..., i, None] for i in (0, 1)]
+    points = xp.stack(by_axis, axis=-1)
     return points, log_spacing[:, None] + (row_spacing + log(width))[..., None]
 
 
