@@ -3,7 +3,7 @@
 Any other leaf, such as a family or a number of draws, is static: it is compiled into the program.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from itertools import compress
 from operator import itemgetter
@@ -68,6 +68,12 @@ def batched_arrays(tree: Any) -> list[Array]:
 def count_of(tree: Any) -> int:
     """The number of samples."""
     return len(batched_arrays(tree)[0])
+
+
+def shape_of(tree: Any) -> Hashable:
+    """All that a program is compiled for."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, tuple(np.shape(leaf) if is_array(leaf) else leaf for leaf in leaves)
 
 
 def is_traced(tree: Any) -> bool:

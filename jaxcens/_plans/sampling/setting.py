@@ -3,6 +3,7 @@
 Replication i of a setting depends on the seed, the parameters' values, the plan and i alone.
 """
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -90,10 +91,14 @@ def draw_group(setting: Setting, indices: Int[Array, " group"]) -> Drawn:
 
 
 def draw(settings: Sequence[Setting], indices: Sequence[np.ndarray]) -> Drawn:
-    """These replications of each setting, one setting after another.
+    """These replications of each setting, one setting after another. Their rows must be alike."""
+    pairs = zip(settings, indices, strict=True)
+    runs = itertools.groupby(pairs, lambda pair: batches.shape_of(pair[0]))
+    return batches.joined([_of_one_shape(*zip(*run, strict=True)) for _, run in runs])
 
-    They are drawn in groups of one setting, whose last replication fills its last group.
-    """
+
+def _of_one_shape(settings: Sequence[Setting], indices: Sequence[np.ndarray]) -> Drawn:
+    """They are drawn in groups of one setting, whose last replication fills its last group."""
     size = settings[0].group
     places = [np.arange(-(-len(own) // size) * size).reshape(-1, size) for own in indices]
     pairs = list(zip(indices, places, strict=True))

@@ -34,7 +34,7 @@ class Span(NamedTuple):
 
 
 Job = tuple[Span, ...]
-"""Spans of one kind, which share their programs and their batches."""
+"""Spans of one kind, which share their batches."""
 
 
 class Chunk(NamedTuple):
@@ -46,8 +46,11 @@ class Chunk(NamedTuple):
     """With ``keep``, it holds each replication's results as Parquet."""
 
 
-def _spans_by_kind(cells: Mapping[str, ReadyCell], gaps: Gaps) -> list[list[Span]]:
-    """The cells of a setting share a span wherever they lack the same replications."""
+def _spans_by_kind(cells: Mapping[str, ReadyCell], gaps: Gaps, on_card: bool) -> list[list[Span]]:
+    """The cells of a setting share a span wherever they lack the same replications.
+
+    Plans of different shapes share a kind, unless their draw may be compiled with the analysis.
+    """
     settings: dict[int, list[str]] = {}
     for name in gaps:
         settings.setdefault(cells[name].setting_number, []).append(name)
@@ -57,7 +60,9 @@ def _spans_by_kind(cells: Mapping[str, ReadyCell], gaps: Gaps) -> list[list[Span
         for start, stop in itertools.pairwise(edges):
             lacking = tuple(x for x in names if any(a <= start < b for a, b in gaps[x]))
             if lacking:
-                kind = tuple(cells[name].kind for name in lacking)
+                own = [cells[name] for name in lacking]
+                is_apart = on_card or all(x.analyser.has_first_attempt for x in own)
+                kind = (*(x.kind for x in own), own[0].shape if is_apart else None)
                 kinds.setdefault(kind, []).append(Span(lacking, start, stop))
     return list(kinds.values())
 
@@ -93,7 +98,8 @@ class JobQueue:
         chunk_size: int | None = None,
         keep: bool = False,
     ) -> None:
-        kinds = [_Kind.of(spans, cells) for spans in _spans_by_kind(cells, gaps)]
+        on_card = any(worker.is_accelerator for worker in workers)
+        kinds = [_Kind.of(spans, cells) for spans in _spans_by_kind(cells, gaps, on_card)]
         self._kinds = sorted(kinds, key=lambda kind: -kind.work)
         self._chunk_size = chunk_size
         self._keep = keep

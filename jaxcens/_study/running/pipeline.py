@@ -34,7 +34,7 @@ class Scored(NamedTuple):
 
 
 class Pipeline:
-    """Methods that analyse the same samples, of settings that have one shape."""
+    """Methods that analyse the same samples, of settings whose rows have one shape."""
 
     def __init__(self, methods: Sequence[ReadyCell], settings: Sequence[Setting]) -> None:
         self.methods = methods

@@ -4,13 +4,11 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from jaxcens._base.errors import place, quoted
-from jaxcens._base.lazy import jax
-from jaxcens._engine.batches import is_array
+from jaxcens._engine import batches
 from jaxcens._methods.analysis import Analyser, Batch
 from jaxcens._methods.likelihood.pilot import PILOT
 from jaxcens._methods.method import Context
@@ -31,8 +29,10 @@ class ReadyCell:
     setting_number: int
     """It is the same for the cells that analyse the same padded samples."""
     analyser: Analyser
-    kind: tuple[int, int]
-    """It is the same for cells whose replications can share a batch."""
+    shape: int
+    """It is the same for cells whose samples one program draws."""
+    kind: int
+    """It is the same for cells whose samples one analyser takes, in one batch."""
 
     @property
     def scoring(self) -> Scoring:
@@ -51,12 +51,6 @@ class ReadyCell:
     def work(self) -> float:
         """The evaluations of a row that one replication takes."""
         return self.setting.rows * self.analyser.evaluations
-
-
-def _shape_of(tree: Any) -> Hashable:
-    """All that a program is compiled for."""
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple(np.shape(leaf) if is_array(leaf) else leaf for leaf in leaves)
 
 
 def _context(cell: Cell, setting: Setting) -> Context:
@@ -89,7 +83,7 @@ def _context(cell: Cell, setting: Setting) -> Context:
 def make_ready(cells: Iterable[Cell]) -> dict[str, ReadyCell]:
     """The keys are the cells' names.
 
-    Settings of one shape share a method's analyser, unless it reads the plan.
+    Settings whose samples have one shape share a method's analyser, unless it reads the plan.
     """
     settings: dict[Hashable, Setting] = {}
     numbers: dict[Hashable, int] = {}
@@ -106,15 +100,17 @@ def make_ready(cells: Iterable[Cell]) -> dict[str, ReadyCell]:
                 cell.model, cell.plan, cell.seed, cell.least_rows
             )
         setting = settings[pair, cell.least_rows]
-        shape = number_of(_shape_of(setting))
+        shape = number_of(batches.shape_of(setting))
         context = _context(cell, setting)
-        use = (id(cell.method), cell.problem, context.form, shape, cell.method.needs.plan and pair)
+        samples = batches.shape_of((setting._replace(sampler=None, arms=()), context.blank))  # type: ignore[arg-type]
+        form = context.form._replace(may_be_fixed=False)
+        use = (id(cell.method), cell.problem, form, samples, cell.method.needs.plan and pair)
         if use not in analysers:
             with place(
                 f"plan {quoted(cell.labels['plan'])}, method {quoted(cell.labels['method'])}"
             ):
                 analyser = prepared(cell.method, context)
             analysers[use] = analyser if cell.method.family is None else OnSharedTargets(analyser)
-        kind = (shape, number_of(use))
-        ready[cell.name] = ReadyCell(cell, setting, number_of((pair, shape)), analysers[use], kind)
+        numbered = (number_of((pair, shape)), analysers[use], shape, number_of(use))
+        ready[cell.name] = ReadyCell(cell, setting, *numbered)
     return ready

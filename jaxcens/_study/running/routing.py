@@ -62,8 +62,8 @@ class Router:
         self.cells = workload.cells
         self.executors = {}
         """By the shape of the settings, since each shape has programs of its own."""
-        for shape in {ready.kind[0] for ready in self.cells.values()}:
-            own = [ready for ready in self.cells.values() if ready.kind[0] == shape]
+        for shape in {ready.shape for ready in self.cells.values()}:
+            own = [ready for ready in self.cells.values() if ready.shape == shape]
             samples = len({ready.setting_number for ready in own})
             samples += sum(ready.analyser.resamples for ready in own)
             # Plans of any kind with as many rows share the programs of a model's likelihood.
@@ -87,7 +87,7 @@ class Router:
 
     def run(self, job: Job, keep: bool = False) -> list[Chunk]:
         """If memory runs out, the calls are halved. No number depends on their size."""
-        executor = self.executors[self.cells[job[0].cells[0]].kind[0]]
+        executor = self.executors[self.cells[job[0].cells[0]].shape]
         while True:
             halvings = executor.halvings
             try:
@@ -108,7 +108,7 @@ class Router:
 
         A card's programs are sized by their work, so it has none to compile beforehand.
         """
-        executor = self.executors[self.cells[span.cells[0]].kind[0]]
+        executor = self.executors[self.cells[span.cells[0]].shape]
         if executor.hardware.is_accelerator:
             return []
 
