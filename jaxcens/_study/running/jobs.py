@@ -107,6 +107,7 @@ class JobQueue:
         # Every worker gets the same whole number of turns, so all stay busy to the end.
         turns = work / max(sum(map(_capacity, workers)), 1)
         self._fill = turns / max(math.ceil(turns), 1)
+        self._sharing_the_end = len(workers) if turns > 1 and not on_card else 1
 
     def first_spans(self) -> list[Span]:
         """One of each kind."""
@@ -118,6 +119,9 @@ class JobQueue:
             return None
         kind = max(self._kinds, key=lambda kind: kind.work_left)
         room = math.ceil(self._fill * _capacity(hardware) / kind.work)
+        # The last turn's jobs shrink, so that a worker that has fallen behind holds nobody up.
+        share = sum(x.work_left for x in self._kinds) / self._sharing_the_end / kind.work
+        room = min(room, math.ceil(max(share, room / 3)))
         if kind.seconds:
             room = min(room, math.ceil(_SECONDS_OF_JOB / kind.seconds))
         if self._keep:
