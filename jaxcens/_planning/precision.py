@@ -8,7 +8,7 @@ probability, the logarithm and the ratio are of the odds (Meeker and Escobar 199
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from jaxcens._base import checks
 from jaxcens._base.arrays import Float
 from jaxcens._base.errors import InputError
+from jaxcens._base.status import Status
 from jaxcens._base.view import LEGEND, Measured
 from jaxcens._design.description.describe import model_target
 from jaxcens._design.description.precision import direction_of, normal_score
@@ -27,6 +28,7 @@ from jaxcens._models.targets import Target
 from jaxcens._planning.answer import Row, Section, number_words, with_wrong_values
 from jaxcens._plans.stated.plan import Plan
 from jaxcens._study.run import RunOptions, run_study
+from jaxcens._study.scoring.terms import Records, Scoring
 from jaxcens._study.study import Study
 
 _ROWS = 4_000_000
@@ -141,13 +143,10 @@ class Precision:
         study = Study(
             self.model.central, plan, method, targets=[self.text], level=self.study["level"]
         )
-        options = RunOptions(replications=count, seed=self.seed, keep=True, progress=False)
-        result = run_study(study, options)
-        parts = (
-            frame.loc[(frame.target == self.target.name) & frame.level.notna(), ["lower", "upper"]]
-            for frame in result.frames(result.cells[0])
-        )
-        lower, upper = np.concatenate([part.dropna().to_numpy() for part in parts]).T
+        packing = partial(_limits_of, self.target.name)
+        options = RunOptions(count, self.seed, keep=True, packing=packing, progress=False)
+        (chunks,) = run_study(study, options).tables.values()
+        lower, upper = np.frombuffer(b"".join(chunks.values())).reshape(-1, 2).T
         return lower, upper
 
     def check(self, plan: Plan, information: np.ndarray) -> tuple[Section, list[str]]:
@@ -188,6 +187,13 @@ class Precision:
         where = ", at the priors' medians" if self.model.uncertain else ""
         section = Section(f"The check, by {count:,} simulated tests{where}", rows, note)
         return section, _broken(self.interval, *found.values())
+
+
+def _limits_of(target: str, scoring: Scoring, records: Records, _: int) -> bytes:
+    """Those of the tests that have both. A whole table would wait for Arrow and pandas to load."""
+    slot = [name for _, name, _ in scoring.layout.interval_slots(scoring.levels)].index(target)
+    ends = np.stack([records.columns.lower[slot], records.columns.upper[slot]], -1, dtype=float)
+    return ends[(records.status == Status.CONVERGED) & ~np.isnan(ends).any(axis=1)].tobytes()
 
 
 def _share(part: int, whole: int) -> Measured:

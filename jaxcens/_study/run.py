@@ -24,6 +24,7 @@ from jaxcens._study.running.ready import ReadyCell, make_ready
 from jaxcens._study.running.routing import Workload
 from jaxcens._study.running.runner import Runner
 from jaxcens._study.running.workers import LocalWorkers
+from jaxcens._study.scoring.replications import Packing, replication_table
 from jaxcens._study.scoring.tally import Tally
 from jaxcens._study.study import Study
 
@@ -48,6 +49,7 @@ class RunOptions:
     out: str | Path | None = None
     mcse: float | None = None
     keep: bool = False
+    packing: Packing = replication_table
     precision: str = "float64"
     chunk_size: int | None = None
     device: str = "auto"
@@ -106,7 +108,7 @@ def run_study(study: Study, options: RunOptions) -> Results:
             manifest, {x["name"]: Tally.empty(len(x["terms"])) for x in entries}, folder
         )
         result.study_file = study.file
-        workload = Workload(ready, options.precision, expected)
+        workload = Workload(ready, options.precision, expected, options.packing)
         runner = Runner(workload, result, workers, options.chunk_size)
         if folder is not None:
             runner.compare_functions(stored)

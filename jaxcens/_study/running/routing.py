@@ -26,7 +26,7 @@ from jaxcens._study.running.jobs import Chunk, Job, Span
 from jaxcens._study.running.one_program import sums_in_one_program
 from jaxcens._study.running.pipeline import Piece, Pipeline
 from jaxcens._study.running.ready import ReadyCell
-from jaxcens._study.scoring.replications import replication_table
+from jaxcens._study.scoring.replications import Packing, replication_table
 from jaxcens._study.scoring.tally import Tally
 from jaxcens._study.scoring.terms import Records
 
@@ -45,6 +45,7 @@ class Workload:
     precision: str
     replications: int
     """Expected of each cell. This decides how hard the programs are optimised."""
+    packing: Packing = replication_table
 
 
 Results = dict[tuple[int, int], list[tuple[Tally, Records | None]]]
@@ -60,6 +61,7 @@ class Router:
         cores: int = 1,
     ) -> None:
         self.cells = workload.cells
+        self.packing = workload.packing
         self.executors = {}
         """By the shape of the settings, since each shape has programs of its own."""
         for shape in {ready.shape for ready in self.cells.values()}:
@@ -128,6 +130,7 @@ class _Run:
         self.executor = executor
         self.job = job
         self.keep = keep
+        self.packing = router.packing
         self.needs_many_starts = router.needs_many_starts
         self.methods = [router.cells[name] for name in job[0].cells]
         firsts = [router.cells[span.cells[0]] for span in job]
@@ -232,7 +235,7 @@ class _Run:
             join = partial(np.concatenate, axis=-1)
             records = batches.each_array(lambda *x: join(x), *(own for _, own in parts))
             assert records is not None
-            table = replication_table(self.methods[method].scoring, records, start)
+            table = self.packing(self.methods[method].scoring, records, start)
         tally = reduce(Tally.merge, (own for own, _ in parts))
         return Chunk(names[method], start, stop, tally, table)
 

@@ -1,6 +1,7 @@
 """Each replication's results, as a Parquet table."""
 
 import io
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 from jaxcens._base.arrays import Array
 from jaxcens._base.status import STATUS_NAMES, Status
 from jaxcens._study.scoring.terms import OF_THE_TEST, Records, Scoring
+
+Packing = Callable[[Scoring, Records, int], bytes]
+"""It gives what is kept of the replications that begin at this number."""
 
 
 def replication_table(scoring: Scoring, records: Records, start: int) -> bytes:
