@@ -267,8 +267,10 @@ def sensitivity(
         Simulated(model, plan, count, seed, root_key(seed, "sensitivity"))
         for plan, _, seed in checked
     ]
-    (first, first_error), (second, second_error) = (map(float, test.duration()) for test in tests)
+    each = [test.durations_alone() for test in tests]
+    means = map(Simulated.mean_of, tests, each)
+    (first, first_error), (second, second_error) = (map(float, mean) for mean in means)
     if math.isnan(first_error + second_error):
         return Measured(first / second, math.nan)
-    residuals = tests[0].samples.duration - first / second * tests[1].samples.duration
+    residuals = each[0] - first / second * each[1]
     return Measured(first / second, float(residuals.std(ddof=1)) / second / math.sqrt(count))

@@ -1,6 +1,7 @@
 """Any plan's properties, by simulation."""
 
 import math
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -54,11 +55,18 @@ class Simulated:
     def stated_replications(self) -> int | None:
         return self.replications
 
-    @cached_property
-    def samples(self) -> Rows:
+    def _of_blocks(self, join: Callable[[Iterator[Rows]], Any]) -> Any:
         blocks = sample_blocks(self.model, self.plan, self.replications, self._seed, self._key)
         with (active_executor() or Executor(rows=self.replications * self.plan.rows(0))).active():
-            return join_rows(blocks, np.concatenate)
+            return join(blocks)
+
+    @cached_property
+    def samples(self) -> Rows:
+        return self._of_blocks(lambda blocks: join_rows(blocks, np.concatenate))
+
+    def durations_alone(self) -> np.ndarray:
+        """Each test's duration, with no sample kept."""
+        return self._of_blocks(lambda blocks: np.concatenate([rows.duration for rows in blocks]))
 
     @cached_property
     def seen(self) -> Array:
@@ -153,10 +161,11 @@ class Simulated:
             self._informations if direction is None else self._informations @ direction @ direction
         )
 
+    def mean_of(self, durations: Array) -> Valued:
+        return self._marked(_average(durations), self._exists(1).all(), self._exists(2).all())
+
     def duration(self) -> Valued:
-        return self._marked(
-            _average(self.samples.duration), self._exists(1).all(), self._exists(2).all()
-        )
+        return self.mean_of(self.samples.duration)
 
     def duration_quantile(self, p: float) -> Valued:
         reach = math.sqrt(p * (1 - p) / self.replications)

@@ -149,7 +149,7 @@ def sample_blocks(
             sampler, arms = prepare_plan(plan, ANY_MODEL)
             data = _RealLives(sampler, source, [arm.group_size for arm in plan.arms], arms)
             rows = _censor(Shared(data), streams.fold(streams.root_key(seed, "censor"), indices))
-        samples = rows.select(np.s_[:, is_real])
+        samples = rows.apply(lambda field: field.compress(is_real, axis=1))
         has_rule = any(arm.removals is not None for arm in plan.arms)
         if has_rule and np.isnan(samples.leaving).any():
             raise InputError(
