@@ -16,6 +16,7 @@ import numpy as np
 
 from jaxcens._engine import operations
 from jaxcens._engine.operations import Array, Operation, in_lanes
+from jaxcens._engine.sizes import NUMBERS_PER_CALL
 
 CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr"}
 CALLS_WITH_RULES = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
@@ -251,7 +252,11 @@ def _dtype(atom: Any) -> np.dtype:
 
 
 def _code(traced: Any) -> _Code:
-    return _Translator(traced).code()
+    """XLA fuses operations, and so needs far less memory for very large arrays."""
+    code = _Translator(traced).code()
+    if code.widest > NUMBERS_PER_CALL:
+        raise UnsuitedError
+    return code
 
 
 def _control(name: str, options: dict[str, Any]) -> Operation | None:

@@ -161,5 +161,11 @@ def many_cores(folder: Path, rounds: int) -> None:
             [finish([*run, count], cores, JAXCENS_CACHE=cache)[1] for cores in (1, len(CORES))]
             for _ in range(rounds + (count == 4000))
         ][-rounds:]
-        gains = spread([one / every for one, every in seconds])
-        print(f"  {count} replications: {spread([x for x, _ in seconds])} s on one; {gains} times")
+        gains = [one / every for one, every in seconds]
+        alone = spread([x for x, _ in seconds])
+        line = f"  {count} replications: {alone} s on one; {spread(gains)} times"
+        if len(CORES) > 1:
+            serial = [(len(CORES) / gain - 1) / (len(CORES) - 1) for gain in gains]
+            on_16 = [1 / (share + (1 - share) / 16) for share in np.maximum(serial, 0)]
+            line += f"; serial share {spread(serial)}, so by Amdahl's law {spread(on_16)} on 16"
+        print(line)

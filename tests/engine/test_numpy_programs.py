@@ -138,6 +138,7 @@ def test_blocks_cover_every_lane_once(float64, monkeypatch):
         lambda x: jnp.linalg.eigvalsh(x),
         lambda x: (jax.debug.print("{}", x), x)[1],
         lambda x: x.astype(complex),
+        lambda x: jnp.exp(x[..., None] * jnp.ones(10**6) + jnp.arange(10**6)).sum(),
     ],
 )
 def test_what_numpy_lacks_is_left_to_xla(function):

@@ -4,6 +4,7 @@ Posterior summaries and Newton's steps run in NumPy, which takes and drops Pytho
 step. Two threads are then hardly faster than one.
 """
 
+import multiprocessing
 import pickle
 import signal
 import uuid
@@ -11,6 +12,7 @@ from concurrent.futures import BrokenExecutor, Future, wait
 from queue import SimpleQueue
 from typing import Any
 
+from jaxcens._engine import disk_cache
 from jaxcens._engine.devices import host_device
 from jaxcens._study.running.jobs import Chunk, Job
 from jaxcens._study.running.ready import ReadyCell
@@ -21,6 +23,8 @@ _WORK_THAT_REPAYS = 5e7
 """The evaluations of a row for each process. They take about twice as long as its start."""
 _SLOWER_ON_RIDGES = 4
 """A few long searches hold up a batch, with little work in each step."""
+_SLOWER_WITH_NO_CACHE = 4
+"""Each process then compiles for itself."""
 _LONG_LOOP = 5000
 """A method with so many evaluations of each sample spends its time in compiled loops."""
 _COSTLY_ROW = 20
@@ -39,7 +43,8 @@ def _holds_the_lock(ready: ReadyCell) -> bool:
 def threads_and_processes(workload: Workload, cores: int) -> tuple[int, int]:
     """The jobs that run at once in this process, and the other processes, which take one each."""
     every = workload.cells.values()
-    if any(ready.cell.holds_function for ready in every):
+    may_start_others = not multiprocessing.current_process().daemon
+    if not may_start_others or any(ready.cell.holds_function for ready in every):
         return cores, 0
     locked = free = 0.0
     for ready in every:
@@ -49,7 +54,8 @@ def threads_and_processes(workload: Workload, cores: int) -> tuple[int, int]:
         else:
             free += work * ready.cost
     threads = max(round(cores * free / (free + locked)), 1)
-    others = max(min(cores - threads, int(locked / _WORK_THAT_REPAYS) - 1, _MOST), 0)
+    repaying = _WORK_THAT_REPAYS * (1 if disk_cache.folder() else _SLOWER_WITH_NO_CACHE)
+    others = max(min(cores - threads, int(locked / repaying) - 1, _MOST), 0)
     return max(threads, min(cores - others, _THREADS_ON_ONE_LOCK)), others
 
 
