@@ -21,7 +21,7 @@ from jaxcens._engine.sizes import NUMBERS_PER_CALL
 CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr"}
 CALLS_WITH_RULES = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 """The primitives that only call a traced function, and the option that holds it."""
-_UNCHANGED = ("copy", "copy_p", "stop_gradient", "optimization_barrier")
+_UNCHANGED = ("copy", "device_put", "stop_gradient", "optimization_barrier")
 _LOGS = ("log", "jaxcens_log")
 _ALL = slice(None)
 
