@@ -27,6 +27,8 @@ def traffic() -> Iterator[Counter[str]]:
 
     def program(executor: Executor, *given: Any) -> Any:
         found = find_program(executor, *given)
+        if not callable(found):  # It runs in NumPy, on the host.
+            return found
 
         def call(*arrays: Any) -> Any:
             counts["calls"] += 1
