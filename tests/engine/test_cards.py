@@ -64,9 +64,9 @@ def lanes(monkeypatch):
     seen = []
     run = kernels.Kernel._run
 
-    def noted(kernel, executor, arguments, sizes):
+    def noted(kernel, executor, arguments, sizes, level):
         seen.append(sizes.call if sizes and executor.hardware.is_accelerator else 0)
-        return run(kernel, executor, arguments, sizes)
+        return run(kernel, executor, arguments, sizes, level)
 
     monkeypatch.setattr(kernels.Kernel, "_run", noted)
     return seen
