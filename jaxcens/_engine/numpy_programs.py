@@ -40,7 +40,7 @@ class UnsuitedError(Exception):
 
 @dataclass
 class Allowance:
-    """The cost that a program may still run up. It is counted and not timed, so runs repeat."""
+    """The cost that a program may still run up. It is counted, and shared by a job's threads."""
 
     left: float
 

@@ -50,14 +50,14 @@ def _whole_power(power: int, x: Array) -> Array:
 
 
 def _converted(dtype: np.dtype, x: Array) -> Array:
-    """XLA takes a float to the nearest whole number that the type holds, and NaN to 0."""
+    """XLA cuts a float's fraction off, keeps it within the type's range, and takes NaN to 0."""
     if dtype.kind in "iu" and x.dtype.kind == "f":
         limits = np.iinfo(dtype)
         x = np.clip(np.nan_to_num(x.astype(float)), limits.min, np.nextafter(limits.max + 1.0, 0))
     return x.astype(dtype)
 
 
-def _clamped(low: Array, x: Array, high: Array) -> Array:
+def _clamped(low: Array | int, x: Array, high: Array | int) -> Array:
     return np.minimum(np.maximum(x, low), high)
 
 
@@ -177,7 +177,7 @@ def _at(x: Array, positions: Sequence[Array]) -> tuple[Array, ...]:
 
 def _window(sizes: Sequence[int], x: Array, *starts: Array) -> Array:
     rank = len(sizes)
-    firsts = (np.minimum(np.maximum(starts[i], 0), x.shape[i] - sizes[i]) for i in range(rank))
+    firsts = (_clamped(0, starts[i], x.shape[i] - sizes[i]) for i in range(rank))
     return x[_at(x, [first + _along(i, rank, sizes[i]) for i, first in enumerate(firsts)])]
 
 
@@ -222,7 +222,7 @@ class _Windows(NamedTuple):
                 position = _along(axis, rank, size)
             if i in self.moved:
                 own = np.expand_dims(starts[..., self.moved.index(i), :, :], self.spanned)
-                first = np.minimum(np.maximum(own, 0), length - size)
+                first = _clamped(0, own, length - size)
                 fits = fits & (first == own)
                 position = position + first
             positions.append(position)

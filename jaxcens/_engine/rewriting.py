@@ -1,6 +1,6 @@
 """Running a traced function again, with some of its operations merged or replaced.
 
-This is the package's one interpreter of JAX's traced programs (jaxprs).
+The result is again a JAX function. ``numpy_programs.py`` turns a trace into NumPy calls instead.
 """
 
 from collections.abc import Callable, Mapping, Sequence
